@@ -1,0 +1,43 @@
+"""What an agent believes about one quantity over one day."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from ..core.arrays import Array, read_only
+from ..core.time import Day
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The 10, 50 and 90 % quantiles per period, and the equally likely days behind them."""
+
+    low: Array
+    median: Array
+    high: Array
+    samples: Array
+    """One row per possible day, oldest evidence first; one column per period."""
+
+    @classmethod
+    def from_samples(cls, samples: Array) -> Self:
+        low, median, high = np.quantile(samples, [0.1, 0.5, 0.9], axis=0)
+        return cls(*map(read_only, (low, median, high, samples)))
+
+    @classmethod
+    def certain(cls, values: Array) -> Self:
+        known = read_only(values)
+        return cls(known, known, known, known[np.newaxis])
+
+    @property
+    def mean(self) -> Array:
+        return self.samples.mean(axis=0)
+
+
+class World(Protocol):
+    """The series of one replication. Agents ask it; strategies never see it."""
+
+    def actual(self, source: float | str, day: Day) -> Array: ...
+
+    def forecast(self, source: float | str, day: Day, now: dt.datetime) -> Forecast: ...

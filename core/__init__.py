@@ -1,0 +1,5 @@
+"""Time grid, errors and the solver gateway."""
+
+from .errors import InputError, SolveError, VppsimError
+
+__all__ = ["InputError", "SolveError", "VppsimError"]
