@@ -1,0 +1,215 @@
+"""The double auction: who trades, at what price, and who pays whom. All periods clear at once."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError, suggest
+from .orders import Book
+
+Pricing = Literal["uniform", "pay-as-bid"]
+PriceChoice = Literal["lowest", "midpoint", "highest"]
+BuyersPay = Literal["average", "bid"]
+
+PRICE_TICKS = 10**6
+"""Ticks in one unit of price."""
+QUANTITY_TICKS = 10**9
+"""Ticks in one MW."""
+WATT = QUANTITY_TICKS // 10**6
+"""A fill or a remainder of less than this is rounding residue, and sets no price."""
+
+# These two keep every sum of ticks inside 64 bits.
+MAX_PRICE = 1e9
+MAX_QUANTITY = 9e9
+"""MW on one side of one period."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    accepted: Array
+    """MW per order, in the book's row order. Never more than the order's quantity."""
+    payment: Array
+    """Money per order, received positive."""
+    price: Array
+    """Marginal price per period under either rule; NaN where nothing trades."""
+    average_price: Array
+    """What sellers were paid per MWh; NaN where nothing trades."""
+    volume: Array
+    """MW per period."""
+
+
+def clear_book(
+    book: Book,
+    periods: int,
+    hours: float = 1.0,
+    pricing: Pricing = "uniform",
+    price_choice: PriceChoice = "lowest",
+    buyers_pay: BuyersPay = "average",
+) -> Outcome:
+    """Clear periods 0 to `periods` - 1, each `hours` long. The book's directions are ignored."""
+    _check_choice("pricing", pricing, Pricing)
+    _check_choice("price_choice", price_choice, PriceChoice)
+    _check_choice("buyers_pay", buyers_pay, BuyersPay)
+    price, average, volume = np.full(periods, np.nan), np.full(periods, np.nan), np.zeros(periods)
+    if not len(book):
+        return Outcome(np.zeros(0), np.zeros(0), price, average, volume)
+
+    curves = _Curves(book, periods)
+    sold, bought = curves.match()
+    traded = curves.total(sold)
+    low, high = curves.price_range(sold, bought)
+    chosen = {"lowest": low, "midpoint": (low + high) / 2, "highest": high}[price_choice]
+    price[curves.periods] = np.where(traded > 0, chosen / PRICE_TICKS, np.nan)
+    volume[curves.periods] = traded / QUANTITY_TICKS
+
+    if pricing == "uniform":
+        average = price.copy()
+        rate = price[book.period]
+    else:
+        weight = sold / curves.spread(np.maximum(traded, 1))
+        paid = curves.total(weight * curves.price)
+        average[curves.periods] = np.where(traded > 0, paid / PRICE_TICKS, np.nan)
+        rate = curves.price[curves.step] / PRICE_TICKS
+        if buyers_pay == "average":
+            rate = np.where(book.sell, rate, average[book.period])
+
+    accepted = curves.pro_rata(sold, bought)
+    money = np.where(book.sell, accepted, -accepted) * rate * hours
+    payment = np.where(accepted > 0, money, 0.0) + 0.0  # adding zero turns -0.0 into 0.0
+    return Outcome(accepted, payment, price, average, volume)
+
+
+def unserved_demand(book: Book, periods: int) -> Array:
+    """MW per period that would pay the dearest offer but finds no supply left."""
+    unserved = np.zeros(periods)
+    if len(book):
+        curves = _Curves(book, periods)
+        supply = curves.spread(curves.total(curves.supply))
+        # From the dearest offer upward, the supply curve stands at its total.
+        beyond = np.where(curves.supply_curve == supply, curves.demand_curve - supply, 0)
+        short = curves.largest(beyond)
+        unserved[curves.periods] = np.where(short >= WATT, short / QUANTITY_TICKS, 0.0)
+    return unserved
+
+
+class _Curves:
+    """A book as supply and demand curves in ticks: one step per period and price, ascending."""
+
+    def __init__(self, book: Book, periods: int) -> None:
+        _check_book(book, periods)
+        self._sell = book.sell
+        self._quantity = _quantity_ticks(book.quantity)
+        price = np.rint(book.price * PRICE_TICKS).astype(np.int64)
+        rows = _sorted_rows(book.period.astype(np.int64, copy=False), price, periods)
+        period, price, quantity = book.period[rows], price[rows], self._quantity[rows]
+
+        opens_step = _differs_from_previous(period) | _differs_from_previous(price)
+        first_rows = np.flatnonzero(opens_step)
+        self.step = np.empty(len(book), dtype=np.int64)
+        """The step of each order."""
+        self.step[rows] = np.cumsum(opens_step) - 1
+        self.price = price[first_rows]
+        self.supply = np.add.reduceat(quantity * book.sell[rows], first_rows)
+        self.demand = np.add.reduceat(quantity, first_rows) - self.supply
+
+        opens_period = _differs_from_previous(period[first_rows])
+        self._first_steps = np.flatnonzero(opens_period)
+        self._period_of_step = np.cumsum(opens_period) - 1
+        self.periods = period[first_rows[self._first_steps]]
+        """The periods that have orders."""
+
+        self.supply_curve = self._running_total(self.supply)
+        """Offered at each step's price or less."""
+        cheaper_bids = self._running_total(self.demand) - self.demand
+        self.demand_curve = self.spread(self.total(self.demand)) - cheaper_bids
+        """Bid at each step's price or more."""
+
+    def total(self, per_step: Array) -> Array:
+        return np.add.reduceat(per_step, self._first_steps)
+
+    def largest(self, per_step: Array) -> Array:
+        return np.maximum.reduceat(per_step, self._first_steps)
+
+    def spread(self, per_period: Array) -> Array:
+        return per_period[self._period_of_step]
+
+    def _running_total(self, per_step: Array) -> Array:
+        # The sum over all periods may wrap around; differences within a period stay exact.
+        running = np.cumsum(per_step)
+        return running - self.spread(running[self._first_steps] - per_step[self._first_steps])
+
+    def match(self) -> tuple[Array, Array]:
+        """What each step sells and buys, in merit order, up to where the curves cross."""
+        offers_ahead = self.supply_curve - self.supply
+        bids_ahead = self.demand_curve - self.demand
+        crossing = self.spread(self.largest(np.minimum(self.supply_curve, self.demand_curve)))
+        # Stop short of a step that only residue reaches.
+        offered = self.total(self.supply * (crossing - offers_ahead >= WATT))
+        bid = self.total(self.demand * (crossing - bids_ahead >= WATT))
+        volume = np.minimum(crossing, self.spread(np.minimum(offered, bid)))
+        return (
+            np.minimum(np.maximum(volume - offers_ahead, 0), self.supply),
+            np.minimum(np.maximum(volume - bids_ahead, 0), self.demand),
+        )
+
+    def price_range(self, sold: Array, bought: Array) -> tuple[Array, Array]:
+        """The lowest and highest price at which nobody would rather trade more or less."""
+        holds_up = (sold > 0) | (self.demand - bought >= WATT)
+        holds_down = (bought > 0) | (self.supply - sold >= WATT)
+        unbounded = -int(MAX_PRICE * PRICE_TICKS)
+        low = self.largest(np.where(holds_up, self.price, unbounded))
+        high = -self.largest(np.where(holds_down, -self.price, unbounded))
+        return low, high
+
+    def pro_rata(self, sold: Array, bought: Array) -> Array:
+        """MW per order: each step's trade, shared among its orders by size."""
+        filled = np.where(self._sell, sold[self.step], bought[self.step])
+        size = np.where(self._sell, self.supply[self.step], self.demand[self.step])
+        share = np.minimum(self._quantity / np.maximum(size, 1) * filled, self._quantity)
+        return np.where(filled == size, self._quantity, share) / QUANTITY_TICKS
+
+
+def _quantity_ticks(quantity: Array) -> Array:
+    """Rounded down, so that no award exceeds its order; 0.3 is still exactly 0.3."""
+    nearest = np.rint(quantity * QUANTITY_TICKS)
+    return (nearest - (nearest / QUANTITY_TICKS > quantity)).astype(np.int64)
+
+
+def _sorted_rows(period: Array, price: Array, periods: int) -> Array:
+    lowest = int(price.min())
+    span = int(price.max()) - lowest + 1
+    if span * periods >= 2**63:
+        return np.lexsort((price, period))
+    return np.argsort(period * span + (price - lowest))  # one key sorts much faster than two
+
+
+def _differs_from_previous(values: Array) -> Array:
+    differs = np.empty(len(values), dtype=bool)
+    differs[0] = True
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return differs
+
+
+def _check_choice(name: str, value: str, kind: object) -> None:
+    if value not in get_args(kind):
+        raise InputError(f"{name}: '{value}' is not known. {suggest(value, get_args(kind))}")
+
+
+def _check_book(book: Book, periods: int) -> None:
+    for name, values, low, high in (
+        ("period", book.period, 0, periods - 1),
+        ("price", book.price, -MAX_PRICE, MAX_PRICE),
+        ("quantity", book.quantity, 0, MAX_QUANTITY),
+    ):
+        if not low <= values.min() <= values.max() <= high:  # also true of NaN
+            value = values[~((values >= low) & (values <= high))][0]
+            raise InputError(f"An order has {name} {value:g}; give one from {low:g} to {high:g}.")
+    if book.quantity.sum() > MAX_QUANTITY:
+        largest = np.bincount(2 * book.period + book.sell, book.quantity).max()
+        if largest > MAX_QUANTITY:
+            raise InputError(
+                f"One side of one period adds up to {largest:g} MW, and the auction takes at most "
+                f"{MAX_QUANTITY:g}. Check that quantities are in MW."
+            )
