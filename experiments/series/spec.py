@@ -1,0 +1,137 @@
+"""The scenario keys of a series."""
+
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ...core.errors import suggest
+from ...core.spec import Mistake, NonNegative, Share, Spec, mistakes
+
+Kind = Literal["wind", "solar", "load", "heat", "cooling", "temperature"]
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, available_timezones())
+        raise ValueError(f"unknown time zone '{name}'. {hint}") from None
+    return name
+
+
+class Error(Spec):
+    """How the actual departs from the base. A synthetic series has its own default for each key."""
+
+    spread: NonNegative | None = Field(
+        None,
+        description="Standard deviation: a share of the value, or in its unit if `absolute`",
+    )
+    absolute: bool | None = Field(
+        None, description="Whether `spread` is in the series' unit, after `scale`; default false"
+    )
+    persistence: Annotated[float, Field(ge=0, le=0.999)] | None = Field(
+        None, description="Correlation between errors one hour apart; default 0.9"
+    )
+    skew: Annotated[float, Field(ge=-3, le=3)] | None = Field(
+        None, description="Skewness; negative gives rare large shortfalls; default 0"
+    )
+    group: str | None = Field(None, description="Series that name one group err together")
+    correlation: Share | None = Field(
+        None, description="Correlation between the errors of series in the group; default 0.6"
+    )
+
+
+class Series(Spec):
+    """One quantity over time. Give exactly one of `file`, `daily` and `synthetic`."""
+
+    file: str | None = Field(
+        None, min_length=1, description="Table, looked up beside the scenario, then under --data"
+    )
+    column: str | None = Field(None, description="Column of the file with the actual values")
+    forecast: str | None = Field(None, description="Column with their day-ahead forecast")
+    time: str = Field("time", description="Column with the start of each row's period, in ISO 8601")
+    tz: Annotated[str, AfterValidator(_known_zone)] | None = Field(
+        None, description="Time zone of times written without an offset, such as Europe/Madrid"
+    )
+    daily: tuple[float, ...] | None = Field(
+        None, description="24, 48 or 96 values by the local clock, repeated every day"
+    )
+    below: tuple[NonNegative, ...] | None = Field(
+        None, description="Distance from each `daily` value down to its 10 % bound, in its unit"
+    )
+    above: tuple[NonNegative, ...] | None = Field(
+        None, description="Distance from each `daily` value up to its 90 % bound, in its unit"
+    )
+    synthetic: Kind | None = Field(
+        None,
+        description="Generated: wind, solar (share of capacity), load, heat, cooling "
+        "(share of peak) or temperature (°C)",
+    )
+    scale: float = Field(1.0, description="Factor on every value")
+    offset: float = Field(0.0, description="Added after `scale`, in the series' unit")
+    min: float | None = Field(None, description="Values are cut off below this, after scaling")
+    max: float | None = Field(None, description="Values are cut off above this, after scaling")
+    error: Error | None = Field(None, description="Random departure of the actual from the base")
+    about: str = Field("", description="What the series is and where to get it")
+
+    @property
+    def is_synthetic(self) -> bool:
+        return self.synthetic is not None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        origins = [key for key in ("file", "daily", "synthetic") if getattr(self, key) is not None]
+        if len(origins) != 1:
+            got = " and ".join(origins) or "none"
+            raise mistakes([((), f"give exactly one of file, daily and synthetic; got {got}.")])
+        found = [*self._file_mistakes(), *self._daily_mistakes(), *self._error_mistakes()]
+        if self.min is not None and self.max is not None and self.min > self.max:
+            found.append((("min",), f"{self.min:g} is above max, {self.max:g}. Swap them."))
+        if found:
+            raise mistakes(found)
+        return self
+
+    def _file_mistakes(self) -> list[Mistake]:
+        if self.file is None:
+            return self._strays("file", "column", "forecast", "time", "tz")
+        if self.column is None:
+            return [(("column",), "missing. Name the file's column with the actual values.")]
+        return []
+
+    def _daily_mistakes(self) -> list[Mistake]:
+        if self.daily is None:
+            return self._strays("daily", "below", "above")
+        count = len(self.daily)
+        if count not in (24, 48, 96):
+            return [(("daily",), f"has {count} values. Give 24, 48 or 96.")]
+        if self.below is None and self.above is None:
+            return []
+        return [
+            ((key,), f"has {len(values)} values. Give {count}, one for each value of daily.")
+            for key, values in (("below", self.below or ()), ("above", self.above or ()))
+            if len(values) != count
+        ]
+
+    def _error_mistakes(self) -> list[Mistake]:
+        if self.error is None or self.is_synthetic:
+            return []
+        found: list[Mistake] = []
+        if self.below is not None or self.above is not None:
+            found += [
+                (("error", key), "below and above already set the error's size. Remove this key.")
+                for key in ("spread", "absolute", "skew")
+                if getattr(self.error, key) is not None
+            ]
+        elif self.error.spread is None:
+            found.append((("error", "spread"), "missing. Add the error's standard deviation."))
+        if self.error.correlation is not None and self.error.group is None:
+            found.append((("error", "group"), "missing. Name the group that is correlated."))
+        return found
+
+    def _strays(self, origin: str, *keys: str) -> list[Mistake]:
+        return [
+            ((key,), f"applies only together with {origin}. Remove this key.")
+            for key in keys
+            if getattr(self, key) != Series.model_fields[key].default
+        ]
