@@ -9,8 +9,8 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from ...core.arrays import Array, read_only
-from ...core.errors import InputError, suggest
-from ...core.tables import Table, read_table
+from ...core.errors import InputError
+from ...core.tables import Table, parse_table
 from .spec import Series
 from .tidy import Periods, read_periods
 from .timeline import Timeline
@@ -35,18 +35,19 @@ class Loader:
         """Read one file for all the series that use it."""
         try:
             path = _find(file, self.folders, users)
-            table = read_table(path, expect=_columns(users))
-            self.hashes[file] = hashlib.sha256(path.read_bytes()).hexdigest()
+            content = path.read_bytes()
+            table = parse_table(content, str(path), expect=_columns(users))
         except (InputError, OSError) as error:
             self._note(next(iter(users)), "file", str(error))
             return
+        self.hashes[file] = hashlib.sha256(content).hexdigest()
         periods: dict[tuple[str, str | None], Periods | None] = {}
         for name, spec in users.items():
             if (spec.time, spec.tz) not in periods:
                 periods[spec.time, spec.tz] = self._periods(table, name, spec)
             when = periods[spec.time, spec.tz]
-            actual = self._numbers(table, name, spec, "column")
-            forecast = self._numbers(table, name, spec, "forecast") if spec.forecast else actual
+            actual = self._numbers(table, name, "column", spec.column)
+            forecast = self._numbers(table, name, "forecast", spec.forecast or spec.column)
             if when and actual is not None and forecast is not None:
                 columns = (_resample(values, when, self.timeline) for values in (actual, forecast))
                 self.recorded[name] = Recorded(*columns)
@@ -54,26 +55,17 @@ class Loader:
     def _note(self, name: str, key: str, message: str) -> None:
         self.problems.setdefault(message, f"series.{name}.{key}")
 
-    def _has(self, table: Table, name: str, spec: Series, key: str) -> bool:
-        column = getattr(spec, key)
-        if not table.has(column):
-            hint = suggest(column, table.columns)
-            self._note(name, key, f"{spec.file} has no column '{column}'. {hint}")
-        return table.has(column)
-
-    def _numbers(self, table: Table, name: str, spec: Series, key: str) -> Array | None:
+    def _numbers(self, table: Table, name: str, key: str, column: str | None) -> Array | None:
         try:
-            return table.numbers(getattr(spec, key)) if self._has(table, name, spec, key) else None
+            return None if column is None else table.numbers(column)
         except InputError as error:
             return self._note(name, key, str(error))
 
     def _periods(self, table: Table, name: str, spec: Series) -> Periods | None:
-        if not self._has(table, name, spec, "time"):
-            return None
         try:
             periods = read_periods(table, spec.time, spec.tz)
         except InputError as error:
-            return self._note(name, "time", f"{spec.file}, {error}")
+            return self._note(name, "time", str(error))
         first, last = self.timeline.first, self.timeline.last
         if periods.start <= first.start and last.end <= periods.end:
             return periods
@@ -81,7 +73,7 @@ class Loader:
         return self._note(
             name,
             "file",
-            f"{spec.file} runs from {start:%Y-%m-%d %H:%M} until {end:%Y-%m-%d %H:%M} "
+            f"{table.source} runs from {start:%Y-%m-%d %H:%M} until {end:%Y-%m-%d %H:%M} "
             f"({first.zone}), but the run needs all of {first.date} to {last.date}, which "
             f"includes {self.history_days} days of history. Move the start, shorten the run "
             "or the history, or extend the file.",

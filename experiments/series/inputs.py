@@ -8,6 +8,7 @@ from typing import Self
 from ...agents.forecast import World
 from ...core.errors import InputError
 from ...core.time import Day
+from .files import Loader
 from .noise import Noise
 from .spec import Series
 from .timeline import Timeline
@@ -34,13 +35,8 @@ class Inputs:
     ) -> Self:
         """Read each file once, from the first folder that has it. Reports all problems together."""
         timeline = Timeline(first.plus(-history_days), last)
-        files = dict.fromkeys(spec.file for spec in series.values() if spec.file)
-        if not files:
-            return cls(dict(series), timeline, history_days, {}, {})
-        from .files import Loader
-
         loader = Loader(timeline, history_days, folders)
-        for file in files:
+        for file in dict.fromkeys(spec.file for spec in series.values() if spec.file):
             loader.read(file, {name: spec for name, spec in series.items() if spec.file == file})
         if loader.problems:
             raise InputError("\n".join(f"{key}: {text}" for text, key in loader.problems.items()))

@@ -1,6 +1,7 @@
 """Time series from a tidy table: one row per period, with its start in ISO 8601."""
 
 import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
@@ -11,6 +12,7 @@ from ...core.errors import InputError
 from ...core.tables import Table
 
 _STEPS_IN_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+_YEARS = range(1900, 3000)
 
 
 @dataclass(frozen=True)
@@ -29,60 +31,61 @@ class Periods:
 
 def read_periods(table: Table, column: str, zone: str | None) -> Periods:
     """The periods of a table. Times without an offset are on the clock of `zone`."""
-    texts, rows = list(table.text(column)), list(table.rows)
-    if len(texts) < 2:
-        raise InputError("has fewer than two rows. Give one row for each period.")
+    if len(table.text(column)) < 2:
+        raise InputError(f"{table.source}: fewer than two rows. Give one row for each period.")
+    seconds = _instants(table, column, zone)
+    order = np.argsort(seconds, kind="stable")
+    steps = np.diff(seconds[order]) / 60
+    if not steps.all():
+        first, again = order[steps.argmin() :][:2]
+        raise table.error(
+            again, column, f"repeats the time of row {table.rows[first]}. Keep one of the two."
+        )
+    lengths, counts = np.unique(steps, return_counts=True)
+    minutes = lengths[counts.argmax()]
+    if minutes not in _STEPS_IN_MINUTES:
+        raise InputError(
+            f"{table.source}: rows are {minutes:g} minutes apart. Give one row for each hour, "
+            "or for each equal part of an hour."
+        )
+    if len(lengths) > 1:
+        odd = np.argmax(steps != minutes)
+        raise table.error(
+            order[odd + 1],
+            column,
+            f"comes {steps[odd]:.10g} minutes after row {table.rows[order[odd]]}, but most rows "
+            f"are {minutes:g} minutes apart. Give one row for every period.",
+        )
+    if seconds[order[0]] % 60:
+        raise table.error(order[0], column, "a period starts on a whole minute. Round the times.")
+    return Periods(dt.datetime.fromtimestamp(seconds[order[0]], dt.UTC), int(minutes), order)
 
-    def place(index: int) -> str:
-        return f"row {rows[index]}: '{texts[index]:.40}'"
 
-    written = []
-    for index, text in enumerate(texts):
-        try:
-            written.append(dt.datetime.fromisoformat(text))
-        except ValueError:
-            raise InputError(
-                f"{place(index)} is not an ISO 8601 time. Write it like 2018-01-31T23:00+01:00."
-            ) from None
-
+def _instants(table: Table, column: str, zone: str | None) -> Array:
+    """Each row's time, in seconds since 1970 UTC."""
+    written = [_parse(table, index, column, text) for index, text in enumerate(table.text(column))]
     newest_first = written[0].replace(tzinfo=None) > written[-1].replace(tzinfo=None)
     seconds, seen = np.empty(len(written)), set()
     for index in range(len(written))[:: -1 if newest_first else 1]:
         time = written[index]
         if time.tzinfo is None:
             if zone is None:
-                raise InputError(
-                    f"{place(index)} has no UTC offset. Name its time zone with the key tz."
-                )
+                problem = f"{time} has no UTC offset. Name its time zone with the key tz."
+                raise table.error(index, column, problem)
             # The hour that autumn repeats is in summer time when first met.
             time = time.replace(tzinfo=ZoneInfo(zone), fold=int(time in seen))
             seen.add(written[index])
             if time.replace(fold=0).timestamp() > time.replace(fold=1).timestamp():
-                raise InputError(
-                    f"{place(index)} does not exist in {zone}, where the clock skips it. "
-                    "Remove the row, or correct tz."
-                )
+                problem = f"clocks in {zone} skip {written[index]}. Remove the row, or correct tz."
+                raise table.error(index, column, problem)
         seconds[index] = time.timestamp()
+    return seconds
 
-    order = np.argsort(seconds, kind="stable")
-    steps = np.diff(seconds[order]) / 60
-    if not steps.all():
-        first, again = order[np.argmin(steps) :][:2]
-        raise InputError(f"{place(again)} repeats the time of row {rows[first]}. Remove one.")
-    lengths, counts = np.unique(steps, return_counts=True)
-    minutes = lengths[counts.argmax()]
-    if minutes not in _STEPS_IN_MINUTES:
-        raise InputError(
-            f"has rows {minutes:g} minutes apart. Give one row for each hour, or for each "
-            "equal part of an hour."
-        )
-    if len(lengths) > 1:
-        odd = np.argmax(steps != minutes)
-        raise InputError(
-            f"{place(order[odd + 1])} comes {steps[odd]:g} minutes after row {rows[order[odd]]}, "
-            f"but most rows are {minutes:g} minutes apart. Give one row for every period."
-        )
-    try:
-        return Periods(dt.datetime.fromtimestamp(seconds.min(), dt.UTC), int(minutes), order)
-    except (ValueError, OverflowError, OSError):
-        raise InputError(f"{place(order[0])} is not a usable date. Correct it.") from None
+
+def _parse(table: Table, index: int, column: str, text: str) -> dt.datetime:
+    with suppress(ValueError):
+        time = dt.datetime.fromisoformat(text.upper())
+        if time.year in _YEARS:
+            return time
+    problem = f"{text!r:.60} is not an ISO 8601 time. Write it like 2018-01-31T23:00+01:00."
+    raise table.error(index, column, problem)
