@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -32,7 +33,7 @@ _HEADER_WITHIN = 200
 _BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt|average|mean):?", re.I)
 _NUMBER_OR_TIME = re.compile(r"[-+−]?[.,]?\d[-+\d\s.,:/'TZeE]*|\d+[-./]\w+[-./]\d+\b.*")
-_PLAIN_SIGNS = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_PLAIN_SIGNS = str.maketrans("−–\u202f\u2009’", "--  '")
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d?\d?([{group} '])\d{{3}}(\2\d{{3}})*)"
@@ -128,10 +129,13 @@ class Table:
         doubtful = [c for c in written if ("." in c or "," in c) and _fits(c, ".")]
         if not doubtful:
             return "."
-        if len(self._marks_shown) == 1:
-            return next(iter(self._marks_shown))
-        if self._usual_mark and not self._marks_shown and all("," not in c for c in doubtful):
-            return self._usual_mark
+        usual = self._usual_mark if all("," not in cell for cell in doubtful) else None
+        if usual and self._marks_shown <= {usual}:
+            return usual
+        if not usual and len(self._marks_shown) == 1:
+            (mark,) = self._marks_shown
+            self.notes.append(f"Column '{column}': took '{mark}' as the decimal mark, like others.")
+            return mark
         cell = doubtful[0]
         small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)
         raise self.error(
@@ -181,23 +185,23 @@ def parse_table(data: bytes, source: str, expect: Collection[str] = ()) -> Table
 
 def _decode(data: bytes, source: str) -> tuple[str, list[str]]:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        text = data.decode("utf-32", "replace")
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        text = data.decode("utf-16", "replace")
     elif b"\0" in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
     else:
-        encodings = ["utf-8", "cp1252", "latin-1"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding).replace("\ufeff", "").rstrip("\x1a")
-        except UnicodeError:
-            continue
-        if "\0" in text:
-            break
-        note = f"Not UTF-8; read as {encoding}. If letters look wrong, save the file as UTF-8."
-        return text, [] if encoding.startswith("utf") else [note]
-    raise InputError(f"{source}: not a table that can be read. Save it as CSV, xlsx or Parquet.")
+        text = data.decode("utf-8", "surrogateescape")
+    if "\0" in text:
+        raise InputError(f"{source}: holds binary data, not text. Save it as CSV, xlsx or Parquet.")
+    # Byte by byte, since a file edited in two programs can mix UTF-8 with a code page.
+    text, legacy = re.subn(
+        "[\udc80-\udcff]+",
+        lambda found: found[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
+        text,
+    )
+    note = "Read as Windows-1252. If letters look wrong, save the file as UTF-8."
+    return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a"), [note] if legacy else []
 
 
 def _split(text: str, separator: str, source: str) -> Iterator[_Row]:
@@ -205,7 +209,7 @@ def _split(text: str, separator: str, source: str) -> Iterator[_Row]:
     number = 1
     try:
         for cells in reader:
-            if any(trimmed := list(map(str.strip, cells))):
+            if any(trimmed := [cell.strip() for cell in cells]):
                 yield number, trimmed
             number = reader.line_num + 1
     except csv.Error:
@@ -250,11 +254,11 @@ def _parse_workbook(data: bytes, source: str, expect: Collection[str]) -> Table:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float | np.floating):
+    if isinstance(value, float | np.floating | Decimal):
         return _Stored(str(value).removesuffix(".0"))
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).replace("\xa0", " ").strip()
 
 
 def _best_header(
@@ -284,7 +288,7 @@ def _headers(rows: list[list[str]], wanted: set[str]) -> list[tuple[tuple[int, .
     for index, cells in reversed(list(enumerate(rows))):
         named = len(wanted.intersection(map(_key, cells)))
         wide, words = widths[index] >= usual, not values[index]
-        if named or (wide and not _is_value(cells[0])):
+        if named or (wide and not _is_value(re.split(f"[{_SEPARATORS}]", cells[0])[0])):
             found.append(((named, wide, below, _filled(cells) > 1, words), index))
         below = 0 if wide and words else below + values[index]
     return found[::-1]

@@ -192,9 +192,11 @@ def _as_written(table: Table) -> "pd.DataFrame":
 
 
 def _integers_or_text(cells: list[str]) -> list[int] | list[str]:
-    """Integers only if every cell would be written back the same, which 007 would not."""
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) for cell in set(cells)):
-        return list(map(int, cells))
+    """Integers if all are written like 7, or all like 7.0. A label like 007 stays text."""
+    for ending in ("", ".0", ",0"):
+        whole = re.compile(r"(0|-?[1-9][0-9]{0,17})" + re.escape(ending))
+        if all(map(whole.fullmatch, cells)):
+            return [int(cell.removesuffix(ending)) for cell in cells]
     return cells
 
 
