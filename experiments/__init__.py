@@ -1,0 +1,46 @@
+"""Scenarios, runs and results."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .loading import bundled, load_scenario
+    from .planning import solve
+    from .results import IncompleteResultsWarning, Results, open_results
+    from .runner import run, validate
+    from .scenario import Scenario
+
+__all__ = [
+    "IncompleteResultsWarning",
+    "Results",
+    "Scenario",
+    "bundled",
+    "load_scenario",
+    "open_results",
+    "run",
+    "solve",
+    "validate",
+]
+
+# Imported on first use, so that the command line starts at once.
+_MODULES = {
+    "IncompleteResultsWarning": "results",
+    "Results": "results",
+    "Scenario": "scenario",
+    "bundled": "loading",
+    "load_scenario": "loading",
+    "open_results": "results",
+    "run": "runner",
+    "solve": "planning",
+    "validate": "runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,243 @@
+"""The `vppsim` command. Each command imports what it needs, so that `--help` answers at once."""
+
+import io
+import re
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from ..core.errors import InputError, VppsimError
+
+app = typer.Typer(
+    help="Simulate virtual power plants in electricity markets. Start with: vppsim run demo",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Source = Annotated[str, Argument(metavar="SCENARIO", help="A YAML file, or a bundled name.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key, such as days=2. Repeatable."),
+]
+Data = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where data files are looked up. Default: $VPPSIM_DATA."),
+]
+Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"vppsim {version('vppsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options that come before any command."""
+
+
+@app.command()
+def run(
+    scenario: Source,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Folder for the results. Default: results/NAME.")
+    ] = None,
+    days: Annotated[int | None, Option(help="Days to simulate.")] = None,
+    replications: Annotated[int | None, Option(help="Repeats, each with its own draws.")] = None,
+    seed: Annotated[int | None, Option(help="Seed of all randomness.")] = None,
+    backend: Annotated[
+        str, Option(metavar="auto|local|ray", help="auto uses Ray only where it saves time.")
+    ] = "auto",
+    workers: Annotated[int | None, Option(help="Ray workers. Default: one per CPU.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate a scenario; write tables and report.html."""
+    from . import runner, terminal
+    from .results import IncompleteResultsWarning
+
+    resolved = runner.resolve(
+        scenario, overrides or [], data, days=days, replications=replications, seed=seed
+    )
+    out = out or Path("results", re.sub(r"[^\w.-]+", "-", resolved.name).strip(".-") or "run")
+    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
+        results = runner.run(
+            resolved,
+            out,
+            data=data,
+            backend=backend,
+            workers=workers,
+            overwrite=overwrite,
+            progress=True,
+        )
+    report = results.report()
+    if as_json:
+        about = {key: results.manifest[key] for key in ("replications", "synthetic_series")}
+        paths = {"out": str(results.path), "report": str(report)}
+        terminal.print_json({**paths, **about, **results.summary().to_dict()})
+    else:
+        terminal.print_summary(results)
+        terminal.say(f"\nResults: {out}\nReport:  {out / report.name}")
+    if lines := results.describe_unfinished():
+        raise VppsimError("\n".join(["The results lack these replications.", *lines]))
+
+
+@app.command()
+def solve(
+    scenario: Source,
+    agent: Annotated[str, Option(metavar="NAME", help="The VPP to plan.")],
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Plan one VPP's first day as a price taker."""
+    from . import planning, terminal
+    from .display import number
+
+    plan = planning.solve(scenario, agent, overrides or [], data)
+    if as_json:
+        terminal.print_json(plan.to_dict())
+        return
+    terminal.say(f"{agent}: {plan.status} in {number(plan.seconds, 2)} s", "bold")
+    terminal.say(
+        f"Objective (profit) {number(plan.objective, 2)}, bound {number(plan.bound, 2)}, "
+        f"gap {number(100 * plan.gap, 3)} %"
+    )
+    terminal.print_frame("Schedule", plan.schedule)
+
+
+@app.command()
+def clear(
+    book: Annotated[
+        Path,
+        Argument(
+            metavar="BOOK", help="A table of order_id, participant, period, side, price, quantity."
+        ),
+    ],
+    pricing: Annotated[str, Option(metavar="uniform|pay-as-bid", help="The rule.")] = "uniform",
+    minutes: Annotated[float, Option(help="Length of a period.")] = 60,
+    price_choice: Annotated[
+        str, Option(metavar="lowest|midpoint|highest", help="Where several prices clear.")
+    ] = "lowest",
+    buyers_pay: Annotated[
+        str, Option(metavar="average|bid", help="What buyers pay under pay-as-bid.")
+    ] = "average",
+    price_floor: Annotated[float | None, Option(help="Refuse orders priced below this.")] = None,
+    price_cap: Annotated[float | None, Option(help="Refuse orders priced above this.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Clear an order book."""
+    from .. import market
+    from . import terminal
+
+    rules: dict[str, Any] = {
+        "pricing": pricing,
+        "price_choice": price_choice,
+        "buyers_pay": buyers_pay,
+    }
+    cleared = market.clear(
+        book, minutes=minutes, price_floor=price_floor, price_cap=price_cap, **rules
+    )
+    terminal.say("\n".join(cleared.notes), stderr=True)
+    if as_json:
+        terminal.print_json(cleared.to_dict())
+        return
+    orders: Any = cleared.orders
+    refused = orders[orders.refused.notna()]
+    terminal.say(
+        f"{book}: {len(orders):,} orders, {(orders.accepted > 0).sum():,} accepted in full or in "
+        f"part, {len(refused):,} refused; {pricing} pricing",
+        "bold",
+    )
+    terminal.print_frame("Periods (prices per MWh, volumes in MW)", cleared.periods)
+    totals = orders.groupby(["participant", "side"])[["accepted", "payment"]].sum().reset_index()
+    terminal.print_frame("Participants (MW over all periods; payments received)", totals)
+    if len(refused):
+        terminal.print_frame("Refused", refused[["order_id", "refused"]])
+
+
+@app.command()
+def validate(
+    scenario: Source, overrides: Overrides = None, data: Data = None, as_json: Json = False
+) -> None:
+    """Check a scenario and its data files without solving."""
+    from . import runner, terminal
+    from .display import count
+
+    checked = runner.validate(scenario, overrides or [], data)
+    if as_json:
+        terminal.print_json({"valid": True, "scenario": checked.model_dump(mode="json")})
+        return
+    terminal.say(
+        f"{checked.name} is valid: {count(len(checked.agents), 'agent')}, "
+        f"{count(len(checked.markets), 'market')}, {count(checked.days, 'day')} "
+        f"from {checked.start}."
+    )
+
+
+@app.command("list")
+def list_names(as_json: Json = False) -> None:
+    """Name the bundled scenarios, agents, assets and strategies."""
+    from ..agents.catalogue import catalogue
+    from . import terminal
+    from .loading import bundled
+
+    groups = {"scenarios": bundled(), **catalogue()}
+    if as_json:
+        terminal.print_json(groups)
+        return
+    width = max(len(name) for names in groups.values() for name in names)
+    for title, names in groups.items():
+        terminal.say(title.capitalize(), "bold")
+        for name, text in names.items():
+            terminal.say(f"  {name:{width}}  {' '.join(text.split())}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that `vppsim run` wrote.")],
+    as_json: Json = False,
+) -> None:
+    """Write a run's report.html again."""
+    from . import terminal
+    from .results import IncompleteResultsWarning, open_results
+
+    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
+        results = open_results(folder)
+    path = results.report()
+    terminal.say("\n".join(results.describe_unfinished()), "yellow", stderr=True)
+    if as_json:
+        terminal.print_json({"report": str(path)})
+    else:
+        terminal.say(f"Report: {folder / path.name}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="vppsim")
+    except VppsimError as error:
+        from .terminal import say
+
+        say(f"Error: {error}", "red", stderr=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        sys.exit(stop.code if stop.code in (0, 2, None) else 1)  # Typer gives 130 for Ctrl-C

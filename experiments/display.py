@@ -1,0 +1,117 @@
+"""A summary as rows of text: the terminal and the report show the same."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .results import Results
+    from .summary import Summary
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    """How many of the first columns hold words, not numbers."""
+    note: str = ""
+
+
+def number(value: float | None, digits: int = 0) -> str:
+    return "-" if value is None or math.isnan(value) else f"{value:z,.{digits}f}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def market_label(market: str, direction: str) -> str:
+    return market if direction == "none" else f"{market} {direction}"
+
+
+def price_unit(currency: str, direction: str) -> str:
+    return f"{currency}/MW/h" if direction in ("up", "down") else f"{currency}/MWh"
+
+
+def describe_run(results: "Results") -> str:
+    scenario, finished = results.manifest["scenario"], len(results.finished)
+    total = count(len(results.manifest["replications"]), "replication")
+    return (
+        f"{count(scenario['days'], 'day')} from {scenario['start']} ({scenario['timezone']}), "
+        f"{f'{finished} of ' if results.unfinished else ''}{total}, seed {scenario['seed']}"
+    )
+
+
+def describe_synthetic(names: Sequence[str]) -> str:
+    return f"Synthetic inputs, not measurements: {', '.join(names)}." if names else ""
+
+
+def describe_ledger(summary: "Summary", currency: str) -> str:
+    verdict = "balances" if summary.ledger_balances else "DOES NOT BALANCE"
+    return f"The ledger {verdict}: its entries sum to {number(summary.ledger_sum, 2)} {currency}."
+
+
+def describe_solves(summary: "Summary") -> str:
+    solves: Any = summary.solves
+    if solves.empty:
+        return "No agent solved a model."
+    statuses = ", ".join(f"{n:,} {s}" for s, n in solves.groupby("status")["count"].sum().items())
+    return (
+        f"Solves: {statuses}; worst gap {number(100 * solves.worst_gap.max(), 2)} %; "
+        f"{number(solves.seconds.sum(), 1)} s in all."
+    )
+
+
+def price_table(summary: "Summary", currency: str) -> TextTable:
+    rows, notes = [], []
+    for row in _records(summary.prices):
+        label = market_label(row["market"], row["direction"])
+        prices = [number(row[key], 2) for key in ("mean", "min", "max", "paid")]
+        rows.append(
+            [label, price_unit(currency, row["direction"]), *prices, number(row["volume"], 1)]
+        )
+        if row["untraded"] > 0:
+            notes.append(f"{label}: no price in {100 * row['untraded']:.3g} % of the periods.")
+        if row["unserved"] > 0:
+            notes.append(f"{label}: {row['unserved']:,.3g} MW unserved on average.")
+    header = ["Market", "Unit", "Mean", "Min", "Max", "Paid", "Volume\nMW"]
+    return TextTable("Prices", header, rows, 2, " ".join(notes))
+
+
+def agent_table(summary: "Summary", currency: str) -> TextTable:
+    columns = {
+        "sold": "Sold\nMWh",
+        "bought": "Bought\nMWh",
+        "reserve_up": "Res. up\nMW·h",
+        "reserve_down": "Res. down\nMW·h",
+        "imbalance": "Imbalance\nMWh",
+        "profit": f"Profit\n{currency}",
+    }
+    agents = _records(summary.agents)
+    note = "Totals for the run."
+    if any(not math.isnan(row["profit_sd"]) for row in agents):
+        columns["profit_sd"] = f"s.d.\n{currency}"
+        note = "Totals for the run: mean over replications, and the standard deviation of profit."
+    rows = [[row["agent"], *(number(row[key]) for key in columns)] for row in agents]
+    return TextTable("Agents", ["Agent", *columns.values()], rows, 1, note)
+
+
+def solve_table(summary: "Summary") -> TextTable:
+    rows = [
+        [
+            *(row[key] for key in ("agent", "market", "status")),
+            number(row["count"]),
+            number(1000 * row["seconds"] / row["count"]),
+            number(100 * row["worst_gap"], 3),
+        ]
+        for row in _records(summary.solves)
+    ]
+    header = ["Agent", "Market", "Status", "Solves", "Mean time\nms", "Worst gap\n%"]
+    return TextTable("Solves", header, rows, 3)
+
+
+def _records(frame: Any) -> list[dict[str, Any]]:
+    return frame.to_dict("records")

@@ -1,0 +1,162 @@
+"""Run a scenario's replications on a backend, and keep the record."""
+
+import datetime as dt
+import platform
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from .backends import Backend, choose_backend
+from .jobs import DayDone, Event, Failed, Finished, Job
+from .loading import load_scenario
+from .results import FORMAT_VERSION, Results
+from .scenario import Scenario
+from .simulation import prepare
+from .store import Key, Store, open_store
+
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+Overrides = Mapping[str, Any] | Sequence[str]
+
+PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", "ray", "scipy")
+
+
+def validate(
+    scenario: ScenarioSource, overrides: Overrides = (), data: str | Path | None = None
+) -> Scenario:
+    """Check a scenario and its data files without solving. Raises `InputError`."""
+    resolved = load_scenario(scenario, overrides, data)
+    prepare(resolved)
+    return resolved
+
+
+def resolve(
+    scenario: ScenarioSource, overrides: Overrides, data: str | Path | None, **keys: int | None
+) -> Scenario:
+    """Load a scenario. Those of `keys` that are given win over `overrides`."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    if isinstance(overrides, Mapping):
+        return load_scenario(scenario, {**overrides, **given}, data)
+    texts = [overrides] if isinstance(overrides, str) else overrides
+    return load_scenario(scenario, [*texts, *(f"{k}={v}" for k, v in given.items())], data)
+
+
+def run(
+    scenario: ScenarioSource,
+    out: str | Path | None = None,
+    *,
+    overrides: Overrides = (),
+    data: str | Path | None = None,
+    days: int | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    backend: str = "auto",
+    workers: int | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Simulate a scenario into the folder `out`, or into memory.
+
+    If some replications fail, the rest are returned with an `IncompleteResultsWarning`.
+    If all fail, the first one's error is raised.
+    """
+    resolved = resolve(scenario, overrides, data, days=days, replications=replications, seed=seed)
+    inputs = prepare(resolved)
+    jobs = [Job("base", number, resolved, inputs) for number in range(resolved.replications)]
+    chosen = choose_backend(backend, workers, [job.scenario for job in jobs])
+    manifest = _manifest(resolved, jobs, chosen)
+    with (
+        open_store(out, overwrite) as store,
+        _progress_bar(jobs, progress) as advance,
+        closing(chosen.events(jobs)) as events,
+    ):
+        results = store.save(manifest)
+        failures = _record(events, store, manifest, advance)
+    if not results.finished:
+        raise failures[jobs[0].key].to_error()
+    results.warn_if_incomplete()
+    return results
+
+
+def _manifest(scenario: Scenario, jobs: Sequence[Job], backend: Backend) -> dict[str, Any]:
+    return {
+        "format": "vppsim-results",
+        "format_version": FORMAT_VERSION,
+        "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+        "scenario": scenario.model_dump(mode="json"),
+        "seeds": {job.variant: job.scenario.seed for job in jobs},
+        "versions": {"python": platform.python_version(), **{p: version(p) for p in PACKAGES}},
+        "input_hashes": {name: sha for job in jobs for name, sha in job.inputs.hashes.items()},
+        "synthetic_series": [name for name, s in scenario.series.items() if s.is_synthetic],
+        "backend": asdict(backend),
+        "replications": [
+            {"variant": job.variant, "replication": job.replication, "status": "pending"}
+            for job in jobs
+        ],
+    }
+
+
+def _record(
+    events: Iterable[tuple[Job, Event]],
+    store: Store,
+    manifest: dict[str, Any],
+    advance: Callable[[int], None],
+) -> dict[Key, Failed]:
+    """Store rows as they come, and save the manifest whenever a replication ends."""
+    entries = {(e["variant"], e["replication"]): e for e in manifest["replications"]}
+    days_done: Counter[Key] = Counter()
+    failures: dict[Key, Failed] = {}
+    try:
+        for job, event in events:
+            match event:
+                case DayDone(tables):
+                    for name, rows in tables.items():
+                        store.append(job.key, name, _labelled(rows, job))
+                    days_done[job.key] += 1
+                    advance(1)
+                    continue
+                case Finished(seconds):
+                    store.commit(job.key)
+                    entries[job.key].update(status="done", seconds=round(seconds, 3))
+                case Failed(message=message, trace=trace):
+                    store.discard(job.key)
+                    failures[job.key] = event
+                    entries[job.key].update(status="failed", error=message, traceback=trace)
+                    advance(job.scenario.days - days_done[job.key])
+            store.save(manifest)
+    finally:
+        for key in entries:
+            store.discard(key)
+    return failures
+
+
+def _labelled(rows: pa.Table, job: Job) -> pa.Table:
+    rows = rows.add_column(0, "variant", pa.repeat(job.variant, len(rows)))
+    return rows.add_column(1, "replication", pa.repeat(job.replication, len(rows)))
+
+
+@contextmanager
+def _progress_bar(jobs: Sequence[Job], shown: bool) -> Iterator[Callable[[int], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    with progress.Progress(
+        "Simulating",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "days",
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=not shown,
+    ) as bar:
+        task = bar.add_task("", total=sum(job.scenario.days for job in jobs))
+        yield lambda days: bar.advance(task, days)

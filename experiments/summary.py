@@ -1,0 +1,126 @@
+"""A run's headline figures, for the terminal, for JSON and for the report."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .results import Results
+
+VPP_TYPES = ("renewable", "technical", "multi-energy")
+LEDGER_TOLERANCE = 1e-9
+"""Share of the money moved that may be lost to rounding."""
+
+Read = Callable[[str], Any]
+"""One replication's table, by name."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Each table holds means over the finished replications. docs/results.md defines them."""
+
+    prices: pd.DataFrame
+    agents: pd.DataFrame
+    items: pd.DataFrame
+    solves: pd.DataFrame
+    ledger_sum: float
+    """The sum furthest from zero in any replication."""
+    ledger_balances: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON, with null for what is missing."""
+        return {
+            name: json.loads(value.to_json(orient="records", double_precision=15) or "")
+            if isinstance(value, pd.DataFrame)
+            else value
+            for name, value in vars(self).items()
+        }
+
+
+def summarise(results: Results) -> Summary:
+    """Reads one replication at a time, so that memory does not grow with their number."""
+    scenario = results.manifest["scenario"]
+    types = pd.Series({name: agent["type"] for name, agent in scenario["agents"].items()})
+    prices, agents, items, solves, sums, balances = {}, {}, {}, {}, [], []
+    for entry in results.require_finished():
+        key = entry["variant"], entry["replication"]
+        read = partial(results.table, variant=key[0], replication=key[1])
+        ledger: Any = read("ledger")
+        sums.append(float(ledger.amount.sum(skipna=False)))
+        balances.append(abs(sums[-1]) <= LEDGER_TOLERANCE * ledger.amount.abs().sum())
+        prices[key] = _prices(read)
+        agents[key] = _agents(read, ledger, types)
+        items[key] = (
+            ledger[ledger.agent.isin(types.index)]
+            .groupby(["agent", "market", "item"], sort=False)[["amount"]]
+            .sum()
+        )
+        solves[key] = _solves(read)
+
+    means = dict.fromkeys(["mean", "paid", "volume", "unserved", "untraded"], "mean")
+    by_agent = _across(agents)
+    agent_means = by_agent.mean().assign(profit_sd=by_agent.profit.std()).reset_index()
+    agent_means.insert(2, "type", agent_means.agent.map(types))
+    # An item that a replication lacks counts as zero there.
+    counts = pd.Series([variant for variant, _ in items]).value_counts()
+    item_means = _across(items).sum().reset_index()
+    item_means["amount"] /= item_means.variant.map(counts)
+    return Summary(
+        _across(prices).agg({"min": "min", "max": "max", **means}).reset_index(),
+        agent_means,
+        item_means,
+        _across(solves).agg({"count": "sum", "seconds": "sum", "worst_gap": "max"}).reset_index(),
+        max(sums, key=abs),
+        all(balances),
+    )
+
+
+def _across(frames: dict[tuple[str, int], Any]) -> Any:
+    """Group the rows that differ only in their replication."""
+    joined = pd.concat(frames, names=["variant", "replication"]).droplevel("replication")
+    return joined.groupby(list(joined.index.names), sort=False)
+
+
+def _prices(read: Read) -> pd.DataFrame:
+    prices = read("prices")
+    groups = prices.assign(
+        money=prices.average_price * prices.volume, untraded=prices.price.isna()
+    ).groupby(["market", "direction"], sort=False)
+    volume = groups.volume.sum()
+    return groups.price.agg(["min", "max", "mean"]).assign(
+        paid=groups.money.sum() / volume.where(volume > 0),
+        volume=groups.volume.mean(),
+        unserved=groups.unserved.mean(),
+        untraded=groups.untraded.mean(),
+    )
+
+
+def _agents(read: Read, ledger: Any, types: pd.Series) -> pd.DataFrame:
+    positions = read("positions")
+    hours = positions.time.drop_duplicates().sort_values().diff().min()
+    hours = hours / pd.Timedelta(hours=1) if len(positions) else 0
+    power = pd.DataFrame(
+        {
+            "sold": positions.energy.clip(lower=0),
+            "bought": (-positions.energy).clip(lower=0),
+            "reserve_up": positions.reserve_up,
+            "reserve_down": positions.reserve_down,
+            "imbalance": positions.imbalance.abs(),
+        }
+    )
+    totals: Any = power.groupby(positions.agent).sum() * hours
+    profit = ledger.groupby("agent").amount.sum().reindex(types.index, fill_value=0.0)
+    return totals.reindex(types.index).assign(profit=profit).rename_axis("agent")
+
+
+def _solves(read: Read) -> pd.DataFrame:
+    solves = read("solves")
+    gap = (solves.bound - solves.objective).abs() / solves.objective.abs().clip(lower=1)
+    return (
+        solves.assign(gap=gap)
+        .groupby(["agent", "market", "status"], sort=False)
+        .agg(count=("seconds", "size"), seconds=("seconds", "sum"), worst_gap=("gap", "max"))
+    )

@@ -1,0 +1,73 @@
+"""What the command line prints. Users' text is never read as markup or as control codes."""
+
+import json
+import re
+import sys
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from . import display
+from .display import TextTable, number
+
+if TYPE_CHECKING:
+    from .results import Results
+
+MOST_ROWS = 100
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))
+
+
+def say(text: str, style: str = "", *, stderr: bool = False) -> None:
+    if text:
+        _console(stderr).print(_plain(text, style))
+
+
+def print_table(content: TextTable) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(content.header):
+        table.add_column(_plain(name), justify="left" if index < content.labels else "right")
+    for row in content.rows:
+        table.add_row(*map(_plain, row))
+    say(f"\n{content.title}", "bold")
+    _console().print(table)
+    say(content.note, "dim")
+
+
+def print_frame(title: str, frame: Any, digits: int = 2) -> None:
+    rows = [
+        [_cell(value, digits) for value in row]
+        for row in frame.head(MOST_ROWS).itertuples(index=False)
+    ]
+    more = len(frame) - len(rows)
+    note = f"{display.count(more, 'more row')}: add --json to see all." if more else ""
+    print_table(TextTable(title, [str(name) for name in frame.columns], rows, 1, note))
+
+
+def print_summary(results: "Results") -> None:
+    summary, scenario = results.summary(), results.manifest["scenario"]
+    currency = scenario["currency"]
+    say(f"{scenario['name']}: {display.describe_run(results)}", "bold")
+    say(display.describe_synthetic(results.manifest["synthetic_series"]), "yellow")
+    print_table(display.price_table(summary, currency))
+    print_table(display.agent_table(summary, currency))
+    say(f"\n{display.describe_ledger(summary, currency)}", "" if summary.ledger_balances else "red")
+    say(display.describe_solves(summary))
+
+
+def _cell(value: Any, digits: int) -> str:
+    return number(value, digits) if value is None or isinstance(value, float) else str(value)
+
+
+def _plain(text: str, style: str = "") -> Text:
+    return Text(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text), style)
+
+
+def _console(stderr: bool = False) -> Console:
+    # Wide enough never to cut a figure short; the terminal wraps what does not fit.
+    return Console(file=sys.stderr if stderr else sys.stdout, width=10_000)
