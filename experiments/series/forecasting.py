@@ -11,6 +11,8 @@ _LEAST_LEVEL = 0.05
 _LEAST_SIZE = 0.3
 _MOST_SIGMAS = 4.0
 
+_FLATTENINGS = np.array([0, 0.3, 0.7])
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -58,7 +60,8 @@ def possible_days(point: Array, observed: Array, outlook: Outlook, zero: float |
     level = np.ones(len(point))
     if zero is not None:
         magnitude = np.abs(point - zero)
-        level = _ratio(magnitude, magnitude + magnitude[history].mean(axis=0)[time_of_day])
+        relative = _ratio(magnitude, magnitude[history].mean(axis=0)[time_of_day])
+        level = _level(relative, _likeliest_flattening(relative[history], error[history]))
     safe_level = np.maximum(level, _LEAST_LEVEL)
     error_per_level = error / safe_level[:known]
     typical = np.sqrt((error_per_level[history] ** 2).mean(axis=0))
@@ -73,6 +76,22 @@ def possible_days(point: Array, observed: Array, outlook: Outlook, zero: float |
     sigmas_then = np.where(last_seen >= 0, sigmas[np.maximum(last_seen, 0)], 0)
     missed = error_per_level[periods - shifts[:, np.newaxis]] - np.outer(sigmas_then, carried)
     return point[periods] + level[periods] * (sigmas[-1] * carried + missed)
+
+
+def _level(relative: Array, flattening: Array) -> Array:
+    """How large errors are, given the forecast relative to what is usual at that time of day.
+
+    It is 0 at 0 and 1 at 1. Without flattening it is in proportion; with it, it levels off.
+    """
+    return relative / (1 + flattening * (relative - 1))
+
+
+def _likeliest_flattening(relative: Array, errors: Array) -> Array:
+    """The flattening under which past errors, by day and time of day, are likeliest as normals."""
+    levels = np.maximum(_level(relative, _FLATTENINGS[:, np.newaxis, np.newaxis]), _LEAST_LEVEL)
+    variance = ((errors / levels) ** 2).mean(axis=1, keepdims=True) * levels**2
+    surprise = np.log(variance[:, :, errors.any(axis=0)]).sum(axis=(1, 2))
+    return _FLATTENINGS[surprise.argmin()]
 
 
 def _decay(errors: Array, per_hour: int) -> float:

@@ -24,21 +24,23 @@ class Error(Spec):
     """How the actual departs from the base. A synthetic series has its own default for each key."""
 
     spread: NonNegative | None = Field(
-        None,
+        default=None,
         description="Standard deviation: a share of the value, or in its unit if `absolute`",
     )
     absolute: bool | None = Field(
-        None, description="Whether `spread` is in the series' unit, after `scale`; default false"
+        default=None,
+        description="Whether `spread` is in the series' unit, after `scale`; default false",
     )
     persistence: Annotated[float, Field(ge=0, le=0.999)] | None = Field(
-        None, description="Correlation between errors one hour apart; default 0.9"
+        default=None, description="Correlation between errors one hour apart; default 0.9"
     )
     skew: Annotated[float, Field(ge=-3, le=3)] | None = Field(
-        None, description="Skewness; negative gives rare large shortfalls; default 0"
+        default=None, description="Skewness; negative gives rare large shortfalls; default 0"
     )
-    group: str | None = Field(None, description="Series that name one group err together")
+    group: str | None = Field(default=None, description="Series that name one group err together")
     correlation: Share | None = Field(
-        None, description="Correlation between the errors of series in the group; default 0.6"
+        default=None,
+        description="Correlation between the errors of series in the group; default 0.6",
     )
 
 
@@ -46,34 +48,49 @@ class Series(Spec):
     """One quantity over time. Give exactly one of `file`, `daily` and `synthetic`."""
 
     file: str | None = Field(
-        None, min_length=1, description="Table, looked up beside the scenario, then under --data"
+        default=None,
+        min_length=1,
+        description="Table, looked up beside the scenario, then under --data",
     )
-    column: str | None = Field(None, description="Column of the file with the actual values")
-    forecast: str | None = Field(None, description="Column with their day-ahead forecast")
-    time: str = Field("time", description="Column with the start of each row's period, in ISO 8601")
+    column: str | None = Field(
+        default=None, description="Column of the file with the actual values"
+    )
+    forecast: str | None = Field(default=None, description="Column with their day-ahead forecast")
+    time: str = Field(
+        default="time", description="Column with the start of each row's period, in ISO 8601"
+    )
     tz: Annotated[str, AfterValidator(_known_zone)] | None = Field(
-        None, description="Time zone of times written without an offset, such as Europe/Madrid"
+        default=None,
+        description="Time zone of times written without an offset, such as Europe/Madrid",
     )
     daily: tuple[float, ...] | None = Field(
-        None, description="24, 48 or 96 values by the local clock, repeated every day"
+        default=None, description="24, 48 or 96 values by the local clock, repeated every day"
     )
     below: tuple[NonNegative, ...] | None = Field(
-        None, description="Distance from each `daily` value down to its 10 % bound, in its unit"
+        default=None,
+        description="Distance from each `daily` value down to its 10 % bound, in its unit",
     )
     above: tuple[NonNegative, ...] | None = Field(
-        None, description="Distance from each `daily` value up to its 90 % bound, in its unit"
+        default=None,
+        description="Distance from each `daily` value up to its 90 % bound, in its unit",
     )
     synthetic: Kind | None = Field(
-        None,
+        default=None,
         description="Generated: wind, solar (share of capacity), load, heat, cooling "
         "(share of peak) or temperature (°C)",
     )
-    scale: float = Field(1.0, description="Factor on every value")
-    offset: float = Field(0.0, description="Added after `scale`, in the series' unit")
-    min: float | None = Field(None, description="Values are cut off below this, after scaling")
-    max: float | None = Field(None, description="Values are cut off above this, after scaling")
-    error: Error | None = Field(None, description="Random departure of the actual from the base")
-    about: str = Field("", description="What the series is and where to get it")
+    scale: float = Field(default=1.0, description="Factor on every value")
+    offset: float = Field(default=0.0, description="Added after `scale`, in the series' unit")
+    min: float | None = Field(
+        default=None, description="Values are cut off below this, after scaling"
+    )
+    max: float | None = Field(
+        default=None, description="Values are cut off above this, after scaling"
+    )
+    error: Error | None = Field(
+        default=None, description="Random departure of the actual from the base"
+    )
+    about: str = Field(default="", description="What the series is and where to get it")
 
     @property
     def is_synthetic(self) -> bool:

@@ -56,9 +56,9 @@ def read_periods(table: Table, column: str, zone: str | None) -> Periods:
             f"comes {steps[odd]:.10g} minutes after row {table.rows[order[odd]]}, but most rows "
             f"are {minutes:g} minutes apart. Give one row for every period.",
         )
-    if seconds[order[0]] % 60:
+    if seconds.min() % 60:
         raise table.error(order[0], column, "a period starts on a whole minute. Round the times.")
-    return Periods(dt.datetime.fromtimestamp(seconds[order[0]], dt.UTC), int(minutes), order)
+    return Periods(dt.datetime.fromtimestamp(seconds.min(), dt.UTC), int(minutes), order)
 
 
 def _instants(table: Table, column: str, zone: str | None) -> Array:
