@@ -6,6 +6,7 @@ import datetime as dt
 import io
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -201,7 +202,7 @@ def _decode(data: bytes, source: str) -> tuple[str, list[str]]:
         text,
     )
     note = "Read as Windows-1252. If letters look wrong, save the file as UTF-8."
-    return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a"), [note] if legacy else []
+    return _normal(text).rstrip("\x1a"), [note] if legacy else []
 
 
 def _split(text: str, separator: str, source: str) -> Iterator[_Row]:
@@ -258,7 +259,7 @@ def _cell(value: object) -> str:
         return _Stored(str(value).removesuffix(".0"))
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()
-    return "" if value is None else str(value).replace("\xa0", " ").strip()
+    return "" if value is None else _normal(str(value)).strip()
 
 
 def _best_header(
@@ -356,8 +357,13 @@ def _table(
     )
 
 
+def _normal(text: str) -> str:
+    """One spelling for text that looks the same."""
+    return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\xa0", " ")
+
+
 def _key(name: str) -> str:
-    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)|^#", "", name.casefold())
+    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)|^#", "", _normal(name).casefold())
 
 
 def _is_value(cell: str) -> bool:

@@ -72,6 +72,7 @@ SPELLINGS = {
     "UTF-16 unmarked": BOOK.encode("utf-16-le"),
     "code page": BOOK.encode("cp1252"),
     "mixed encodings": BOOK.encode().replace(b"Town", b"T\xf6wn"),
+    "decomposed accents": BOOK.replace("ñ", "n\u0303"),
     "German": BOOK.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
     "thousands": BOOK.replace("1200", '"1,200"'),
     "declared separator": "sep=|\r\n" + BOOK.replace(",", "|").replace("\n", "\r\n"),
