@@ -22,7 +22,8 @@ class Forecast:
 
     @classmethod
     def from_samples(cls, samples: Array) -> Self:
-        low, median, high = np.quantile(samples, [0.1, 0.5, 0.9], axis=0)
+        # Weibull positions: with few samples, NumPy's default would enclose well under 80 %.
+        low, median, high = np.quantile(samples, [0.1, 0.5, 0.9], axis=0, method="weibull")
         return cls(*map(read_only, (low, median, high, samples)))
 
     @classmethod

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -87,6 +89,17 @@ def _number_or_series(value: Any, info: ValidationInfo) -> float | str:
         raise ValueError(f"should be a number or the name of a series; got {value!r:.60}.")
     return float(value)
 
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, available_timezones())
+        raise ValueError(f"unknown time zone '{name}'. {hint}") from None
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
 
 Source = Annotated[float | str, PlainValidator(_number_or_series)]
 """A constant, or the name of one of the scenario's series."""

@@ -1,0 +1,5 @@
+"""Networks inside a VPP."""
+
+from .feeder import Feeder
+
+__all__ = ["Feeder"]

@@ -1,0 +1,23 @@
+"""The devices and customers that a VPP is made of."""
+
+from .base import Asset
+from .converter import AbsorptionChiller, Boiler, ElectricChiller
+from .flexible_demand import FlexibleDemand
+from .generator import Chp, Generator
+from .load import Load
+from .renewable import Renewable
+from .storage import Battery, HeatStore
+
+ASSETS: dict[str, type[Asset]] = {
+    "wind": Renewable,
+    "pv": Renewable,
+    "generator": Generator,
+    "chp": Chp,
+    "boiler": Boiler,
+    "electric-chiller": ElectricChiller,
+    "absorption-chiller": AbsorptionChiller,
+    "battery": Battery,
+    "heat-store": HeatStore,
+    "load": Load,
+    "flexible-demand": FlexibleDemand,
+}

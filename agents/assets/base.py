@@ -1,0 +1,164 @@
+"""What every asset offers to a portfolio."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Array
+from ...core.model import Scope, Vector, previous, total, vector
+from ...core.spec import Efficiency, NonNegative, Share, Spec
+from ...core.time import Day
+from ...network.limits import Bus
+
+Carrier = Literal["electricity", "gas", "heat", "cooling"]
+State = Mapping[str, float]
+
+OPERATING_COST = "operating cost"
+START_COST = "start and stop cost"
+RETAIL = "retail sales"
+CUSTOMER_FEE = "customer fees"
+UNSERVED = "unserved energy"
+CUSTOMER_ITEMS = (RETAIL, CUSTOMER_FEE, UNSERVED)
+
+MAX_SHARE = 1.5
+"""A profile above this is taken for a mistake of units."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """One asset's data for one case."""
+
+    day: Day
+    state: State
+    """Left by yesterday, plus today's settled choices. Empty on the first day."""
+    values: Mapping[str, Array]
+    medians: Mapping[str, Array]
+    refill_price: float
+    """What each MWh missing from a store at midnight counts against the schedule."""
+
+    def value(self, source: float | str) -> Array:
+        return self._look_up(self.values, source)
+
+    def median(self, source: float | str) -> Array:
+        """The value without the deviation that a robust method adds."""
+        return self._look_up(self.medians, source)
+
+    def _look_up(self, known: Mapping[str, Array], source: float | str) -> Array:
+        return known[source] if isinstance(source, str) else np.full(self.day.periods, source)
+
+
+@dataclass
+class Operation:
+    """An asset's schedule in one case."""
+
+    power: Vector
+    """MW of the asset's main carrier, positive when it supplies."""
+    cash: dict[str, Vector] = field(default_factory=dict)
+    """Money per period by ledger item, income positive."""
+    unserved: Vector | None = None
+    """MW of service that customers go without."""
+    penalty: Any = 0.0
+    """Steers the optimiser, and is paid to nobody."""
+    tracks: dict[str, Vector] = field(default_factory=dict)
+    """Quantities for the `states` table and for tomorrow's state."""
+    parts: Any = None
+    """Whatever the asset's own `reserve` needs."""
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """How far the asset may be asked to raise and lower its `power`, MW."""
+
+    up: Vector
+    down: Vector
+    sustain: int
+    """Periods in a row for which a call must be possible."""
+
+    def accumulated(self, scope: Scope, flow: Vector, keep: float = 1.0) -> Vector:
+        """The sum of `flow` over the longest call that ends in each period, fading by `keep`."""
+        if self.sustain < scope.periods:
+            reach = range(self.sustain)
+            return vector(
+                total(keep**age * flow[t - age] for age in reach if age <= t)
+                for t in range(scope.periods)
+            )
+        running = scope.var("accumulated")
+        scope.equal("accumulated call", running, keep * previous(running, 0) + flow)
+        return running
+
+
+class Asset(Spec):
+    """Parameters, beside the methods that add the asset's equations to a model."""
+
+    main: ClassVar[Carrier] = "electricity"
+
+    type: str
+    bus: Bus | None = Field(None, description="Where it sits; by default the point of connection")
+    power_factor: Efficiency = Field(1, description="Constant; reactive follows active power")
+    reserve_share: Share = Field(1, description="Most reserve each way, as a share of its rating")
+    reserve_ramp_up: NonNegative | None = Field(None, description="Speed of up reserve, MW/min")
+    reserve_ramp_down: NonNegative | None = Field(None, description="Speed of down reserve, MW/min")
+
+    @property
+    def carrier(self) -> Carrier:
+        return self.main
+
+    @property
+    def flows(self) -> dict[Carrier, float]:
+        """Injection of each carrier per MW of `power`."""
+        return {self.carrier: 1.0}
+
+    @property
+    @abstractmethod
+    def power_range(self) -> tuple[float, float]:
+        """Bounds on `power` that hold on every day."""
+
+    @property
+    def sources(self) -> dict[float | str, int]:
+        """The series it reads, each with the sign of a harmful error, or 0 if none is."""
+        return {}
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        """The keys whose series are shares of a rating."""
+        return {}
+
+    @property
+    def marginal_cost(self) -> float | None:
+        """Cost per MWh of `power` before fuel, if it produces on demand."""
+        return None
+
+    @property
+    def emission_factor(self) -> float:
+        """Tonnes of CO2 per MWh of `power`."""
+        return 0.0
+
+    def uncontrolled(self, inputs: Inputs) -> Array:
+        """Its `power` if nobody steers it."""
+        return np.zeros(inputs.day.periods)
+
+    def commit(self, scope: Scope) -> Any:
+        """Add the decisions that all cases share. `operate` receives the result."""
+        return None
+
+    @abstractmethod
+    def operate(self, scope: Scope, commitment: Any) -> Operation: ...
+
+    def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
+        """Limit `room` to what the asset can deliver on top of its schedule."""
+        scope.at_most("no reserve", room.up + room.down, 0)
+
+    def choices(self, tracks: Mapping[str, Array]) -> State:
+        """What the day-ahead plan settles for the rest of the day."""
+        return {}
+
+    def default_choices(self, inputs: Inputs) -> State:
+        """The same, for a VPP without a plan."""
+        return {}
+
+    def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
+        return {}

@@ -1,0 +1,151 @@
+"""Demand that picks a profile day-ahead, then moves in a band (Nemati et al. 2025, eq. 22)."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Array
+from ...core.model import Scope, Vector, previous, total, vector
+from ...core.spec import NonNegative, Positive, Share, Source, Spec
+from .base import CUSTOMER_FEE, RETAIL, Asset, Headroom, Inputs, Operation, State
+
+
+class Profile(Spec):
+    profile: Source = Field(description="Demand, as a share of capacity")
+    fee: float = Field(0, description="Paid to the customers on a day with this profile")
+
+
+class FlexibleDemand(Asset):
+    """Demand with a choice of daily profiles and a band around the chosen one."""
+
+    type: str = "flexible-demand"
+    capacity: Positive = Field(description="Most demand, MW")
+    min_power: NonNegative = Field(0, description="Flexibility never takes it below this, MW")
+    profiles: dict[str, Profile] = Field(min_length=1, description="The choice, by name")
+    decrease: Share = Field(0.1, description="How far it may fall, as a share of the profile")
+    increase: Share = Field(0.1, description="How far it may rise, as a share of the profile")
+    band_day_ahead: bool = Field(False, description="Whether the day-ahead plan may use the band")
+    min_energy: NonNegative | None = Field(
+        None, description="Least consumption per day, MWh; by default the profile's own"
+    )
+    min_energy_when_called: bool = Field(
+        True, description="Whether min_energy must hold with all up reserve called"
+    )
+    ramp_up: Positive | None = Field(None, description="Fastest rise, MW per hour")
+    ramp_down: Positive | None = Field(None, description="Fastest fall, MW per hour")
+    initial_power: NonNegative | None = Field(None, description="Demand before the start, MW")
+    tariff: Source = Field(0.0, description="What customers pay per MWh")
+
+    @property
+    def power_range(self) -> tuple[float, float]:
+        return -self.capacity, 0.0
+
+    @property
+    def sources(self) -> dict[float | str, int]:
+        return {self.tariff: 0} | dict.fromkeys(self.shares.values(), +1)
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        return {f"profiles.{name}.profile": p.profile for name, p in self.profiles.items()}
+
+    def uncontrolled(self, inputs: Inputs) -> Array:
+        return -self._demands(inputs)[self._allowed(inputs).argmax()]
+
+    def commit(self, scope: Scope) -> Vector:
+        count = len(self.profiles)
+        chosen = scope.var("chosen", size=count, binary=True)
+        scope.equal("one profile", total(chosen), 1)
+        scope.at_most("settled profile", chosen, scope.given(self._allowed, count))
+        return chosen
+
+    def operate(self, scope: Scope, commitment: Vector) -> Operation:
+        shift, unserved, served = scope.var("shift", None), scope.var("unserved"), scope.var("use")
+        wanted = _of_choice(scope, commitment, self._demands) + shift
+        scope.equal("demand", served, wanted - unserved)
+        self._limit(scope, commitment, shift, shift, self._moves)
+        self._meet_energy(scope, commitment, wanted)
+        fees = total(np.array([p.fee for p in self.profiles.values()]) * commitment)
+        cash = {
+            RETAIL: scope.given(lambda x: x.value(self.tariff) * x.day.hours) * served,
+            CUSTOMER_FEE: vector([-fees, *[0] * (scope.periods - 1)]),
+        }
+        number = total(np.arange(len(commitment)) * commitment)
+        tracks = {"profile": vector([number] * scope.periods)}
+        return Operation(-served, cash, unserved, tracks=tracks, parts=(commitment, shift, wanted))
+
+    def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
+        chosen, shift, wanted = operation.parts
+        scope.at_most("demand", room.up, -operation.power)
+        self._limit(scope, chosen, shift - room.up, shift + room.down, lambda _: True)
+        if self.min_energy_when_called:
+            self._meet_energy(scope, chosen, wanted - room.up)
+
+    def choices(self, tracks: Mapping[str, Array]) -> State:
+        return {"profile": round(tracks["profile"][0])}
+
+    def default_choices(self, inputs: Inputs) -> State:
+        return {"profile": int(self._allowed(inputs).argmax())}
+
+    def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
+        return {"power": -tracks["power"][-1]}
+
+    def _demands(self, inputs: Inputs) -> Array:
+        """MW, one row per profile."""
+        return self.capacity * np.clip([inputs.value(s) for s in self.shares.values()], 0, 1)
+
+    def _medians(self, inputs: Inputs) -> Array:
+        return self.capacity * np.clip([inputs.median(s) for s in self.shares.values()], 0, 1)
+
+    def _band(self, inputs: Inputs) -> tuple[Array, Array]:
+        """MW below and above each profile."""
+        demands, medians = self._demands(inputs), self._medians(inputs)
+        below = np.minimum(self.decrease * medians, (demands - self.min_power).clip(0))
+        return below, np.minimum(self.increase * medians, self.capacity - demands)
+
+    def _moves(self, inputs: Inputs) -> bool:
+        return self.band_day_ahead or "profile" in inputs.state
+
+    def _needed(self, inputs: Inputs) -> Array:
+        """No profile must consume more than it wants, as on a short or quiet day."""
+        own = np.minimum(self._medians(inputs), self._demands(inputs)).sum(1) * inputs.day.hours
+        return own if self.min_energy is None else np.minimum(own, self.min_energy)
+
+    def _allowed(self, inputs: Inputs) -> Array:
+        if "profile" in inputs.state:
+            return np.arange(len(self.profiles)) == inputs.state["profile"]
+        needed = self._needed(inputs)
+        return needed >= (0 if self.min_energy is None else needed.max() - 1e-6)
+
+    def _meet_energy(self, scope: Scope, chosen: Vector, consumed: Vector) -> None:
+        needed = total(scope.given(self._needed, len(chosen)) * chosen)
+        scope.at_most("min_energy", needed, total(consumed) * scope.hours)
+
+    def _limit(
+        self, scope: Scope, chosen: Vector, low: Vector, high: Vector, moves: Callable[..., bool]
+    ) -> None:
+        """Keep every departure from the profile, from `low` to `high`, within band and ramps."""
+        below = _of_choice(scope, chosen, lambda x: self._band(x)[0] * moves(x))
+        above = _of_choice(scope, chosen, lambda x: self._band(x)[1] * moves(x))
+        scope.at_most("decrease", -low, below)
+        scope.at_most("increase", high, above)
+        for name, ramp, sign, move in (
+            ("ramp_up", self.ramp_up, 1, high - previous(low, 0)),
+            ("ramp_down", self.ramp_down, -1, previous(high, 0) - low),
+        ):
+            if ramp is not None:
+                left = _of_choice(scope, chosen, partial(self._ramp_left, ramp, sign))
+                scope.at_most(name, move, left)
+
+    def _ramp_left(self, ramp: float, sign: int, inputs: Inputs) -> Array:
+        """What each profile's own steps leave of a ramp. Those steps are always allowed."""
+        demands, before = self._demands(inputs), inputs.state.get("power", self.initial_power)
+        steps = np.diff(demands, prepend=demands[:, :1] if before is None else before)
+        return (ramp * inputs.day.hours - sign * steps).clip(0)
+
+
+def _of_choice(scope: Scope, chosen: Vector, read: Callable[[Inputs], Array]) -> Vector:
+    """The chosen profile's row of what `read` gives."""
+    rows = scope.given(lambda x: read(x).ravel(), len(chosen) * scope.periods)
+    return vector(total(column * chosen) for column in rows.reshape(len(chosen), -1).T)

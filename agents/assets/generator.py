@@ -1,0 +1,125 @@
+"""Dispatchable generators and CHP (Wang et al. 2023, eqs. 50-55 and 76-79)."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...core.arrays import Array
+from ...core.model import Scope, Vector, previous, total
+from ...core.spec import Efficiency, NonNegative, Positive, mistakes
+from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, State
+from .commitment import Committed, Switching
+
+GAS_EMISSIONS = 0.202
+"""Tonnes of CO2 per MWh of natural gas: the IPCC default of 56.1 t/TJ."""
+
+
+class Generator(Committed):
+    """A dispatchable unit: engine, turbine, hydro or biomass."""
+
+    type: str = "generator"
+    capacity: Positive = Field(description="Rating, MW")
+    cost: float = Field(description="Cost per MWh, fuel included")
+    min_power: NonNegative = Field(0, description="Least output while on, MW")
+    ramp_up: Positive | None = Field(None, description="Fastest rise, MW per hour")
+    ramp_down: Positive | None = Field(None, description="Fastest fall, MW per hour")
+    daily_energy: NonNegative | None = Field(
+        None, description="Most output per day with all up reserve called, MWh"
+    )
+    emissions: NonNegative = Field(0, description="Tonnes of CO2 per MWh")
+
+    @model_validator(mode="after")
+    def _can_run(self) -> Self:
+        if self.min_power > self.capacity:
+            raise mistakes([(("min_power",), f"exceeds capacity ({self.capacity:g}). Lower it.")])
+        return self
+
+    @property
+    def power_range(self) -> tuple[float, float]:
+        return 0.0, self.capacity
+
+    @property
+    def marginal_cost(self) -> float:
+        return self.cost
+
+    @property
+    def emission_factor(self) -> float:
+        return self.emissions
+
+    def commit(self, scope: Scope) -> Switching | None:
+        costs, times = self.start_cost + self.stop_cost, self.min_up_hours + self.min_down_hours
+        return self.switching(scope) if self.min_power or costs or times else None
+
+    def operate(self, scope: Scope, commitment: Switching | None) -> Operation:
+        power = scope.var("power", 0, self.capacity)
+        self._limit(scope, commitment, power, power)
+        self._ramp(scope, commitment, power, power)
+        operation = Operation(power, {OPERATING_COST: -self.cost * scope.hours * power})
+        operation.parts = commitment
+        if commitment:
+            operation.cash[START_COST] = -self.switching_cost(commitment)
+            operation.tracks["on"] = commitment.on
+        return operation
+
+    def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
+        lowest, highest = operation.power - room.down, operation.power + room.up
+        self._limit(scope, operation.parts, lowest, highest)
+        if room.sustain > 1:
+            self._ramp(scope, operation.parts, lowest, highest)
+            return
+        for ramp, offered in ((self.ramp_up, room.up), (self.ramp_down, room.down)):
+            if ramp is not None:
+                scope.at_most("ramp of a call", offered, ramp * scope.hours)
+
+    def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
+        return {**super().next_state(tracks, inputs), "power": tracks["power"][-1]}
+
+    def _limit(self, scope: Scope, unit: Switching | None, low: Vector, high: Vector) -> None:
+        on = unit.on if unit else np.ones(scope.periods)
+        scope.at_most("min_power", self.min_power * on, low)
+        scope.at_most("capacity", high, self.capacity * on)
+        if self.daily_energy is not None:
+            scope.at_most("daily_energy", total(high) * scope.hours, self.daily_energy)
+
+    def _ramp(self, scope: Scope, unit: Switching | None, low: Vector, high: Vector) -> None:
+        """From anywhere in one period's range to anywhere in the next one's."""
+        if self.ramp_up is None and self.ramp_down is None:
+            return
+        initial = self.min_power * self.initially_on
+        before = scope.number(lambda x: x.state.get("power", initial))
+        start, stop = (unit.start, unit.stop) if unit else (0, 0)
+        moves: list[tuple[str, float | None, Any, Any]] = [
+            ("ramp_up", self.ramp_up, high - previous(low, before), start),
+            ("ramp_down", self.ramp_down, previous(high, before) - low, stop),
+        ]
+        for name, ramp, move, switch in moves:
+            if ramp is not None and (step := ramp * scope.hours) < self.capacity:
+                # A start or stop may always jump to or from the minimum.
+                scope.at_most(name, move, step + max(0, self.min_power - step) * switch)
+
+
+class Chp(Generator):
+    """A gas-fired unit that gives electricity and heat in a fixed ratio."""
+
+    type: str = "chp"
+    cost: float = Field(0, description="Cost per MWh of electricity, without gas")
+    efficiency: Efficiency = Field(description="Electricity per unit of gas")
+    heat_efficiency: Efficiency = Field(description="Useful heat per unit of gas")
+    emissions: NonNegative = Field(GAS_EMISSIONS, description="Tonnes of CO2 per MWh of gas")
+
+    @model_validator(mode="after")
+    def _conserves_energy(self) -> Self:
+        if self.efficiency + self.heat_efficiency > 1:
+            raise ValueError("efficiency and heat_efficiency add up to more than 1. Lower one.")
+        return self
+
+    @property
+    def flows(self) -> dict[Carrier, float]:
+        gas = 1 / self.efficiency
+        return {"electricity": 1.0, "heat": self.heat_efficiency * gas, "gas": -gas}
+
+    @property
+    def emission_factor(self) -> float:
+        return self.emissions / self.efficiency

@@ -1,0 +1,46 @@
+"""Customers who take what they need."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from ...core.arrays import Array
+from ...core.model import Scope
+from ...core.spec import Positive, Source
+from .base import MAX_SHARE, RETAIL, Asset, Carrier, Inputs, Operation
+
+
+class Load(Asset):
+    """Demand for electricity, heat or cooling that follows a profile."""
+
+    type: str = "load"
+    of: Literal["electricity", "heat", "cooling"] = Field("electricity", description="Carrier")
+    peak: Positive = Field(description="Demand when the profile is 1, MW")
+    profile: Source = Field(1.0, description="Demand, as a share of peak")
+    tariff: Source = Field(0.0, description="What customers pay per MWh")
+
+    @property
+    def carrier(self) -> Carrier:
+        return self.of
+
+    @property
+    def power_range(self) -> tuple[float, float]:
+        return -MAX_SHARE * self.peak, 0.0
+
+    @property
+    def sources(self) -> dict[float | str, int]:
+        return {self.tariff: 0, self.profile: +1}
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        return {"profile": self.profile}
+
+    def uncontrolled(self, inputs: Inputs) -> Array:
+        return -self.peak * inputs.value(self.profile).clip(0, MAX_SHARE)
+
+    def operate(self, scope: Scope, commitment: Any) -> Operation:
+        unserved = scope.var("unserved")
+        power = scope.given(self.uncontrolled) + unserved
+        scope.at_most("demand", power, 0)
+        sales = -scope.given(lambda x: x.value(self.tariff) * x.day.hours) * power
+        return Operation(power, {RETAIL: sales}, unserved)

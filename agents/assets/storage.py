@@ -1,0 +1,124 @@
+"""One model for everything that stores energy (Wang et al. 2023, eqs. 56-61 and 89-94)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from ...core.arrays import Array
+from ...core.model import Scope, Vector, previous, total
+from ...core.spec import Efficiency, NonNegative, Positive, Share, Spec, mistakes
+from .base import OPERATING_COST, Asset, Carrier, Headroom, Inputs, Operation, State
+
+
+@dataclass(frozen=True)
+class Stock:
+    charge: Vector
+    discharge: Vector
+    level: Vector
+    """MWh at the end of each period."""
+    charging: Vector
+    """1 while the store may charge, 0 while it may discharge."""
+
+
+class Losses(Spec):
+    charge_efficiency: Efficiency = Field(0.95, description="Stored per unit taken in")
+    discharge_efficiency: Efficiency = Field(0.95, description="Given out per unit drawn")
+
+    def stock(
+        self, scope: Scope, charge_max: float, discharge_max: float, initial: Any, inflow: Any = 0
+    ) -> Stock:
+        """Add a store's flows and its energy balance. The caller bounds the level."""
+        charge, discharge = scope.var("charge"), scope.var("discharge")
+        charging = scope.exclusive(charge, charge_max, discharge, discharge_max)
+        level = scope.var("level", None)
+        stored = self.charge_efficiency * charge - discharge / self.discharge_efficiency
+        scope.equal("level", level, previous(level, initial) + stored * scope.hours + inflow)
+        return Stock(charge, discharge, level, charging)
+
+    def swing(self, scope: Scope, room: Headroom) -> tuple[Vector, Vector]:
+        """The most by which calls can lower and raise the level, MWh."""
+        # A down call may be met by discharging less, which saves more than charging would store.
+        per_mw = scope.hours / self.discharge_efficiency
+        drawn, added = (room.accumulated(scope, flow) for flow in (room.up, room.down))
+        return per_mw * drawn, per_mw * added
+
+
+class Store(Losses):
+    energy: Positive = Field(description="Size, MWh")
+    power: Positive = Field(description="Fastest discharge, MW")
+    charge_power: Positive | None = Field(None, description="Fastest charge, MW; by default power")
+    min_level: Share = Field(0, description="Lowest level, as a share of energy")
+    max_level: Share = Field(1, description="Highest level, as a share of energy")
+    initial_level: Share = Field(
+        0.5, description="Level at the start, and aimed at each midnight, as a share of energy"
+    )
+
+    @model_validator(mode="after")
+    def _starts_within_limits(self) -> Self:
+        if not self.min_level <= self.initial_level <= self.max_level:
+            span = f"{self.min_level:g} to {self.max_level:g}"
+            raise mistakes(
+                [(("initial_level",), f"should lie from min_level to max_level, {span}.")]
+            )
+        return self
+
+    @property
+    def intake(self) -> float:
+        return self.charge_power or self.power
+
+    def daily_stock(self, scope: Scope) -> tuple[Stock, Any]:
+        """The store from yesterday's level, and the penalty for ending the day below target."""
+        target = self.initial_level * self.energy
+        initial = scope.number(lambda x: x.state.get("level", target))
+        stock = self.stock(scope, self.intake, self.power, initial)
+        self.bound_level(scope, stock.level, stock.level)
+        missing = scope.var("missing", size=1)[0]
+        scope.at_most("level at midnight", target - missing, stock.level[-1])
+        return stock, scope.number(lambda x: x.refill_price) * missing
+
+    def bound_level(self, scope: Scope, lowest: Vector, highest: Vector) -> None:
+        scope.at_most("min_level", self.min_level * self.energy, lowest)
+        scope.at_most("max_level", highest, self.max_level * self.energy)
+
+
+class Battery(Store, Asset):
+    """Electricity storage."""
+
+    type: str = "battery"
+    cost: NonNegative = Field(0, description="Wear per MWh charged or discharged")
+    cycles_per_day: Positive | None = Field(None, description="Most full discharges per day")
+
+    @property
+    def power_range(self) -> tuple[float, float]:
+        return -self.intake, self.power
+
+    def operate(self, scope: Scope, commitment: Any) -> Operation:
+        stock, penalty = self.daily_stock(scope)
+        if self.cycles_per_day is not None:
+            usable = (self.max_level - self.min_level) * self.energy
+            discharged = total(stock.discharge) * scope.hours
+            scope.at_most("cycles_per_day", discharged, self.cycles_per_day * usable)
+        wear = self.cost * scope.hours * (stock.charge + stock.discharge)
+        tracks = {"level": stock.level, "charge": stock.charge, "discharge": stock.discharge}
+        power = stock.discharge - stock.charge
+        return Operation(power, {OPERATING_COST: -wear}, penalty=penalty, tracks=tracks)
+
+    def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
+        scope.at_most("power", operation.power + room.up, self.power)
+        scope.at_most("charge_power", room.down - operation.power, self.intake)
+        drawn, added = self.swing(scope, room)
+        level = operation.tracks["level"]
+        self.bound_level(scope, level - drawn, level + added)
+
+    def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
+        return {"level": tracks["level"][-1]}
+
+
+class HeatStore(Battery):
+    """Heat storage."""
+
+    main: ClassVar[Carrier] = "heat"
+
+    type: str = "heat-store"

@@ -1,0 +1,27 @@
+"""Everything that a scenario can name."""
+
+from .assets import ASSETS
+from .fleet import Demand, Fleet
+from .participant import Participant
+from .residual import Residual
+from .strategies import STRATEGIES
+from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
+
+AGENTS: dict[str, type[Participant]] = {
+    "renewable": RenewableVPP,
+    "technical": TechnicalVPP,
+    "multi-energy": MultiEnergyVPP,
+    "fleet": Fleet,
+    "demand": Demand,
+    "residual": Residual,
+}
+AGENT_SPECS = {name: agent.spec_class for name, agent in AGENTS.items()}
+
+
+def catalogue() -> dict[str, dict[str, str]]:
+    """The first line of each one's description, by kind and name."""
+    kinds = {"agents": AGENT_SPECS, "assets": ASSETS, "strategies": STRATEGIES}
+    return {
+        kind: {name: (cls.__doc__ or "").partition("\n")[0] for name, cls in classes.items()}
+        for kind, classes in kinds.items()
+    }

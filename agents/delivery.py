@@ -1,0 +1,70 @@
+"""Redispatch against the actuals: as close to the contract as physics and cost allow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import SolveError
+from ..core.model import Model, kept
+from ..core.solver import SolveRecord, solve
+from ..core.time import Day
+from .case import Case, Schedule
+from .imbalance import Deviation, Terms
+from .portfolio import Conditions, Portfolio
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One VPP's day, solved at once. Call it anywhere: it is a function of its fields."""
+
+    agent: str
+    day: Day
+    portfolio: Portfolio
+    conditions: Conditions
+    energy: Array
+    """MW sold."""
+    called: Array
+    """MW of reserve called, up positive."""
+    penalty: Array
+    """Per MWh of that call left unmet."""
+    gas: Array
+    """MW sold, so negative."""
+    power_terms: Terms
+    gas_terms: Terms
+
+    def __call__(self) -> tuple[Schedule, SolveRecord]:
+        day = self.day
+        key = ("delivery", self.portfolio.fingerprint, day.periods, day.hours)
+        model, case = kept(key, self._build)
+        try:
+            solution = solve(model, self)
+        except SolveError as error:
+            raise SolveError(f"agent '{self.agent}', delivery on {day.date}: {error}") from None
+        return case.read(solution, self.conditions), solution.record
+
+    def _build(self) -> tuple[Model, Case]:
+        model = Model(self.day.periods, self.day.hours)
+        root = model.root
+        case = Case(root.child("assets", Delivery._refillable), self.portfolio)
+        owed = root.given(lambda x: x.energy + x.called)
+        value = Deviation(root.child("power", Delivery._with_penalty), case.export, owed).value
+        if self.portfolio.uses("gas"):
+            gas = root.child("gas", lambda x: x.gas_terms)
+            value += Deviation(gas, -case.gas, root.given(lambda x: x.gas)).value
+        model.maximise(case.profit + value)
+        return model, case
+
+    def _with_penalty(self) -> Terms:
+        terms = self.power_terms
+        return replace(
+            terms,
+            surplus=terms.surplus - self.penalty * (self.called < 0),
+            shortfall=terms.shortfall + self.penalty * (self.called > 0),
+        )
+
+    def _refillable(self) -> Conditions:
+        """A store is drawn down to meet the contract, and refilled whenever that is easy."""
+        terms = self.power_terms
+        price = max(float(np.mean(terms.shortfall)), 0) + terms.aversion / 2
+        return {name: replace(x, refill_price=price) for name, x in self.conditions.items()}

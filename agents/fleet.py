@@ -1,0 +1,156 @@
+"""The rest of the system as power stations and consumers."""
+
+from collections.abc import Callable
+
+import numpy as np
+from pydantic import Field
+
+from ..core.arrays import Array
+from ..core.spec import NonNegative, Positive, Share, Source, Spec
+from ..market.orders import Book, Direction, Side
+from .assets.base import OPERATING_COST
+from .odds import limit_price
+from .participant import AgentSpec, Background, Call, Moment, Output
+
+_NO_SELF_TRADE = 0.01
+
+
+class Unit(Spec):
+    capacity: Positive = Field(description="Rating, MW")
+    cost: Source = Field(0.0, description="Cost per MWh, besides fuel_price")
+    fuel_price: Source = Field(0.0, description="Price per MWh of fuel")
+    efficiency: float = Field(1, gt=0, le=1, description="Electricity per unit of fuel")
+    profile: Source = Field(1.0, description="Available output, as a share of capacity")
+    emissions: NonNegative = Field(0, description="Tonnes of CO2 per MWh")
+    reserve_share: Share = Field(0, description="Most reserve each way, as a share of capacity")
+    reserve_cost: NonNegative = Field(0, description="Cost per MW and hour of holding reserve")
+
+
+class FleetSpec(AgentSpec):
+    """Power stations that offer at cost, or under pay-as-bid by the odds."""
+
+    type: str = "fleet"
+    units: dict[str, Unit] = Field(min_length=1, description="The stations, by name")
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        return {f"units.{name}.profile": unit.profile for name, unit in self.units.items()}
+
+
+class DemandSpec(AgentSpec):
+    """Consumers who buy their forecast."""
+
+    type: str = "demand"
+    peak: Positive = Field(description="Demand when the profile is 1, MW")
+    profile: Source = Field(1.0, description="Demand, as a share of peak")
+    value: float | None = Field(None, description="The most they pay per MWh; by default the cap")
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        return {"profile": self.profile}
+
+
+def _steps(
+    at: Moment, market: str, side: Side, worth: Array, quantity: Array, way: Direction = "none"
+) -> Book:
+    rules = at.markets[market]
+    price = limit_price(rules, at.price_if_seen((market, way)), side, rules.averaged(at.day, worth))
+    offered = rules.averaged(at.day, quantity).round(6) * rules.opens(at.day)
+    return Book.steps(side, price, offered, way)
+
+
+def _in_merit_order(cost: Array, room: Array, amount: Array) -> Array:
+    """Share `amount` among units (rows), cheapest first."""
+    order = np.argsort(cost, axis=0, kind="stable")
+    ranked = np.take_along_axis(room, order, 0)
+    shares = np.empty_like(room)
+    np.put_along_axis(shares, order, (amount - ranked.cumsum(0) + ranked).clip(0, ranked), 0)
+    return shares
+
+
+class Fleet(Background):
+    """It meets its position in merit order, with no start-up costs or ramps."""
+
+    spec_class = FleetSpec
+    spec: FleetSpec
+
+    def orders(self, at: Moment, market: str) -> Book:
+        rules, position = at.markets[market], self.position(at.day)
+        if rules.type == "gas":
+            return Book.of([])
+        cost, available = self._stack(lambda source: at.forecast(source).median)
+        running = _in_merit_order(cost, available, position.energy)
+        most = self._column("reserve_share") * self._column("capacity")
+        up, down = np.minimum(most, available - running), np.minimum(most, running)
+        # Held reserve sits where it displaces the least: on the dearest units.
+        held_up = _in_merit_order(-cost, up, position.up)
+        held_down = _in_merit_order(-cost, down, position.down)
+        if rules.type != "energy":
+            price = self._column("reserve_cost") + 0 * cost
+            offers = [("up", up - held_up), ("down", down - held_down)]
+            return Book.join(_steps(at, market, "sell", price, q, way) for way, q in offers)  # pyright: ignore
+        # Output sold and no longer expected must be bought back, whatever it costs.
+        lacking = (position.energy - available.sum(0)).clip(0)
+        return Book.join(
+            [
+                _steps(at, market, "sell", cost, available - running - held_up),
+                _steps(at, market, "buy", cost - _NO_SELF_TRADE, running - held_down),
+                _steps(at, market, "buy", 0 * lacking + rules.price_cap, lacking),
+            ]
+        )
+
+    def deliver(self, at: Moment, call: Call) -> Output:
+        cost, available = self._stack(at.actual)
+        power = _in_merit_order(cost, available, self.position(at.day).energy + call.power)
+        energy = power * at.day.hours
+        flows = {(name, "electricity"): p for name, p in zip(self.spec.units, power, strict=True)}
+        emissions = (self._column("emissions") * energy).sum(0)
+        cash = {OPERATING_COST: -(cost * energy).sum(0)}
+        return Output(power.sum(0), 0 * emissions, emissions, cash, flows)
+
+    def _stack(self, read: Callable[[float | str], Array]) -> tuple[Array, Array]:
+        """Cost and available output, one row per unit."""
+        units = self.spec.units.values()
+        cost = [read(unit.cost) + read(unit.fuel_price) / unit.efficiency for unit in units]
+        available = [unit.capacity * read(unit.profile).clip(0, 1) for unit in units]
+        return np.array(cost), np.array(available)
+
+    def _column(self, key: str) -> Array:
+        return np.array([[getattr(unit, key)] for unit in self.spec.units.values()])
+
+
+class Demand(Background):
+    spec_class = DemandSpec
+    spec: DemandSpec
+
+    def orders(self, at: Moment, market: str) -> Book:
+        rules = at.markets[market]
+        if rules.type != "energy":
+            return Book.of([])
+        wanted = self.spec.peak * at.forecast(self.spec.profile).median.clip(0)
+        lacking = rules.averaged(at.day, wanted + self.position(at.day).energy)
+        value = rules.price_cap if self.spec.value is None else self.spec.value
+        return Book.join(
+            [
+                _steps(at, market, "buy", 0 * lacking + value, lacking),
+                _steps(at, market, "sell", 0 * lacking, -lacking),
+            ]
+        )
+
+    def deliver(self, at: Moment, call: Call) -> Output:
+        """Consumers with a `value` go without what they did not buy; the others take it anyway."""
+        power = -self.spec.peak * at.actual(self.spec.profile).clip(0)
+        if self.spec.value is not None:
+            power = (power + self._declined(at)).clip(None, 0)
+        return Output(power, 0 * power, 0 * power, flows={("demand", "electricity"): power})
+
+    def _declined(self, at: Moment) -> Array:
+        """What it expected to use at each period's last energy gate, and did not buy."""
+        expected = np.zeros(at.day.periods)
+        for market in at.markets.values():
+            if market.type == "energy":
+                gate = at.day.at(market.gate_hour)
+                profile = at.world.forecast(self.spec.profile, at.day, gate).median.clip(0)
+                wanted = market.averaged(at.day, self.spec.peak * profile)
+                expected = np.where(market.covers(at.day), wanted, expected)
+        return (expected + self.position(at.day).energy).clip(0)

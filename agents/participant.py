@@ -1,0 +1,112 @@
+"""What the market operator expects of everybody who trades."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import mesa
+
+from ..core.arrays import Array
+from ..core.solver import SolveRecord
+from ..core.spec import Mistake, Spec
+from ..core.time import Day
+from ..market.orders import Book
+from ..market.products import Lot, Market
+from ..market.settlement import Position
+from .forecast import Forecast, World
+from .price_board import PriceBoard
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A point in simulated time, and the delivery day that it concerns."""
+
+    day: Day
+    now: dt.datetime
+    markets: Mapping[str, Market]
+    world: World
+    board: PriceBoard
+
+    def forecast(self, source: float | str) -> Forecast:
+        return self.world.forecast(source, self.day, self.now)
+
+    def actual(self, source: float | str) -> Array:
+        return self.world.actual(source, self.day)
+
+    def price(self, lot: Lot) -> Forecast:
+        return self.board.forecast(lot, self.day, self.now)
+
+    def price_if_seen(self, lot: Lot) -> Forecast | None:
+        return self.price(lot) if self.board.has_history(lot) else None
+
+
+@dataclass(frozen=True)
+class Call:
+    """Reserve that the operator calls from one participant."""
+
+    power: Array
+    """MW, up positive."""
+    penalty: Array
+    """Per MWh left unmet."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a participant did on one day."""
+
+    export: Array
+    gas: Array
+    emissions: Array
+    cash: Mapping[str, Array] = field(default_factory=dict)
+    flows: Mapping[tuple[str, str], Array] = field(default_factory=dict)
+    """MW by (asset, carrier)."""
+    states: Mapping[tuple[str, str], Array] = field(default_factory=dict)
+    record: SolveRecord | None = None
+
+
+class AgentSpec(Spec):
+    type: str
+
+    def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
+        """Why this agent cannot trade in those markets, by key."""
+        return []
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        """The keys whose series are shares of a rating."""
+        return {}
+
+
+class Participant(mesa.Agent):
+    spec_class: ClassVar[type[AgentSpec]]
+
+    def __init__(self, model: mesa.Model, name: str, spec: Any) -> None:
+        super().__init__(model)
+        self.name, self.spec = name, spec
+        self._positions: dict[Day, Position] = {}
+
+    def position(self, day: Day) -> Position:
+        return self._positions.get(day) or Position.empty(day.periods)
+
+    def award(self, day: Day, lot: Lot, market: Market, sold: Array) -> None:
+        self._positions[day] = self.position(day).plus(lot, market, sold)
+
+    def close(self, day: Day) -> None:
+        """Forget a settled day."""
+        self._positions.pop(day, None)
+
+
+class Background(Participant):
+    """Part of the rest of the system. It follows rules, and trades during the warm-up too."""
+
+    def orders(self, at: Moment, market: str) -> Book:
+        raise NotImplementedError
+
+    def unplanned(self, at: Moment) -> Array:
+        """MW by which it would miss its contract, before any reserve is called."""
+        none = Call(*[0 * at.day.clock] * 2)
+        return self.deliver(at, none).export - self.position(at.day).energy
+
+    def deliver(self, at: Moment, call: Call) -> Output:
+        raise NotImplementedError

@@ -1,0 +1,113 @@
+"""A VPP's assets and network, as plain data."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+
+from ..core.arrays import Array
+from ..core.errors import suggest
+from ..core.spec import NonNegative, Positive, Share, Spec, build_by_type, mistakes
+from ..network import Feeder
+from ..network.limits import Network
+from .assets import ASSETS
+from .assets.base import Asset, Carrier, Inputs
+
+NETWORKS: dict[str, type[Network]] = {"feeder": Feeder}
+
+Conditions = Mapping[str, Inputs]
+"""Each asset's data for one case."""
+
+AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(build_by_type, ASSETS))]
+AnyNetwork = Annotated[SerializeAsAny[Network], BeforeValidator(partial(build_by_type, NETWORKS))]
+
+
+class Portfolio(Spec):
+    assets: dict[str, AnyAsset] = Field(min_length=1, description="The assets, by name")
+    network: AnyNetwork | None = Field(None, description="By default everything is at one bus")
+    import_limit: NonNegative | None = Field(None, description="Most power drawn, MW")
+    export_limit: NonNegative | None = Field(None, description="Most power fed in, MW")
+    reserve_up_share: Share | None = Field(
+        None, description="Most up reserve, as a share of generating capacity"
+    )
+    reserve_down_share: Share | None = Field(
+        None, description="Most down reserve, as a share of generating capacity"
+    )
+    sustain_hours: Positive | None = Field(
+        None, description="How long a reserve call must be possible, hours; by default all day"
+    )
+    vent_heat: bool = Field(True, description="Whether surplus heat may be let go for free")
+    value_of_lost_load: Positive = Field(
+        5000, description="Paid to customers per MWh of service that they go without"
+    )
+    imbalance_aversion: NonNegative = Field(
+        100, description="What the VPP would give per MWh, beyond the price, to avoid imbalance"
+    )
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        found = []
+        buses = self.network.limits().buses if self.network else []
+        for name, asset in self.assets.items():
+            if asset.bus is not None and asset.bus not in buses:
+                remedy = suggest(asset.bus, buses) if buses else "Add a network, or drop the key."
+                found.append((("assets", name, "bus"), f"no bus is named '{asset.bus}'. {remedy}"))
+        for carrier in ("heat", "cooling"):
+            ends = {
+                name: [asset.flows.get(carrier, 0) * end for end in asset.power_range]
+                for name, asset in self.assets.items()
+            }
+            users = [name for name, (a, b) in ends.items() if min(a, b) < 0]
+            if users and not any(min(pair) >= 0 < max(pair) for pair in ends.values()):
+                text = f"needs {carrier}, but no asset makes any. Add one that does."
+                found.append((("assets", users[0]), text))
+        if found:
+            raise mistakes(found)
+        return self
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for portfolios that give the same model."""
+        return self.model_dump_json(include=set(Portfolio.model_fields))
+
+    @cached_property
+    def power_range(self) -> tuple[float, float]:
+        """The most that the assets could draw and feed in together, MW."""
+        ranges = [a.power_range for a in self.assets.values() if a.carrier == "electricity"]
+        return sum(low for low, _ in ranges), sum(high for _, high in ranges)
+
+    def span(self, carrier: Carrier) -> float:
+        """The widest swing of a carrier that the assets could make together, MW."""
+        assets = self.assets.values()
+        return sum(abs(a.flows.get(carrier, 0)) * float(np.ptp(a.power_range)) for a in assets)
+
+    @property
+    def series(self) -> list[str]:
+        sources = (source for asset in self.assets.values() for source in asset.sources)
+        return sorted({source for source in sources if isinstance(source, str)})
+
+    def uses(self, carrier: Carrier) -> bool:
+        return any(carrier in asset.flows for asset in self.assets.values())
+
+    def net(self, carrier: Carrier, power: Mapping[str, Array]) -> Array:
+        """The assets' joint injection of a carrier, given each one's `power`."""
+        return np.sum([self.assets[n].flows.get(carrier, 0) * p for n, p in power.items()], axis=0)
+
+    def uncontrolled(self, conditions: Conditions) -> dict[str, Array]:
+        return {name: asset.uncontrolled(conditions[name]) for name, asset in self.assets.items()}
+
+    def running_costs(self, gas_price: Array) -> dict[str, Array]:
+        """Cost per MWh of each asset that makes electricity on demand.
+
+        Heat made on the way is credited with the gas that the best boiler would burn for it.
+        """
+        boilers = (a.flows for a in self.assets.values() if a.carrier == "heat")
+        gas_per_heat = min((-flows["gas"] for flows in boilers if "gas" in flows), default=0.0)
+        costs = {}
+        for name, asset in self.assets.items():
+            if asset.marginal_cost is not None:
+                gas = -asset.flows.get("gas", 0) - gas_per_heat * asset.flows.get("heat", 0)
+                costs[name] = asset.marginal_cost + gas * gas_price
+        return costs

@@ -1,0 +1,90 @@
+"""The rest of the system as a curve through given prices."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import Field
+
+from ..core.arrays import Array
+from ..core.errors import suggest
+from ..core.spec import Mistake, NonNegative, Positive, Source, Spec
+from ..market.orders import Book, Direction
+from ..market.products import Market, ReserveMarket
+from .participant import AgentSpec, Background, Call, Moment, Output
+from .vpp import Vpp
+
+_STEPS = 40
+_SPARE = 0.001
+"""MW beyond the need, so that rounding never leaves the operator short."""
+
+
+class Curve(Spec):
+    price: Source = Field(description="The price if no VPP trades")
+    down_price: Source | None = Field(None, description="Of down reserve; by default price")
+    slope: NonNegative = Field(0, description="Fall in price per MW that the others sell")
+    depth: Positive | None = Field(
+        None, description="MW it trades each way; by default twice what the VPPs could"
+    )
+
+
+class ResidualSpec(AgentSpec):
+    """Trades along a curve through a price series. At slope 0 the VPPs are price takers."""
+
+    type: str = "residual"
+    curves: dict[str, Curve] = Field(min_length=1, description="A curve per market, by its name")
+
+    def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
+        return [
+            (("curves", name), f"no market has this name. {suggest(name, markets)}")
+            for name in self.curves
+            if name not in markets
+        ]
+
+
+class Residual(Background):
+    """It stands for everybody else, whose orders make the price: so it reads the actual series."""
+
+    spec_class = ResidualSpec
+    spec: ResidualSpec
+
+    def orders(self, at: Moment, market: str) -> Book:
+        curve, rules = self.spec.curves.get(market), at.markets[market]
+        if curve is None:
+            return Book.of([])
+        # Steps widen away from the given price, so that small and large VPPs both feel the slope.
+        count = _STEPS if curve.slope else 1
+        edges = (curve.depth or self._depth(rules)) * np.linspace(0, 1, count + 1)[:, None] ** 2
+        move = curve.slope * (edges[1:] + edges[:-1]) / 2
+        move[0] = 0
+
+        def steps(side: str, price: Array, quantity: Array, way: Direction = "none") -> Book:
+            limited = rules.averaged(at.day, price)
+            # The step at the given price is left as it is, to be refused if it is out of range.
+            limited[1:] = limited[1:].clip(rules.price_floor, rules.price_cap)
+            return Book.steps(side, limited, quantity * rules.opens(at.day), way)  # pyright: ignore
+
+        price = at.actual(curve.price)
+        if not isinstance(rules, ReserveMarket):
+            width = np.diff(edges, axis=0)
+            return Book.join(
+                [steps("sell", price + move, width), steps("buy", price - move, width)]
+            )
+        # The operator's need is met at the given price; what others sell displaces the top steps.
+        edges[-1], books = np.inf, []
+        for way in rules.directions:
+            if way == "down" and curve.down_price is not None:
+                price = at.actual(curve.down_price)
+            need = rules.averaged(at.day, at.actual(getattr(rules, way)))
+            width = np.diff(np.minimum(edges, need), axis=0)
+            width[0] += (need > 0) * _SPARE
+            books.append(steps("sell", price - move, width, way))
+        return Book.join(books)
+
+    def deliver(self, at: Moment, call: Call) -> Output:
+        power = self.position(at.day).energy + call.power
+        return Output(power, -self.position(at.day).gas, 0 * power)
+
+    def _depth(self, rules: Market) -> float:
+        carrier = "gas" if rules.type == "gas" else "electricity"
+        vpps = self.model.agents.select(agent_type=Vpp)
+        return max(2 * sum(vpp.spec.span(carrier) for vpp in vpps), 1.0)

@@ -1,0 +1,158 @@
+"""The end of a day: reserve calls, imbalance prices and the last payments."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..market.ledger import CUSTOMERS, OPERATOR, SUPPLIERS
+from ..market.products import (
+    DELIVERY,
+    IMBALANCE,
+    SHORTFALL,
+    SURPLUS,
+    GasMarket,
+    Imbalance,
+    ReserveMarket,
+)
+from ..market.settlement import imbalance_payment, spread_around, unsupplied
+from .assets.base import CUSTOMER_ITEMS
+from .participant import Background, Call, Moment, Output, Participant
+from .records import Records
+
+
+class Settlement:
+    """Makes the calls when created; `close` settles what was then delivered."""
+
+    def __init__(
+        self, at: Moment, traders: Sequence[Participant], rules: Imbalance, records: Records
+    ) -> None:
+        self.at, self.traders, self.rules, self.records = at, traders, rules, records
+        self._zero = np.zeros(at.day.periods)
+        self._penalties = {
+            n: m.penalty for n, m in at.markets.items() if isinstance(m, ReserveMarket)
+        }
+        self._reference = self._reference_price()
+        self._by_market: dict[str, dict[str, Array]] = {agent.name: {} for agent in traders}
+        rest = (agent.unplanned(at) for agent in traders if isinstance(agent, Background))
+        need = -sum(rest, self._zero)
+        for name, market in at.markets.items():
+            if isinstance(market, ReserveMarket):
+                need = need - self._call(name, market, need)
+        self.calls = {name: self._combine(calls) for name, calls in self._by_market.items()}
+
+    def close(self, outputs: Mapping[str, Output]) -> None:
+        at, day = self.at, self.at.day
+        imbalances = {
+            a.name: (
+                outputs[a.name].export - a.position(day).energy - self.calls[a.name].power
+            ).round(6)
+            for a in self.traders
+        }
+        surplus, shortfall = self._imbalance_prices(sum(imbalances.values(), self._zero))
+        for lot, price, sign in ((SURPLUS, surplus, 1), (SHORTFALL, shortfall, -1)):
+            at.board.publish(lot, day, price)
+            volume = sum(((sign * part).clip(0) for part in imbalances.values()), self._zero)
+            columns = {"price": price, "average_price": price, "volume": volume, "unserved": 0.0}
+            self.records.add("prices", market=lot[0], direction=lot[1], time=day.times, **columns)
+        for agent in self.traders:
+            output, imbalance = outputs[agent.name], imbalances[agent.name]
+            payment = imbalance_payment(imbalance, surplus, shortfall)
+            self._pay(IMBALANCE, agent.name, "imbalance", payment)
+            self._settle_calls(agent.name, imbalance)
+            self._settle_gas(agent, output)
+            self._record(agent, output, imbalance)
+            agent.close(day)
+
+    def _call(self, name: str, market: ReserveMarket, need: Array) -> Array:
+        """Call the market's awards pro rata. Returns the net power called."""
+        net = self._zero
+        for way, sign, stated in (("up", 1, market.called_up), ("down", -1, market.called_down)):
+            awards = {a.name: a.position(self.at.day).awards.get((name, way)) for a in self.traders}
+            held = {agent: sold for agent, sold in awards.items() if sold is not None}
+            procured = sum(held.values(), self._zero)
+            wanted = sign * need if stated is None else self.at.actual(stated)
+            share = (wanted / np.where(procured > 0, procured, np.inf)).clip(0, 1)
+            for agent, sold in held.items():
+                calls = self._by_market[agent]
+                calls[name] = calls.get(name, self._zero) + sign * share * sold
+            net = net + sign * share * procured
+        return net
+
+    def _combine(self, calls: Mapping[str, Array]) -> Call:
+        """One net call, with the mean penalty of the markets that call in its direction."""
+        net = sum(calls.values(), self._zero)
+        weights = self._weights(calls, net)
+        penalty = (self._penalties[name] * weight for name, weight in weights.items())
+        return Call(net, sum(penalty, self._zero))
+
+    def _weights(self, calls: Mapping[str, Array], net: Array) -> dict[str, Array]:
+        along = {name: (np.sign(net) * power).clip(0) for name, power in calls.items()}
+        whole = sum(along.values(), self._zero)
+        return {name: part / np.where(whole > 0, whole, 1) for name, part in along.items()}
+
+    def _settle_calls(self, agent: str, imbalance: Array) -> None:
+        calls, net = self._by_market[agent], self.calls[agent].power
+        unmet = unsupplied(net, imbalance)
+        for name, weight in self._weights(calls, net).items():
+            self._pay(name, agent, "called energy", calls[name] * self._reference)
+            self._pay(name, agent, "unsupplied reserve", -self._penalties[name] * weight * unmet)
+
+    def _settle_gas(self, agent: Participant, output: Output) -> None:
+        for name, market in self.at.markets.items():
+            if isinstance(market, GasMarket):
+                unburnt = (-agent.position(self.at.day).gas - output.gas).round(6)
+                prices = spread_around(
+                    self.at.price((name, "none")).median, market.imbalance_spread
+                )
+                self._pay(name, agent.name, "gas imbalance", imbalance_payment(unburnt, *prices))
+
+    def _reference_price(self) -> Array:
+        """The day-ahead price, or its forecast in a period where nothing traded."""
+        at, rules = self.at, self.rules
+        if at.board.reference is not None:
+            return at.price(at.board.reference).median
+        assert rules.surplus_price is not None and rules.shortfall_price is not None
+        return (at.actual(rules.surplus_price) + at.actual(rules.shortfall_price)) / 2
+
+    def _imbalance_prices(self, system: Array) -> tuple[Array, Array]:
+        at, rules = self.at, self.rules
+        shift = 0 if rules.relative_to is None else self._reference - at.actual(rules.relative_to)
+        surplus, shortfall = spread_around(self._reference, rules.spread)
+        if rules.surplus_price is not None:
+            surplus = at.actual(rules.surplus_price) + shift
+        if rules.shortfall_price is not None:
+            shortfall = at.actual(rules.shortfall_price) + shift
+        if rules.rule == "dual":
+            return surplus, shortfall
+        single = np.select([system > 0, system < 0], [surplus, shortfall], self._reference)
+        return single, single
+
+    def _pay(self, market: str, agent: str, item: str, per_hour: Array) -> None:
+        day = self.at.day
+        self.records.pay(day, market, agent, item, per_hour * day.hours, OPERATOR)
+
+    def _record(self, agent: Participant, output: Output, imbalance: Array) -> None:
+        day, records, name = self.at.day, self.records, agent.name
+        position = agent.position(day)
+        for item, amount in output.cash.items():
+            other = CUSTOMERS if item in CUSTOMER_ITEMS else SUPPLIERS
+            records.pay(day, DELIVERY, name, item, amount, other)
+        records.solved(day, DELIVERY, name, output.record)
+        row = {"time": day.times, "agent": name}
+        for (asset, carrier), power in output.flows.items():
+            records.add("dispatch", **row, asset=asset, carrier=carrier, power=power)
+        for (asset, quantity), value in output.states.items():
+            records.add("states", **row, asset=asset, quantity=quantity, value=value)
+        records.add(
+            "positions",
+            **row,
+            energy=position.energy,
+            reserve_up=position.up,
+            reserve_down=position.down,
+            called=self.calls[name].power,
+            delivered=output.export,
+            imbalance=imbalance,
+            gas=output.gas,
+            emissions=output.emissions,
+        )

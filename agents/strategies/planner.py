@@ -1,0 +1,76 @@
+"""Strategies that first make a plan, then price it."""
+
+import time
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...core.errors import SolveError
+from ...core.solver import SolveRecord
+from ..observation import Observation
+from ..trading import markets_by_product
+from .base import Decision, Plan, Strategy
+from .pricing import orders_for
+
+
+class Planner(Strategy):
+    @abstractmethod
+    def plan(self, seen: Observation) -> Plan: ...
+
+    def bid(self, seen: Observation) -> Decision:
+        plan = self.plan(seen)
+        return Decision(orders_for(plan, seen), plan=plan)
+
+
+class Naive(Planner):
+    """No optimiser: trades its forecast, runs what is in the money, and offers no reserve."""
+
+    type: str = "naive"
+
+    def plan(self, seen: Observation) -> Plan:
+        portfolio, markets = seen.portfolio, markets_by_product(seen)
+        power = portfolio.uncontrolled(seen.conditions())
+        # Cooling first, because an absorption chiller adds to the demand for heat.
+        for carrier in ("cooling", "heat"):
+            makers = {n: a for n, a in portfolio.assets.items() if len(a.flows) > 1}
+            for name in sorted(makers, key=lambda name: makers[name].marginal_cost is not None):
+                asset, factor = makers[name], makers[name].flows.get(carrier, 0)
+                if factor * sum(asset.power_range) > 0:
+                    lacking = (-portfolio.net(carrier, power)).clip(0)
+                    power[name] = (lacking / factor).clip(*asset.power_range)
+        price = seen.prices[markets["energy"], "none"].median if "energy" in markets else -np.inf
+        for name, cost in portfolio.running_costs(seen.gas_price).items():
+            asset = portfolio.assets[name]
+            if not asset.sources and len(asset.flows) == 1:
+                power[name] = asset.power_range[1] * (price > cost)
+        sold = {}
+        for product, carrier in (("energy", "electricity"), ("gas", "gas")):
+            if name := markets.get(product):
+                change = portfolio.net(carrier, power) - getattr(seen.position, product)
+                sold[name, "none"] = change * seen.markets[name].covers(seen.day)
+        return Plan(sold, power)
+
+
+class Optimiser(Planner):
+    gap: float = Field(1e-4, ge=0, lt=1, description="Stop at this proven relative gap")
+    nodes: int | None = Field(None, ge=1, description="Stop after this many search nodes")
+    on_failure: Literal["error", "naive"] = Field(
+        "error", description="Stop the run when a solve fails, or bid naively and record that"
+    )
+
+    @abstractmethod
+    def optimise(self, seen: Observation) -> Plan: ...
+
+    def plan(self, seen: Observation) -> Plan:
+        began = time.perf_counter()
+        try:
+            return self.optimise(seen)
+        except SolveError as error:
+            if self.on_failure == "error":
+                where = f"agent '{seen.agent}', market '{seen.market}' for {seen.day.date}"
+                raise SolveError(f"{where}: {error}") from None
+        record = SolveRecord("fallback", np.nan, np.nan, time.perf_counter() - began)
+        return replace(Naive().plan(seen), record=record)

@@ -1,0 +1,60 @@
+"""From a plan's quantities to priced orders."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...market.orders import Direction, Order, Side
+from ...market.products import SHORTFALL
+from ..observation import Observation
+from ..odds import limit_price
+from .base import Plan
+
+_SMALLEST = 1e-6
+
+
+def orders_for(plan: Plan, seen: Observation) -> list[Order]:
+    """Offer the plan at what it costs; under pay-as-bid, at the best price above that."""
+    rules, orders = seen.rules, []
+    for direction in rules.directions:
+        sold = plan.sold.get((seen.market, direction))
+        if sold is None:
+            continue
+        sold = rules.averaged(seen.day, sold)
+        if rules.type == "energy":
+            steps = _cost_steps(plan, seen, sold.clip(0))
+        else:
+            steps = [(sold.clip(0), np.full(len(sold), max(rules.price_floor, 0.0)))]
+        for quantity, cost in steps:
+            orders += _orders(seen, "sell", direction, quantity, cost)
+        orders += _orders(seen, "buy", direction, (-sold).clip(0), _willingness_to_pay(seen))
+    return orders
+
+
+def _cost_steps(plan: Plan, seen: Observation, sold: Array) -> list[tuple[Array, Array]]:
+    """The dearest running unit would be the first to back down, so it is offered last."""
+    rules, day, expected = seen.rules, seen.day, seen.price().median
+    costs = seen.portfolio.running_costs(seen.gas_price)
+    steps, left = [], sold
+    for name in sorted(costs, key=lambda name: -costs[name].mean()):
+        quantity = np.minimum(left, rules.averaged(day, plan.power[name]))
+        # A unit that runs at a loss in the plan does so for a reason that outlasts the hour.
+        steps.append((quantity, rules.averaged(day, np.minimum(costs[name], expected))))
+        left = left - quantity
+    return [*steps, (left, np.minimum(expected, 0))]
+
+
+def _willingness_to_pay(seen: Observation) -> Array:
+    """Day-ahead, any price: imbalance would cost more still. Later, up to what that costs."""
+    if seen.rules.type != "energy" or seen.day_ahead:
+        return np.full(seen.day.periods, seen.rules.price_cap)
+    return seen.prices[SHORTFALL].median + seen.portfolio.imbalance_aversion
+
+
+def _orders(
+    seen: Observation, side: Side, direction: Direction, quantity: Array, worth: Array
+) -> list[Order]:
+    periods = [t for t in seen.periods if quantity[t] >= _SMALLEST]
+    if not periods:
+        return []
+    price = limit_price(seen.rules, seen.price(direction), side, worth)
+    return [Order(t, side, float(price[t]), float(quantity[t]), direction) for t in periods]

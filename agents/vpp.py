@@ -1,0 +1,194 @@
+"""The three kinds of VPP. They hold position, state and memory; strategies do the thinking."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar
+
+import mesa
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
+
+from ..core.solver import SolveRecord
+from ..core.spec import Mistake, build_by_type
+from ..core.time import Day
+from ..market.orders import Book
+from ..market.products import Market
+from .assets.base import Inputs, State
+from .case import Schedule
+from .delivery import Delivery
+from .observation import Observation, first_of
+from .participant import AgentSpec, Call, Moment, Output, Participant
+from .portfolio import AnyNetwork, Portfolio
+from .strategies import STRATEGIES
+from .strategies.base import Decision, Strategy
+from .trading import expected_terms
+
+
+def _strategy(data: Any, info: ValidationInfo) -> Any:
+    return build_by_type(STRATEGIES, data, info)
+
+
+class VppSpec(Portfolio, AgentSpec):
+    default_strategy: ClassVar[str]
+
+    strategy: Annotated[SerializeAsAny[Strategy], BeforeValidator(_strategy)] = Field(
+        description="A strategy's name, or a mapping of its `type` and parameters"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_strategy(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        strategy = data.get("strategy", {})
+        if isinstance(strategy, str):
+            strategy = {"type": strategy}
+        elif isinstance(strategy, Mapping):
+            strategy = {"type": cls.default_strategy, **strategy}
+        return {**data, "strategy": strategy}
+
+    def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
+        found = [(("strategy", *key), why) for key, why in self.strategy.objections(self, markets)]
+        if self.uses("gas") and first_of("gas", markets) is None:
+            found.append(
+                (("assets",), "burn gas, but no market sells it. Add a market of type gas.")
+            )
+        return found
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        assets = self.assets.items()
+        return {f"assets.{n}.{key}": source for n, a in assets for key, source in a.shares.items()}
+
+
+class RenewableSpec(VppSpec):
+    """Wind, sun and flexible demand."""
+
+    default_strategy: ClassVar[str] = "robust"
+    type: str = "renewable"
+
+
+class TechnicalSpec(VppSpec):
+    """Generators, storage and customers on a distribution feeder."""
+
+    default_strategy: ClassVar[str] = "robust"
+    type: str = "technical"
+    network: AnyNetwork = Field(description="The feeder")  # pyright: ignore
+
+
+class MultiEnergySpec(VppSpec):
+    """Electricity, gas, heat and cooling together."""
+
+    default_strategy: ClassVar[str] = "symmetric"
+    type: str = "multi-energy"
+
+
+@dataclass(frozen=True)
+class Bid:
+    """What a decision comes down to."""
+
+    book: Book
+    memory: Mapping[str, Any] | None
+    record: SolveRecord | None
+    schedule: Schedule | None
+
+
+@dataclass(frozen=True)
+class Bidding:
+    """One decision. Call it anywhere: it is a function of its fields."""
+
+    strategy: Strategy
+    seen: Observation
+
+    def __call__(self) -> Bid:
+        answer = self.strategy.bid(self.seen)
+        decision = answer if isinstance(answer, Decision) else Decision(answer)
+        plan = decision.plan
+        book = Book.of(decision.orders)
+        return Bid(book, decision.memory, plan and plan.record, plan and plan.schedule)
+
+
+class Vpp(Participant):
+    spec: VppSpec
+
+    def __init__(self, model: mesa.Model, name: str, spec: VppSpec) -> None:
+        super().__init__(model, name, spec)
+        self.memory: Mapping[str, Any] = {}
+        self._measured: Mapping[str, State] = {}
+        self._expected: dict[Day, Mapping[str, State]] = {}
+        self._choices: dict[Day, Mapping[str, State]] = {}
+
+    def trades_in(self, market: Market) -> bool:
+        return market.type != "gas" or self.spec.uses("gas")
+
+    def observe(self, at: Moment, market: str) -> Observation:
+        position = self.position(at.day)
+        return Observation(
+            agent=self.name,
+            day=at.day,
+            now=at.now,
+            market=market,
+            markets=dict(at.markets),
+            portfolio=self.spec,
+            state=self._state(at.day),
+            position=replace(position, awards=dict(position.awards)),
+            forecasts={name: at.forecast(name) for name in self.spec.series},
+            prices={lot: at.price(lot) for lot in at.board.lots},
+            memory=copy.deepcopy(self.memory),
+        )
+
+    def bidding(self, at: Moment, market: str) -> Bidding:
+        return Bidding(self.spec.strategy, self.observe(at, market))
+
+    def remember(self, at: Moment, market: str, bid: Bid) -> None:
+        if bid.memory is not None:
+            self.memory = bid.memory
+        if bid.schedule is not None:
+            self._expected[at.day.plus(1)] = bid.schedule.next_state
+        if market == first_of("energy", at.markets):
+            self._choices[at.day] = bid.schedule.choices if bid.schedule else self._defaults(at)
+
+    def delivery(self, at: Moment, call: Call) -> Delivery:
+        spec, position, state = self.spec, self.position(at.day), self._state(at.day)
+        actual = {name: at.actual(name) for name in spec.series}
+        conditions = {name: Inputs(at.day, state[name], actual, actual, 0) for name in spec.assets}
+        owed = position.energy + call.power
+        terms = expected_terms(spec, at.markets, lambda lot: at.price(lot).median, conditions, owed)
+        traded = (position.energy, call.power, call.penalty, position.gas)
+        return Delivery(self.name, at.day, spec, conditions, *traded, *terms)
+
+    def delivered(self, day: Day, schedule: Schedule, record: SolveRecord) -> Output:
+        self._measured = schedule.next_state
+        self._expected.pop(day.plus(1), None)
+        self._choices.pop(day, None)
+        flows, states = {}, {}
+        for name, asset in self.spec.assets.items():
+            for quantity, values in schedule.tracks[name].items():
+                if quantity == "power":
+                    flows |= {(name, c): factor * values for c, factor in asset.flows.items()}
+                else:
+                    states[name, quantity] = values
+        totals = (schedule.export, schedule.gas, schedule.emissions)
+        return Output(*totals, schedule.cash, flows, states, record)
+
+    def _state(self, day: Day) -> dict[str, State]:
+        """Until the day before is delivered, only the plan tells where it will end."""
+        start, choices = self._expected.get(day, self._measured), self._choices.get(day, {})
+        return {name: {**start.get(name, {}), **choices.get(name, {})} for name in self.spec.assets}
+
+    def _defaults(self, at: Moment) -> dict[str, State]:
+        """The choices behind `Asset.uncontrolled`, for a strategy that made none."""
+        conditions = self.observe(at, "").conditions()
+        return {name: a.default_choices(conditions[name]) for name, a in self.spec.assets.items()}
+
+
+class RenewableVPP(Vpp):
+    spec_class = RenewableSpec
+
+
+class TechnicalVPP(Vpp):
+    spec_class = TechnicalSpec
+
+
+class MultiEnergyVPP(Vpp):
+    spec_class = MultiEnergySpec

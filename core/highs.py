@@ -1,0 +1,91 @@
+"""A numeric problem, and the only call to HiGHS."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from .arrays import Array
+
+# Measured on these models: the heavier heuristics and restarts cost more than they save.
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Maximise `gain @ x + offset`, with `row_low <= matrix @ x <= row_high`."""
+
+    gain: Array
+    offset: float
+    matrix: Any
+    row_low: Array
+    row_high: Array
+    low: Array
+    high: Array
+    integer: Array
+
+    def relaxed(self) -> Self:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def fixing(self, columns: Array, values: Array) -> Self:
+        low, high, integer = self.low.copy(), self.high.copy(), self.integer.copy()
+        low[columns] = high[columns] = values
+        integer[columns] = False
+        return replace(self, low=low, high=high, integer=integer)
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: str
+    values: Array | None
+    """None if no feasible point was found."""
+    objective: float
+    bound: float
+    row_duals: Array | None
+    """Gain per unit of a row's bound; None for a problem with integers."""
+
+
+def run_highs(
+    problem: Problem,
+    gap: float = 1e-4,
+    nodes: int | None = None,
+    start: Array | None = None,
+    **options: Any,
+) -> Answer:
+    """Solve in a fresh HiGHS on one thread, so that the answer depends on the arguments alone."""
+    import highspy
+
+    highs: Any = highspy.Highs()
+    limits = {"mip_rel_gap": float(gap)} | ({} if nodes is None else {"mip_max_nodes": nodes})
+    for option, value in (_OPTIONS | limits | options).items():
+        highs.setOptionValue(option, value)
+    matrix = problem.matrix.tocsc()
+    highs.passModel(
+        *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize), problem.offset),
+        *(problem.gain, problem.low, problem.high, problem.row_low, problem.row_high),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        problem.integer.astype(np.int32),
+    )
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    highs.run()
+    status, info = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getInfo()
+    stopped_early = status == "solution limit reached" and info.primal_solution_status == 2
+    if status != "optimal" and not stopped_early:
+        return Answer(status, None, np.nan, np.nan, None)
+    solution, objective = highs.getSolution(), info.objective_function_value
+    values = np.array(solution.col_value)
+    if not problem.integer.any():
+        return Answer(status, values, objective, objective, np.array(solution.row_dual))
+    values[problem.integer] = values[problem.integer].round()
+    bound = max(info.mip_dual_bound, objective)
+    return Answer("node limit" if stopped_early else status, values, objective, bound, None)

@@ -1,0 +1,245 @@
+"""Pyomo models that are built once and solved for many days.
+
+Whatever changes between solves is declared with `Scope.given`, beside the function that reads it
+from plain data. The model is compiled once into a sum of terms `coefficient × datum × variable`,
+so a new day's matrix costs a few array operations, and no solver state outlives a solve.
+"""
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
+
+Vector = Array
+"""Pyomo expressions or numbers, one per period unless said otherwise."""
+
+T = TypeVar("T")
+_KEPT_MODELS = 1024
+_kept: dict[Hashable, Any] = {}
+
+
+def kept(key: Hashable, build: Callable[[], T]) -> T:
+    """What `build` returns, built at most once per process. `key` must determine it wholly."""
+    built = _kept.pop(key) if key in _kept else build()
+    _kept[key] = built
+    if len(_kept) > _KEPT_MODELS:
+        del _kept[next(iter(_kept))]
+    return built
+
+
+def vector(items: Iterable[Any]) -> Vector:
+    return np.fromiter(items, dtype=object)
+
+
+def total(items: Iterable[Any]) -> Any:
+    """The sum of expressions, as one flat Pyomo expression."""
+    from pyomo.core.util import quicksum
+
+    return quicksum(items)
+
+
+def previous(values: Vector, first: Any) -> Vector:
+    """Each period's predecessor."""
+    return vector([first, *values[:-1]])
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Expressions in compiled form. Datum 0 and column 0 both stand for the number one."""
+
+    size: int
+    row: Array
+    column: Array
+    data: Array
+    coefficient: Array
+
+    def weights(self, data: Array) -> Array:
+        return self.coefficient * data[self.data[0]] * data[self.data[1]]
+
+    def evaluate(self, data: Array, values: Array) -> Array:
+        factors = np.concatenate([[1.0], values])[self.column]
+        return np.bincount(self.row, self.weights(data) * factors, self.size).astype(float)
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """Two flows that may not both run in a period, and the binary that can enforce it."""
+
+    first: Vector
+    second: Vector
+    mode: Vector
+
+
+class Scope:
+    """A Pyomo block, and the part of the data that it reads."""
+
+    def __init__(self, model: "Model", block: Any, path: str, view: Callable[[Any], Any]) -> None:
+        self.model, self.block, self.path, self._view = model, block, path, view
+        self.periods, self.hours = model.periods, model.hours
+
+    def child(self, name: str, view: Callable[[Any], Any] | None = None) -> "Scope":
+        """A nested block. `view` narrows this scope's data to the child's."""
+        from pyomo.core import Block
+
+        outer = self._view
+        narrowed = outer if view is None else lambda data: view(outer(data))
+        return Scope(self.model, self._add(name, Block()), f"{self.path}{name}: ", narrowed)
+
+    def var(
+        self,
+        name: str,
+        low: float | None = 0.0,
+        high: float | None = None,
+        *,
+        size: int | None = None,
+        binary: bool = False,
+    ) -> Vector:
+        created = self._new_vars(name, size, (0, 1) if binary else (low, high), binary)
+        self.model.variables.extend(created)
+        return created
+
+    def given(self, read: Callable[[Any], ArrayLike], size: int | None = None) -> Vector:
+        """Data that `read` supplies at each solve. It may multiply a variable or another datum."""
+        created = self._new_vars("given", size, (None, None), False)
+        self.model.data.extend(created)
+        self.model.readers.append((self._view, read, len(created)))
+        return created
+
+    def number(self, read: Callable[[Any], float]) -> Any:
+        return self.given(read, 1)[0]
+
+    def at_most(self, name: str, left: Any, right: Any) -> None:
+        self._constrain(name, left, right, equal=False)
+
+    def equal(self, name: str, left: Any, right: Any) -> None:
+        self._constrain(name, left, right, equal=True)
+
+    def exclusive(
+        self, first: Vector, first_max: float, second: Vector, second_max: float
+    ) -> Vector:
+        """Forbid both flows at once. The binary is enforced only where a solution needs it."""
+        mode = self.var("mode", 0, 1)
+        self.at_most("one direction at a time", first, first_max * mode)
+        self.at_most("one direction at a time", second, second_max * (1 - mode))
+        self.model.exclusions.append(Exclusion(first, second, mode))
+        return mode
+
+    def _constrain(self, name: str, left: Any, right: Any, equal: bool) -> None:
+        from pyomo.core import ConstraintList
+
+        rows = self._add(name, ConstraintList())
+        for index, body in enumerate(np.atleast_1d(left - right)):
+            if isinstance(body, int | float | np.number):
+                if (abs(body) if equal else body) <= 1e-9:
+                    continue
+                body = body + 0 * self.model.one
+            rows.add(body == 0 if equal else body <= 0)
+            self.model.rows.append((body, equal, f"{self.path}{name}", index))
+
+    def _new_vars(self, name: str, size: int | None, bounds: Any, binary: bool) -> Vector:
+        from pyomo.core import Binary, Reals, Var
+
+        count = self.periods if size is None else size
+        domain = Binary if binary else Reals
+        return vector(self._add(name, Var(range(count), domain=domain, bounds=bounds)).values())
+
+    def _add(self, name: str, component: Any) -> Any:
+        # Numbered, because users' names may repeat ours or shadow the block's own attributes.
+        self.model.components += 1
+        self.block.add_component(f"{name}#{self.model.components}", component)
+        return component
+
+
+class Model:
+    """A maximisation over one day."""
+
+    def __init__(self, periods: int, hours: float) -> None:
+        from pyomo.core import ConcreteModel
+
+        self.periods, self.hours = periods, hours
+        self.components = 0
+        self.variables: list[Any] = []
+        self.data: list[Any] = []
+        self.readers: list[tuple[Callable[[Any], Any], Callable[[Any], ArrayLike], int]] = []
+        self.rows: list[tuple[Any, bool, str, int]] = []
+        self.exclusions: list[Exclusion] = []
+        self._compiled: dict[int, tuple[Any, Terms]] = {}
+        self.pyomo: Any = ConcreteModel()
+        self.root = Scope(self, self.pyomo, "", lambda data: data)
+        self.one = self.root.number(lambda _: 1.0)
+
+    def maximise(self, objective: Any) -> None:
+        from pyomo.core import Objective, maximize
+
+        self.objective = objective
+        self.pyomo.objective = Objective(expr=objective, sense=maximize)
+
+    def read(self, data: Any) -> Array:
+        """The value of every datum."""
+        values, at = np.empty(len(self.data)), 0
+        for view, read, size in self.readers:
+            values[at : at + size] = read(view(data))
+            at += size
+        return values
+
+    def columns(self, variables: Iterable[Any]) -> Array:
+        """Where these variables stand in a solution."""
+        return np.array([self._slots[id(variable)][0] - 1 for variable in variables], dtype=int)
+
+    def terms(self, expressions: Any) -> Terms:
+        """Compiled once per object, so pass the same object each time."""
+        if id(expressions) not in self._compiled:
+            items = expressions if isinstance(expressions, np.ndarray) else [expressions]
+            self._compiled[id(expressions)] = (expressions, self._compile(items))
+        return self._compiled[id(expressions)][1]
+
+    @cached_property
+    def constraints(self) -> Terms:
+        return self._compile([row[0] for row in self.rows])
+
+    @cached_property
+    def equalities(self) -> Array:
+        return np.array([row[1] for row in self.rows], dtype=bool)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array, Array]:
+        """Lower bound, upper bound and integrality of each variable."""
+        low = [-np.inf if v.lb is None else v.lb for v in self.variables]
+        high = [np.inf if v.ub is None else v.ub for v in self.variables]
+        integer = [v.is_binary() for v in self.variables]
+        return np.array(low, float), np.array(high, float), np.array(integer, bool)
+
+    @cached_property
+    def _slots(self) -> dict[int, tuple[int, int]]:
+        """Column and datum of each Pyomo variable; one of the two is 0."""
+        columns = {id(v): (index + 1, 0) for index, v in enumerate(self.variables)}
+        return columns | {id(v): (0, index) for index, v in enumerate(self.data)}
+
+    def _compile(self, expressions: Any) -> Terms:
+        from pyomo.repn import generate_standard_repn
+
+        slots, found = self._slots, []
+        for row, expression in enumerate(expressions):
+            if isinstance(expression, int | float | np.number):
+                found.append((row, 0, 0, 0, expression))
+                continue
+            parts: Any = generate_standard_repn(expression, quadratic=True)
+            if parts.nonlinear_expr is not None:
+                raise ValueError(f"not linear in its variables: {expression}")
+            found.append((row, 0, 0, 0, parts.constant))
+            for variable, factor in zip(parts.linear_vars, parts.linear_coefs, strict=True):
+                found.append((row, *slots[id(variable)], 0, factor))
+            for (a, b), factor in zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True):
+                (column_a, datum_a), (column_b, datum_b) = slots[id(a)], slots[id(b)]
+                if column_a and column_b:
+                    raise ValueError(f"not linear in its variables: {expression}")
+                found.append((row, column_a + column_b, datum_a, datum_b, factor))
+        table = np.array(found, dtype=float).reshape(-1, 5)
+        table = table[table[:, 4] != 0]
+        index = table[:, :4].astype(np.int32).T
+        return Terms(len(expressions), index[0], index[1], index[2:], table[:, 4].copy())

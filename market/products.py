@@ -1,0 +1,166 @@
+"""The rules of each market, and of imbalance settlement."""
+
+import re
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from ..core.arrays import Array
+from ..core.spec import NonNegative, Positive, Source, Spec, mistakes
+from ..core.time import Day
+from .clearing import BuyersPay, PriceChoice, Pricing
+from .orders import Direction
+
+Lot = tuple[str, str]
+"""A market's name and a direction: the thing that has a price."""
+
+DELIVERY = "delivery"
+IMBALANCE = "imbalance"
+SURPLUS: Lot = (IMBALANCE, "surplus")
+SHORTFALL: Lot = (IMBALANCE, "shortfall")
+
+_GATE = re.compile(r"D(-1)? ([01]?\d|2[0-3]):([0-5]\d)")
+
+
+def _check_gate(text: str) -> str:
+    if not _GATE.fullmatch(text):
+        raise ValueError(f"'{text}' is no gate time. Write 'D-1 12:00' or 'D 04:50'.")
+    return text
+
+
+Gate = Annotated[str, AfterValidator(_check_gate)]
+
+
+class Market(Spec):
+    directions: ClassVar[tuple[Direction, ...]] = ("none",)
+
+    type: str
+    gate: Gate = Field("D-1 12:00", description="Local closing time; D is the delivery day")
+    window: tuple[float, float] = Field((0, 24), description="Local hours of delivery: from, to")
+    minutes: Literal[15, 30, 60] = Field(60, description="Length of one product, minutes")
+    pricing: Pricing | None = Field(None, description="Pricing rule; the scenario's by default")
+    price_choice: PriceChoice = Field("lowest", description="Which price, if a range would clear")
+    buyers_pay: BuyersPay = Field("average", description="What buyers pay under pay-as-bid")
+    price_floor: float = Field(-500, description="Lowest price of an order, per MWh")
+    price_cap: float = Field(3000, description="Highest price of an order, per MWh")
+    initial_price: float = Field(50, description="Forecast while no price has been published")
+    forecast: dict[Direction, Source] = Field(
+        {}, description="A stated price forecast per direction, in place of the learned one"
+    )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        found, (first, last) = [], self.window
+        if not 0 <= first < last <= 24 or (first * 60) % self.minutes or (last * 60) % self.minutes:
+            found.append((("window",), "should be [from, to] in whole products, within 0 to 24."))
+        elif self.gate_hour > first:
+            found.append(
+                (("gate",), "lies after delivery starts. Move it, or start `window` later.")
+            )
+        if self.price_floor >= self.price_cap:
+            found.append((("price_floor",), f"should be below price_cap ({self.price_cap:g})."))
+        if set(self.forecast) - set(self.directions):
+            found.append((("forecast",), f"takes the directions {', '.join(self.directions)}."))
+        if found:
+            raise mistakes(found)
+        return self
+
+    @property
+    def gate_hour(self) -> float:
+        """Hours from the start of the delivery day, by the local clock."""
+        day, clock = self.gate.split()
+        hour, minute = clock.split(":")
+        return int(hour) + int(minute) / 60 - (24 if day == "D-1" else 0)
+
+    @property
+    def hours(self) -> float:
+        return self.minutes / 60
+
+    def covers(self, day: Day) -> Array:
+        """Whether each period of the day is traded here."""
+        return (day.clock >= self.window[0]) & (day.clock < self.window[1])
+
+    def product_start(self, day: Day) -> Array:
+        """For each period of the day, the first period of the product that holds it."""
+        length = self.minutes // day.minutes
+        return np.arange(day.periods) // length * length
+
+    def opens(self, day: Day) -> Array:
+        """Whether each period starts a traded product, and so can take orders."""
+        return self.covers(day) & (self.product_start(day) == np.arange(day.periods))
+
+    def averaged(self, day: Day, values: Array) -> Array:
+        """Each product's mean, repeated over its periods. Time is the last axis."""
+        length = self.minutes // day.minutes
+        return values.reshape(*values.shape[:-1], -1, length).mean(-1).repeat(length, -1)
+
+
+class EnergyMarket(Market):
+    """An auction of electricity. The earliest is the day-ahead market; later ones are intraday."""
+
+    type: str = "energy"
+
+
+class GasMarket(Market):
+    """An auction of gas, in MW of fuel."""
+
+    type: str = "gas"
+    gate: Gate = Field("D-1 17:00", description="Local closing time; D is the delivery day")
+    pricing: Pricing | None = Field("uniform", description="Pricing rule")
+    price_floor: float = Field(0, description="Lowest price of an order, per MWh")
+    initial_price: float = Field(25, description="Forecast while no price has been published")
+    imbalance_spread: NonNegative = Field(
+        0.1, description="Gas imbalance settles this share above or below the auction's price"
+    )
+
+
+class ReserveMarket(Market):
+    """Up and down capacity, bought by the operator and paid per MW and hour."""
+
+    directions: ClassVar[tuple[Direction, ...]] = ("up", "down")
+
+    type: str = "reserve"
+    gate: Gate = Field("D-1 16:00", description="Local closing time; D is the delivery day")
+    price_floor: float = Field(0, description="Lowest price of an order, per MW and hour")
+    price_cap: float = Field(500, description="Highest price of an order, per MW and hour")
+    initial_price: float = Field(10, description="Forecast while no price has been published")
+    up: Source = Field(description="Up capacity that the operator buys, MW")
+    down: Source = Field(description="Down capacity that the operator buys, MW")
+    called_up: Source | None = Field(
+        None, description="Up power called, MW; by default the rest of the system's shortfall"
+    )
+    called_down: Source | None = Field(
+        None, description="Down power called, MW; by default the rest of the system's surplus"
+    )
+    penalty: NonNegative = Field(100, description="Charged per MWh called and not supplied")
+    activation_minutes: Positive = Field(15, description="Time to reach full response, minutes")
+    up_per_down: Positive | None = Field(
+        None, description="Optimising VPPs offer this many MW up for each MW down"
+    )
+
+
+class Imbalance(Spec):
+    """How the difference between delivery and contract is priced."""
+
+    rule: Literal["dual", "single"] = Field(
+        "dual", description="Two prices, or for everybody the one of the system's direction"
+    )
+    spread: NonNegative = Field(
+        0.15, description="Share of the day-ahead price lost on a surplus, added on a shortfall"
+    )
+    surplus_price: Source | None = Field(None, description="Paid per MWh, in place of the spread")
+    shortfall_price: Source | None = Field(
+        None, description="Charged per MWh, in place of the spread"
+    )
+    relative_to: Source | None = Field(
+        None,
+        description="The day-ahead price behind those two; they move as the simulated one does",
+    )
+
+
+MARKETS: dict[str, type[Market]] = {
+    "energy": EnergyMarket,
+    "gas": GasMarket,
+    "reserve": ReserveMarket,
+}

@@ -1,0 +1,74 @@
+"""A radial feeder under linearised, lossless DistFlow (Baran and Wu 1989)."""
+
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..core.spec import NonNegative, Positive, Spec
+from .limits import Bus, Limits, Network
+
+
+class Line(Spec):
+    between: tuple[Bus, Bus] = Field(description="The two buses")
+    r: NonNegative = Field(description="Resistance, ohm")
+    x: NonNegative = Field(description="Reactance, ohm")
+    rating: Positive | None = Field(None, description="Apparent power limit, MVA")
+
+
+class Feeder(Network):
+    """A radial distribution network with voltage and line limits."""
+
+    type: str = "feeder"
+    kv: Positive = Field(description="Nominal line-to-line voltage, kV")
+    slack: Bus = Field(description="The bus that joins the feeder to the grid, held at 1 p.u.")
+    lines: tuple[Line, ...] = Field(min_length=1, description="The lines")
+    min_voltage: float = Field(0.95, gt=0, le=1, description="Lowest voltage, p.u.")
+    max_voltage: float = Field(1.05, ge=1, description="Highest voltage, p.u.")
+    sides: int = Field(12, ge=4, le=64, description="Sides of the polygon inside a line's rating")
+
+    @model_validator(mode="after")
+    def _is_radial(self) -> Self:
+        import networkx as nx
+
+        graph = self.graph()
+        if self.slack not in graph:
+            raise ValueError(f"no line reaches the slack bus '{self.slack}'. Correct its name.")
+        if island := set(graph) - nx.node_connected_component(graph, self.slack):
+            raise ValueError(f"buses {', '.join(sorted(island))} are an island. Add a line.")
+        if not nx.is_tree(graph):
+            loop = ", ".join(edge[0] for edge in nx.find_cycle(graph))
+            raise ValueError(f"buses {loop} form a loop, but a feeder is radial. Remove a line.")
+        return self
+
+    def graph(self) -> Any:
+        import networkx as nx
+
+        return nx.MultiGraph([(*line.between, {"line": line}) for line in self.lines])
+
+    def limits(self) -> Limits:
+        import networkx as nx
+
+        graph = self.graph()
+        edges = list(nx.bfs_edges(graph, self.slack))
+        buses = [self.slack, *(child for _, child in edges)]
+        lines: list[Line] = [graph[parent][child][0]["line"] for parent, child in edges]
+        # below[l, b] is 1 if bus b's injection reaches the slack through line l.
+        below = np.zeros((len(lines), len(buses)))
+        for index, (parent, _) in enumerate(edges):
+            below[:, index + 1] = below[:, buses.index(parent)]
+            below[index, index + 1] = 1
+        r, x = (np.array([[getattr(line, part)] for line in lines]) for part in "rx")
+        rise_p, rise_q = (2 * below.T @ (ohm * below) / self.kv**2 for ohm in (r, x))
+        rows = []
+        for bus, p, q in zip(buses[1:], rise_p[1:], rise_q[1:], strict=True):
+            rows.append((f"max_voltage at bus {bus}", p, q, self.max_voltage**2 - 1))
+            rows.append((f"min_voltage at bus {bus}", -p, -q, 1 - self.min_voltage**2))
+        half = np.pi / self.sides
+        for line, flow in zip(lines, below, strict=True):
+            if line.rating is not None:
+                name, limit = f"rating of line {'-'.join(line.between)}", line.rating * np.cos(half)
+                for angle in half * (2 * np.arange(self.sides) + 1):
+                    rows.append((name, np.cos(angle) * flow, np.sin(angle) * flow, limit))
+        names, active, reactive, bound = zip(*rows, strict=True)
+        return Limits(buses, list(names), np.array(active), np.array(reactive), np.array(bound))

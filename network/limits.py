@@ -1,0 +1,36 @@
+"""What every network model comes down to: linear limits on the buses' injections."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from ..core.arrays import Array
+from ..core.spec import Spec
+
+
+def _as_name(value: Any) -> Any:
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+Bus = Annotated[str, BeforeValidator(_as_name)]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`active @ p + reactive @ q <= bound`, for injections in MW and MVAr, one column per bus."""
+
+    buses: list[str]
+    """The first is the point of connection."""
+    names: list[str]
+    active: Array
+    reactive: Array
+    bound: Array
+
+
+class Network(Spec):
+    type: str
+
+    @abstractmethod
+    def limits(self) -> Limits: ...
