@@ -10,11 +10,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from ..agents.market_operator import MapTasks
+from ..agents.vpp import VppSpec
 from ..core.errors import InputError, VppsimError, suggest
-from .jobs import DayDone, Event, Failed, Job, MapTasks, simulate
+from .jobs import DayDone, Event, Failed, Job, simulate
 from .local_ray import ray_is_running, ray_session
 from .scenario import Scenario
-from .summary import VPP_TYPES
 
 BACKENDS = ("auto", "local", "ray")
 SECONDS_PER_SOLVE = 0.1
@@ -76,7 +77,7 @@ def available_cpus() -> int:
 
 
 def _vpps(scenario: Scenario) -> int:
-    return sum(agent.type in VPP_TYPES for agent in scenario.agents.values())
+    return sum(isinstance(agent, VppSpec) for agent in scenario.agents.values())
 
 
 def _one_by_one(jobs: Sequence[Job], map_tasks: MapTasks | None) -> Iterator[tuple[Job, Event]]:
@@ -95,7 +96,7 @@ def _replications_on_ray(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Jo
             while waiting and len(running) < workers:
                 job = waiting.popleft()
                 running[remote.remote(job)] = job
-            [stream], _ = ray.wait(list(running))
+            stream: Any = ray.wait(list(running))[0][0]
             try:
                 event: Any = ray.get(next(stream))
             except RayError as error:

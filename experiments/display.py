@@ -78,25 +78,31 @@ def price_table(summary: "Summary", currency: str) -> TextTable:
         if row["unserved"] > 0:
             notes.append(f"{label}: {row['unserved']:,.3g} MW unserved on average.")
     header = ["Market", "Unit", "Mean", "Min", "Max", "Paid", "Volume\nMW"]
-    return TextTable("Prices", header, rows, 2, " ".join(notes))
+    return TextTable("Prices", header, rows, 2, "\n".join(notes))
 
 
 def agent_table(summary: "Summary", currency: str) -> TextTable:
     columns = {
         "sold": "Sold\nMWh",
         "bought": "Bought\nMWh",
-        "reserve_up": "Res. up\nMW·h",
-        "reserve_down": "Res. down\nMW·h",
+        "reserve_up": "Up\nMW·h",
+        "reserve_down": "Down\nMW·h",
         "imbalance": "Imbalance\nMWh",
         "profit": f"Profit\n{currency}",
     }
     agents = _records(summary.agents)
-    note = "Totals for the run."
+    notes = ["Totals for the run. Up and down are reserve sold."]
     if any(not math.isnan(row["profit_sd"]) for row in agents):
         columns["profit_sd"] = f"s.d.\n{currency}"
-        note = "Totals for the run: mean over replications, and the standard deviation of profit."
+        notes.append("Means over replications, with the standard deviation of profit.")
+    if valueless := [row["agent"] for row in agents if row["type"] in ("demand", "residual")]:
+        notes.append(f"For {', '.join(valueless)}, profit is only the net of payments.")
+    items: Any = summary.items
+    outside = items[~items.agent.isin(summary.agents.agent)].groupby("agent").amount.sum()
+    if accounts := [f"{name} {number(amount)}" for name, amount in outside.items()]:
+        notes.append(f"Other accounts, {currency}: {'; '.join(accounts)}.")
     rows = [[row["agent"], *(number(row[key]) for key in columns)] for row in agents]
-    return TextTable("Agents", ["Agent", *columns.values()], rows, 1, note)
+    return TextTable("Agents", ["Agent", *columns.values()], rows, 1, "\n".join(notes))
 
 
 def solve_table(summary: "Summary") -> TextTable:

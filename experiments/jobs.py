@@ -2,29 +2,27 @@
 
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import pyarrow as pa
 
+from ..agents.market_operator import MapTasks
 from ..core.errors import VppsimError
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
-    from .simulation import Inputs
+from .scenario import Scenario
+from .series import Inputs
+from .simulation import Simulation
 
 CHUNK_DAYS = 7
-
-MapTasks = Callable[[list[Callable[[], Any]]], list[Any]]
 
 
 @dataclass(frozen=True)
 class Job:
     variant: str
     replication: int
-    scenario: "Scenario"
-    inputs: "Inputs"
+    scenario: Scenario
+    inputs: Inputs
 
     @property
     def key(self) -> tuple[str, int]:
@@ -69,8 +67,6 @@ Event = DayDone | Finished | Failed
 
 def simulate(job: Job, map_tasks: MapTasks | None = None) -> Iterator[Event]:
     """Yield a `DayDone` for each day, and last `Finished` or `Failed`."""
-    from .simulation import Simulation
-
     started, days = time.perf_counter(), job.scenario.days
     try:
         simulation = Simulation(job.scenario, job.inputs, job.replication, map_tasks)

@@ -14,14 +14,11 @@ import pyarrow as pa
 
 from .backends import Backend, choose_backend
 from .jobs import DayDone, Event, Failed, Finished, Job
-from .loading import load_scenario
+from .loading import Overrides, ScenarioSource, load_scenario
 from .results import FORMAT_VERSION, Results
 from .scenario import Scenario
 from .simulation import prepare
 from .store import Key, Store, open_store
-
-ScenarioSource = str | Path | Mapping[str, Any] | Scenario
-Overrides = Mapping[str, Any] | Sequence[str]
 
 PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", "ray", "scipy")
 

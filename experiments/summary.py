@@ -10,7 +10,6 @@ import pandas as pd
 
 from .results import Results
 
-VPP_TYPES = ("renewable", "technical", "multi-energy")
 LEDGER_TOLERANCE = 1e-9
 """Share of the money moved that may be lost to rounding."""
 
@@ -53,11 +52,7 @@ def summarise(results: Results) -> Summary:
         balances.append(abs(sums[-1]) <= LEDGER_TOLERANCE * ledger.amount.abs().sum())
         prices[key] = _prices(read)
         agents[key] = _agents(read, ledger, types)
-        items[key] = (
-            ledger[ledger.agent.isin(types.index)]
-            .groupby(["agent", "market", "item"], sort=False)[["amount"]]
-            .sum()
-        )
+        items[key] = ledger.groupby(["agent", "market", "item"], sort=False)[["amount"]].sum()
         solves[key] = _solves(read)
 
     means = dict.fromkeys(["mean", "paid", "volume", "unserved", "untraded"], "mean")
@@ -78,7 +73,7 @@ def summarise(results: Results) -> Summary:
     )
 
 
-def _across(frames: dict[tuple[str, int], Any]) -> Any:
+def _across(frames: dict[Any, Any]) -> Any:
     """Group the rows that differ only in their replication."""
     joined = pd.concat(frames, names=["variant", "replication"]).droplevel("replication")
     return joined.groupby(list(joined.index.names), sort=False)
@@ -100,8 +95,7 @@ def _prices(read: Read) -> pd.DataFrame:
 
 def _agents(read: Read, ledger: Any, types: pd.Series) -> pd.DataFrame:
     positions = read("positions")
-    hours = positions.time.drop_duplicates().sort_values().diff().min()
-    hours = hours / pd.Timedelta(hours=1) if len(positions) else 0
+    hours = positions.time.drop_duplicates().sort_values().diff().min() / pd.Timedelta(hours=1)
     power = pd.DataFrame(
         {
             "sold": positions.energy.clip(lower=0),
@@ -111,7 +105,7 @@ def _agents(read: Read, ledger: Any, types: pd.Series) -> pd.DataFrame:
             "imbalance": positions.imbalance.abs(),
         }
     )
-    totals: Any = power.groupby(positions.agent).sum() * hours
+    totals: Any = (power * hours).groupby(positions.agent).sum()
     profit = ledger.groupby("agent").amount.sum().reindex(types.index, fill_value=0.0)
     return totals.reindex(types.index).assign(profit=profit).rename_axis("agent")
 

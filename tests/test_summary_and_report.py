@@ -107,8 +107,9 @@ def test_energy_counts_the_length_of_a_period():
 
 
 def test_an_item_that_a_replication_lacks_counts_as_zero():
-    items = by_hand().summary().items.set_index("item").amount.to_dict()
-    assert items == {"energy": 120, "fuel": -20}
+    items = by_hand().summary().items.set_index(["agent", "item"]).amount
+    assert items["vpp"].to_dict() == {"energy": 120, "fuel": -20}
+    assert items["operator"].sum() == -100
 
 
 def test_solves_are_counted_with_their_worst_gap():

@@ -10,7 +10,9 @@ import pandas as pd
 
 from ..display import market_label, number, price_unit
 from ..results import Results
-from ..summary import VPP_TYPES, Summary
+from ..summary import Summary
+
+VPP_TYPES = ("renewable", "technical", "multi-energy")
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"

@@ -1,6 +1,5 @@
 """Put tables and charts into one file that needs no network."""
 
-from importlib.resources import files
 from pathlib import Path
 
 import yaml
@@ -50,4 +49,4 @@ def write_report(results: Results, path: Path) -> Path:
 
 
 def _asset(name: str) -> str:
-    return files(__package__).joinpath(name).read_text("utf-8")
+    return Path(__file__).with_name(name).read_text("utf-8")

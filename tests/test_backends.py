@@ -1,0 +1,124 @@
+"""Ray gives the tables and the errors of a run in this process, and cleans up after itself."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from vppsim.core import InputError, VppsimError
+from vppsim.experiments import load_scenario, open_results, run
+from vppsim.experiments.backends import Backend, _map_on_ray, choose_backend
+from vppsim.experiments.jobs import Failed, Job
+from vppsim.experiments.local_ray import ray_is_running, ray_session
+from vppsim.experiments.results import TABLES
+
+
+def assert_same_tables(first, second):
+    for name in TABLES:
+        a, b = (r.table(name).drop(columns="seconds", errors="ignore") for r in (first, second))
+        assert len(a)
+        pd.testing.assert_frame_equal(a, b, check_exact=True, obj=name)
+
+
+@pytest.mark.parametrize(
+    ("asked", "workers", "days", "replications", "chosen"),
+    [
+        ("auto", 2, 7, 1, Backend()),
+        ("auto", 1, 300, 8, Backend()),
+        ("local", 2, 300, 8, Backend()),
+        ("auto", 2, 300, 8, Backend("ray", "replications", 2)),
+        ("auto", 2, 300, 1, Backend("ray", "solves", 2)),
+        ("ray", 64, 1, 100, Backend("ray", "replications", 64)),
+        ("ray", 64, 1, 2, Backend("ray", "solves", 3)),
+    ],
+)
+def test_the_choice_of_backend(asked, workers, days, replications, chosen):
+    scenario = load_scenario("demo", {"days": days})
+    assert choose_backend(asked, workers, [scenario] * replications) == chosen
+
+
+def test_workers_must_be_positive():
+    with pytest.raises(InputError, match="workers"):
+        run("demo", workers=0)
+
+
+class TestOnARayThatIsAlreadyRunning:
+    @pytest.fixture(scope="class", autouse=True)
+    @classmethod
+    def running(cls):
+        with ray_session(2):
+            yield
+
+    @pytest.mark.parametrize(("replications", "parallel"), [(2, "replications"), (1, "solves")])
+    def test_the_tables_equal_those_of_a_local_run(self, replications, parallel):
+        settings = {"days": 2, "replications": replications}
+        on_ray = run("demo", backend="ray", **settings)
+        assert on_ray.manifest["backend"] == {"name": "ray", "parallel": parallel, "workers": 2}
+        assert ray_is_running()
+        assert_same_tables(on_ray, run("demo", backend="local", **settings))
+
+    @pytest.mark.parametrize(("pricing", "replications"), [("uniform", 2), ("pay-as-bid", 1)])
+    def test_spain_2018(self, data_dir, pricing, replications):
+        rules = {"pricing": pricing}
+        settings = {"data": data_dir, "days": 2, "replications": replications, "overrides": rules}
+        on_ray = run("spain-2018", backend="ray", **settings)
+        summary = on_ray.summary()
+        traders = summary.agents[summary.agents.sold + summary.agents.bought > 0]
+        assert set(traders.type) >= {"renewable", "technical", "multi-energy"}
+        assert summary.ledger_balances
+        assert on_ray.manifest["input_hashes"]
+        assert_same_tables(on_ray, run("spain-2018", backend="local", **settings))
+
+    def test_answers_come_back_in_order(self):
+        assert _map_on_ray([partial(pow, 2, n) for n in range(6)], 2) == [1, 2, 4, 8, 16, 32]
+
+    def test_the_first_error_comes_back_as_it_was_raised(self):
+        tasks = [partial(load_scenario, name) for name in ("demo", "first", "second")]
+        with pytest.raises(InputError) as here:
+            tasks[1]()
+        with pytest.raises(InputError) as there:
+            _map_on_ray(tasks, 2)
+        assert (type(there.value), str(there.value)) == (InputError, str(here.value))
+
+    def test_a_failed_replication_comes_back_as_it_does_locally(self):
+        jobs = [Job("base", 0, load_scenario("demo"), inputs=None)]
+        [(_, there)] = Backend("ray", "replications", 1).events(jobs)
+        [(_, here)] = Backend().events(jobs)
+        assert isinstance(there, Failed)
+        assert (there.kind, there.message) == (here.kind, here.message)
+
+    def test_a_worker_that_keeps_dying_is_a_clean_error(self):
+        with pytest.raises(VppsimError, match="Ray lost a worker"):
+            _map_on_ray([partial(os._exit, 1)], 1)
+
+
+def test_a_private_ray_stays_on_loopback_and_leaves_no_trace():
+    def surroundings():
+        environment = {k: v for k, v in os.environ.items() if k != "PYTEST_CURRENT_TEST"}
+        return environment, signal.getsignal(signal.SIGTERM)
+
+    before = surroundings()
+    with ray_session(3):
+        import ray
+
+        [node] = ray.nodes()
+        [home] = _map_on_ray([Path.home], 1)
+        assert (node["NodeManagerAddress"], node["Resources"]["CPU"]) == ("127.0.0.1", 3)
+        assert (home / "ray_bootstrap_config.yaml").read_text() == "{}"
+    assert not ray_is_running()
+    assert not home.exists()
+    assert surroundings() == before
+
+
+def test_two_runs_at_once_do_not_collide(tmp_path):
+    command = [sys.executable, "-c", "from vppsim.experiments.cli import main; main()", "run"]
+    command += ["demo", "--days", "1", "--backend", "ray", "--workers", "1", "--json", "--out"]
+    runs = [subprocess.Popen([*command, out], cwd=tmp_path, stdout=subprocess.PIPE) for out in "ab"]
+    outputs = [process.communicate()[0] for process in runs]
+    assert [process.returncode for process in runs] == [0, 0]
+    assert_same_tables(*(open_results(json.loads(output)["out"]) for output in outputs))
