@@ -119,7 +119,8 @@ def solve(
         f"Objective (profit) {number(plan.objective, 2)}, bound {number(plan.bound, 2)}, "
         f"gap {number(100 * plan.gap, 3)} %"
     )
-    terminal.print_frame("Schedule", plan.schedule)
+    schedule = plan.schedule.assign(time=plan.schedule["time"].dt.strftime("%Y-%m-%d %H:%M"))
+    terminal.print_frame("Schedule (time in UTC, power in MW, levels in MWh)", schedule)
 
 
 @app.command()

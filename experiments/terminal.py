@@ -46,7 +46,8 @@ def print_frame(title: str, frame: Any, digits: int = 2) -> None:
     ]
     more = len(frame) - len(rows)
     note = f"{display.count(more, 'more row')}: add --json to see all." if more else ""
-    print_table(TextTable(title, [str(name) for name in frame.columns], rows, 1, note))
+    header = [name.replace(" ", "\n") for name in frame.columns]
+    print_table(TextTable(title, header, rows, 1, note))
 
 
 def print_summary(results: "Results") -> None:
