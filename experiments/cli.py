@@ -241,4 +241,6 @@ def main(arguments: list[str] | None = None) -> None:
         say(f"Error: {error}", "red", stderr=True)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as stop:
-        sys.exit(stop.code if stop.code in (0, 2, None) else 1)  # Typer gives 130 for Ctrl-C
+        if stop.code == 130:  # Typer's answer to Ctrl-C
+            print("Interrupted.", file=sys.stderr)
+        sys.exit(stop.code if stop.code in (0, 2, None) else 1)
