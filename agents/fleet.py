@@ -8,7 +8,7 @@ from pydantic import Field
 from ..core.arrays import Array
 from ..core.spec import NonNegative, Positive, Share, Source, Spec
 from ..market.orders import Book, Direction, Side
-from .assets.base import OPERATING_COST
+from .assets.base import OPERATING_COST, Carrier
 from .odds import limit_price
 from .participant import AgentSpec, Background, Call, Moment, Output
 
@@ -17,13 +17,17 @@ _NO_SELF_TRADE = 0.01
 
 class Unit(Spec):
     capacity: Positive = Field(description="Rating, MW")
-    cost: Source = Field(0.0, description="Cost per MWh, besides fuel_price")
-    fuel_price: Source = Field(0.0, description="Price per MWh of fuel")
-    efficiency: float = Field(1, gt=0, le=1, description="Electricity per unit of fuel")
-    profile: Source = Field(1.0, description="Available output, as a share of capacity")
-    emissions: NonNegative = Field(0, description="Tonnes of CO2 per MWh")
-    reserve_share: Share = Field(0, description="Most reserve each way, as a share of capacity")
-    reserve_cost: NonNegative = Field(0, description="Cost per MW and hour of holding reserve")
+    cost: Source = Field(default=0.0, description="Cost per MWh, besides fuel_price")
+    fuel_price: Source = Field(default=0.0, description="Price per MWh of fuel")
+    efficiency: float = Field(default=1, gt=0, le=1, description="Electricity per unit of fuel")
+    profile: Source = Field(default=1.0, description="Available output, as a share of capacity")
+    emissions: NonNegative = Field(default=0, description="Tonnes of CO2 per MWh")
+    reserve_share: Share = Field(
+        default=0, description="Most reserve each way, as a share of capacity"
+    )
+    reserve_cost: NonNegative = Field(
+        default=0, description="Cost per MW and hour of holding reserve"
+    )
 
 
 class FleetSpec(AgentSpec):
@@ -31,6 +35,9 @@ class FleetSpec(AgentSpec):
 
     type: str = "fleet"
     units: dict[str, Unit] = Field(min_length=1, description="The stations, by name")
+
+    def span(self, carrier: Carrier) -> float:
+        return sum(unit.capacity for unit in self.units.values()) * (carrier == "electricity")
 
     @property
     def shares(self) -> dict[str, float | str]:
@@ -42,8 +49,13 @@ class DemandSpec(AgentSpec):
 
     type: str = "demand"
     peak: Positive = Field(description="Demand when the profile is 1, MW")
-    profile: Source = Field(1.0, description="Demand, as a share of peak")
-    value: float | None = Field(None, description="The most they pay per MWh; by default the cap")
+    profile: Source = Field(default=1.0, description="Demand, as a share of peak")
+    value: float | None = Field(
+        default=None, description="The most they pay per MWh; by default the cap"
+    )
+
+    def span(self, carrier: Carrier) -> float:
+        return self.peak * (carrier == "electricity")
 
     @property
     def shares(self) -> dict[str, float | str]:

@@ -14,6 +14,7 @@ from ..core.time import Day
 from ..market.orders import Book
 from ..market.products import Lot, Market
 from ..market.settlement import Position
+from .assets.base import Carrier
 from .forecast import Forecast, World
 from .price_board import PriceBoard
 
@@ -71,6 +72,10 @@ class AgentSpec(Spec):
     def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
         """Why this agent cannot trade in those markets, by key."""
         return []
+
+    def span(self, carrier: Carrier) -> float:
+        """The widest swing of a carrier that it could make, MW."""
+        return 0.0
 
     @property
     def shares(self) -> dict[str, float | str]:

@@ -26,24 +26,28 @@ AnyNetwork = Annotated[SerializeAsAny[Network], BeforeValidator(partial(build_by
 
 class Portfolio(Spec):
     assets: dict[str, AnyAsset] = Field(min_length=1, description="The assets, by name")
-    network: AnyNetwork | None = Field(None, description="By default everything is at one bus")
-    import_limit: NonNegative | None = Field(None, description="Most power drawn, MW")
-    export_limit: NonNegative | None = Field(None, description="Most power fed in, MW")
+    network: AnyNetwork | None = Field(
+        default=None, description="By default everything is at one bus"
+    )
+    import_limit: NonNegative | None = Field(default=None, description="Most power drawn, MW")
+    export_limit: NonNegative | None = Field(default=None, description="Most power fed in, MW")
     reserve_up_share: Share | None = Field(
-        None, description="Most up reserve, as a share of generating capacity"
+        default=None, description="Most up reserve, as a share of generating capacity"
     )
     reserve_down_share: Share | None = Field(
-        None, description="Most down reserve, as a share of generating capacity"
+        default=None, description="Most down reserve, as a share of generating capacity"
     )
     sustain_hours: Positive | None = Field(
-        None, description="How long a reserve call must be possible, hours; by default all day"
+        default=None,
+        description="How long a reserve call must be possible, hours; by default all day",
     )
-    vent_heat: bool = Field(True, description="Whether surplus heat may be let go for free")
+    vent_heat: bool = Field(default=True, description="Whether surplus heat may be let go for free")
     value_of_lost_load: Positive = Field(
-        5000, description="Paid to customers per MWh of service that they go without"
+        default=5000, description="Paid to customers per MWh of service that they go without"
     )
     imbalance_aversion: NonNegative = Field(
-        100, description="What the VPP would give per MWh, beyond the price, to avoid imbalance"
+        default=100,
+        description="What the VPP would give per MWh, beyond the price, to avoid imbalance",
     )
 
     @model_validator(mode="after")

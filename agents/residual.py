@@ -10,8 +10,7 @@ from ..core.errors import suggest
 from ..core.spec import Mistake, NonNegative, Positive, Source, Spec
 from ..market.orders import Book, Direction
 from ..market.products import Market, ReserveMarket
-from .participant import AgentSpec, Background, Call, Moment, Output
-from .vpp import Vpp
+from .participant import AgentSpec, Background, Call, Moment, Output, Participant
 
 _STEPS = 40
 _SPARE = 0.001
@@ -20,10 +19,10 @@ _SPARE = 0.001
 
 class Curve(Spec):
     price: Source = Field(description="The price if no VPP trades")
-    down_price: Source | None = Field(None, description="Of down reserve; by default price")
-    slope: NonNegative = Field(0, description="Fall in price per MW that the others sell")
+    down_price: Source | None = Field(default=None, description="Of down reserve; by default price")
+    slope: NonNegative = Field(default=0, description="Fall in price per MW that the others sell")
     depth: Positive | None = Field(
-        None, description="MW it trades each way; by default twice what the VPPs could"
+        default=None, description="MW it trades each way; by default twice what all others could"
     )
 
 
@@ -86,5 +85,5 @@ class Residual(Background):
 
     def _depth(self, rules: Market) -> float:
         carrier = "gas" if rules.type == "gas" else "electricity"
-        vpps = self.model.agents.select(agent_type=Vpp)
-        return max(2 * sum(vpp.spec.span(carrier) for vpp in vpps), 1.0)
+        traders = (agent for agent in self.model.agents if isinstance(agent, Participant))
+        return max(2 * sum(agent.spec.span(carrier) for agent in traders), 1.0)

@@ -10,11 +10,15 @@ from ..core.arrays import Array
 from ..core.model import Scope, Vector, total
 from ..market.products import SHORTFALL, SURPLUS, GasMarket, Lot, Market, ReserveMarket
 from ..market.settlement import spread_around
+from .assets.base import Carrier
 from .case import Case, Reserve
 from .forecast import Forecast
 from .imbalance import Deviation, Terms
 from .observation import Observation
 from .portfolio import Conditions, Portfolio
+
+TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
+"""The products that are delivered, rather than held in reserve."""
 
 _PREFER_TRADING = 0.01
 
@@ -33,7 +37,7 @@ class Slot:
 
     @property
     def is_reserve(self) -> bool:
-        return self.product not in ("energy", "gas")
+        return self.product not in TRADED
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ class Trades:
 
     def _add(self, slot: Slot, key: tuple[str, str]) -> Vector:
         scope, length = self.scope, slot.periods_per_product
-        span = self.portfolio.span("gas" if slot.product == "gas" else "electricity")
+        span = self.portfolio.span(TRADED.get(slot.product, "electricity"))
         low, high = 0 if slot.is_reserve else -2 * span, 0 if slot.product == "gas" else 2 * span
         sold = scope.var(" ".join(key), low, high, size=scope.periods // length)
         traded = scope.given(lambda x: _market(x, slot).covers(x.day)[::length], len(sold))

@@ -142,7 +142,7 @@ class Scope:
             self.model.rows.append((body, equal, f"{self.path}{name}", index))
 
     def _new_vars(self, name: str, size: int | None, bounds: Any, binary: bool) -> Vector:
-        from pyomo.core import Binary, Reals, Var
+        from pyomo.core import Binary, Reals, Var  # pyright: ignore[reportAttributeAccessIssue]
 
         count = self.periods if size is None else size
         domain = Binary if binary else Reals

@@ -48,6 +48,13 @@ class Spec(BaseModel):
             found = [(item["loc"], cls._describe(item)) for item in error.errors()]
             raise mistakes(found) from None
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy without the cached properties, which an update would leave stale."""
+        copy = super().model_copy(update=update, deep=deep)
+        for name in set(vars(copy)) - set(type(self).model_fields):
+            del vars(copy)[name]
+        return copy
+
     @classmethod
     def _describe(cls, item: Mapping[str, Any]) -> str:
         match item["type"]:

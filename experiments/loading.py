@@ -99,7 +99,7 @@ def _set(raw: dict[str, Any], path: str, value: Any) -> None:
             raise InputError(f"{where} is a single value, with no keys inside.")
         if depth == len(parents):
             break
-        index = int(key) if isinstance(node, list) else key
+        index: Any = int(key) if isinstance(node, list) else key
         if isinstance(node, dict) and key not in node and keys[depth - 1] in _NAMED and depth:
             raise InputError(f"{where} has no '{key}'. {suggest(key, node)}")
         child = node[index] if isinstance(node, list) else node.get(key)

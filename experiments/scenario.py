@@ -25,23 +25,30 @@ AnyAgent = Annotated[
 
 
 class Scenario(Spec):
-    name: str = Field("scenario", description="Title; by default the file's name")
-    description: str = Field("", description="What it shows")
+    name: str = Field(default="scenario", description="Title; by default the file's name")
+    description: str = Field(default="", description="What it shows")
     start: dt.date = Field(
         ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1), description="First delivery day"
     )
-    days: int = Field(7, ge=1, le=36_600, description="Days to simulate")
+    days: int = Field(default=7, ge=1, le=36_600, description="Days to simulate")
     history_days: int = Field(
-        14, ge=1, le=366, description="Days that forecasts look back, and of warm-up before start"
+        default=14,
+        ge=1,
+        le=366,
+        description="Days that forecasts look back, and of warm-up before start",
     )
-    replications: int = Field(1, ge=1, le=100_000, description="Runs with different weather")
-    seed: int = Field(0, ge=0, description="Seed of all randomness")
-    timezone: Zone = Field("UTC", description="Zone of the market day, such as Europe/Madrid")
-    currency: str = Field("EUR", description="Label for money")
-    pricing: Pricing = Field("uniform", description="Rule of every market that names none")
-    series: dict[str, Series] = Field({}, description="Input series, by name")
+    replications: int = Field(
+        default=1, ge=1, le=100_000, description="Runs with different weather"
+    )
+    seed: int = Field(default=0, ge=0, description="Seed of all randomness")
+    timezone: Zone = Field(
+        default="UTC", description="Zone of the market day, such as Europe/Madrid"
+    )
+    currency: str = Field(default="EUR", description="Label for money")
+    pricing: Pricing = Field(default="uniform", description="Rule of every market that names none")
+    series: dict[str, Series] = Field(default={}, description="Input series, by name")
     markets: dict[str, AnyMarket] = Field(description="The markets, by name")
-    imbalance: Imbalance = Field(Imbalance(), description="Imbalance settlement")
+    imbalance: Imbalance = Field(default=Imbalance(), description="Imbalance settlement")
     agents: dict[str, AnyAgent] = Field(min_length=1, description="The participants, by name")
 
     _folders: tuple[Path, ...] = PrivateAttr(())

@@ -36,17 +36,25 @@ class Market(Spec):
     directions: ClassVar[tuple[Direction, ...]] = ("none",)
 
     type: str
-    gate: Gate = Field("D-1 12:00", description="Local closing time; D is the delivery day")
-    window: tuple[float, float] = Field((0, 24), description="Local hours of delivery: from, to")
-    minutes: Literal[15, 30, 60] = Field(60, description="Length of one product, minutes")
-    pricing: Pricing | None = Field(None, description="Pricing rule; the scenario's by default")
-    price_choice: PriceChoice = Field("lowest", description="Which price, if a range would clear")
-    buyers_pay: BuyersPay = Field("average", description="What buyers pay under pay-as-bid")
-    price_floor: float = Field(-500, description="Lowest price of an order, per MWh")
-    price_cap: float = Field(3000, description="Highest price of an order, per MWh")
-    initial_price: float = Field(50, description="Forecast while no price has been published")
+    gate: Gate = Field(default="D-1 12:00", description="Local closing time; D is the delivery day")
+    window: tuple[float, float] = Field(
+        default=(0, 24), description="Local hours of delivery: from, to"
+    )
+    minutes: Literal[15, 30, 60] = Field(default=60, description="Length of one product, minutes")
+    pricing: Pricing | None = Field(
+        default=None, description="Pricing rule; the scenario's by default"
+    )
+    price_choice: PriceChoice = Field(
+        default="lowest", description="Which price, if a range would clear"
+    )
+    buyers_pay: BuyersPay = Field(default="average", description="What buyers pay under pay-as-bid")
+    price_floor: float = Field(default=-500, description="Lowest price of an order, per MWh")
+    price_cap: float = Field(default=3000, description="Highest price of an order, per MWh")
+    initial_price: float = Field(
+        default=50, description="Forecast while no price has been published"
+    )
     forecast: dict[Direction, Source] = Field(
-        {}, description="A stated price forecast per direction, in place of the learned one"
+        default={}, description="A stated price forecast per direction, in place of the learned one"
     )
 
     @model_validator(mode="after")
@@ -106,12 +114,15 @@ class GasMarket(Market):
     """An auction of gas, in MW of fuel."""
 
     type: str = "gas"
-    gate: Gate = Field("D-1 17:00", description="Local closing time; D is the delivery day")
-    pricing: Pricing | None = Field("uniform", description="Pricing rule")
-    price_floor: float = Field(0, description="Lowest price of an order, per MWh")
-    initial_price: float = Field(25, description="Forecast while no price has been published")
+    gate: Gate = Field(default="D-1 17:00", description="Local closing time; D is the delivery day")
+    pricing: Pricing | None = Field(default="uniform", description="Pricing rule")
+    price_floor: float = Field(default=0, description="Lowest price of an order, per MWh")
+    initial_price: float = Field(
+        default=25, description="Forecast while no price has been published"
+    )
     imbalance_spread: NonNegative = Field(
-        0.1, description="Gas imbalance settles this share above or below the auction's price"
+        default=0.1,
+        description="Gas imbalance settles this share above or below the auction's price",
     )
 
 
@@ -121,22 +132,28 @@ class ReserveMarket(Market):
     directions: ClassVar[tuple[Direction, ...]] = ("up", "down")
 
     type: str = "reserve"
-    gate: Gate = Field("D-1 16:00", description="Local closing time; D is the delivery day")
-    price_floor: float = Field(0, description="Lowest price of an order, per MW and hour")
-    price_cap: float = Field(500, description="Highest price of an order, per MW and hour")
-    initial_price: float = Field(10, description="Forecast while no price has been published")
+    gate: Gate = Field(default="D-1 16:00", description="Local closing time; D is the delivery day")
+    price_floor: float = Field(default=0, description="Lowest price of an order, per MW and hour")
+    price_cap: float = Field(default=500, description="Highest price of an order, per MW and hour")
+    initial_price: float = Field(
+        default=10, description="Forecast while no price has been published"
+    )
     up: Source = Field(description="Up capacity that the operator buys, MW")
     down: Source = Field(description="Down capacity that the operator buys, MW")
     called_up: Source | None = Field(
-        None, description="Up power called, MW; by default the rest of the system's shortfall"
+        default=None,
+        description="Up power called, MW; by default the rest of the system's shortfall",
     )
     called_down: Source | None = Field(
-        None, description="Down power called, MW; by default the rest of the system's surplus"
+        default=None,
+        description="Down power called, MW; by default the rest of the system's surplus",
     )
-    penalty: NonNegative = Field(100, description="Charged per MWh called and not supplied")
-    activation_minutes: Positive = Field(15, description="Time to reach full response, minutes")
+    penalty: NonNegative = Field(default=100, description="Charged per MWh called and not supplied")
+    activation_minutes: Positive = Field(
+        default=15, description="Time to reach full response, minutes"
+    )
     up_per_down: Positive | None = Field(
-        None, description="Optimising VPPs offer this many MW up for each MW down"
+        default=None, description="Optimising VPPs offer this many MW up for each MW down"
     )
 
 
@@ -144,17 +161,20 @@ class Imbalance(Spec):
     """How the difference between delivery and contract is priced."""
 
     rule: Literal["dual", "single"] = Field(
-        "dual", description="Two prices, or for everybody the one of the system's direction"
+        default="dual", description="Two prices, or for everybody the one of the system's direction"
     )
     spread: NonNegative = Field(
-        0.15, description="Share of the day-ahead price lost on a surplus, added on a shortfall"
+        default=0.15,
+        description="Share of the day-ahead price lost on a surplus, added on a shortfall",
     )
-    surplus_price: Source | None = Field(None, description="Paid per MWh, in place of the spread")
+    surplus_price: Source | None = Field(
+        default=None, description="Paid per MWh, in place of the spread"
+    )
     shortfall_price: Source | None = Field(
-        None, description="Charged per MWh, in place of the spread"
+        default=None, description="Charged per MWh, in place of the spread"
     )
     relative_to: Source | None = Field(
-        None,
+        default=None,
         description="The day-ahead price behind those two; they move as the simulated one does",
     )
 

@@ -21,7 +21,8 @@ class Position:
 
     @classmethod
     def empty(cls, periods: int) -> Self:
-        return cls(*[read_only(np.zeros(periods))] * 4)
+        none = read_only(np.zeros(periods))
+        return cls(none, none, none, none)
 
     def plus(self, lot: Lot, market: Market, sold: Array) -> Self:
         total = market.type if lot[1] == "none" else lot[1]

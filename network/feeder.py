@@ -13,7 +13,7 @@ class Line(Spec):
     between: tuple[Bus, Bus] = Field(description="The two buses")
     r: NonNegative = Field(description="Resistance, ohm")
     x: NonNegative = Field(description="Reactance, ohm")
-    rating: Positive | None = Field(None, description="Apparent power limit, MVA")
+    rating: Positive | None = Field(default=None, description="Apparent power limit, MVA")
 
 
 class Feeder(Network):
@@ -23,9 +23,11 @@ class Feeder(Network):
     kv: Positive = Field(description="Nominal line-to-line voltage, kV")
     slack: Bus = Field(description="The bus that joins the feeder to the grid, held at 1 p.u.")
     lines: tuple[Line, ...] = Field(min_length=1, description="The lines")
-    min_voltage: float = Field(0.95, gt=0, le=1, description="Lowest voltage, p.u.")
-    max_voltage: float = Field(1.05, ge=1, description="Highest voltage, p.u.")
-    sides: int = Field(12, ge=4, le=64, description="Sides of the polygon inside a line's rating")
+    min_voltage: float = Field(default=0.95, gt=0, le=1, description="Lowest voltage, p.u.")
+    max_voltage: float = Field(default=1.05, ge=1, description="Highest voltage, p.u.")
+    sides: int = Field(
+        default=12, ge=4, le=64, description="Sides of the polygon inside a line's rating"
+    )
 
     @model_validator(mode="after")
     def _is_radial(self) -> Self:

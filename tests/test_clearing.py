@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import linprog
 from vppsim.core import InputError
-from vppsim.market import Book, Order, clear_book
-from vppsim.market.clearing import unserved_demand
+from vppsim.market.clearing import clear_book, unserved_demand
+from vppsim.market.orders import Book, Order
 
 quick = settings(derandomize=True, deadline=None, max_examples=150)
 

@@ -97,11 +97,21 @@ class Asset(Spec):
     main: ClassVar[Carrier] = "electricity"
 
     type: str
-    bus: Bus | None = Field(None, description="Where it sits; by default the point of connection")
-    power_factor: Efficiency = Field(1, description="Constant; reactive follows active power")
-    reserve_share: Share = Field(1, description="Most reserve each way, as a share of its rating")
-    reserve_ramp_up: NonNegative | None = Field(None, description="Speed of up reserve, MW/min")
-    reserve_ramp_down: NonNegative | None = Field(None, description="Speed of down reserve, MW/min")
+    bus: Bus | None = Field(
+        default=None, description="Where it sits; by default the point of connection"
+    )
+    power_factor: Efficiency = Field(
+        default=1, description="Constant; reactive follows active power"
+    )
+    reserve_share: Share = Field(
+        default=1, description="Most reserve each way, as a share of its rating"
+    )
+    reserve_ramp_up: NonNegative | None = Field(
+        default=None, description="Speed of up reserve, MW/min"
+    )
+    reserve_ramp_down: NonNegative | None = Field(
+        default=None, description="Speed of down reserve, MW/min"
+    )
 
     @property
     def carrier(self) -> Carrier:

@@ -23,11 +23,13 @@ class Switching:
 
 
 class Committed(Asset):
-    start_cost: NonNegative = Field(0, description="Cost of a start")
-    stop_cost: NonNegative = Field(0, description="Cost of a stop")
-    min_up_hours: NonNegative = Field(0, description="Shortest run, hours")
-    min_down_hours: NonNegative = Field(0, description="Shortest rest, hours")
-    initially_on: bool = Field(False, description="Whether it runs, free to switch, at the start")
+    start_cost: NonNegative = Field(default=0, description="Cost of a start")
+    stop_cost: NonNegative = Field(default=0, description="Cost of a stop")
+    min_up_hours: NonNegative = Field(default=0, description="Shortest run, hours")
+    min_down_hours: NonNegative = Field(default=0, description="Shortest rest, hours")
+    initially_on: bool = Field(
+        default=False, description="Whether it runs, free to switch, at the start"
+    )
 
     def switching(self, scope: Scope) -> Switching:
         on = scope.var("on", binary=True)

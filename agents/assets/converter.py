@@ -14,7 +14,7 @@ class Converter(Asset):
     output: ClassVar[Carrier]
 
     capacity: Positive = Field(description="Most output, MW")
-    cost: float = Field(0, description="Cost per MWh of output, without the input")
+    cost: float = Field(default=0, description="Cost per MWh of output, without the input")
 
     @property
     def power_range(self) -> tuple[float, float]:
@@ -39,8 +39,10 @@ class Boiler(Converter):
     output: ClassVar[Carrier] = "heat"
 
     type: str = "boiler"
-    efficiency: Efficiency = Field(0.9, description="Heat per unit of gas")
-    emissions: NonNegative = Field(GAS_EMISSIONS, description="Tonnes of CO2 per MWh of gas")
+    efficiency: Efficiency = Field(default=0.9, description="Heat per unit of gas")
+    emissions: NonNegative = Field(
+        default=GAS_EMISSIONS, description="Tonnes of CO2 per MWh of gas"
+    )
 
     @property
     def flows(self) -> dict[Carrier, float]:
@@ -57,7 +59,7 @@ class ElectricChiller(Converter):
     output: ClassVar[Carrier] = "cooling"
 
     type: str = "electric-chiller"
-    cop: Positive = Field(3.5, description="Cooling per unit of electricity")
+    cop: Positive = Field(default=3.5, description="Cooling per unit of electricity")
 
     @property
     def flows(self) -> dict[Carrier, float]:
@@ -71,7 +73,7 @@ class AbsorptionChiller(Converter):
     output: ClassVar[Carrier] = "cooling"
 
     type: str = "absorption-chiller"
-    cop: Positive = Field(0.7, description="Cooling per unit of heat")
+    cop: Positive = Field(default=0.7, description="Cooling per unit of heat")
 
     @property
     def flows(self) -> dict[Carrier, float]:

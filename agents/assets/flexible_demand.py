@@ -14,7 +14,7 @@ from .base import CUSTOMER_FEE, RETAIL, Asset, Headroom, Inputs, Operation, Stat
 
 class Profile(Spec):
     profile: Source = Field(description="Demand, as a share of capacity")
-    fee: float = Field(0, description="Paid to the customers on a day with this profile")
+    fee: float = Field(default=0, description="Paid to the customers on a day with this profile")
 
 
 class FlexibleDemand(Asset):
@@ -22,21 +22,31 @@ class FlexibleDemand(Asset):
 
     type: str = "flexible-demand"
     capacity: Positive = Field(description="Most demand, MW")
-    min_power: NonNegative = Field(0, description="Flexibility never takes it below this, MW")
+    min_power: NonNegative = Field(
+        default=0, description="Flexibility never takes it below this, MW"
+    )
     profiles: dict[str, Profile] = Field(min_length=1, description="The choice, by name")
-    decrease: Share = Field(0.1, description="How far it may fall, as a share of the profile")
-    increase: Share = Field(0.1, description="How far it may rise, as a share of the profile")
-    band_day_ahead: bool = Field(False, description="Whether the day-ahead plan may use the band")
+    decrease: Share = Field(
+        default=0.1, description="How far it may fall, as a share of the profile"
+    )
+    increase: Share = Field(
+        default=0.1, description="How far it may rise, as a share of the profile"
+    )
+    band_day_ahead: bool = Field(
+        default=False, description="Whether the day-ahead plan may use the band"
+    )
     min_energy: NonNegative | None = Field(
-        None, description="Least consumption per day, MWh; by default the profile's own"
+        default=None, description="Least consumption per day, MWh; by default the profile's own"
     )
     min_energy_when_called: bool = Field(
-        True, description="Whether min_energy must hold with all up reserve called"
+        default=True, description="Whether min_energy must hold with all up reserve called"
     )
-    ramp_up: Positive | None = Field(None, description="Fastest rise, MW per hour")
-    ramp_down: Positive | None = Field(None, description="Fastest fall, MW per hour")
-    initial_power: NonNegative | None = Field(None, description="Demand before the start, MW")
-    tariff: Source = Field(0.0, description="What customers pay per MWh")
+    ramp_up: Positive | None = Field(default=None, description="Fastest rise, MW per hour")
+    ramp_down: Positive | None = Field(default=None, description="Fastest fall, MW per hour")
+    initial_power: NonNegative | None = Field(
+        default=None, description="Demand before the start, MW"
+    )
+    tariff: Source = Field(default=0.0, description="What customers pay per MWh")
 
     @property
     def power_range(self) -> tuple[float, float]:

@@ -22,13 +22,13 @@ class Generator(Committed):
     type: str = "generator"
     capacity: Positive = Field(description="Rating, MW")
     cost: float = Field(description="Cost per MWh, fuel included")
-    min_power: NonNegative = Field(0, description="Least output while on, MW")
-    ramp_up: Positive | None = Field(None, description="Fastest rise, MW per hour")
-    ramp_down: Positive | None = Field(None, description="Fastest fall, MW per hour")
+    min_power: NonNegative = Field(default=0, description="Least output while on, MW")
+    ramp_up: Positive | None = Field(default=None, description="Fastest rise, MW per hour")
+    ramp_down: Positive | None = Field(default=None, description="Fastest fall, MW per hour")
     daily_energy: NonNegative | None = Field(
-        None, description="Most output per day with all up reserve called, MWh"
+        default=None, description="Most output per day with all up reserve called, MWh"
     )
-    emissions: NonNegative = Field(0, description="Tonnes of CO2 per MWh")
+    emissions: NonNegative = Field(default=0, description="Tonnes of CO2 per MWh")
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -104,10 +104,12 @@ class Chp(Generator):
     """A gas-fired unit that gives electricity and heat in a fixed ratio."""
 
     type: str = "chp"
-    cost: float = Field(0, description="Cost per MWh of electricity, without gas")
+    cost: float = Field(default=0, description="Cost per MWh of electricity, without gas")
     efficiency: Efficiency = Field(description="Electricity per unit of gas")
     heat_efficiency: Efficiency = Field(description="Useful heat per unit of gas")
-    emissions: NonNegative = Field(GAS_EMISSIONS, description="Tonnes of CO2 per MWh of gas")
+    emissions: NonNegative = Field(
+        default=GAS_EMISSIONS, description="Tonnes of CO2 per MWh of gas"
+    )
 
     @model_validator(mode="after")
     def _conserves_energy(self) -> Self:

@@ -14,10 +14,12 @@ class Load(Asset):
     """Demand for electricity, heat or cooling that follows a profile."""
 
     type: str = "load"
-    of: Literal["electricity", "heat", "cooling"] = Field("electricity", description="Carrier")
+    of: Literal["electricity", "heat", "cooling"] = Field(
+        default="electricity", description="Carrier"
+    )
     peak: Positive = Field(description="Demand when the profile is 1, MW")
-    profile: Source = Field(1.0, description="Demand, as a share of peak")
-    tariff: Source = Field(0.0, description="What customers pay per MWh")
+    profile: Source = Field(default=1.0, description="Demand, as a share of peak")
+    tariff: Source = Field(default=0.0, description="What customers pay per MWh")
 
     @property
     def carrier(self) -> Carrier:

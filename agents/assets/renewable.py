@@ -16,8 +16,8 @@ class Renewable(Asset):
 
     capacity: Positive = Field(description="Rating, MW")
     profile: Source = Field(description="Available output, as a share of capacity")
-    cost: float = Field(0, description="Operating cost per MWh")
-    min_power: NonNegative = Field(0, description="It is not curtailed below this, MW")
+    cost: float = Field(default=0, description="Operating cost per MWh")
+    min_power: NonNegative = Field(default=0, description="It is not curtailed below this, MW")
 
     @property
     def power_range(self) -> tuple[float, float]:

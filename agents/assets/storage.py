@@ -23,8 +23,8 @@ class Stock:
 
 
 class Losses(Spec):
-    charge_efficiency: Efficiency = Field(0.95, description="Stored per unit taken in")
-    discharge_efficiency: Efficiency = Field(0.95, description="Given out per unit drawn")
+    charge_efficiency: Efficiency = Field(default=0.95, description="Stored per unit taken in")
+    discharge_efficiency: Efficiency = Field(default=0.95, description="Given out per unit drawn")
 
     def stock(
         self, scope: Scope, charge_max: float, discharge_max: float, initial: Any, inflow: Any = 0
@@ -48,11 +48,14 @@ class Losses(Spec):
 class Store(Losses):
     energy: Positive = Field(description="Size, MWh")
     power: Positive = Field(description="Fastest discharge, MW")
-    charge_power: Positive | None = Field(None, description="Fastest charge, MW; by default power")
-    min_level: Share = Field(0, description="Lowest level, as a share of energy")
-    max_level: Share = Field(1, description="Highest level, as a share of energy")
+    charge_power: Positive | None = Field(
+        default=None, description="Fastest charge, MW; by default power"
+    )
+    min_level: Share = Field(default=0, description="Lowest level, as a share of energy")
+    max_level: Share = Field(default=1, description="Highest level, as a share of energy")
     initial_level: Share = Field(
-        0.5, description="Level at the start, and aimed at each midnight, as a share of energy"
+        default=0.5,
+        description="Level at the start, and aimed at each midnight, as a share of energy",
     )
 
     @model_validator(mode="after")
@@ -87,8 +90,10 @@ class Battery(Store, Asset):
     """Electricity storage."""
 
     type: str = "battery"
-    cost: NonNegative = Field(0, description="Wear per MWh charged or discharged")
-    cycles_per_day: Positive | None = Field(None, description="Most full discharges per day")
+    cost: NonNegative = Field(default=0, description="Wear per MWh charged or discharged")
+    cycles_per_day: Positive | None = Field(
+        default=None, description="Most full discharges per day"
+    )
 
     @property
     def power_range(self) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from pydantic import Field
 from ...core.errors import SolveError
 from ...core.solver import SolveRecord
 from ..observation import Observation
-from ..trading import markets_by_product
+from ..trading import TRADED, markets_by_product
 from .base import Decision, Plan, Strategy
 from .pricing import orders_for
 
@@ -47,7 +47,7 @@ class Naive(Planner):
             if not asset.sources and len(asset.flows) == 1:
                 power[name] = asset.power_range[1] * (price > cost)
         sold = {}
-        for product, carrier in (("energy", "electricity"), ("gas", "gas")):
+        for product, carrier in TRADED.items():
             if name := markets.get(product):
                 change = portfolio.net(carrier, power) - getattr(seen.position, product)
                 sold[name, "none"] = change * seen.markets[name].covers(seen.day)
@@ -55,10 +55,11 @@ class Naive(Planner):
 
 
 class Optimiser(Planner):
-    gap: float = Field(1e-4, ge=0, lt=1, description="Stop at this proven relative gap")
-    nodes: int | None = Field(None, ge=1, description="Stop after this many search nodes")
+    gap: float = Field(default=1e-4, ge=0, lt=1, description="Stop at this proven relative gap")
+    nodes: int | None = Field(default=None, ge=1, description="Stop after this many search nodes")
     on_failure: Literal["error", "naive"] = Field(
-        "error", description="Stop the run when a solve fails, or bid naively and record that"
+        default="error",
+        description="Stop the run when a solve fails, or bid naively and record that",
     )
 
     @abstractmethod

@@ -116,9 +116,12 @@ class Robust(Deterministic):
     """Guards against asymmetric price and production errors in the worst hours of the day."""
 
     type: str = "robust"
-    budget: NonNegative = Field(6, description="Hours in 24 for which each source may deviate")
+    budget: NonNegative = Field(
+        default=6, description="Hours in 24 for which each source may deviate"
+    )
     budgets: dict[str, NonNegative] = Field(
-        {}, description="Exceptions, by asset, market, or market and direction as in reserve/up"
+        default={},
+        description="Exceptions, by asset, market, or market and direction as in reserve/up",
     )
 
     def objections(self, portfolio: Portfolio, markets: Mapping[str, Market]) -> list[Mistake]:

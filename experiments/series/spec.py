@@ -1,23 +1,12 @@
 """The scenario keys of a series."""
 
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from ...core.errors import suggest
-from ...core.spec import Mistake, NonNegative, Share, Spec, mistakes
+from ...core.spec import Mistake, NonNegative, Share, Spec, Zone, mistakes
 
 Kind = Literal["wind", "solar", "load", "heat", "cooling", "temperature"]
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = suggest(name, available_timezones())
-        raise ValueError(f"unknown time zone '{name}'. {hint}") from None
-    return name
 
 
 class Error(Spec):
@@ -59,7 +48,7 @@ class Series(Spec):
     time: str = Field(
         default="time", description="Column with the start of each row's period, in ISO 8601"
     )
-    tz: Annotated[str, AfterValidator(_known_zone)] | None = Field(
+    tz: Zone | None = Field(
         default=None,
         description="Time zone of times written without an offset, such as Europe/Madrid",
     )

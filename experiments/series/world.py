@@ -64,10 +64,7 @@ class _Track:
         relative = self._error["spread"] and not self._error["absolute"]
         proportional = bool(relative or (self.spec.forecast and self.spec.min == offset))
         days = possible_days(self.point, observed, outlook, offset if proportional else None)
-        samples = self._with_past(days, outlook)
-        # NumPy's default quantiles of 28 days would enclose 74 % of outcomes, not 80 %.
-        bounds = np.quantile(samples, [0.1, 0.5, 0.9], axis=0, method="weibull")
-        return Forecast(*map(read_only, (*bounds, samples)))
+        return Forecast.from_samples(self._with_past(days, outlook))
 
     @cached_property
     def _base(self) -> Array:

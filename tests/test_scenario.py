@@ -1,0 +1,82 @@
+import pytest
+from vppsim.core import InputError
+from vppsim.experiments import load_scenario
+from vppsim.experiments.loading import bundled
+from vppsim.experiments.simulation import prepare
+
+
+def complaint(*overrides, source="demo"):
+    with pytest.raises(InputError) as caught:
+        prepare(load_scenario(source, overrides))
+    return str(caught.value)
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_a_resolved_scenario_loads_as_itself(name, monkeypatch):
+    scenario = load_scenario(name)
+    assert load_scenario(scenario).model_dump() == scenario.model_dump()
+
+
+def test_all_mistakes_come_together_with_paths_and_suggestions():
+    text = complaint(
+        "agents.green.assets.wind.capacty=3",
+        "agents.green.assets.pv.profile=plain_son",
+        "agents.town.strategy.type=robst",
+        "markets.reserve.gate=noon",
+        "days=0",
+    )
+    for line in (
+        "agents.green.assets.wind.capacty: unknown key. Did you mean 'capacity'?",
+        "agents.green.assets.pv.profile: no series is named 'plain_son'. Did you mean 'plain_sun'?",
+        "agents.town.strategy.type: unknown type 'robst'. Did you mean 'robust'?",
+        "markets.reserve.gate: 'noon' is no gate time",
+        "days: should be greater than or equal to 1; got 0",
+    ):
+        assert line in text
+
+
+@pytest.mark.parametrize(
+    ("override", "words"),
+    [
+        ("agents.town.assets.pv.bus=fram", "bus: no bus is named 'fram'. Did you mean 'farm'?"),
+        ("markets.gas=null", "agents.campus.assets: burn gas, but no market sells it"),
+        ("agents.gren.type=renewable", "agents has no 'gren'. Did you mean 'green'?"),
+        ("agents.green.strategy.budgets.wnd=3", "Did you mean 'wind'?"),
+        ("markets.day_ahead.gate=D 03:00", "lies after delivery starts"),
+        ("series.load.scale=1000", "should be a share of the rating"),
+        ("timezone=Europe/Madird", "Did you mean 'Europe/Madrid'?"),
+        ("days.x=1", "single value"),
+        ("days", "key.path=value"),
+        ("agents.town.network.lines.9.r=1", "Use an index from 0 to 3"),
+    ],
+)
+def test_a_mistake_is_explained(override, words):
+    assert words in complaint(override)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("days: 1\ndays: 2", "line 2: the key 'days' stands twice"),
+        ("a: [1", "line 1"),
+        ("", "mapping"),
+    ],
+)
+def test_a_broken_file_is_explained(tmp_path, text, words):
+    (tmp_path / "s.yaml").write_text(text)
+    assert words in complaint(source=tmp_path / "s.yaml")
+
+
+def test_a_missing_data_file_says_what_it_needs_and_where_to_get_it(monkeypatch):
+    monkeypatch.delenv("VPPSIM_DATA", raising=False)
+    text = complaint(source="spain-2018")
+    for words in ("tidy/spain-2018.csv", "day_ahead_price", "wind_forecast", "--data", "ESIOS"):
+        assert words in text
+
+
+def test_one_budget_replaces_all_and_exponents_are_numbers():
+    scenario = load_scenario("demo", ["agents.campus.strategy.budget=1e0"])
+    assert (
+        scenario.agents["campus"].strategy.budget,
+        scenario.agents["campus"].strategy.budgets,
+    ) == (1, {})
