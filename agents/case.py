@@ -53,7 +53,11 @@ class Case:
     """The scope's data are `Conditions`."""
 
     def __init__(
-        self, scope: Scope, portfolio: Portfolio, commitments: Mapping[str, Any] | None = None
+        self,
+        scope: Scope,
+        portfolio: Portfolio,
+        commitments: Mapping[str, Any] | None = None,
+        expects_calls: bool = False,
     ) -> None:
         self.scope, self.portfolio = scope, portfolio
         self.commitments = commit(scope, portfolio) if commitments is None else commitments
@@ -72,6 +76,9 @@ class Case:
         scope.equal("heat balance", self._net("heat", self.power), self.vented)
         scope.equal("cooling balance", self._net("cooling", self.power), 0)
         self._limit_grid(scope, self.power)
+
+        if not expects_calls:
+            self.expect_calls({})
 
         self.cash: dict[str, Vector] = {}
         lost_load = portfolio.value_of_lost_load * scope.hours
@@ -97,13 +104,7 @@ class Case:
         rooms: dict[str, Headroom] = {}
         for name, asset in portfolio.assets.items():
             part = scope.child(name, itemgetter(name))
-            low, high = asset.power_range
-            most = [
-                min(asset.reserve_share * (high - low), activation_minutes * ramp)
-                if ramp is not None
-                else asset.reserve_share * (high - low)
-                for ramp in (asset.reserve_ramp_up, asset.reserve_ramp_down)
-            ]
+            most = asset.most_reserve(activation_minutes)
             rooms[name] = Headroom(
                 part.var("up", 0, most[0]), part.var("down", 0, most[1]), sustain
             )
@@ -120,9 +121,15 @@ class Case:
             self._limit_grid(part, {name: self.power[name] + change[name] for name in electric})
             offered.append(sign * self._net("electricity", change))
             if share is not None:
-                limit = share * portfolio.power_range[1]
+                limit = share * portfolio.generating_capacity
                 scope.at_most(f"reserve_{direction}_share", offered[-1], limit)
-        return Reserve(offered[0], offered[1], rooms)
+        return Reserve(offered[0], offered[1], electric)
+
+    def expect_calls(self, power: Mapping[str, Vector]) -> None:
+        """Let stores' levels allow for the net MW that calls will draw from them on average."""
+        for name, operation in self.operations.items():
+            if operation.expected_call is not None:
+                self.scope.equal("expected call", operation.expected_call, power.get(name, 0))
 
     def read(self, solution: Solution, conditions: Conditions) -> Schedule:
         tracks, choices, next_state = {}, {}, {}
@@ -155,6 +162,8 @@ class Case:
         portfolio, export = self.portfolio, self._net("electricity", power)
         if portfolio.export_limit is not None:
             scope.at_most("export_limit", export, portfolio.export_limit)
+        if portfolio.generating_capacity < portfolio.power_range[1]:
+            scope.at_most("generating capacity", export, portfolio.generating_capacity)
         if portfolio.import_limit is not None:
             scope.at_most("import_limit", -portfolio.import_limit, export)
         rows = kept(("network", portfolio.fingerprint), lambda: _network_rows(portfolio))

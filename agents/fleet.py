@@ -90,8 +90,10 @@ class Fleet(Background):
         rules, position = at.markets[market], self.position(at.day)
         if rules.type == "gas":
             return Book.of([])
-        cost, available = self._stack(lambda source: at.forecast(source).median)
-        running = _in_merit_order(cost, available, position.energy)
+        cost, available = self.expected_stack(at)
+        running, day_ahead = _in_merit_order(cost, available, position.energy), at.board.reference
+        if rules.type != "energy" and day_ahead is not None and day_ahead not in position.awards:
+            running = available * (cost <= at.price(day_ahead).median)
         most = self._column("reserve_share") * self._column("capacity")
         up, down = np.minimum(most, available - running), np.minimum(most, running)
         # Held reserve sits where it displaces the least: on the dearest units.
@@ -120,6 +122,9 @@ class Fleet(Background):
         cash = {OPERATING_COST: -(cost * energy).sum(0)}
         return Output(power.sum(0), 0 * emissions, emissions, cash, flows)
 
+    def expected_stack(self, at: Moment) -> tuple[Array, Array]:
+        return self._stack(lambda source: at.forecast(source).median)
+
     def _stack(self, read: Callable[[float | str], Array]) -> tuple[Array, Array]:
         """Cost and available output, one row per unit."""
         units = self.spec.units.values()
@@ -139,8 +144,7 @@ class Demand(Background):
         rules = at.markets[market]
         if rules.type != "energy":
             return Book.of([])
-        wanted = self.spec.peak * at.forecast(self.spec.profile).median.clip(0)
-        lacking = rules.averaged(at.day, wanted + self.position(at.day).energy)
+        lacking = rules.averaged(at.day, self.expected(at) + self.position(at.day).energy)
         value = rules.price_cap if self.spec.value is None else self.spec.value
         return Book.join(
             [
@@ -153,16 +157,9 @@ class Demand(Background):
         """Consumers with a `value` go without what they did not buy; the others take it anyway."""
         power = -self.spec.peak * at.actual(self.spec.profile).clip(0)
         if self.spec.value is not None:
-            power = (power + self._declined(at)).clip(None, 0)
+            declined = at.as_last_traded(self.expected) + self.position(at.day).energy
+            power = (power + declined.clip(0)).clip(None, 0)
         return Output(power, 0 * power, 0 * power, flows={("demand", "electricity"): power})
 
-    def _declined(self, at: Moment) -> Array:
-        """What it expected to use at each period's last energy gate, and did not buy."""
-        expected = np.zeros(at.day.periods)
-        for market in at.markets.values():
-            if market.type == "energy":
-                gate = at.day.at(market.gate_hour)
-                profile = at.world.forecast(self.spec.profile, at.day, gate).median.clip(0)
-                wanted = market.averaged(at.day, self.spec.peak * profile)
-                expected = np.where(market.covers(at.day), wanted, expected)
-        return (expected + self.position(at.day).energy).clip(0)
+    def expected(self, at: Moment) -> Array:
+        return self.spec.peak * at.forecast(self.spec.profile).median.clip(0)

@@ -7,13 +7,17 @@ import mesa
 import numpy as np
 
 from ..core.arrays import Array
-from ..market.clearing import clear_book
+from ..market.clearing import clear_book, pay, without_self_trade
 from ..market.ledger import OPERATOR
 from ..market.orders import DIRECTIONS, Book
 from ..market.products import Imbalance, Market, ReserveMarket
 from ..market.screening import refusals
+from .merit_order import MeritOrder
+from .observation import first_of
 from .participant import Background, Moment, Participant
+from .price_board import ESTIMATE
 from .records import Records
+from .residual import Residual
 from .settlement import Settlement
 from .vpp import Vpp
 
@@ -22,14 +26,24 @@ MapTasks = Callable[[list[Callable[[], Any]]], list[Any]]
 
 class MarketOperator(mesa.Agent):
     def __init__(
-        self, model: mesa.Model, imbalance: Imbalance, records: Records, map_tasks: MapTasks
+        self,
+        model: mesa.Model,
+        imbalance: Imbalance,
+        history_days: int,
+        records: Records,
+        map_tasks: MapTasks,
     ) -> None:
         super().__init__(model)
         self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
+        self.merit_order = MeritOrder(history_days)
 
     def auction(self, at: Moment, market: str, traders: Sequence[Participant]) -> None:
         """Gather everybody's orders, then clear each direction."""
-        rules = at.markets[market]
+        rules, day_ahead = at.markets[market], first_of("energy", at.markets)
+        if day_ahead is not None and market == next(iter(at.markets)):
+            estimate = self.merit_order.estimate(at, day_ahead, traders)
+            if estimate is not None:
+                at.board.publish(ESTIMATE, at.day, at.markets[day_ahead].averaged(at.day, estimate))
         books = {a.name: a.orders(at, market) for a in traders if isinstance(a, Background)}
         vpps = [a for a in traders if isinstance(a, Vpp) and a.trades_in(rules)]
         bids = self.map_tasks([vpp.bidding(at, market) for vpp in vpps])
@@ -43,10 +57,11 @@ class MarketOperator(mesa.Agent):
         owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
         refused, accepted = refusals(book, rules, at.day), np.zeros(len(book))
         by_name = {agent.name: agent for agent in traders}
+        curve = np.array([isinstance(by_name.get(name), Residual) for name in names])[owner]
         for direction in rules.directions:
             rows = np.flatnonzero((book.direction == DIRECTIONS.index(direction)) & (refused == ""))
             part = book[rows]
-            accepted[rows], payment = self._clear(at, market, direction, part)
+            accepted[rows], payment = self._clear(at, market, direction, part, curve[rows])
             signed = np.where(part.sell, accepted[rows], -accepted[rows])
             cell, shape = owner[rows] * at.day.periods + part.period, (len(names), at.day.periods)
             sold, sales, purchases = (
@@ -61,6 +76,8 @@ class MarketOperator(mesa.Agent):
                     self.records.pay(
                         at.day, market, name, f"{product} {item}", amount[index], OPERATOR
                     )
+        if market == day_ahead:
+            self.merit_order.learn(at.day, traders)
         self.records.add(
             "orders",
             market=market,
@@ -87,15 +104,21 @@ class MarketOperator(mesa.Agent):
             outputs[vpp.name] = vpp.delivered(at.day, schedule, record)
         settlement.close(outputs)
 
-    def _clear(self, at: Moment, market: str, direction: str, book: Book) -> tuple[Array, Array]:
+    def _clear(
+        self, at: Moment, market: str, direction: str, book: Book, curve: Array
+    ) -> tuple[Array, Array]:
         """Publish the prices, and return each order's award and payment."""
         rules, day = at.markets[market], at.day
         pricing = rules.pricing or "uniform"
         outcome = clear_book(
             book, day.periods, rules.hours, pricing, rules.price_choice, rules.buyers_pay
         )
+        if curve.any():
+            # A residual curve matches itself to set the price, but that is no trade.
+            accepted = without_self_trade(book, outcome.accepted, curve)
+            outcome = pay(book, accepted, outcome.price, rules.hours, pricing, rules.buyers_pay)
         at.board.publish((market, direction), day, outcome.price[rules.product_start(day)])
-        at_any_price = ~book.sell & (book.price >= rules.price_cap)
+        at_any_price = ~book.sell & ~curve & (book.price >= rules.price_cap)
         unfilled = ((book.quantity - outcome.accepted) * at_any_price).round(5)
         traded = rules.opens(day)
         self.records.add(

@@ -1,7 +1,7 @@
 """Everything that a strategy may know at a gate."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,8 @@ from .assets.base import Inputs, State
 from .forecast import Forecast
 from .portfolio import Conditions, Portfolio
 
-Stress = Callable[[str, Forecast, int], tuple[Array, Array]]
-"""(asset, forecast, sign of a harmful error) → (value to plan with, value without deviation)"""
+Stressed = Mapping[tuple[str, str], tuple[Array, Array]]
+"""By (asset, series): the value to plan with, and the value without its deviation."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,11 @@ class Observation:
     """Per asset, at the start of `day`: measured if that is past, and otherwise planned."""
     position: Position
     forecasts: Mapping[str, Forecast]
-    """Of the series that the assets read."""
+    """Of the series that the assets read, and of the operator's reserve needs."""
     prices: Mapping[Lot, Forecast]
     """By (market, direction); certain once published."""
+    called: Mapping[Lot, Array]
+    """The share of a reserve award that has lately been called."""
     memory: Mapping[str, Any]
 
     @property
@@ -53,14 +55,28 @@ class Observation:
         """The forecast of this market's marginal price."""
         return self.prices[self.market, direction]
 
+    def expected(self, source: float | str) -> Array:
+        """The median of a series, or a constant."""
+        if isinstance(source, str):
+            return self.forecasts[source].median
+        return np.full(self.day.periods, source)
+
     @property
     def day_ahead(self) -> bool:
         """Whether this is the day's first energy auction."""
         return self.market == first_of("energy", self.markets)
 
     @property
+    def energy_price(self) -> Array:
+        """The day-ahead price, or its median forecast."""
+        return self._first_price("energy")
+
+    @property
     def gas_price(self) -> Array:
-        name = first_of("gas", self.markets)
+        return self._first_price("gas")
+
+    def _first_price(self, product: str) -> Array:
+        name = first_of(product, self.markets)
         return self.prices[name, "none"].median if name else np.zeros(self.day.periods)
 
     @property
@@ -78,18 +94,25 @@ class Observation:
     def cleared(self, market: str) -> bool:
         return any(name == market for name, _ in self.position.awards)
 
-    def conditions(self, stress: Stress | None = None) -> Conditions:
-        """The assets' data for a plan: the medians, or what `stress` makes of each forecast."""
-        conditions = {}
+    @property
+    def uncertain(self) -> list[tuple[str, str, int]]:
+        """Each asset's series whose errors matter, with the sign of a harmful one."""
+        return [
+            (name, source, harmful)
+            for name, asset in self.portfolio.assets.items()
+            for source, harmful in asset.sources.items()
+            if isinstance(source, str) and harmful
+        ]
+
+    def conditions(self, stressed: Stressed | None = None) -> Conditions:
+        """The assets' data for a plan: the medians, except where `stressed` says otherwise."""
+        conditions, refill = {}, self.portfolio.value_of_lost_load
         for name, asset in self.portfolio.assets.items():
             values, medians = {}, {}
-            for source, harmful in asset.sources.items():
+            for source in asset.sources:
                 if isinstance(source, str):
-                    forecast = self.forecasts[source]
-                    values[source], medians[source] = (
-                        stress(name, forecast, harmful) if stress else [forecast.median] * 2
-                    )
-            refill = self.portfolio.value_of_lost_load
+                    usual = (self.expected(source),) * 2
+                    values[source], medians[source] = (stressed or {}).get((name, source), usual)
             conditions[name] = Inputs(self.day, self.state.get(name, {}), values, medians, refill)
         return conditions
 

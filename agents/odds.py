@@ -42,4 +42,6 @@ def limit_price(rules: Market, marginal: Forecast | None, side: str, worth: Arra
             price = best_ask(marginal, worth)
         elif rules.buyers_pay == "bid":
             price = -best_ask(Forecast.from_samples(-marginal.samples), -worth)
-    return price.round(2).clip(rules.price_floor, rules.price_cap)
+    cents = (100 * price).round(6)
+    cents = np.floor(cents) if side == "sell" else np.ceil(cents)
+    return (cents / 100).clip(rules.price_floor, rules.price_cap)

@@ -1,11 +1,12 @@
 """What the market operator expects of everybody who trades."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import mesa
+import numpy as np
 
 from ..core.arrays import Array
 from ..core.solver import SolveRecord
@@ -37,6 +38,19 @@ class Moment:
 
     def price(self, lot: Lot) -> Forecast:
         return self.board.forecast(lot, self.day, self.now)
+
+    def at_gate(self, market: Market) -> "Moment":
+        """An earlier moment, to recall what was forecast then."""
+        return replace(self, now=min(self.now, self.day.at(market.gate_hour)))
+
+    def as_last_traded(self, expect: Callable[["Moment"], Array]) -> Array:
+        """What was expected of each period at the last energy gate for it; 0 if it had none."""
+        expected = np.zeros(self.day.periods)
+        for market in self.markets.values():
+            if market.type == "energy":
+                then = market.averaged(self.day, expect(self.at_gate(market)))
+                expected = np.where(market.covers(self.day), then, expected)
+        return expected
 
     def price_if_seen(self, lot: Lot) -> Forecast | None:
         return self.price(lot) if self.board.has_history(lot) else None

@@ -9,13 +9,13 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from ..core.arrays import Array
 from ..core.errors import suggest
-from ..core.spec import NonNegative, Positive, Share, Spec, build_by_type, mistakes
-from ..network import Feeder
+from ..core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
+from ..network import DcNetwork, Feeder
 from ..network.limits import Network
 from .assets import ASSETS
 from .assets.base import Asset, Carrier, Inputs
 
-NETWORKS: dict[str, type[Network]] = {"feeder": Feeder}
+NETWORKS: dict[str, type[Network]] = {"feeder": Feeder, "dc": DcNetwork}
 
 Conditions = Mapping[str, Inputs]
 """Each asset's data for one case."""
@@ -36,6 +36,9 @@ class Portfolio(Spec):
     )
     reserve_down_share: Share | None = Field(
         default=None, description="Most down reserve, as a share of generating capacity"
+    )
+    up_per_down: Source | None = Field(
+        default=None, description="Offer this many MW of up reserve for each MW of down reserve"
     )
     sustain_hours: Positive | None = Field(
         default=None,
@@ -82,6 +85,11 @@ class Portfolio(Spec):
         ranges = [a.power_range for a in self.assets.values() if a.carrier == "electricity"]
         return sum(low for low, _ in ranges), sum(high for _, high in ranges)
 
+    @property
+    def generating_capacity(self) -> float:
+        electric = (a for a in self.assets.values() if a.carrier == "electricity")
+        return sum(asset.rating for asset in electric if asset.power_range[1] > 0)
+
     def span(self, carrier: Carrier) -> float:
         """The widest swing of a carrier that the assets could make together, MW."""
         assets = self.assets.values()
@@ -89,7 +97,7 @@ class Portfolio(Spec):
 
     @property
     def series(self) -> list[str]:
-        sources = (source for asset in self.assets.values() for source in asset.sources)
+        sources = [self.up_per_down, *(s for asset in self.assets.values() for s in asset.sources)]
         return sorted({source for source in sources if isinstance(source, str)})
 
     def uses(self, carrier: Carrier) -> bool:
@@ -115,3 +123,14 @@ class Portfolio(Spec):
                 gas = -asset.flows.get("gas", 0) - gas_per_heat * asset.flows.get("heat", 0)
                 costs[name] = asset.marginal_cost + gas * gas_price
         return costs
+
+    def call_costs(self, sign: int, energy_price: Array, gas_price: Array) -> dict[str, Array]:
+        """Cost per MWh of calling each electric asset up (+1) or down (-1)."""
+        running, usual = self.running_costs(gas_price), float(energy_price.mean())
+        return {
+            name: sign * running[name]
+            if name in running
+            else np.full(len(energy_price), asset.call_cost(sign, usual))
+            for name, asset in self.assets.items()
+            if asset.carrier == "electricity"
+        }

@@ -1,15 +1,24 @@
 """Published prices, and the forecasts that follow from them."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, read_only
 from ..core.time import Day
 from ..market.products import SHORTFALL, SURPLUS, Lot, Market
 from .forecast import Forecast, World
 from .observation import first_of
+
+ESTIMATE: Lot = ("", "merit order")
+"""Published before the day's first gate, where a fleet sets the price."""
+
+
+def called_share(lot: Lot) -> Lot:
+    """Where the called share of a reserve award is published."""
+    return lot[0], f"{lot[1]} called"
 
 
 class PriceBoard:
@@ -21,7 +30,7 @@ class PriceBoard:
         self.lots += [SURPLUS, SHORTFALL]
         day_ahead = first_of("energy", markets)
         self.reference: Lot | None = (day_ahead, "none") if day_ahead else None
-        self._published: dict[Lot, dict[Day, Array]] = {lot: {} for lot in self.lots}
+        self._published: dict[Lot, dict[Day, Array]] = defaultdict(dict)
         self._forecasts: dict[tuple[Lot, Day], Forecast] = {}
 
     def publish(self, lot: Lot, day: Day, prices: Array) -> None:
@@ -31,11 +40,15 @@ class PriceBoard:
         # Two more than a forecast reads: older reference prices anchor the later markets'.
         while len(days) > self._history_days + 2:
             del days[next(iter(days))]
-        stale = {lot} if lot != self.reference else set(self.lots)
+        stale = {lot} if lot not in (self.reference, ESTIMATE) else set(self.lots)
         self._forecasts = {k: v for k, v in self._forecasts.items() if k[0] not in stale}
 
     def has_history(self, lot: Lot) -> bool:
         return any(np.isfinite(prices).any() for prices in self._published[lot].values())
+
+    def usual(self, lot: Lot, day: Day) -> Array:
+        """The recent mean by time of day; 0 if nothing has been published."""
+        return read_only(_fill(self._rows(lot, self._past(lot, day), day), 0.0).mean(0))
 
     def forecast(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
         """Certain wherever the price is published."""
@@ -53,10 +66,15 @@ class PriceBoard:
         return Forecast.certain(np.where(np.isnan(known), forecast.median, known))
 
     def _samples(self, lot: Lot, day: Day, now: dt.datetime) -> Array:
-        """Recent days by the local clock. Later energy prices move with the day-ahead price."""
+        """Recent days by the local clock.
+
+        The day-ahead price moves with the merit order, and later energy prices move with it.
+        """
         market, reference = self._markets.get(lot[0]), self.reference
-        past = [d for d in self._published[lot] if d != day][-self._history_days :]
+        past = self._past(lot, day)
         rows = self._rows(lot, past, day)
+        if lot == reference and day in self._published[ESTIMATE]:
+            return self._published[ESTIMATE][day] + _fill(rows - self._rows(ESTIMATE, past, day), 0)
         follows = lot != reference and (market is None or market.type == "energy")
         if follows and reference is not None:
             if not np.isfinite(rows).any():
@@ -67,14 +85,18 @@ class PriceBoard:
                 return today + _fill(spreads, 0.0)
         return _fill(rows, market.initial_price if market else 0.0)
 
+    def _past(self, lot: Lot, day: Day) -> list[Day]:
+        return [other for other in self._published[lot] if other != day][-self._history_days :]
+
     def _rows(self, lot: Lot, past: list[Day], day: Day) -> Array:
         rows = np.full((max(len(past), 1), 24 * 60 // day.minutes), np.nan)
         for row, other in zip(rows, past, strict=False):
-            row[_slots(other)] = self._published[lot].get(other, np.nan)
-        return rows[:, _slots(day)]
+            row[clock_slots(other)] = self._published[lot].get(other, np.nan)
+        return rows[:, clock_slots(day)]
 
 
-def _slots(day: Day) -> Array:
+def clock_slots(day: Day) -> Array:
+    """Each period's place in a day of 24 hours."""
     return (day.clock / day.hours).round().astype(int)
 
 

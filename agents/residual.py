@@ -7,9 +7,10 @@ from pydantic import Field
 
 from ..core.arrays import Array
 from ..core.errors import suggest
-from ..core.spec import Mistake, NonNegative, Positive, Source, Spec
+from ..core.spec import Mistake, NonNegative, Positive, SeriesName, Source, Spec
 from ..market.orders import Book, Direction
 from ..market.products import Market, ReserveMarket
+from .observation import first_of
 from .participant import AgentSpec, Background, Call, Moment, Output, Participant
 
 _STEPS = 40
@@ -18,7 +19,10 @@ _SPARE = 0.001
 
 
 class Curve(Spec):
-    price: Source = Field(description="The price if no VPP trades")
+    price: Source | None = Field(
+        default=None,
+        description="The price if nobody else trades; intraday, by default the day-ahead one",
+    )
     down_price: Source | None = Field(default=None, description="Of down reserve; by default price")
     slope: NonNegative = Field(default=0, description="Fall in price per MW that the others sell")
     depth: Positive | None = Field(
@@ -31,13 +35,26 @@ class ResidualSpec(AgentSpec):
 
     type: str = "residual"
     curves: dict[str, Curve] = Field(min_length=1, description="A curve per market, by its name")
+    net_demand: dict[SeriesName, float] = Field(
+        default={}, description="Its own demand: MW per unit of each series, negative for output"
+    )
 
     def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
-        return [
-            (("curves", name), f"no market has this name. {suggest(name, markets)}")
-            for name in self.curves
-            if name not in markets
-        ]
+        found: list[Mistake] = []
+        for name, curve in self.curves.items():
+            if name not in markets:
+                found.append(
+                    (("curves", name), f"no market has this name. {suggest(name, markets)}")
+                )
+            elif curve.price is None and not _is_intraday(name, markets):
+                found.append(
+                    (("curves", name, "price"), "missing. Only intraday curves can do without.")
+                )
+        return found
+
+
+def _is_intraday(name: str, markets: Mapping[str, Market]) -> bool:
+    return markets[name].type == "energy" and name != first_of("energy", markets)
 
 
 class Residual(Background):
@@ -62,7 +79,7 @@ class Residual(Background):
             limited[1:] = limited[1:].clip(rules.price_floor, rules.price_cap)
             return Book.steps(side, limited, quantity * rules.opens(at.day), way)  # pyright: ignore
 
-        price = at.actual(curve.price)
+        price = self._intraday_price(at, curve) if curve.price is None else at.actual(curve.price)
         if not isinstance(rules, ReserveMarket):
             width = np.diff(edges, axis=0)
             return Book.join(
@@ -80,8 +97,24 @@ class Residual(Background):
         return Book.join(books)
 
     def deliver(self, at: Moment, call: Call) -> Output:
-        power = self.position(at.day).energy + call.power
+        expected = at.as_last_traded(self._expected)
+        demand = sum(mw * at.actual(name) for name, mw in self.spec.net_demand.items())
+        power = self.position(at.day).energy + call.power - (demand - expected)
         return Output(power, -self.position(at.day).gas, 0 * power)
+
+    def _intraday_price(self, at: Moment, curve: Curve) -> Array:
+        """The day-ahead price, moved along the curve by its news and its trades since."""
+        assert at.board.reference is not None
+        position, day_ahead = self.position(at.day), at.board.reference
+        rules = at.markets[day_ahead[0]]
+        news = self._expected(at) - self._expected(at.at_gate(rules))
+        sold_since = position.energy - position.awards[day_ahead]
+        price = at.price(day_ahead).median + curve.slope * (news + sold_since)
+        return price.round(6).clip(rules.price_floor, rules.price_cap)
+
+    def _expected(self, at: Moment) -> Array:
+        demands = (mw * at.forecast(name).median for name, mw in self.spec.net_demand.items())
+        return sum(demands, np.zeros(at.day.periods))
 
     def _depth(self, rules: Market) -> float:
         carrier = "gas" if rules.type == "gas" else "electricity"

@@ -18,6 +18,7 @@ from ..market.products import (
 from ..market.settlement import imbalance_payment, spread_around, unsupplied
 from .assets.base import CUSTOMER_ITEMS
 from .participant import Background, Call, Moment, Output, Participant
+from .price_board import called_share
 from .records import Records
 
 
@@ -73,6 +74,7 @@ class Settlement:
             procured = sum(held.values(), self._zero)
             wanted = sign * need if stated is None else self.at.actual(stated)
             share = (wanted / np.where(procured > 0, procured, np.inf)).clip(0, 1)
+            self.at.board.publish(called_share((name, way)), self.at.day, share)
             for agent, sold in held.items():
                 calls = self._by_market[agent]
                 calls[name] = calls.get(name, self._zero) + sign * share * sold

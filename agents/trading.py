@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.model import Scope, Vector, total
+from ..core.model import Scope, Vector, total, vector
 from ..market.products import SHORTFALL, SURPLUS, GasMarket, Lot, Market, ReserveMarket
 from ..market.settlement import spread_around
 from .assets.base import Carrier
@@ -29,7 +31,6 @@ class Slot:
 
     product: str
     periods_per_product: int
-    up_per_down: float | None
 
     @property
     def keys(self) -> list[tuple[str, str]]:
@@ -53,10 +54,7 @@ class Agenda:
     @classmethod
     def of(cls, seen: Observation) -> "Agenda":
         planned = [seen.markets[name] for name in markets_by_product(seen).values()]
-        slots = [
-            Slot(m.type, m.minutes // seen.day.minutes, getattr(m, "up_per_down", None))
-            for m in planned
-        ]
+        slots = [Slot(m.type, m.minutes // seen.day.minutes) for m in planned]
         holds = {name for (name, _), sold in seen.position.awards.items() if sold.any()}
         speeds = [
             market.activation_minutes
@@ -93,9 +91,9 @@ class Trades:
         for slot in agenda.slots:
             for key in slot.keys:
                 self.sold[key] = self._add(slot, key)
-            if slot.up_per_down is not None:
+            if slot.is_reserve and (ratio := portfolio.up_per_down) is not None:
                 up, down = (self.sold[key] for key in slot.keys)
-                scope.equal("up_per_down", up, slot.up_per_down * down)
+                scope.equal("up_per_down", up, scope.given(lambda x, r=ratio: x.expected(r)) * down)
         self.energy = scope.given(lambda x: x.position.energy) + self.sold.get(
             ("energy", "none"), 0
         )
@@ -126,11 +124,55 @@ class Trades:
         span = self.portfolio.span(TRADED.get(slot.product, "electricity"))
         low, high = 0 if slot.is_reserve else -2 * span, 0 if slot.product == "gas" else 2 * span
         sold = scope.var(" ".join(key), low, high, size=scope.periods // length)
-        traded = scope.given(lambda x: _market(x, slot).covers(x.day)[::length], len(sold))
-        scope.at_most("window", sold, high * traded)
+
+        def most(seen: Observation) -> Array:
+            market = _market(seen, slot)
+            need = seen.expected(getattr(market, key[1])) if slot.is_reserve else 2 * span
+            return market.averaged(seen.day, need * market.covers(seen.day))[::length]
+
+        limit = scope.given(most, len(sold))
+        scope.at_most("window and need", sold, limit)
         if low:
-            scope.at_most("window", low * traded, sold)
+            scope.at_most("window", -limit, sold)
         return sold.repeat(length)
+
+
+class ExpectedCalls:
+    """What calls of the usual size do to a plan. The scope's data are an `Observation`."""
+
+    def __init__(self, scope: Scope, case: Case, reserve: Reserve) -> None:
+        self.loss: dict[str, Vector] = {}
+        """Per hour and direction: the cost of the energy called, less what it is paid."""
+        self.value: Any = 0
+        drawn: dict[str, Any] = dict.fromkeys(reserve.assets, 0)
+        for direction, sign in (("up", 1), ("down", -1)):
+            part = scope.child(direction, partial(_expected_call, direction, sign))
+            share, paid, losses = part.given(itemgetter(0)), part.given(itemgetter(1)), []
+            for name, room in reserve.assets.items():
+                offered = getattr(room, direction)
+                drawn[name] = drawn[name] + sign * share * offered
+                losses.append((part.given(lambda x, name=name: x[2][name]) - paid) * offered)
+                # A store's cost is in its schedule already, which makes up for the calls.
+                is_store = case.operations[name].expected_call is not None
+                self.value += total(paid * offered if is_store else -losses[-1]) * scope.hours
+            self.loss[direction] = vector(total(t) for t in np.transpose(losses))
+        case.expect_calls(drawn)
+
+
+def _expected_call(
+    direction: str, sign: int, seen: Observation
+) -> tuple[Array, Array, dict[str, Array]]:
+    """Per MW and hour of this VPP's reserve: the energy called, its pay, and each asset's cost."""
+    weights = {lot: held for lot, held in seen.position.awards.items() if lot[1] == direction}
+    for lot in lots_of(seen).values():
+        if lot[1] == direction:
+            # The plan's own volume is not known yet, so held reserve decides where there is any.
+            weights[lot] = 1e-6 * seen.markets[lot[0]].covers(seen.day)
+    none = np.zeros(seen.day.periods)
+    share = sum((seen.called[lot] * weight for lot, weight in weights.items()), none)
+    share = share / sum(weights.values(), none).clip(1e-12)
+    costs = seen.portfolio.call_costs(sign, seen.energy_price, seen.gas_price)
+    return share, share * sign * seen.energy_price, {name: share * costs[name] for name in costs}
 
 
 def _market(seen: Observation, slot: Slot) -> Market:

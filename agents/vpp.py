@@ -19,6 +19,7 @@ from .delivery import Delivery
 from .observation import Observation, first_of
 from .participant import AgentSpec, Call, Moment, Output, Participant
 from .portfolio import AnyNetwork, Portfolio
+from .price_board import called_share
 from .strategies import STRATEGIES
 from .strategies.base import Decision, Strategy
 from .trading import expected_terms
@@ -123,6 +124,8 @@ class Vpp(Participant):
 
     def observe(self, at: Moment, market: str) -> Observation:
         position = self.position(at.day)
+        reserves = [lot for lot in at.board.lots if lot[1] in ("up", "down")]
+        needs = [getattr(at.markets[name], direction) for name, direction in reserves]
         return Observation(
             agent=self.name,
             day=at.day,
@@ -132,8 +135,9 @@ class Vpp(Participant):
             portfolio=self.spec,
             state=self._state(at.day),
             position=replace(position, awards=dict(position.awards)),
-            forecasts={name: at.forecast(name) for name in self.spec.series},
+            forecasts={s: at.forecast(s) for s in self.spec.series + needs if isinstance(s, str)},
             prices={lot: at.price(lot) for lot in at.board.lots},
+            called={lot: at.board.usual(called_share(lot), at.day) for lot in reserves},
             memory=copy.deepcopy(self.memory),
         )
 

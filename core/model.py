@@ -18,6 +18,9 @@ from .arrays import Array
 Vector = Array
 """Pyomo expressions or numbers, one per period unless said otherwise."""
 
+View = tuple[Callable[[Any], Any], ...]
+"""The steps from a model's data to the part that a scope reads."""
+
 T = TypeVar("T")
 _KEPT_MODELS = 1024
 _kept: dict[Hashable, Any] = {}
@@ -78,7 +81,7 @@ class Exclusion:
 class Scope:
     """A Pyomo block, and the part of the data that it reads."""
 
-    def __init__(self, model: "Model", block: Any, path: str, view: Callable[[Any], Any]) -> None:
+    def __init__(self, model: "Model", block: Any, path: str, view: View) -> None:
         self.model, self.block, self.path, self._view = model, block, path, view
         self.periods, self.hours = model.periods, model.hours
 
@@ -86,8 +89,7 @@ class Scope:
         """A nested block. `view` narrows this scope's data to the child's."""
         from pyomo.core import Block
 
-        outer = self._view
-        narrowed = outer if view is None else lambda data: view(outer(data))
+        narrowed = self._view if view is None else (*self._view, view)
         return Scope(self.model, self._add(name, Block()), f"{self.path}{name}: ", narrowed)
 
     def var(
@@ -165,12 +167,12 @@ class Model:
         self.components = 0
         self.variables: list[Any] = []
         self.data: list[Any] = []
-        self.readers: list[tuple[Callable[[Any], Any], Callable[[Any], ArrayLike], int]] = []
+        self.readers: list[tuple[View, Callable[[Any], ArrayLike], int]] = []
         self.rows: list[tuple[Any, bool, str, int]] = []
         self.exclusions: list[Exclusion] = []
         self._compiled: dict[int, tuple[Any, Terms]] = {}
         self.pyomo: Any = ConcreteModel()
-        self.root = Scope(self, self.pyomo, "", lambda data: data)
+        self.root = Scope(self, self.pyomo, "", ())
         self.one = self.root.number(lambda _: 1.0)
 
     def maximise(self, objective: Any) -> None:
@@ -182,8 +184,12 @@ class Model:
     def read(self, data: Any) -> Array:
         """The value of every datum."""
         values, at = np.empty(len(self.data)), 0
+        seen: dict[View, Any] = {(): data}
         for view, read, size in self.readers:
-            values[at : at + size] = read(view(data))
+            for depth, step in enumerate(view, start=1):
+                if view[:depth] not in seen:
+                    seen[view[:depth]] = step(seen[view[: depth - 1]])
+            values[at : at + size] = read(seen[view])
             at += size
         return values
 

@@ -85,34 +85,18 @@ def solve_problem(
 
 
 def _explain(model: Model, problem: Problem, status: str) -> str:
-    if "infeasible" not in status or not (rows := _conflict(problem)):
+    """Name a smallest set of limits that conflict, by dropping each one that is not needed."""
+    if "infeasible" not in status:
         return f"the solver stopped without a solution ({status})."
-    periods: dict[str, list[int]] = {}
-    for row in rows:
-        periods.setdefault(model.rows[row][2], []).append(model.rows[row][3])
-    limits = "; ".join(f"{name} (from period {min(at)})" for name, at in list(periods.items())[:8])
-    return f"no schedule meets these limits together: {limits}. Relax one of them."
-
-
-def _conflict(problem: Problem) -> list[int]:
-    """The rows that bind when the total violation is least."""
-    from scipy.sparse import eye_array, hstack
-
-    count = len(problem.row_high)
-    none, unit = np.zeros(2 * count), eye_array(count)
-    elastic = Problem(
-        np.concatenate([np.zeros_like(problem.gain), none - 1]),
-        0.0,
-        hstack([problem.matrix, unit, -unit]),
-        problem.row_low,
-        problem.row_high,
-        np.concatenate([problem.low, none]),
-        np.concatenate([problem.high, none + np.inf]),
-        np.concatenate([problem.integer, none.astype(bool)]),
-    )
-    values = run_highs(elastic, gap=0.1).values
-    if values is None:
-        return []
-    columns = np.flatnonzero(elastic.integer)
-    duals = run_highs(elastic.fixing(columns, values[columns])).row_duals
-    return [] if duals is None else np.flatnonzero(np.abs(duals) > TOLERANCE).tolist()
+    names = np.array([row[2] for row in model.rows])
+    problem, needed = replace(problem, gain=0 * problem.gain), []
+    for name in dict.fromkeys(names.tolist()):
+        dropped = np.where(names == name, np.inf, 0)
+        without = replace(
+            problem, row_low=problem.row_low - dropped, row_high=problem.row_high + dropped
+        )
+        if run_highs(without).values is None:
+            problem = without
+        else:
+            needed.append(name)
+    return f"no schedule meets these limits together: {'; '.join(needed)}. Relax one of them."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -14,6 +14,7 @@ from pydantic import (
     PlainValidator,
     ValidationError,
     ValidationInfo,
+    field_validator,
     model_validator,
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -48,6 +49,14 @@ class Spec(BaseModel):
             found = [(item["loc"], cls._describe(item)) for item in error.errors()]
             raise mistakes(found) from None
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _truth_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
+        wanted = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, bool) and not {bool, Any} & {wanted, *get_args(wanted)}:
+            raise ValueError(f"cannot be {str(value).lower()}. Give a value.")
+        return value
+
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy without the cached properties, which an update would leave stale."""
         copy = super().model_copy(update=update, deep=deep)
@@ -68,6 +77,8 @@ class Spec(BaseModel):
                 return f"missing. Add this key{meaning}."
             case "value_error":
                 return str(item["ctx"]["error"])
+            case kind if kind.startswith("date_"):
+                return f"should be a date, written YYYY-MM-DD; got {item['input']!r:.60}."
             case "model_type" | "dict_type":
                 return f"should be a mapping of keys to values; got {item['input']!r:.60}."
         return f"{item['msg'].removeprefix('Input ')}; got {item['input']!r:.60}."
@@ -110,6 +121,8 @@ Zone = Annotated[str, AfterValidator(_known_zone)]
 
 Source = Annotated[float | str, PlainValidator(_number_or_series)]
 """A constant, or the name of one of the scenario's series."""
+
+SeriesName = Annotated[str, AfterValidator(_number_or_series)]
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]

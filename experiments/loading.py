@@ -32,11 +32,11 @@ def load_scenario(
     if isinstance(source, Scenario):
         raw, where, folders = source.model_dump(mode="json"), source.name, list(source._folders)
     elif isinstance(source, Mapping):
-        raw, where, folders = copy.deepcopy(dict(source)), "scenario", [Path.cwd()]
+        where, (raw, folders) = "scenario", _extend(copy.deepcopy(dict(source)), Path.cwd(), ())
     else:
         file = _locate(source)
-        raw, where = {"name": file.stem} | _read(file), str(source)
-        folders = [] if file.parent == _BUNDLED else [file.parent.resolve()]
+        where, (raw, folders) = str(source), _extend(_read(file), file.parent, (file.resolve(),))
+        raw.setdefault("name", file.stem)
     for path, value in _pairs(overrides):
         _set(raw, path, value)
     series = raw.get("series", {})
@@ -53,10 +53,38 @@ def load_scenario(
     return scenario
 
 
-def _locate(source: str | Path) -> Path:
+def _extend(
+    raw: dict[str, Any], folder: Path, chain: tuple[Path, ...]
+) -> tuple[dict[str, Any], list[Path]]:
+    """Lay a scenario over the one that it `extends`. Also gives the folders of both."""
+    folders = [] if folder == _BUNDLED else [folder.resolve()]
+    if (name := raw.pop("extends", None)) is None:
+        return raw, folders
+    try:
+        file = _locate(str(name), folder)
+    except InputError as error:
+        raise InputError(f"{chain[-1] if chain else 'scenario'}: extends: {error}") from None
+    if file.resolve() in chain:
+        raise InputError(f"{file} extends itself, through {chain[-1].name}. Break the circle.")
+    base, more = _extend(_read(file), file.parent, (*chain, file.resolve()))
+    base.pop("name", None)
+    return _merge(base, raw), folders + more
+
+
+def _merge(base: Any, changes: Any) -> Any:
+    """Mappings merge by key and a null removes one. A different `type` starts afresh."""
+    if not isinstance(base, dict) or not isinstance(changes, dict):
+        return changes
+    if changes.get("type", base.get("type")) != base.get("type"):
+        return changes
+    merged = base | {key: _merge(base.get(key), value) for key, value in changes.items()}
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def _locate(source: str | Path, folder: Path = Path()) -> Path:
     names = [file.stem for file in _BUNDLED.glob("*.yaml")]
-    if os.path.isfile(source):  # noqa: PTH113 (unlike Path's, it copes with any text)
-        return Path(source)
+    if os.path.isfile(folder / source):  # noqa: PTH113 (unlike Path's, it copes with any text)
+        return folder / source
     if str(source) in names:
         return _BUNDLED / f"{source}.yaml"
     raise InputError(

@@ -69,6 +69,9 @@ class Scenario(Spec):
         found += [
             (("markets", name), "there is one gas market at most. Remove it.") for name in gas[1:]
         ]
+        curves = [name for agent in self.agents.values() for name in getattr(agent, "curves", ())]
+        text = "nobody sells here. Give a residual agent a curve for this market."
+        found += [(("markets", name), text) for name in gas[:1] if name not in curves]
         stated = (self.imbalance.surplus_price, self.imbalance.shortfall_price)
         if first_of("energy", self.markets) is None and None in stated:
             text = "without an energy market, give surplus_price and shortfall_price."

@@ -35,6 +35,15 @@ def prepare(scenario: Scenario) -> Inputs:
                     f"agents.{name}.{key}: should be a share of the rating, but '{source}' "
                     f"averages {usual:.4g}. Give the series a `scale` of 1 over its own rating."
                 )
+        for market, curve in getattr(agent, "curves", {}).items():
+            rules = scenario.markets[market]
+            for source in {curve.price, curve.down_price} - {None}:
+                prices = np.concatenate([world.actual(source, day) for day in days])
+                if prices.min() < rules.price_floor or prices.max() > rules.price_cap:
+                    problems.append(
+                        f"agents.{name}.curves.{market}: '{source}' runs from {prices.min():g} to "
+                        f"{prices.max():g}. Widen price_floor and price_cap of markets.{market}."
+                    )
     if problems:
         raise InputError("\n".join(problems))
     return inputs
@@ -64,7 +73,7 @@ class Simulation(mesa.Model):
         self.board = PriceBoard(scenario.calendar, self.world, scenario.history_days)
         self.records = Records()
         self.operator = MarketOperator(
-            self, scenario.imbalance, self.records, map_tasks or _in_process
+            self, scenario.imbalance, scenario.history_days, self.records, map_tasks or _in_process
         )
         for name, spec in scenario.agents.items():
             AGENTS[spec.type](self, name, spec)

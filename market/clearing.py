@@ -52,33 +52,39 @@ def clear_book(
     _check_choice("pricing", pricing, Pricing)
     _check_choice("price_choice", price_choice, PriceChoice)
     _check_choice("buyers_pay", buyers_pay, BuyersPay)
-    price, average, volume = np.full(periods, np.nan), np.full(periods, np.nan), np.zeros(periods)
-    if not len(book):
-        return Outcome(np.zeros(0), np.zeros(0), price, average, volume)
+    price, accepted = np.full(periods, np.nan), np.zeros(0)
+    if len(book):
+        curves = _Curves(book, periods)
+        sold, bought = curves.match()
+        low, high = curves.price_range(sold, bought)
+        chosen = {"lowest": low, "midpoint": (low + high) / 2, "highest": high}[price_choice]
+        price[curves.periods] = np.where(curves.total(sold) > 0, chosen / PRICE_TICKS, np.nan)
+        accepted = curves.pro_rata(sold, bought)
+    return pay(book, accepted, price, hours, pricing, buyers_pay)
 
-    curves = _Curves(book, periods)
-    sold, bought = curves.match()
-    traded = curves.total(sold)
-    low, high = curves.price_range(sold, bought)
-    chosen = {"lowest": low, "midpoint": (low + high) / 2, "highest": high}[price_choice]
-    price[curves.periods] = np.where(traded > 0, chosen / PRICE_TICKS, np.nan)
-    volume[curves.periods] = traded / QUANTITY_TICKS
 
-    if pricing == "uniform":
-        average = price.copy()
-        rate = price[book.period]
-    else:
-        weight = sold / curves.spread(np.maximum(traded, 1))
-        paid = curves.total(weight * curves.price)
-        average[curves.periods] = np.where(traded > 0, paid / PRICE_TICKS, np.nan)
-        rate = curves.price[curves.step] / PRICE_TICKS
-        if buyers_pay == "average":
-            rate = np.where(book.sell, rate, average[book.period])
-
-    accepted = curves.pro_rata(sold, bought)
+def pay(
+    book: Book, accepted: Array, price: Array, hours: float, pricing: Pricing, buyers_pay: BuyersPay
+) -> Outcome:
+    """The payments for given awards and marginal prices."""
+    sold = accepted * book.sell
+    volume = np.bincount(book.period, sold, len(price)).astype(float)
+    average, rate = price.copy(), price[book.period]
+    if pricing == "pay-as-bid":
+        paid = np.bincount(book.period, sold * book.price, len(price))
+        np.divide(paid, volume, out=average, where=volume > 0)
+        rate = np.where(book.sell | (buyers_pay == "bid"), book.price, average[book.period])
     money = np.where(book.sell, accepted, -accepted) * rate * hours
     payment = np.where(accepted > 0, money, 0.0) + 0.0  # adding zero turns -0.0 into 0.0
-    return Outcome(accepted, payment, price, average, volume)
+    return Outcome(accepted, payment, price, average, volume.round(7))
+
+
+def without_self_trade(book: Book, accepted: Array, own: Array) -> Array:
+    """The awards, less what the orders marked `own` have bought from each other."""
+    cell, size = 2 * book.period + book.sell, 2 * int(book.period.max(initial=0)) + 2
+    sides = np.bincount(cell, accepted * own, size).reshape(-1, 2)
+    left = 1 - sides.min(1, keepdims=True) / sides.clip(1e-12)
+    return np.where(own, (accepted * left.ravel()[cell]).round(9), accepted)
 
 
 def unserved_demand(book: Book, periods: int) -> Array:

@@ -29,7 +29,14 @@ def _check_gate(text: str) -> str:
     return text
 
 
+def _not_negative(value: float | str) -> float | str:
+    if not isinstance(value, str) and value < 0:
+        raise ValueError(f"should be 0 or more; got {value:g}.")
+    return value
+
+
 Gate = Annotated[str, AfterValidator(_check_gate)]
+Amount = Annotated[Source, AfterValidator(_not_negative)]
 
 
 class Market(Spec):
@@ -138,22 +145,19 @@ class ReserveMarket(Market):
     initial_price: float = Field(
         default=10, description="Forecast while no price has been published"
     )
-    up: Source = Field(description="Up capacity that the operator buys, MW")
-    down: Source = Field(description="Down capacity that the operator buys, MW")
-    called_up: Source | None = Field(
+    up: Amount = Field(description="Up capacity that the operator buys, MW")
+    down: Amount = Field(description="Down capacity that the operator buys, MW")
+    called_up: Amount | None = Field(
         default=None,
         description="Up power called, MW; by default the rest of the system's shortfall",
     )
-    called_down: Source | None = Field(
+    called_down: Amount | None = Field(
         default=None,
         description="Down power called, MW; by default the rest of the system's surplus",
     )
     penalty: NonNegative = Field(default=100, description="Charged per MWh called and not supplied")
     activation_minutes: Positive = Field(
         default=15, description="Time to reach full response, minutes"
-    )
-    up_per_down: Positive | None = Field(
-        default=None, description="Optimising VPPs offer this many MW up for each MW down"
     )
 
 
@@ -177,6 +181,15 @@ class Imbalance(Spec):
         default=None,
         description="The day-ahead price behind those two; they move as the simulated one does",
     )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        low, high = self.surplus_price, self.shortfall_price
+        if isinstance(low, float) and isinstance(high, float) and low > high:
+            raise ValueError("surplus_price is above shortfall_price. Swap them.")
+        if self.relative_to is not None and low is None and high is None:
+            raise ValueError("relative_to needs surplus_price or shortfall_price. Add them.")
+        return self
 
 
 MARKETS: dict[str, type[Market]] = {

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..core.spec import NonNegative, Positive, Spec
-from .limits import Bus, Limits, Network
+from .limits import Bus, Limits, Network, require_connected
 
 
 class Line(Spec):
@@ -34,10 +34,7 @@ class Feeder(Network):
         import networkx as nx
 
         graph = self.graph()
-        if self.slack not in graph:
-            raise ValueError(f"no line reaches the slack bus '{self.slack}'. Correct its name.")
-        if island := set(graph) - nx.node_connected_component(graph, self.slack):
-            raise ValueError(f"buses {', '.join(sorted(island))} are an island. Add a line.")
+        require_connected(graph, self.slack)
         if not nx.is_tree(graph):
             loop = ", ".join(edge[0] for edge in nx.find_cycle(graph))
             raise ValueError(f"buses {loop} form a loop, but a feeder is radial. Remove a line.")

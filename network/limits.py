@@ -34,3 +34,12 @@ class Network(Spec):
 
     @abstractmethod
     def limits(self) -> Limits: ...
+
+
+def require_connected(graph: Any, slack: str) -> None:
+    import networkx as nx
+
+    if slack not in graph:
+        raise ValueError(f"no line reaches the slack bus '{slack}'. Correct its name.")
+    if island := set(graph) - nx.node_connected_component(graph, slack):
+        raise ValueError(f"buses {', '.join(sorted(island))} are an island. Add a line.")

@@ -105,8 +105,8 @@ def test_a_store_offers_only_reserve_that_it_can_sustain(hours, per_day):
 
 def test_reserve_is_limited_by_its_ramp_and_ratio():
     unit = {"type": "generator", "capacity": 100, "cost": 50, "reserve_ramp_up": 0.4}
-    reserve = {"price": 5, "activation_minutes": 10, "up_per_down": 2}
-    schedule = plan({"g": unit}, reserve=reserve).schedule
+    reserve = {"price": 5, "activation_minutes": 10}
+    schedule = plan({"g": unit}, reserve=reserve, vpp={"up_per_down": 2}).schedule
     assert (set(schedule["reserve up"]), set(schedule["reserve down"])) == ({4}, {2})
 
 

@@ -179,6 +179,7 @@ def test_an_award_below_a_units_minimum_is_imbalance_not_a_broken_limit():
     engine = {"type": "generator", "capacity": 10, "min_power": 6, "cost": 20}
     scenario = price_taker({"g": engine})
     scenario["agents"]["rest"] = {"type": "demand", "peak": 5}
+    del scenario["markets"]["gas"]
     tables = simulate(scenario)
     assert set(column(tables["orders"], "accepted", agent="vpp")) == {5}
     assert set(column(tables["dispatch"], "power", asset="g")) == {6}
@@ -264,7 +265,7 @@ def test_an_order_against_the_rules_is_refused_on_record():
 
 def test_a_market_without_trade_has_no_price_and_the_run_goes_on():
     scenario = price_taker({"w": WIND}, days=3)
-    del scenario["agents"]["rest"]
+    del scenario["agents"]["rest"], scenario["markets"]["gas"]
     tables = simulate(scenario)
     assert np.isnan(column(tables["prices"], "price", market="da")).all()
     assert np.isfinite(tables["ledger"]["amount"]).all()
@@ -307,3 +308,75 @@ def test_with_a_slope_more_supply_lowers_the_price(data_dir):
     (small, less), (large, more) = prices(120), prices(1200)
     assert (large < small).all()
     assert (small - large).mean() == pytest.approx(0.01 * (more - less).mean(), rel=0.05)
+
+
+ENGINE = {"type": "generator", "capacity": 10, "cost": 30}
+
+
+def profit(tables):
+    return column(tables["ledger"], "amount", agent="vpp").sum()
+
+
+def test_pay_as_bid_prices_follow_the_weather():
+    def daily(pricing):
+        without = [f"agents.{name}=null" for name in VPPS]
+        prices = simulate("demo", [*without, "days=20", f"pricing={pricing}"])["prices"]
+        return column(prices, "average_price", market="day_ahead").reshape(-1, 24).mean(1)
+
+    uniform, own_price = daily("uniform"), daily("pay-as-bid")
+    assert np.corrcoef(uniform, own_price)[0, 1] > 0.9
+    assert own_price.std() > uniform.std() / 2
+
+
+def test_reserve_is_not_offered_when_its_calls_would_lose_more_than_it_pays():
+    def earned(cost):
+        reserve = {"price": 5, "called_up": 30, "down": 0}
+        return profit(simulate(price_taker({"g": ENGINE | {"cost": cost}}, reserve=reserve)))
+
+    assert earned(100) == 0
+    assert earned(60) == pytest.approx(24 * 10 * (5 - 0.3 * (60 - 50)), rel=1e-4)
+
+
+def test_a_store_buys_ahead_what_calls_will_draw():
+    reserve = {"price": 30, "called_up": 50, "called_down": 0, "down": 0}
+    tables = simulate(
+        price_taker({"b": BATTERY}, reserve=reserve, vpp={"sustain_hours": 1}, days=3)
+    )
+    assert column(tables["positions"], "called", agent="vpp").sum() > 100
+    assert column(tables["positions"], "imbalance", agent="vpp").min() > -1e-3
+
+
+def test_no_energy_is_withheld_for_reserve_that_nobody_needs():
+    tables = simulate(price_taker({"g": ENGINE | {"cost": 45}}, reserve={"price": 0, "up": 0}))
+    assert profit(tables) == pytest.approx(24 * 10 * 5)
+
+
+def test_a_fleet_offers_down_reserve_before_it_has_sold_energy():
+    prices = simulate("demo", ["days=1", "markets.reserve.gate=D-1 09:00"])["prices"]
+    assert not column(prices, "unserved", market="reserve").any()
+
+
+def test_a_price_taker_with_perfect_foresight_earns_what_it_planned():
+    prices = np.array([20] * 8 + [80] * 4 + [25] * 2 + [80] * 4 + [20] * 6) - 0.004
+    tables = simulate(price_taker({"g": ENGINE | {"min_power": 8, "start_cost": 500}}, prices))
+    assert profit(tables) == pytest.approx(80 * 49.996 - 16 * 5.004 - 500)
+
+
+def test_a_unit_that_cannot_keep_yesterdays_promise_trips_on_record():
+    unit = ENGINE | {"min_power": 5, "min_up_hours": 24, "daily_energy": 60}
+    states = simulate(price_taker({"g": unit}, [20] * 20 + [200] * 4, days=2))["states"]
+    tripped = column(states, "value", quantity="tripped")
+    assert not tripped[:24].any()
+    assert tripped[24:].any()
+
+
+def test_flexible_demand_is_shifted_and_never_inflated():
+    demand = {"type": "flexible-demand", "capacity": 10, "tariff": 200}
+    tables = simulate(price_taker({"d": demand | {"profiles": {"flat": {"profile": 0.5}}}}))
+    assert column(tables["dispatch"], "power", asset="d").sum() == pytest.approx(-120)
+
+
+def test_a_residual_curve_does_not_trade_with_itself():
+    prices = simulate(price_taker({"w": WIND | {"cost": 20}}, [10] * 12 + [50] * 12))["prices"]
+    assert list(column(prices, "volume", market="da")) == [0] * 12 + [10] * 12
+    assert list(column(prices, "price", market="da")) == [10] * 12 + [50] * 12

@@ -45,6 +45,11 @@ def test_all_mistakes_come_together_with_paths_and_suggestions():
         ("markets.day_ahead.gate=D 03:00", "lies after delivery starts"),
         ("series.load.scale=1000", "should be a share of the rating"),
         ("timezone=Europe/Madird", "Did you mean 'Europe/Madrid'?"),
+        ("agents.green.assets.wind.capacity=true", "cannot be true"),
+        ("markets.reserve.up=-5", "should be 0 or more"),
+        ("markets.gas.price_cap=20", "Widen price_floor and price_cap of markets.gas"),
+        ("agents.gas_suppliers=null", "markets.gas: nobody sells here"),
+        ("start=12/05/2025", "YYYY-MM-DD"),
         ("days.x=1", "single value"),
         ("days", "key.path=value"),
         ("agents.town.network.lines.9.r=1", "Use an index from 0 to 3"),
@@ -80,3 +85,18 @@ def test_one_budget_replaces_all_and_exponents_are_numbers():
         scenario.agents["campus"].strategy.budget,
         scenario.agents["campus"].strategy.budgets,
     ) == (1, {})
+
+
+def test_a_scenario_extends_another_by_key(tmp_path):
+    (tmp_path / "base.yaml").write_text("extends: demo\ndays: 2\nagents: {town: null}")
+    (tmp_path / "mine.yaml").write_text(
+        "extends: base.yaml\nagents: {green: {strategy: {budget: 1}}}"
+    )
+    scenario = load_scenario(tmp_path / "mine.yaml")
+    assert (scenario.name, scenario.days, "town" in scenario.agents) == ("mine", 2, False)
+    assert (scenario.agents["green"].strategy.budget, len(scenario.agents["green"].assets)) == (
+        1,
+        3,
+    )
+    (tmp_path / "base.yaml").write_text("extends: mine.yaml")
+    assert "extends itself" in complaint(source=tmp_path / "mine.yaml")

@@ -40,7 +40,7 @@ def test_a_product_of_variables_is_refused():
 def outlook(agent, start):
     scenario = load_scenario("demo", {"start": start, "history_days": 5})
     seen = first_observation(scenario, agent)
-    return seen, scenario.agents[agent].strategy.outlook(seen)
+    return seen, scenario.agents[agent].strategy.outlooks(seen)[0]
 
 
 @pytest.mark.parametrize("agent", ["green", "town", "campus"])
@@ -69,6 +69,7 @@ def test_an_infeasible_plan_names_agent_day_market_and_limits():
         plan(TRAPPED, vpp={"export_limit": 5})
     for word in ("'vpp'", "2024-06-03", "'da'", "export_limit", "wind: min_power"):
         assert word in str(caught.value)
+    assert str(caught.value).count(";") == 1
 
 
 def test_a_fallback_is_recorded():
@@ -76,4 +77,4 @@ def test_a_fallback_is_recorded():
     scenario = load_scenario(price_taker(TRAPPED, vpp={"export_limit": 5, "strategy": strategy}))
     decision = scenario.agents["vpp"].strategy.bid(first_observation(scenario, "vpp"))
     assert decision.plan.record.status == "fallback"
-    assert sum(order.quantity for order in decision.orders) == 240
+    assert sum(order.quantity for order in decision.orders) == 24 * 5

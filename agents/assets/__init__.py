@@ -6,11 +6,13 @@ from .flexible_demand import FlexibleDemand
 from .generator import Chp, Generator
 from .load import Load
 from .renewable import Renewable
+from .solar_thermal import SolarThermal
 from .storage import Battery, HeatStore
 
 ASSETS: dict[str, type[Asset]] = {
     "wind": Renewable,
     "pv": Renewable,
+    "solar-thermal": SolarThermal,
     "generator": Generator,
     "chp": Chp,
     "boiler": Boiler,

@@ -67,6 +67,8 @@ class Operation:
     """Quantities for the `states` table and for tomorrow's state."""
     parts: Any = None
     """Whatever the asset's own `reserve` needs."""
+    expected_call: Vector | None = None
+    """For a store: the net MW that reserve calls are expected to draw. The case sets it."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ class Asset(Spec):
     """Parameters, beside the methods that add the asset's equations to a model."""
 
     main: ClassVar[Carrier] = "electricity"
+    picks_one_source: ClassVar[bool] = False
 
     type: str
     bus: Bus | None = Field(
@@ -103,8 +106,8 @@ class Asset(Spec):
     power_factor: Efficiency = Field(
         default=1, description="Constant; reactive follows active power"
     )
-    reserve_share: Share = Field(
-        default=1, description="Most reserve each way, as a share of its rating"
+    reserve_share: Share | None = Field(
+        default=None, description="Most reserve each way, as a share of its rating"
     )
     reserve_ramp_up: NonNegative | None = Field(
         default=None, description="Speed of up reserve, MW/min"
@@ -128,6 +131,17 @@ class Asset(Spec):
         """Bounds on `power` that hold on every day."""
 
     @property
+    def rating(self) -> float:
+        return max(map(abs, self.power_range))
+
+    def most_reserve(self, activation_minutes: float) -> list[float]:
+        """Up and down, MW."""
+        low, high = self.power_range
+        most = high - low if self.reserve_share is None else self.reserve_share * self.rating
+        ramps = (self.reserve_ramp_up, self.reserve_ramp_down)
+        return [most if ramp is None else min(most, ramp * activation_minutes) for ramp in ramps]
+
+    @property
     def sources(self) -> dict[float | str, int]:
         """The series it reads, each with the sign of a harmful error, or 0 if none is."""
         return {}
@@ -146,6 +160,13 @@ class Asset(Spec):
     def emission_factor(self) -> float:
         """Tonnes of CO2 per MWh of `power`."""
         return 0.0
+
+    def call_cost(self, sign: int, energy_value: float) -> float:
+        """Cost per MWh of an up (+1) or down (-1) call, if it has no `marginal_cost`.
+
+        Such an asset only moves energy in time, so it must make up for the call later.
+        """
+        return sign * energy_value
 
     def uncontrolled(self, inputs: Inputs) -> Array:
         """Its `power` if nobody steers it."""

@@ -12,6 +12,9 @@ from ...core.model import Scope, Vector, previous, total, vector
 from ...core.spec import NonNegative
 from .base import Asset, Inputs, State
 
+TRIP_PENALTY = 20_000
+"""Per MWh of a forced shutdown: beyond any price, so only for when nothing else is possible."""
+
 _LONG_AGO = 1e4
 
 
@@ -20,6 +23,8 @@ class Switching:
     on: Vector
     start: Vector
     stop: Vector
+    trip: Vector
+    """1 while the unit is off although its minimum run is not over."""
 
 
 class Committed(Asset):
@@ -35,15 +40,17 @@ class Committed(Asset):
         on = scope.var("on", binary=True)
         start, stop = scope.var("start", 0, 1), scope.var("stop", 0, 1)
         scope.equal("switching", start - stop, on - previous(on, scope.number(self._was_on)))
+        trip = scope.var("trip", 0, 1 if self.min_up_hours else 0)
+        scope.at_most("trip", trip, 1 - on)
         for name, events, state, hours, was in (
-            ("min_up_hours", start, on, self.min_up_hours, 1),
+            ("min_up_hours", start, on + trip, self.min_up_hours, 1),
             ("min_down_hours", stop, 1 - on, self.min_down_hours, 0),
         ):
             length = max(1, math.ceil(hours / scope.hours))
             recent = (total(events[max(0, t + 1 - length) : t + 1]) for t in range(scope.periods))
             held = scope.given(lambda x, hours=hours, was=was: self._held(x, hours, was))
             scope.at_most(name, vector(recent) + held, state)
-        return Switching(on, start, stop)
+        return Switching(on, start, stop, trip)
 
     def switching_cost(self, switching: Switching) -> Vector:
         return self.start_cost * switching.start + self.stop_cost * switching.stop

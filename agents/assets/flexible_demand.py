@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -19,6 +20,8 @@ class Profile(Spec):
 
 class FlexibleDemand(Asset):
     """Demand with a choice of daily profiles and a band around the chosen one."""
+
+    picks_one_source: ClassVar[bool] = True
 
     type: str = "flexible-demand"
     capacity: Positive = Field(description="Most demand, MW")
@@ -76,6 +79,7 @@ class FlexibleDemand(Asset):
         scope.equal("demand", served, wanted - unserved)
         self._limit(scope, commitment, shift, shift, self._moves)
         self._meet_energy(scope, commitment, wanted)
+        scope.at_most("no extra demand", total(shift), 0)
         fees = total(np.array([p.fee for p in self.profiles.values()]) * commitment)
         cash = {
             RETAIL: scope.given(lambda x: x.value(self.tariff) * x.day.hours) * served,
@@ -88,6 +92,8 @@ class FlexibleDemand(Asset):
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         chosen, shift, wanted = operation.parts
         scope.at_most("demand", room.up, -operation.power)
+        for side, offered in enumerate((room.up, room.down)):
+            scope.at_most("band", offered, _of_choice(scope, chosen, partial(self._share, side)))
         self._limit(scope, chosen, shift - room.up, shift + room.down, lambda _: True)
         if self.min_energy_when_called:
             self._meet_energy(scope, chosen, wanted - room.up)
@@ -110,9 +116,12 @@ class FlexibleDemand(Asset):
 
     def _band(self, inputs: Inputs) -> tuple[Array, Array]:
         """MW below and above each profile."""
-        demands, medians = self._demands(inputs), self._medians(inputs)
-        below = np.minimum(self.decrease * medians, (demands - self.min_power).clip(0))
-        return below, np.minimum(self.increase * medians, self.capacity - demands)
+        demands = self._demands(inputs)
+        below = np.minimum(self._share(0, inputs), (demands - self.min_power).clip(0))
+        return below, np.minimum(self._share(1, inputs), self.capacity - demands)
+
+    def _share(self, side: int, inputs: Inputs) -> Array:
+        return (self.decrease, self.increase)[side] * self._medians(inputs)
 
     def _moves(self, inputs: Inputs) -> bool:
         return self.band_day_ahead or "profile" in inputs.state

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.model import Scope, Vector, previous, total
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
 from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, State
-from .commitment import Committed, Switching
+from .commitment import TRIP_PENALTY, Committed, Switching
 
 GAS_EMISSIONS = 0.202
 """Tonnes of CO2 per MWh of natural gas: the IPCC default of 56.1 t/TJ."""
@@ -55,9 +55,14 @@ class Generator(Committed):
     def operate(self, scope: Scope, commitment: Switching | None) -> Operation:
         power = scope.var("power", 0, self.capacity)
         self._limit(scope, commitment, power, power)
-        self._ramp(scope, commitment, power, power)
+        dropped = scope.var("dropped", 0, None if self.ramp_down else 0)
+        self._ramp(scope, commitment, power, power, dropped)
+        tripped = dropped + (self.capacity * commitment.trip if commitment else 0)
         operation = Operation(power, {OPERATING_COST: -self.cost * scope.hours * power})
-        operation.parts = commitment
+        operation.parts = commitment, dropped
+        if self.ramp_down or self.min_up_hours:
+            operation.tracks["tripped"] = tripped
+            operation.penalty = TRIP_PENALTY * scope.hours * total(tripped)
         if commitment:
             operation.cash[START_COST] = -self.switching_cost(commitment)
             operation.tracks["on"] = commitment.on
@@ -65,9 +70,10 @@ class Generator(Committed):
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         lowest, highest = operation.power - room.down, operation.power + room.up
-        self._limit(scope, operation.parts, lowest, highest)
+        unit, dropped = operation.parts
+        self._limit(scope, unit, lowest, highest)
         if room.sustain > 1:
-            self._ramp(scope, operation.parts, lowest, highest)
+            self._ramp(scope, unit, lowest, highest, dropped)
             return
         for ramp, offered in ((self.ramp_up, room.up), (self.ramp_down, room.down)):
             if ramp is not None:
@@ -83,7 +89,9 @@ class Generator(Committed):
         if self.daily_energy is not None:
             scope.at_most("daily_energy", total(high) * scope.hours, self.daily_energy)
 
-    def _ramp(self, scope: Scope, unit: Switching | None, low: Vector, high: Vector) -> None:
+    def _ramp(
+        self, scope: Scope, unit: Switching | None, low: Vector, high: Vector, dropped: Vector
+    ) -> None:
         """From anywhere in one period's range to anywhere in the next one's."""
         if self.ramp_up is None and self.ramp_down is None:
             return
@@ -92,7 +100,7 @@ class Generator(Committed):
         start, stop = (unit.start, unit.stop) if unit else (0, 0)
         moves: list[tuple[str, float | None, Any, Any]] = [
             ("ramp_up", self.ramp_up, high - previous(low, before), start),
-            ("ramp_down", self.ramp_down, previous(high, before) - low, stop),
+            ("ramp_down", self.ramp_down, previous(high, before) - low - dropped, stop),
         ]
         for name, ramp, move, switch in moves:
             if ramp is not None and (step := ramp * scope.hours) < self.capacity:

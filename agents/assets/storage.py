@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, previous, total
+from ...core.model import Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, Share, Spec, mistakes
 from .base import OPERATING_COST, Asset, Carrier, Headroom, Inputs, Operation, State
 
@@ -57,6 +57,9 @@ class Store(Losses):
         default=0.5,
         description="Level at the start, and aimed at each midnight, as a share of energy",
     )
+    free_initial_level: bool = Field(
+        default=False, description="On the first day, start at any level and end at the same"
+    )
 
     @model_validator(mode="after")
     def _starts_within_limits(self) -> Self:
@@ -71,11 +74,24 @@ class Store(Losses):
     def intake(self) -> float:
         return self.charge_power or self.power
 
+    @property
+    def usable(self) -> float:
+        return (self.max_level - self.min_level) * self.energy
+
     def daily_stock(self, scope: Scope) -> tuple[Stock, Any]:
         """The store from yesterday's level, and the penalty for ending the day below target."""
         target = self.initial_level * self.energy
-        initial = scope.number(lambda x: x.state.get("level", target))
+        initial = scope.number(lambda x: x.state.get("level", self.initial_level * self.energy))
+        free = 0
+        if self.free_initial_level:
+            free = scope.number(lambda x: self.energy * ("level" not in x.state))
+            shift = scope.var("shift", None, size=1)[0]
+            scope.at_most("initial level", vector([shift, -shift]), free)
+            initial, target = initial + shift, target + shift
         stock = self.stock(scope, self.intake, self.power, initial)
+        if self.free_initial_level:
+            change = stock.level[-1] - initial
+            scope.at_most("same level at both ends", vector([change, -change]), self.energy - free)
         self.bound_level(scope, stock.level, stock.level)
         missing = scope.var("missing", size=1)[0]
         scope.at_most("level at midnight", target - missing, stock.level[-1])
@@ -99,16 +115,20 @@ class Battery(Store, Asset):
     def power_range(self) -> tuple[float, float]:
         return -self.intake, self.power
 
+    def call_cost(self, sign: int, energy_value: float) -> float:
+        round_trip = self.charge_efficiency * self.discharge_efficiency
+        return 2 * self.cost + sign * energy_value * round_trip**-sign
+
     def operate(self, scope: Scope, commitment: Any) -> Operation:
+        called = scope.var("expected call", None)
         stock, penalty = self.daily_stock(scope)
         if self.cycles_per_day is not None:
-            usable = (self.max_level - self.min_level) * self.energy
             discharged = total(stock.discharge) * scope.hours
-            scope.at_most("cycles_per_day", discharged, self.cycles_per_day * usable)
+            scope.at_most("cycles_per_day", discharged, self.cycles_per_day * self.usable)
         wear = self.cost * scope.hours * (stock.charge + stock.discharge)
         tracks = {"level": stock.level, "charge": stock.charge, "discharge": stock.discharge}
-        power = stock.discharge - stock.charge
-        return Operation(power, {OPERATING_COST: -wear}, penalty=penalty, tracks=tracks)
+        power = stock.discharge - stock.charge - called
+        return Operation(power, {OPERATING_COST: -wear}, None, penalty, tracks, None, called)
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("power", operation.power + room.up, self.power)

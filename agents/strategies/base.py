@@ -26,6 +26,8 @@ class Plan:
     record: SolveRecord | None = None
     schedule: Schedule | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    reserve_costs: dict[str, Array] = field(default_factory=dict)
+    """Per MW and hour of reserve, by direction."""
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,11 @@ class Naive(Planner):
         sold = {}
         for product, carrier in TRADED.items():
             if name := markets.get(product):
-                change = portfolio.net(carrier, power) - getattr(seen.position, product)
+                net = portfolio.net(carrier, power)
+                if product == "energy":
+                    most_in = np.inf if portfolio.import_limit is None else portfolio.import_limit
+                    net = net.clip(-most_in, portfolio.export_limit)
+                change = net - getattr(seen.position, product)
                 sold[name, "none"] = change * seen.markets[name].covers(seen.day)
         return Plan(sold, power)
 

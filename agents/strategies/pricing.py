@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...market.orders import Direction, Order, Side
-from ...market.products import SHORTFALL
+from ...market.products import SHORTFALL, SURPLUS
 from ..observation import Observation
 from ..odds import limit_price
 from .base import Plan
@@ -23,7 +23,8 @@ def orders_for(plan: Plan, seen: Observation) -> list[Order]:
         if rules.type == "energy":
             steps = _cost_steps(plan, seen, sold.clip(0))
         else:
-            steps = [(sold.clip(0), np.full(len(sold), max(rules.price_floor, 0.0)))]
+            cost = plan.reserve_costs.get(direction, 0 * sold)
+            steps = [(sold.clip(0), rules.averaged(seen.day, cost).clip(0))]
         for quantity, cost in steps:
             orders += _orders(seen, "sell", direction, quantity, cost)
         orders += _orders(seen, "buy", direction, (-sold).clip(0), _willingness_to_pay(seen))
@@ -34,13 +35,16 @@ def _cost_steps(plan: Plan, seen: Observation, sold: Array) -> list[tuple[Array,
     """The dearest running unit would be the first to back down, so it is offered last."""
     rules, day, expected = seen.rules, seen.day, seen.price().median
     costs = seen.portfolio.running_costs(seen.gas_price)
+    # What must run would be spilled if it were not sold, so any price above that is welcome.
+    spilled = rules.averaged(day, np.minimum(seen.prices[SURPLUS].median, seen.price().low) - 0.01)
     steps, left = [], sold
     for name in sorted(costs, key=lambda name: -costs[name].mean()):
         quantity = np.minimum(left, rules.averaged(day, plan.power[name]))
+        cost = rules.averaged(day, costs[name])
         # A unit that runs at a loss in the plan does so for a reason that outlasts the hour.
-        steps.append((quantity, rules.averaged(day, np.minimum(costs[name], expected))))
+        steps.append((quantity, np.where(cost < expected, cost, spilled)))
         left = left - quantity
-    return [*steps, (left, np.minimum(expected, 0))]
+    return [*steps, (left, np.minimum(spilled, 0))]
 
 
 def _willingness_to_pay(seen: Observation) -> Array:

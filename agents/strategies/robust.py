@@ -1,7 +1,9 @@
 """Single-stage budgeted robust bidding (Nemati et al. 2025), and its deterministic limit."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations, islice, product
 from typing import Any
 
 import numpy as np
@@ -16,11 +18,13 @@ from ...market.products import Lot, Market
 from ..case import Case
 from ..forecast import Forecast
 from ..imbalance import Terms
-from ..observation import Observation
+from ..observation import Observation, Stressed
 from ..portfolio import Conditions, Portfolio
-from ..trading import Agenda, Trades, imbalance_terms, lots_of
+from ..trading import Agenda, ExpectedCalls, Trades, imbalance_terms, lots_of
 from .base import Plan
 from .planner import Optimiser
+
+_MOST_TIES = 32
 
 
 @dataclass(frozen=True)
@@ -54,11 +58,23 @@ def protected_income(scope: Scope, sold: Vector) -> tuple[Any, Any]:
     return income, scope.number(lambda x: x.budget) * threshold + total(excess)
 
 
-def largest_deviations(deviation: Array, budget: float) -> Array:
-    """Keep the `budget` largest, a fraction of the next, and none of the rest (eq. 19e-k)."""
-    rank = np.empty(len(deviation))
-    rank[np.argsort(-deviation, kind="stable")] = np.arange(len(deviation))
-    return deviation * (budget - rank).clip(0, 1)
+def largest_deviations(deviation: Array, budget: float) -> list[Array]:
+    """Keep the `budget` largest, a fraction of the next, and none of the rest (eq. 19e-k).
+
+    Deviations that tie at the cut-off give several answers; the first favours the earliest.
+    """
+    size = deviation.round(12)
+    order = np.argsort(-size, kind="stable")
+    share = np.empty(len(size))
+    share[order] = (budget - np.arange(len(size))).clip(0, 1)
+    cut = size[order[int(budget)]] if budget < len(size) else 0
+    if budget % 1 or cut == 0:
+        return [deviation * share]
+    tied, ways = np.flatnonzero(size == cut), []
+    for chosen in islice(combinations(tied, int(share[tied].sum())), _MOST_TIES + 1):
+        share[tied] = np.isin(tied, chosen)
+        ways.append(deviation * share)
+    return ways
 
 
 class SingleStage:
@@ -68,12 +84,19 @@ class SingleStage:
         self.model = Model(agenda.periods, agenda.hours)
         root = self.model.root
         assets = root.child("assets", lambda x: x.conditions)
-        self.case = Case(assets, portfolio)
+        self.case = Case(assets, portfolio, expects_calls=agenda.activation_minutes is not None)
         self.trades = Trades(root.child("trades", lambda x: x.seen), portfolio, agenda)
         profit = self.case.profit
         profit += self.trades.settle(root.child("imbalance", lambda x: x.terms), self.case)
+        self.call_losses: dict[str, tuple[Vector, Vector]] = {}
         if agenda.activation_minutes is not None:
-            profit -= self.trades.back_with(self.case.reserve(assets, agenda.activation_minutes))
+            reserve = self.case.reserve(assets, agenda.activation_minutes)
+            profit -= self.trades.back_with(reserve)
+            calls = ExpectedCalls(self.trades.scope, self.case, reserve)
+            profit += calls.value
+            self.call_losses = {
+                way: (loss, getattr(reserve, way)) for way, loss in calls.loss.items()
+            }
         self.protection: Any = 0.0
         for key, sold in self.trades.sold.items():
             scope = root.child(" ".join(key), lambda x, key=key: x.bands[key])
@@ -88,19 +111,44 @@ class Deterministic(Optimiser):
     type: str = "deterministic"
 
     def optimise(self, seen: Observation) -> Plan:
-        agenda, portfolio, outlook = Agenda.of(seen), seen.portfolio, self.outlook(seen)
+        agenda, portfolio = Agenda.of(seen), seen.portfolio
         key = (SingleStage, portfolio.fingerprint, agenda)
         built = kept(key, lambda: SingleStage(portfolio, agenda))
-        solution = solve(built.model, outlook, self.gap, self.nodes)
+        tried = [(solve(built.model, o, self.gap, self.nodes), o) for o in self.outlooks(seen)]
+        solution, outlook = max(tried, key=lambda pair: pair[0].record.objective)
+        record = replace(
+            solution.record,
+            bound=max(other.record.bound for other, _ in tried),
+            seconds=sum(other.record.seconds for other, _ in tried),
+        )
         schedule = built.case.read(solution, outlook.conditions)
         sold = {lot: solution[built.trades.sold[key]] for key, lot in lots_of(seen).items()}
         details = {"price_protection": float(solution[built.protection][0])}
-        return Plan(sold, schedule.power, solution.record, schedule, details)
+        costs = {
+            direction: solution[loss] / solution[held].clip(1e-9)
+            for direction, (loss, held) in built.call_losses.items()
+        }
+        return Plan(sold, schedule.power, record, schedule, details, costs)
 
-    def outlook(self, seen: Observation) -> Outlook:
-        conditions = seen.conditions(lambda *source: self.stress(seen, *source))
+    def outlooks(self, seen: Observation) -> list[Outlook]:
+        """One for each way to settle ties. As in the paper's model, the optimiser picks."""
         bands = {key: self.band(seen, lot) for key, lot in lots_of(seen).items()}
-        return Outlook(seen, conditions, imbalance_terms(seen, conditions), bands)
+        ways: dict[tuple[str, str], list[Stressed]] = {}
+        for asset, source, harmful in seen.uncertain:
+            mine = self.stress(seen, asset, seen.forecasts[source], harmful)
+            # Only one of an asset's alternatives is used, so their ties need not be combined.
+            group = (asset, "" if seen.portfolio.assets[asset].picks_one_source else source)
+            others = ways.get(group, [{}])
+            ways[group] = [
+                {**others[i % len(others)], (asset, source): mine[i % len(mine)]}
+                for i in range(max(len(mine), len(others)))
+            ]
+        few = math.prod(map(len, ways.values())) <= _MOST_TIES
+        outlooks = []
+        for parts in islice(product(*ways.values()), None if few else 1):
+            conditions = seen.conditions({key: part[key] for part in parts for key in part})
+            outlooks.append(Outlook(seen, conditions, imbalance_terms(seen, conditions), bands))
+        return outlooks
 
     def band(self, seen: Observation, lot: Lot) -> Band:
         price = seen.prices[lot]
@@ -108,8 +156,8 @@ class Deterministic(Optimiser):
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
-    ) -> tuple[Array, Array]:
-        return forecast.median, forecast.median
+    ) -> list[tuple[Array, Array]]:
+        return [(forecast.median, forecast.median)]
 
 
 class Robust(Deterministic):
@@ -141,11 +189,11 @@ class Robust(Deterministic):
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
-    ) -> tuple[Array, Array]:
+    ) -> list[tuple[Array, Array]]:
         bound, window = forecast.high if harmful > 0 else forecast.low, seen.rules.covers(seen.day)
         budget = _periods(self.budgets.get(asset, self.budget), window)
-        deviation = largest_deviations(np.abs(bound - forecast.median) * window, budget)
-        return forecast.median + harmful * deviation, forecast.median
+        ways = largest_deviations(np.abs(bound - forecast.median) * window, budget)
+        return [(forecast.median + harmful * deviation, forecast.median) for deviation in ways]
 
 
 class Symmetric(Robust):
@@ -160,9 +208,10 @@ class Symmetric(Robust):
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
-    ) -> tuple[Array, Array]:
+    ) -> list[tuple[Array, Array]]:
         share = min(self.budgets.get(asset, self.budget) / 24, 1)
-        return forecast.mean + harmful * share * (forecast.high - forecast.low) / 2, forecast.mean
+        half = (forecast.high - forecast.low) / 2
+        return [(forecast.mean + harmful * share * half, forecast.mean)]
 
 
 def _periods(hours: float, window: Array) -> float:

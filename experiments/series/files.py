@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from ...core.arrays import Array, read_only
 from ...core.errors import InputError
 from ...core.tables import Table, parse_table
+from .day_table import as_daily
 from .spec import Series
 from .tidy import Periods, read_periods
 from .timeline import Timeline
@@ -27,6 +28,8 @@ class Loader:
     history_days: int
     folders: Sequence[Path]
     recorded: dict[str, Recorded] = field(default_factory=dict)
+    typical: dict[str, Series] = field(default_factory=dict)
+    """Series from tables of one typical day, with their values written out."""
     hashes: dict[str, str] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
     """Each message, with the first key that led to it."""
@@ -43,6 +46,12 @@ class Loader:
         self.hashes[file] = hashlib.sha256(content).hexdigest()
         periods: dict[tuple[str, str | None], Periods | None] = {}
         for name, spec in users.items():
+            if spec.period is not None:
+                try:
+                    self.typical[name] = as_daily(table, spec)
+                except InputError as error:
+                    self._note(name, "file", str(error))
+                continue
             if (spec.time, spec.tz) not in periods:
                 periods[spec.time, spec.tz] = self._periods(table, name, spec)
             when = periods[spec.time, spec.tz]
@@ -93,7 +102,9 @@ def _resample(values: Array, periods: Periods, timeline: Timeline) -> Array:
 
 def _columns(users: Mapping[str, Series]) -> list[str]:
     named = (
-        column for spec in users.values() for column in (spec.time, spec.column, spec.forecast)
+        column
+        for spec in users.values()
+        for column in (spec.period or spec.time, spec.column, spec.forecast, *spec.where)
     )
     return list(dict.fromkeys(filter(None, named)))
 

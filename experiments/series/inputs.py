@@ -40,7 +40,9 @@ class Inputs:
             loader.read(file, {name: spec for name, spec in series.items() if spec.file == file})
         if loader.problems:
             raise InputError("\n".join(f"{key}: {text}" for text, key in loader.problems.items()))
-        return cls(dict(series), timeline, history_days, loader.recorded, loader.hashes)
+        return cls(
+            {**series, **loader.typical}, timeline, history_days, loader.recorded, loader.hashes
+        )
 
     def world(self, seed: int, replication: int) -> World:
         noise = Noise(seed, replication)

@@ -1,12 +1,26 @@
 """The scenario keys of a series."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from ...core.spec import Mistake, NonNegative, Share, Spec, Zone, mistakes
 
 Kind = Literal["wind", "solar", "load", "heat", "cooling", "temperature"]
+
+
+def _column_or_values(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, str) else _VALUES.validate_python(value)
+
+
+_VALUES = TypeAdapter(tuple[NonNegative, ...])
+Deviations = Annotated[tuple[float, ...] | str, WrapValidator(_column_or_values)]
 
 
 class Error(Spec):
@@ -52,16 +66,23 @@ class Series(Spec):
         default=None,
         description="Time zone of times written without an offset, such as Europe/Madrid",
     )
+    period: str | None = Field(
+        default=None,
+        description="For a table of one typical day: the column that counts periods from 1",
+    )
+    where: dict[str, str] = Field(
+        default={}, description="With `period`: use only the rows with these texts in these columns"
+    )
     daily: tuple[float, ...] | None = Field(
         default=None, description="24, 48 or 96 values by the local clock, repeated every day"
     )
-    below: tuple[NonNegative, ...] | None = Field(
+    below: Deviations | None = Field(
         default=None,
-        description="Distance from each `daily` value down to its 10 % bound, in its unit",
+        description="Distance from `daily` down to the 10 % bound; with `period`, a column",
     )
-    above: tuple[NonNegative, ...] | None = Field(
+    above: Deviations | None = Field(
         default=None,
-        description="Distance from each `daily` value up to its 90 % bound, in its unit",
+        description="Distance from `daily` up to the 90 % bound; with `period`, a column",
     )
     synthetic: Kind | None = Field(
         default=None,
@@ -100,14 +121,19 @@ class Series(Spec):
 
     def _file_mistakes(self) -> list[Mistake]:
         if self.file is None:
-            return self._strays("file", "column", "forecast", "time", "tz")
+            return self._strays("file", "column", "forecast", "time", "tz", "period", "where")
         if self.column is None:
             return [(("column",), "missing. Name the file's column with the actual values.")]
-        return []
+        if self.period is None:
+            return self._strays("period", "where")
+        return self._strays("a time column", "forecast", "time", "tz")
 
     def _daily_mistakes(self) -> list[Mistake]:
+        if self.period is not None:
+            lists = [key for key in ("below", "above") if isinstance(getattr(self, key), tuple)]
+            return [((key,), "should name a column of the file.") for key in lists]
         if self.daily is None:
-            return self._strays("daily", "below", "above")
+            return self._strays("daily or period", "below", "above")
         count = len(self.daily)
         if count not in (24, 48, 96):
             return [(("daily",), f"has {count} values. Give 24, 48 or 96.")]
@@ -116,7 +142,7 @@ class Series(Spec):
         return [
             ((key,), f"has {len(values)} values. Give {count}, one for each value of daily.")
             for key, values in (("below", self.below or ()), ("above", self.above or ()))
-            if len(values) != count
+            if isinstance(values, str) or len(values) != count
         ]
 
     def _error_mistakes(self) -> list[Mistake]:

@@ -142,7 +142,8 @@ class _StatedTrack(_Track):
 
     @cached_property
     def _widths(self) -> list[Array]:
-        return [self.timeline.repeat(x or ()) / _Z90 for x in (self.spec.below, self.spec.above)]
+        stated: Any = (self.spec.below, self.spec.above)
+        return [self.timeline.repeat(distances) / _Z90 for distances in stated]
 
     def _value(self, scores: Array, span: slice) -> Array:
         below, above = self._widths

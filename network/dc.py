@@ -1,0 +1,50 @@
+"""A meshed network under DC power flow (Nemati et al. 2025, appendix C)."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..core.spec import Positive, Spec
+from .limits import Bus, Limits, Network, require_connected
+
+
+class DcLine(Spec):
+    between: tuple[Bus, Bus] = Field(description="The two buses")
+    x: Positive = Field(description="Reactance, p.u. on base_mva")
+    rating: Positive | None = Field(default=None, description="Limit each way, MW")
+
+
+class DcNetwork(Network):
+    """A network, meshed or not, with lossless flows that follow the angle differences."""
+
+    type: str = "dc"
+    slack: Bus = Field(description="The bus where the VPP's trade is delivered; its angle is 0")
+    lines: tuple[DcLine, ...] = Field(min_length=1, description="The lines")
+    base_mva: Positive = Field(default=100, description="Base of the reactances, MVA")
+
+    @model_validator(mode="after")
+    def _is_connected(self) -> Self:
+        import networkx as nx
+
+        require_connected(nx.MultiGraph([line.between for line in self.lines]), self.slack)
+        return self
+
+    def limits(self) -> Limits:
+        buses = list(dict.fromkeys([self.slack, *(b for line in self.lines for b in line.between)]))
+        ends = np.zeros((len(self.lines), len(buses)))
+        for row, line in zip(ends, self.lines, strict=True):
+            row[buses.index(line.between[0])] += 1
+            row[buses.index(line.between[1])] -= 1
+        per_radian = ends * [[self.base_mva / line.x] for line in self.lines]
+        angles = np.zeros((len(buses), len(buses)))
+        angles[1:, 1:] = np.linalg.inv((ends.T @ per_radian)[1:, 1:])
+        rows = [
+            (f"rating of line {'-'.join(line.between)}", flow, line.rating)
+            for line, flow in zip(self.lines, per_radian @ angles, strict=True)
+            if line.rating is not None
+        ]
+        rows += [(f"angle at bus {b}", a, np.pi) for b, a in zip(buses, angles, strict=True)]
+        names, active, bound = zip(*rows, strict=True)
+        both = np.vstack([active, np.negative(active)])
+        return Limits(buses, list(names) * 2, both, 0 * both, np.tile(bound, 2))
