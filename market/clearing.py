@@ -67,11 +67,13 @@ def pay(
     book: Book, accepted: Array, price: Array, hours: float, pricing: Pricing, buyers_pay: BuyersPay
 ) -> Outcome:
     """The payments for given awards and marginal prices."""
-    sold = accepted * book.sell
-    volume = np.bincount(book.period, sold, len(price)).astype(float)
+    sold = np.flatnonzero(book.sell & (accepted > 0))
+    # Summed in a fixed order, so that not even the last digit depends on the order of the rows.
+    sold = sold[np.lexsort((accepted[sold], book.price[sold]))]
+    volume = np.bincount(book.period[sold], accepted[sold], len(price)).astype(float)
     average, rate = price.copy(), price[book.period]
     if pricing == "pay-as-bid":
-        paid = np.bincount(book.period, sold * book.price, len(price))
+        paid = np.bincount(book.period[sold], (accepted * book.price)[sold], len(price))
         np.divide(paid, volume, out=average, where=volume > 0)
         rate = np.where(book.sell | (buyers_pay == "bid"), book.price, average[book.period])
     money = np.where(book.sell, accepted, -accepted) * rate * hours
