@@ -14,6 +14,8 @@ class Line(Spec):
     r: NonNegative = Field(description="Resistance, ohm")
     x: NonNegative = Field(description="Reactance, ohm")
     rating: Positive | None = Field(default=None, description="Apparent power limit, MVA")
+    length: NonNegative = Field(default=0, description="Length, km")
+    open: bool = Field(default=False, description="A normally open tie, which carries nothing")
 
 
 class Feeder(Network):
@@ -38,12 +40,36 @@ class Feeder(Network):
         if not nx.is_tree(graph):
             loop = ", ".join(edge[0] for edge in nx.find_cycle(graph))
             raise ValueError(f"buses {loop} form a loop, but a feeder is radial. Remove a line.")
+        for line in self.lines:
+            if unknown := [bus for bus in line.between if bus not in graph]:
+                raise ValueError(
+                    f"the open tie {'-'.join(line.between)} ends at bus '{unknown[0]}', which no "
+                    "closed line reaches. Correct its name."
+                )
         return self
 
     def graph(self) -> Any:
         import networkx as nx
 
-        return nx.MultiGraph([(*line.between, {"line": line}) for line in self.lines])
+        closed = [line for line in self.lines if not line.open]
+        return nx.MultiGraph([(*line.between, {"line": line}) for line in closed])
+
+    def after_outage(self, line: Line) -> "tuple[set[str], list[Feeder]]":
+        """The buses that losing a closed line cuts off, and a feeder per tie that restores them."""
+        import networkx as nx
+
+        if line.open or line not in self.lines:
+            raise ValueError(f"{'-'.join(line.between)} is not a closed line of this feeder.")
+        graph = self.graph()
+        graph.remove_edge(*line.between)
+        cut_off = set(graph) - nx.node_connected_component(graph, self.slack)
+        left = [other for other in self.lines if other != line]
+        restored = []
+        for index, tie in enumerate(left):
+            if tie.open and len(cut_off.intersection(tie.between)) == 1:
+                lines = (*left[:index], tie.model_copy(update={"open": False}), *left[index + 1 :])
+                restored.append(self.model_copy(update={"lines": lines}))
+        return cut_off, restored
 
     def limits(self) -> Limits:
         import networkx as nx
