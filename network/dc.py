@@ -5,13 +5,13 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..core.spec import Positive, Spec
+from ..core.spec import NonNegative, Positive, Spec
 from .limits import Bus, Limits, Network, require_connected
 
 
 class DcLine(Spec):
     between: tuple[Bus, Bus] = Field(description="The two buses")
-    x: Positive = Field(description="Reactance, p.u. on base_mva")
+    x: NonNegative = Field(description="Reactance, p.u. on base_mva")
     rating: Positive | None = Field(default=None, description="Limit each way, MW")
 
 
@@ -28,6 +28,10 @@ class DcNetwork(Network):
         import networkx as nx
 
         require_connected(nx.MultiGraph([line.between for line in self.lines]), self.slack)
+        joints = nx.MultiGraph([line.between for line in self.lines if not line.x])
+        if joints and not nx.is_forest(joints):
+            loop = ", ".join(edge[0] for edge in nx.find_cycle(joints))
+            raise ValueError(f"buses {loop} form a loop without reactance. Give a line some.")
         return self
 
     def limits(self) -> Limits:
@@ -36,12 +40,16 @@ class DcNetwork(Network):
         for row, line in zip(ends, self.lines, strict=True):
             row[buses.index(line.between[0])] += 1
             row[buses.index(line.between[1])] -= 1
-        per_radian = ends * [[self.base_mva / line.x] for line in self.lines]
-        angles = np.zeros((len(buses), len(buses)))
-        angles[1:, 1:] = np.linalg.inv((ends.T @ per_radian)[1:, 1:])
+        # Flows and angles are solved together, since a line may have no reactance.
+        lines, free = len(self.lines), len(buses) - 1
+        drop = np.diag([line.x / self.base_mva for line in self.lines])
+        laws = np.block([[drop, -ends[:, 1:]], [ends[:, 1:].T, np.zeros((free, free))]])
+        injections = np.vstack([0 * ends, np.eye(len(buses))[1:]])
+        flows, angles = np.split(np.linalg.solve(laws, injections), [lines])
+        angles = np.vstack([np.zeros(len(buses)), angles])
         rows = [
             (f"rating of line {'-'.join(line.between)}", flow, line.rating)
-            for line, flow in zip(self.lines, per_radian @ angles, strict=True)
+            for line, flow in zip(self.lines, flows, strict=True)
             if line.rating is not None
         ]
         rows += [(f"angle at bus {b}", a, np.pi) for b, a in zip(buses, angles, strict=True)]

@@ -5,8 +5,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..core.errors import suggest
 from ..core.spec import NonNegative, Positive, Spec
 from .limits import Bus, Limits, Network, require_connected
+from .radial import Tree
 
 
 class Line(Spec):
@@ -18,13 +20,20 @@ class Line(Spec):
     open: bool = Field(default=False, description="A normally open tie, which carries nothing")
 
 
+class Shunt(Spec):
+    mvar: float = Field(default=0, description="Reactive power supplied at 1 p.u., MVAr")
+    mw: float = Field(default=0, description="Active power lost at 1 p.u., MW")
+
+
 class Feeder(Network):
     """A radial distribution network with voltage and line limits."""
 
     type: str = "feeder"
     kv: Positive = Field(description="Nominal line-to-line voltage, kV")
-    slack: Bus = Field(description="The bus that joins the feeder to the grid, held at 1 p.u.")
+    slack: Bus = Field(description="The bus that joins the feeder to the grid")
+    slack_voltage: Positive = Field(default=1, description="Voltage held at the slack, p.u.")
     lines: tuple[Line, ...] = Field(min_length=1, description="The lines")
+    shunts: dict[Bus, Shunt] = Field(default={}, description="Capacitors and the like, by bus")
     min_voltage: float = Field(default=0.95, gt=0, le=1, description="Lowest voltage, p.u.")
     max_voltage: float = Field(default=1.05, ge=1, description="Highest voltage, p.u.")
     sides: int = Field(
@@ -39,13 +48,22 @@ class Feeder(Network):
         require_connected(graph, self.slack)
         if not nx.is_tree(graph):
             loop = ", ".join(edge[0] for edge in nx.find_cycle(graph))
-            raise ValueError(f"buses {loop} form a loop, but a feeder is radial. Remove a line.")
+            raise ValueError(f"buses {loop} form a loop, but a feeder is radial. Open a line.")
         for line in self.lines:
             if unknown := [bus for bus in line.between if bus not in graph]:
                 raise ValueError(
                     f"the open tie {'-'.join(line.between)} ends at bus '{unknown[0]}', which no "
                     "closed line reaches. Correct its name."
                 )
+        if unknown := [bus for bus in self.shunts if bus not in graph]:
+            raise ValueError(
+                f"a shunt is at the unknown bus '{unknown[0]}'. {suggest(unknown[0], graph)}"
+            )
+        if not self.min_voltage <= self.slack_voltage <= self.max_voltage:
+            raise ValueError(
+                f"the slack is at {self.slack_voltage:g} p.u., outside min_voltage and max_voltage "
+                f"({self.min_voltage:g} to {self.max_voltage:g}). Widen them, or set slack_voltage."
+            )
         return self
 
     def graph(self) -> Any:
@@ -71,29 +89,41 @@ class Feeder(Network):
                 restored.append(self.model_copy(update={"lines": lines}))
         return cut_off, restored
 
-    def limits(self) -> Limits:
+    def tree(self) -> Tree:
         import networkx as nx
 
         graph = self.graph()
         edges = list(nx.bfs_edges(graph, self.slack))
         buses = [self.slack, *(child for _, child in edges)]
+        place = {bus: index for index, bus in enumerate(buses)}
         lines: list[Line] = [graph[parent][child][0]["line"] for parent, child in edges]
-        # below[l, b] is 1 if bus b's injection reaches the slack through line l.
-        below = np.zeros((len(lines), len(buses)))
-        for index, (parent, _) in enumerate(edges):
-            below[:, index + 1] = below[:, buses.index(parent)]
-            below[index, index + 1] = 1
-        r, x = (np.array([[getattr(line, part)] for line in lines]) for part in "rx")
-        rise_p, rise_q = (2 * below.T @ (ohm * below) / self.kv**2 for ohm in (r, x))
-        rows = []
-        for bus, p, q in zip(buses[1:], rise_p[1:], rise_q[1:], strict=True):
-            rows.append((f"max_voltage at bus {bus}", p, q, self.max_voltage**2 - 1))
-            rows.append((f"min_voltage at bus {bus}", -p, -q, 1 - self.min_voltage**2))
+        shunts = {bus: complex(shunt.mw, shunt.mvar) for bus, shunt in self.shunts.items()}
+        return Tree(
+            buses,
+            [0, *(place[parent] for parent, _ in edges)],
+            np.array([0, *(complex(line.r, line.x) / self.kv**2 for line in lines)]),
+            np.array([np.nan, *(line.rating or np.nan for line in lines)]),
+            np.array([shunts.get(bus, 0j) for bus in buses]),
+            self.slack_voltage,
+        )
+
+    def limits(self) -> Limits:
+        tree, graph, rows = self.tree(), self.graph(), []
+        square, active, reactive = tree.linear_model()
+        for index, bus in enumerate(tree.buses[1:], start=1):
+            p, q, idle = square.active[index], square.reactive[index], square.constant[index]
+            rows.append((f"max_voltage at bus {bus}", p, q, self.max_voltage**2 - idle))
+            rows.append((f"min_voltage at bus {bus}", -p, -q, idle - self.min_voltage**2))
         half = np.pi / self.sides
-        for line, flow in zip(lines, below, strict=True):
+        for index, bus in enumerate(tree.buses[1:], start=1):
+            line: Line = graph[tree.buses[tree.parents[index]]][bus][0]["line"]
             if line.rating is not None:
                 name, limit = f"rating of line {'-'.join(line.between)}", line.rating * np.cos(half)
                 for angle in half * (2 * np.arange(self.sides) + 1):
-                    rows.append((name, np.cos(angle) * flow, np.sin(angle) * flow, limit))
-        names, active, reactive, bound = zip(*rows, strict=True)
-        return Limits(buses, list(names), np.array(active), np.array(reactive), np.array(bound))
+                    p, q, idle = (
+                        np.cos(angle) * mw[index] + np.sin(angle) * mvar[index]
+                        for mw, mvar in zip(active, reactive, strict=True)
+                    )
+                    rows.append((name, p, q, limit - idle))
+        names, by_active, by_reactive, bound = zip(*rows, strict=True)
+        return Limits(tree.buses, list(names), *map(np.array, (by_active, by_reactive, bound)))
