@@ -94,21 +94,14 @@ class Case:
         self.profit = total(map(total, self.cash.values())) - penalty
         """Before trading."""
 
-    def reserve(self, scope: Scope, activation_minutes: float) -> Reserve:
+    def reserve(self, scope: Scope, activation_minutes: float, exposed: bool = False) -> Reserve:
         """Add reserve that can be called with heat, cooling and the network's limits still met.
 
-        The scope's conditions may differ from the schedule's.
+        If `exposed`, the scope's conditions may differ from the schedule's.
         """
         portfolio, hours = self.portfolio, self.portfolio.sustain_hours
         sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
-        rooms: dict[str, Headroom] = {}
-        for name, asset in portfolio.assets.items():
-            part = scope.child(name, itemgetter(name))
-            most = asset.most_reserve(activation_minutes)
-            rooms[name] = Headroom(
-                part.var("up", 0, most[0]), part.var("down", 0, most[1]), sustain
-            )
-            asset.reserve(part, self.operations[name], rooms[name])
+        rooms = self.headroom(scope, activation_minutes, sustain, exposed)
         electric = {n: r for n, r in rooms.items() if portfolio.assets[n].carrier == "electricity"}
         offered = []
         for direction, sign, share in (
@@ -124,6 +117,20 @@ class Case:
                 limit = share * portfolio.generating_capacity
                 scope.at_most(f"reserve_{direction}_share", offered[-1], limit)
         return Reserve(offered[0], offered[1], electric)
+
+    def headroom(
+        self, scope: Scope, activation_minutes: float, sustain: int, exposed: bool = False
+    ) -> dict[str, Headroom]:
+        """How far each asset could move, taken by itself."""
+        rooms = {}
+        for name, asset in self.portfolio.assets.items():
+            part = scope.child(name, itemgetter(name))
+            up, down = asset.most_reserve(activation_minutes)
+            rooms[name] = Headroom(
+                part.var("up", 0, up), part.var("down", 0, down), sustain, exposed
+            )
+            asset.reserve(part, self.operations[name], rooms[name])
+        return rooms
 
     def expect_calls(self, power: Mapping[str, Vector]) -> None:
         """Let stores' levels allow for the net MW that calls will draw from them on average."""
@@ -166,7 +173,7 @@ class Case:
             scope.at_most("generating capacity", export, portfolio.generating_capacity)
         if portfolio.import_limit is not None:
             scope.at_most("import_limit", -portfolio.import_limit, export)
-        rows = kept(("network", portfolio.fingerprint), lambda: _network_rows(portfolio))
+        rows = kept(("network", portfolio.fingerprint), lambda: network_rows(portfolio))
         for name, weights, bound in rows:
             scope.at_most(name, self._weighted(weights, power), bound)
 
@@ -179,7 +186,7 @@ class Case:
         return vector(total(w * p[t] for w, p in used) for t in range(self.scope.periods))
 
 
-def _network_rows(portfolio: Portfolio) -> list[tuple[str, dict[str, float], float]]:
+def network_rows(portfolio: Portfolio) -> list[tuple[str, dict[str, float], float]]:
     """The network's limits on the assets' power, less those that no schedule could reach."""
     assets = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
     if portfolio.network is None or not assets:

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..market.clearing import clear_book, pay, without_self_trade
-from ..market.ledger import OPERATOR
+from ..market.ledger import CUSTOMERS, OPERATOR
 from ..market.orders import DIRECTIONS, Book
 from ..market.products import Imbalance, Market, ReserveMarket
 from ..market.screening import refusals
+from .assets.base import RESERVE_FEE
 from .merit_order import MeritOrder
 from .observation import first_of
 from .participant import Background, Moment, Participant
@@ -51,6 +52,7 @@ class MarketOperator(mesa.Agent):
             vpp.remember(at, market, bid)
             books[vpp.name] = bid.book
             self.records.solved(at.day, market, vpp.name, bid.record)
+        fees = {vpp.name: bid.reserve_fees for vpp, bid in zip(vpps, bids, strict=True)}
         books[OPERATOR] = _requirement(at, rules)
 
         book, names = Book.join(books.values()), np.array(list(books), dtype=object)
@@ -76,6 +78,8 @@ class MarketOperator(mesa.Agent):
                     self.records.pay(
                         at.day, market, name, f"{product} {item}", amount[index], OPERATOR
                     )
+                owed = -sales[index] * fees.get(name, {}).get(direction, 0)
+                self.records.pay(at.day, market, name, RESERVE_FEE, owed, CUSTOMERS)
         if market == day_ahead:
             self.merit_order.learn(at.day, traders)
         self.records.add(

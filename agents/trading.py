@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.model import Scope, Vector, total, vector
+from ..core.model import Scope, Vector, total
 from ..market.products import SHORTFALL, SURPLUS, GasMarket, Lot, Market, ReserveMarket
 from ..market.settlement import spread_around
 from .assets.base import Carrier
@@ -83,32 +82,47 @@ def lots_of(seen: Observation) -> dict[tuple[str, str], Lot]:
 
 
 class Trades:
-    """MW sold in each planned market. The scope's data are an `Observation`."""
+    """MW sold in each planned market. The scope's data are an `Observation`.
 
-    def __init__(self, scope: Scope, portfolio: Portfolio, agenda: Agenda) -> None:
+    The reserve product named `later` has no variable: it is whatever reserve is left over.
+    """
+
+    def __init__(
+        self, scope: Scope, portfolio: Portfolio, agenda: Agenda, later: str | None = None
+    ) -> None:
         self.scope, self.portfolio = scope, portfolio
         self.sold: dict[tuple[str, str], Vector] = {}
+        self._later = next((slot for slot in agenda.slots if slot.product == later), None)
         for slot in agenda.slots:
-            for key in slot.keys:
-                self.sold[key] = self._add(slot, key)
-            if slot.is_reserve and (ratio := portfolio.up_per_down) is not None:
-                up, down = (self.sold[key] for key in slot.keys)
-                scope.equal("up_per_down", up, scope.given(lambda x, r=ratio: x.expected(r)) * down)
-        self.energy = scope.given(lambda x: x.position.energy) + self.sold.get(
-            ("energy", "none"), 0
-        )
-        self.gas = scope.given(lambda x: x.position.gas) + self.sold.get(("gas", "none"), 0)
+            if slot != self._later:
+                self.sold |= {key: self._add(slot, key) for key in slot.keys}
+                self._keep_ratio(slot)
+        energy, gas = (self.sold.get((product, "none"), 0) for product in TRADED)
+        self.energy = scope.given(lambda x: x.position.energy) + energy
+        self.gas = scope.given(lambda x: x.position.gas) + gas
 
     def back_with(self, reserve: Reserve) -> Any:
         """Cover new reserve in full, and held reserve if possible. Returns the penalty."""
-        scope, penalty = self.scope, 0
+        scope, slot, penalty = self.scope, self._later, 0
         for direction in ("up", "down"):
             held = scope.given(lambda x, d=direction: getattr(x.position, d) * _to_come(x))
             missing = scope.var("missing reserve")
             new = sum(sold for (_, way), sold in self.sold.items() if way == direction)
+            left = getattr(reserve, direction) - (held - missing + new)
             scope.at_most("held reserve", missing, held)
-            scope.equal(f"{direction} reserve", getattr(reserve, direction), held - missing + new)
             penalty += total(missing)
+            if slot is None:
+                scope.equal(f"{direction} reserve", left, 0)
+                continue
+            self.sold[slot.product, direction] = left
+            scope.at_most(f"{direction} reserve", 0, left)
+            scope.at_most(
+                "window and need", left, scope.given(partial(self._most, slot, direction))
+            )
+            if (length := slot.periods_per_product) > 1:
+                scope.equal("whole products", left, left[::length].repeat(length))
+        if slot is not None:
+            self._keep_ratio(slot)
         # Dearer than any reserve price, and cheaper than failing a customer.
         return penalty * scope.hours * self.portfolio.value_of_lost_load / 4
 
@@ -120,59 +134,29 @@ class Trades:
         return value
 
     def _add(self, slot: Slot, key: tuple[str, str]) -> Vector:
-        scope, length = self.scope, slot.periods_per_product
-        span = self.portfolio.span(TRADED.get(slot.product, "electricity"))
-        low, high = 0 if slot.is_reserve else -2 * span, 0 if slot.product == "gas" else 2 * span
+        scope, length, reach = self.scope, slot.periods_per_product, self._reach(slot)
+        low, high = 0 if slot.is_reserve else -reach, 0 if slot.product == "gas" else reach
         sold = scope.var(" ".join(key), low, high, size=scope.periods // length)
-
-        def most(seen: Observation) -> Array:
-            market = _market(seen, slot)
-            need = seen.expected(getattr(market, key[1])) if slot.is_reserve else 2 * span
-            return market.averaged(seen.day, need * market.covers(seen.day))[::length]
-
-        limit = scope.given(most, len(sold))
+        limit = scope.given(lambda x: self._most(slot, key[1], x)[::length], len(sold))
         scope.at_most("window and need", sold, limit)
         if low:
             scope.at_most("window", -limit, sold)
         return sold.repeat(length)
 
+    def _reach(self, slot: Slot) -> float:
+        return 2 * self.portfolio.span(TRADED.get(slot.product, "electricity"))
 
-class ExpectedCalls:
-    """What calls of the usual size do to a plan. The scope's data are an `Observation`."""
+    def _most(self, slot: Slot, direction: str, seen: Observation) -> Array:
+        market = _market(seen, slot)
+        need = seen.expected(getattr(market, direction)) if slot.is_reserve else self._reach(slot)
+        return market.averaged(seen.day, need * market.covers(seen.day))
 
-    def __init__(self, scope: Scope, case: Case, reserve: Reserve) -> None:
-        self.loss: dict[str, Vector] = {}
-        """Per hour and direction: the cost of the energy called, less what it is paid."""
-        self.value: Any = 0
-        drawn: dict[str, Any] = dict.fromkeys(reserve.assets, 0)
-        for direction, sign in (("up", 1), ("down", -1)):
-            part = scope.child(direction, partial(_expected_call, direction, sign))
-            share, paid, losses = part.given(itemgetter(0)), part.given(itemgetter(1)), []
-            for name, room in reserve.assets.items():
-                offered = getattr(room, direction)
-                drawn[name] = drawn[name] + sign * share * offered
-                losses.append((part.given(lambda x, name=name: x[2][name]) - paid) * offered)
-                # A store's cost is in its schedule already, which makes up for the calls.
-                is_store = case.operations[name].expected_call is not None
-                self.value += total(paid * offered if is_store else -losses[-1]) * scope.hours
-            self.loss[direction] = vector(total(t) for t in np.transpose(losses))
-        case.expect_calls(drawn)
-
-
-def _expected_call(
-    direction: str, sign: int, seen: Observation
-) -> tuple[Array, Array, dict[str, Array]]:
-    """Per MW and hour of this VPP's reserve: the energy called, its pay, and each asset's cost."""
-    weights = {lot: held for lot, held in seen.position.awards.items() if lot[1] == direction}
-    for lot in lots_of(seen).values():
-        if lot[1] == direction:
-            # The plan's own volume is not known yet, so held reserve decides where there is any.
-            weights[lot] = 1e-6 * seen.markets[lot[0]].covers(seen.day)
-    none = np.zeros(seen.day.periods)
-    share = sum((seen.called[lot] * weight for lot, weight in weights.items()), none)
-    share = share / sum(weights.values(), none).clip(1e-12)
-    costs = seen.portfolio.call_costs(sign, seen.energy_price, seen.gas_price)
-    return share, share * sign * seen.energy_price, {name: share * costs[name] for name in costs}
+    def _keep_ratio(self, slot: Slot) -> None:
+        if slot.is_reserve and (ratio := self.portfolio.up_per_down) is not None:
+            up, down = (self.sold[key] for key in slot.keys)
+            self.scope.equal(
+                "up_per_down", up, self.scope.given(lambda x: x.expected(ratio)) * down
+            )
 
 
 def _market(seen: Observation, slot: Slot) -> Market:

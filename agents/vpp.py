@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar
 import mesa
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
 
+from ..core.arrays import Array
 from ..core.solver import SolveRecord
 from ..core.spec import Mistake, build_by_type
 from ..core.time import Day
@@ -72,7 +73,7 @@ class RenewableSpec(VppSpec):
 class TechnicalSpec(VppSpec):
     """Generators, storage and customers on a distribution feeder."""
 
-    default_strategy: ClassVar[str] = "robust"
+    default_strategy: ClassVar[str] = "adaptive"
     type: str = "technical"
     network: AnyNetwork = Field(description="The feeder")  # pyright: ignore
 
@@ -92,6 +93,7 @@ class Bid:
     memory: Mapping[str, Any] | None
     record: SolveRecord | None
     schedule: Schedule | None
+    reserve_fees: Mapping[str, Array]
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,9 @@ class Bidding:
         decision = answer if isinstance(answer, Decision) else Decision(answer)
         plan = decision.plan
         book = Book.of(decision.orders)
-        return Bid(book, decision.memory, plan and plan.record, plan and plan.schedule)
+        if plan is None:
+            return Bid(book, decision.memory, None, None, {})
+        return Bid(book, decision.memory, plan.record, plan.schedule, plan.reserve_fees)
 
 
 class Vpp(Participant):

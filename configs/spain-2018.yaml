@@ -78,7 +78,7 @@ agents:
 
   town:
     type: technical
-    strategy: {type: robust, budget: 6}
+    strategy: {type: adaptive, budget: 12}
     sustain_hours: 2
     network:
       type: feeder

@@ -102,13 +102,17 @@ class Scope:
         binary: bool = False,
     ) -> Vector:
         created = self._new_vars(name, size, (0, 1) if binary else (low, high), binary)
-        self.model.variables.extend(created)
+        for variable in created:
+            self.model.variables.append(variable)
+            self.model.slots[id(variable)] = len(self.model.variables), 0
         return created
 
     def given(self, read: Callable[[Any], ArrayLike], size: int | None = None) -> Vector:
         """Data that `read` supplies at each solve. It may multiply a variable or another datum."""
         created = self._new_vars("given", size, (None, None), False)
-        self.model.data.extend(created)
+        for datum in created:
+            self.model.slots[id(datum)] = 0, len(self.model.data)
+            self.model.data.append(datum)
         self.model.readers.append((self._view, read, len(created)))
         return created
 
@@ -135,13 +139,16 @@ class Scope:
         from pyomo.core import ConstraintList
 
         rows = self._add(name, ConstraintList())
-        for index, body in enumerate(np.atleast_1d(left - right)):
+        bodies = np.atleast_1d(left - right)
+        for index, body in enumerate(bodies):
             if isinstance(body, int | float | np.number):
                 if (abs(body) if equal else body) <= 1e-9:
                     continue
                 body = body + 0 * self.model.one
             rows.add(body == 0 if equal else body <= 0)
-            self.model.rows.append((body, equal, f"{self.path}{name}", index))
+            self.model.rows.append(
+                (body, equal, f"{self.path}{name}", index if len(bodies) > 1 else -1)
+            )
 
     def _new_vars(self, name: str, size: int | None, bounds: Any, binary: bool) -> Vector:
         from pyomo.core import Binary, Reals, Var  # pyright: ignore[reportAttributeAccessIssue]
@@ -157,6 +164,20 @@ class Scope:
         return component
 
 
+class _Views(dict[View, Any]):
+    """Each scope's part of some data, worked out once."""
+
+    def __init__(self, data: Any) -> None:
+        super().__init__({(): data})
+
+    def __missing__(self, view: View) -> Any:
+        self[view] = view[-1](self[view[:-1]])
+        return self[view]
+
+    def same(self, other: "_Views", view: View) -> bool:
+        return any(self[view[:n]] is other[view[:n]] for n in range(len(view) + 1))
+
+
 class Model:
     """A maximisation over one day."""
 
@@ -167,8 +188,11 @@ class Model:
         self.components = 0
         self.variables: list[Any] = []
         self.data: list[Any] = []
+        self.slots: dict[int, tuple[int, int]] = {}
+        """Column and datum of each Pyomo variable; one of the two is 0."""
         self.readers: list[tuple[View, Callable[[Any], ArrayLike], int]] = []
         self.rows: list[tuple[Any, bool, str, int]] = []
+        """Body, whether it equals zero or is at most that, name, and period or -1."""
         self.exclusions: list[Exclusion] = []
         self._compiled: dict[int, tuple[Any, Terms]] = {}
         self.pyomo: Any = ConcreteModel()
@@ -181,21 +205,31 @@ class Model:
         self.objective = objective
         self.pyomo.objective = Objective(expr=objective, sense=maximize)
 
-    def read(self, data: Any) -> Array:
-        """The value of every datum."""
-        values, at = np.empty(len(self.data)), 0
-        seen: dict[View, Any] = {(): data}
+    def read(self, data: Any, like: tuple[Any, Array] | None = None) -> Array:
+        """The value of every datum. What `like` (other data, and their values) shares is reused."""
+        values, at = np.empty(len(self.data)) if like is None else like[1].copy(), 0
+        mine, other = _Views(data), like and _Views(like[0])
         for view, read, size in self.readers:
-            for depth, step in enumerate(view, start=1):
-                if view[:depth] not in seen:
-                    seen[view[:depth]] = step(seen[view[: depth - 1]])
-            values[at : at + size] = read(seen[view])
+            if other is None or not mine.same(other, view):
+                values[at : at + size] = read(mine[view])
             at += size
         return values
 
+    def limits(self, data: Array) -> Array:
+        """The right-hand side of each row."""
+        rows = self._constants
+        return -np.bincount(rows.row, rows.weights(data), rows.size).astype(float)
+
+    @cached_property
+    def _constants(self) -> Terms:
+        rows = self.constraints
+        mine = rows.column == 0
+        parts = rows.row[mine], rows.column[mine], rows.data[:, mine], rows.coefficient[mine]
+        return Terms(rows.size, *parts)
+
     def columns(self, variables: Iterable[Any]) -> Array:
         """Where these variables stand in a solution."""
-        return np.array([self._slots[id(variable)][0] - 1 for variable in variables], dtype=int)
+        return np.array([self.slots[id(variable)][0] - 1 for variable in variables], dtype=int)
 
     def terms(self, expressions: Any) -> Terms:
         """Compiled once per object, so pass the same object each time."""
@@ -220,16 +254,10 @@ class Model:
         integer = [v.is_binary() for v in self.variables]
         return np.array(low, float), np.array(high, float), np.array(integer, bool)
 
-    @cached_property
-    def _slots(self) -> dict[int, tuple[int, int]]:
-        """Column and datum of each Pyomo variable; one of the two is 0."""
-        columns = {id(v): (index + 1, 0) for index, v in enumerate(self.variables)}
-        return columns | {id(v): (0, index) for index, v in enumerate(self.data)}
-
     def _compile(self, expressions: Any) -> Terms:
         from pyomo.repn import generate_standard_repn
 
-        slots, found = self._slots, []
+        slots, found = self.slots, []
         for row, expression in enumerate(expressions):
             if isinstance(expression, int | float | np.number):
                 found.append((row, 0, 0, 0, expression))

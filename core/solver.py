@@ -46,7 +46,7 @@ def problem_of(model: Model, data: Array) -> Problem:
     width, rows, goal = len(model.variables) + 1, model.constraints, model.terms(model.objective)
     matrix: Any = csc_array((rows.weights(data), (rows.row, rows.column)), (rows.size, width))
     matrix.eliminate_zeros()
-    limit = -matrix[:, :1].toarray().ravel()
+    limit = model.limits(data)
     gain = np.bincount(goal.column, goal.weights(data), width).astype(float)
     floor = np.where(model.equalities, limit, -np.inf)
     return Problem(gain[1:], float(gain[0]), matrix[:, 1:], floor, limit, *model.bounds)
@@ -88,7 +88,8 @@ def _explain(model: Model, problem: Problem, status: str) -> str:
     """Name a smallest set of limits that conflict, by dropping each one that is not needed."""
     if "infeasible" not in status:
         return f"the solver stopped without a solution ({status})."
-    names = np.array([row[2] for row in model.rows])
+    added = len(problem.row_high) - len(model.rows)
+    names = np.array([row[2] for row in model.rows] + ["the second stage"] * added)
     problem, needed = replace(problem, gain=0 * problem.gain), []
     for name in dict.fromkeys(names.tolist()):
         dropped = np.where(names == name, np.inf, 0)

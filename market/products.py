@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ..core.arrays import Array
-from ..core.spec import NonNegative, Positive, Source, Spec, mistakes
+from ..core.spec import NonNegative, Positive, Share, Source, Spec, mistakes
 from ..core.time import Day
 from .clearing import BuyersPay, PriceChoice, Pricing
 from .orders import Direction
@@ -156,8 +156,25 @@ class ReserveMarket(Market):
         description="Down power called, MW; by default the rest of the system's surplus",
     )
     penalty: NonNegative = Field(default=100, description="Charged per MWh called and not supplied")
+    pays_energy: bool = Field(
+        default=True,
+        description="Whether called energy settles at the day-ahead price, or not at all",
+    )
+    expected_call: Share | None = Field(
+        default=None, description="The called share that plans assume; by default the recent mean"
+    )
     activation_minutes: Positive = Field(
         default=15, description="Time to reach full response, minutes"
+    )
+
+
+class FlexibilityMarket(ReserveMarket):
+    """Reserve bought close to delivery, so that two-stage strategies may wait and see."""
+
+    type: str = "flexibility"
+    gate: Gate = Field(default="D-1 22:00", description="Local closing time; D is the delivery day")
+    activation_minutes: Positive = Field(
+        default=60, description="Time to reach full response, minutes"
     )
 
 
@@ -196,4 +213,5 @@ MARKETS: dict[str, type[Market]] = {
     "energy": EnergyMarket,
     "gas": GasMarket,
     "reserve": ReserveMarket,
+    "flexibility": FlexibilityMarket,
 }

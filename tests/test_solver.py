@@ -3,7 +3,7 @@ import pytest
 from builders import plan, price_taker
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.environ import Binary
-from vppsim.agents.strategies.robust import SingleStage
+from vppsim.agents.strategies.robust import Robust, SingleStage
 from vppsim.agents.trading import Agenda
 from vppsim.core import SolveError
 from vppsim.core.model import Model, total
@@ -40,7 +40,7 @@ def test_a_product_of_variables_is_refused():
 def outlook(agent, start):
     scenario = load_scenario("demo", {"start": start, "history_days": 5})
     seen = first_observation(scenario, agent)
-    return seen, scenario.agents[agent].strategy.outlooks(seen)[0]
+    return seen, Robust().outlooks(seen)[0]
 
 
 @pytest.mark.parametrize("agent", ["green", "town", "campus"])

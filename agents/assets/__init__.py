@@ -1,11 +1,14 @@
 """The devices and customers that a VPP is made of."""
 
 from .base import Asset
+from .building import Building
 from .converter import AbsorptionChiller, Boiler, ElectricChiller
+from .ev_fleet import EvFleet
 from .flexible_demand import FlexibleDemand
 from .generator import Chp, Generator
 from .load import Load
 from .renewable import Renewable
+from .responsive_load import ResponsiveLoad
 from .solar_thermal import SolarThermal
 from .storage import Battery, HeatStore
 
@@ -22,4 +25,7 @@ ASSETS: dict[str, type[Asset]] = {
     "heat-store": HeatStore,
     "load": Load,
     "flexible-demand": FlexibleDemand,
+    "responsive-load": ResponsiveLoad,
+    "building": Building,
+    "ev-fleet": EvFleet,
 }

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -22,6 +22,7 @@ START_COST = "start and stop cost"
 RETAIL = "retail sales"
 CUSTOMER_FEE = "customer fees"
 UNSERVED = "unserved energy"
+RESERVE_FEE = "reserve fees to customers"
 CUSTOMER_ITEMS = (RETAIL, CUSTOMER_FEE, UNSERVED)
 
 MAX_SHARE = 1.5
@@ -49,6 +50,18 @@ class Inputs:
 
     def _look_up(self, known: Mapping[str, Array], source: float | str) -> Array:
         return known[source] if isinstance(source, str) else np.full(self.day.periods, source)
+
+
+class Exposure(NamedTuple):
+    """A series that may turn out otherwise after the schedule is set, and so limit reserve."""
+
+    group: str
+    source: float | str
+    signs: tuple[int, ...]
+    shared: bool = False
+    """Whether it deviates for all assets together."""
+    daily: bool = False
+    """Whether it deviates for the whole day at once."""
 
 
 @dataclass
@@ -79,10 +92,13 @@ class Headroom:
     down: Vector
     sustain: int
     """Periods in a row for which a call must be possible."""
+    exposed: bool = False
+    """Whether its conditions may differ from the schedule's."""
 
     def accumulated(self, scope: Scope, flow: Vector, keep: float = 1.0) -> Vector:
         """The sum of `flow` over the longest call that ends in each period, fading by `keep`."""
-        if self.sustain < scope.periods:
+        # A two-stage method adapts rows of one kind only, so it gets no running total.
+        if self.sustain < scope.periods or self.exposed:
             reach = range(self.sustain)
             return vector(
                 total(keep**age * flow[t - age] for age in reach if age <= t)
@@ -139,7 +155,7 @@ class Asset(Spec):
         low, high = self.power_range
         most = high - low if self.reserve_share is None else self.reserve_share * self.rating
         ramps = (self.reserve_ramp_up, self.reserve_ramp_down)
-        return [most if ramp is None else min(most, ramp * activation_minutes) for ramp in ramps]
+        return [most if r is None else min(most, r and r * activation_minutes) for r in ramps]
 
     @property
     def sources(self) -> dict[float | str, int]:
@@ -150,6 +166,15 @@ class Asset(Spec):
     def shares(self) -> dict[str, float | str]:
         """The keys whose series are shares of a rating."""
         return {}
+
+    @property
+    def exposures(self) -> list[Exposure]:
+        return []
+
+    @property
+    def owners_share(self) -> float:
+        """The share of the reserve price that goes to the customers who own it."""
+        return 0.0
 
     @property
     def marginal_cost(self) -> float | None:

@@ -10,7 +10,8 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.model import Scope, Vector, previous, total, vector
 from ...core.spec import NonNegative, Positive, Share, Source, Spec
-from .base import CUSTOMER_FEE, RETAIL, Asset, Headroom, Inputs, Operation, State
+from .base import CUSTOMER_FEE, Headroom, Inputs, Operation, State
+from .customer import Customer
 
 
 class Profile(Spec):
@@ -18,7 +19,7 @@ class Profile(Spec):
     fee: float = Field(default=0, description="Paid to the customers on a day with this profile")
 
 
-class FlexibleDemand(Asset):
+class FlexibleDemand(Customer):
     """Demand with a choice of daily profiles and a band around the chosen one."""
 
     picks_one_source: ClassVar[bool] = True
@@ -49,7 +50,6 @@ class FlexibleDemand(Asset):
     initial_power: NonNegative | None = Field(
         default=None, description="Demand before the start, MW"
     )
-    tariff: Source = Field(default=0.0, description="What customers pay per MWh")
 
     @property
     def power_range(self) -> tuple[float, float]:
@@ -57,7 +57,7 @@ class FlexibleDemand(Asset):
 
     @property
     def sources(self) -> dict[float | str, int]:
-        return {self.tariff: 0} | dict.fromkeys(self.shares.values(), +1)
+        return super().sources | dict.fromkeys(self.shares.values(), +1)
 
     @property
     def shares(self) -> dict[str, float | str]:
@@ -81,10 +81,8 @@ class FlexibleDemand(Asset):
         self._meet_energy(scope, commitment, wanted)
         scope.at_most("no extra demand", total(shift), 0)
         fees = total(np.array([p.fee for p in self.profiles.values()]) * commitment)
-        cash = {
-            RETAIL: scope.given(lambda x: x.value(self.tariff) * x.day.hours) * served,
-            CUSTOMER_FEE: vector([-fees, *[0] * (scope.periods - 1)]),
-        }
+        cash = self.sales(scope, served)
+        cash[CUSTOMER_FEE] = vector([-fees, *[0] * (scope.periods - 1)])
         number = total(np.arange(len(commitment)) * commitment)
         tracks = {"profile": vector([number] * scope.periods)}
         return Operation(-served, cash, unserved, tracks=tracks, parts=(commitment, shift, wanted))

@@ -7,10 +7,11 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.model import Scope
 from ...core.spec import Positive, Source
-from .base import MAX_SHARE, RETAIL, Asset, Carrier, Inputs, Operation
+from .base import MAX_SHARE, Carrier, Inputs, Operation
+from .customer import Customer
 
 
-class Load(Asset):
+class Load(Customer):
     """Demand for electricity, heat or cooling that follows a profile."""
 
     type: str = "load"
@@ -19,7 +20,6 @@ class Load(Asset):
     )
     peak: Positive = Field(description="Demand when the profile is 1, MW")
     profile: Source = Field(default=1.0, description="Demand, as a share of peak")
-    tariff: Source = Field(default=0.0, description="What customers pay per MWh")
 
     @property
     def carrier(self) -> Carrier:
@@ -31,7 +31,7 @@ class Load(Asset):
 
     @property
     def sources(self) -> dict[float | str, int]:
-        return {self.tariff: 0, self.profile: +1}
+        return super().sources | {self.profile: +1}
 
     @property
     def shares(self) -> dict[str, float | str]:
@@ -44,5 +44,4 @@ class Load(Asset):
         unserved = scope.var("unserved")
         power = scope.given(self.uncontrolled) + unserved
         scope.at_most("demand", power, 0)
-        sales = -scope.given(lambda x: x.value(self.tariff) * x.day.hours) * power
-        return Operation(power, {RETAIL: sales}, unserved)
+        return Operation(power, self.sales(scope, -power), unserved)

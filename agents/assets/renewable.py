@@ -8,7 +8,7 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.model import Scope, Vector
 from ...core.spec import NonNegative, Positive, Source
-from .base import OPERATING_COST, Asset, Headroom, Inputs, Operation
+from .base import OPERATING_COST, Asset, Exposure, Headroom, Inputs, Operation
 
 
 class Renewable(Asset):
@@ -32,6 +32,10 @@ class Renewable(Asset):
         return {"profile": self.profile}
 
     @property
+    def exposures(self) -> list[Exposure]:
+        return [Exposure("pv", self.profile, (-1,))]
+
+    @property
     def marginal_cost(self) -> float:
         return self.cost
 
@@ -42,14 +46,20 @@ class Renewable(Asset):
         power = scope.var("power", 0, self.capacity)
         curtailed = scope.given(self.uncontrolled) - power
         scope.at_most("available output", 0, curtailed)
+        floor = self._floor(scope)
         if self.min_power:
-            scope.at_most("min_power", self._floor(scope), power)
+            scope.at_most("min_power", floor, power)
         cash = {OPERATING_COST: -self.cost * scope.hours * power}
-        return Operation(power, cash, tracks={"curtailed": curtailed})
+        return Operation(power, cash, tracks={"curtailed": curtailed}, parts=floor)
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
-        scope.at_most("up reserve", room.up, operation.tracks["curtailed"])
-        scope.at_most("down reserve", room.down, operation.power - self._floor(scope))
+        # Output that may fail to come cannot be promised; the shortfall itself is imbalance.
+        uncertain = room.exposed and isinstance(self.profile, str)
+        scope.at_most("up reserve", room.up, 0 if uncertain else operation.tracks["curtailed"])
+        if uncertain:
+            spare = scope.given(lambda x: (self.uncontrolled(x) - self.min_power).clip(0))
+            scope.at_most("available output", room.down, spare)
+        scope.at_most("down reserve", room.down, operation.power - operation.parts)
 
     def _floor(self, scope: Scope) -> Vector | float:
         if not self.min_power:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
@@ -57,6 +58,9 @@ class Store(Losses):
         default=0.5,
         description="Level at the start, and aimed at each midnight, as a share of energy",
     )
+    refills: bool = Field(
+        default=True, description="Whether it aims at initial_level each midnight"
+    )
     free_initial_level: bool = Field(
         default=False, description="On the first day, start at any level and end at the same"
     )
@@ -95,7 +99,7 @@ class Store(Losses):
         self.bound_level(scope, stock.level, stock.level)
         missing = scope.var("missing", size=1)[0]
         scope.at_most("level at midnight", target - missing, stock.level[-1])
-        return stock, scope.number(lambda x: x.refill_price) * missing
+        return stock, scope.number(lambda x: x.refill_price * self.refills) * missing
 
     def bound_level(self, scope: Scope, lowest: Vector, highest: Vector) -> None:
         scope.at_most("min_level", self.min_level * self.energy, lowest)
@@ -107,6 +111,9 @@ class Battery(Store, Asset):
 
     type: str = "battery"
     cost: NonNegative = Field(default=0, description="Wear per MWh charged or discharged")
+    ramp: Positive | None = Field(
+        default=None, description="Fastest change within a day, MW per hour"
+    )
     cycles_per_day: Positive | None = Field(
         default=None, description="Most full discharges per day"
     )
@@ -128,6 +135,9 @@ class Battery(Store, Asset):
         wear = self.cost * scope.hours * (stock.charge + stock.discharge)
         tracks = {"level": stock.level, "charge": stock.charge, "discharge": stock.discharge}
         power = stock.discharge - stock.charge - called
+        if self.ramp is not None:
+            for step in (np.diff(power), -np.diff(power)):
+                scope.at_most("ramp", step, self.ramp * scope.hours)
         return Operation(power, {OPERATING_COST: -wear}, None, penalty, tracks, None, called)
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:

@@ -1,5 +1,6 @@
 """Ways to turn an observation into orders."""
 
+from .adaptive import Adaptive, Static
 from .base import Strategy
 from .planner import Naive
 from .robust import Deterministic, Robust, Symmetric
@@ -9,4 +10,6 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "deterministic": Deterministic,
     "robust": Robust,
     "symmetric": Symmetric,
+    "adaptive": Adaptive,
+    "static": Static,
 }

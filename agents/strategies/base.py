@@ -2,32 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from ...core.arrays import Array
-from ...core.solver import SolveRecord
 from ...core.spec import Mistake, Spec
 from ...market.orders import Order
-from ...market.products import Lot, Market
-from ..case import Schedule
+from ...market.products import Market
 from ..observation import Observation
+from ..plan import Plan
 from ..portfolio import Portfolio
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What a VPP means to trade and run."""
-
-    sold: dict[Lot, Array]
-    """MW per period by (market, direction); a purchase is negative."""
-    power: dict[str, Array]
-    """MW per asset, of its main carrier."""
-    record: SolveRecord | None = None
-    schedule: Schedule | None = None
-    details: dict[str, Any] = field(default_factory=dict)
-    reserve_costs: dict[str, Array] = field(default_factory=dict)
-    """Per MW and hour of reserve, by direction."""
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ def orders_for(plan: Plan, seen: Observation) -> list[Order]:
             steps = _cost_steps(plan, seen, sold.clip(0))
         else:
             cost = plan.reserve_costs.get(direction, 0 * sold)
-            steps = [(sold.clip(0), rules.averaged(seen.day, cost).clip(0))]
+            kept = (1 - plan.reserve_fees.get(direction, 0 * sold)).clip(0.01)
+            steps = [(sold.clip(0), rules.averaged(seen.day, cost / kept).clip(0))]
         for quantity, cost in steps:
             orders += _orders(seen, "sell", direction, quantity, cost)
         orders += _orders(seen, "buy", direction, (-sold).clip(0), _willingness_to_pay(seen))

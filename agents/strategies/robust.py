@@ -11,16 +11,15 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import suggest
-from ...core.model import Model, Scope, Vector, kept, total
+from ...core.model import Scope, Vector, kept, total
 from ...core.solver import solve
 from ...core.spec import Mistake, NonNegative
 from ...market.products import Lot, Market
-from ..case import Case
 from ..forecast import Forecast
-from ..imbalance import Terms
+from ..gate_model import GateModel, Outlook
 from ..observation import Observation, Stressed
-from ..portfolio import Conditions, Portfolio
-from ..trading import Agenda, ExpectedCalls, Trades, imbalance_terms, lots_of
+from ..portfolio import Portfolio
+from ..trading import Agenda, imbalance_terms, lots_of
 from .base import Plan
 from .planner import Optimiser
 
@@ -38,10 +37,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Outlook:
-    seen: Observation
-    conditions: Conditions
-    terms: tuple[Terms, Terms]
+class Banded(Outlook):
     bands: Mapping[tuple[str, str], Band]
 
 
@@ -77,26 +73,14 @@ def largest_deviations(deviation: Array, budget: float) -> list[Array]:
     return ways
 
 
-class SingleStage:
+class SingleStage(GateModel):
     """One case of the portfolio with its reserve, traded at uncertain prices."""
 
     def __init__(self, portfolio: Portfolio, agenda: Agenda) -> None:
-        self.model = Model(agenda.periods, agenda.hours)
-        root = self.model.root
-        assets = root.child("assets", lambda x: x.conditions)
-        self.case = Case(assets, portfolio, expects_calls=agenda.activation_minutes is not None)
-        self.trades = Trades(root.child("trades", lambda x: x.seen), portfolio, agenda)
-        profit = self.case.profit
-        profit += self.trades.settle(root.child("imbalance", lambda x: x.terms), self.case)
-        self.call_losses: dict[str, tuple[Vector, Vector]] = {}
+        super().__init__(portfolio, agenda, expects_calls=agenda.activation_minutes is not None)
         if agenda.activation_minutes is not None:
-            reserve = self.case.reserve(assets, agenda.activation_minutes)
-            profit -= self.trades.back_with(reserve)
-            calls = ExpectedCalls(self.trades.scope, self.case, reserve)
-            profit += calls.value
-            self.call_losses = {
-                way: (loss, getattr(reserve, way)) for way, loss in calls.loss.items()
-            }
+            self.hold(self.case.reserve(self.assets, agenda.activation_minutes))
+        root, profit = self.model.root, self.profit
         self.protection: Any = 0.0
         for key, sold in self.trades.sold.items():
             scope = root.child(" ".join(key), lambda x, key=key: x.bands[key])
@@ -121,16 +105,10 @@ class Deterministic(Optimiser):
             bound=max(other.record.bound for other, _ in tried),
             seconds=sum(other.record.seconds for other, _ in tried),
         )
-        schedule = built.case.read(solution, outlook.conditions)
-        sold = {lot: solution[built.trades.sold[key]] for key, lot in lots_of(seen).items()}
         details = {"price_protection": float(solution[built.protection][0])}
-        costs = {
-            direction: solution[loss] / solution[held].clip(1e-9)
-            for direction, (loss, held) in built.call_losses.items()
-        }
-        return Plan(sold, schedule.power, record, schedule, details, costs)
+        return built.plan(solution, outlook, record, details)
 
-    def outlooks(self, seen: Observation) -> list[Outlook]:
+    def outlooks(self, seen: Observation) -> list[Banded]:
         """One for each way to settle ties. As in the paper's model, the optimiser picks."""
         bands = {key: self.band(seen, lot) for key, lot in lots_of(seen).items()}
         ways: dict[tuple[str, str], list[Stressed]] = {}
@@ -147,7 +125,7 @@ class Deterministic(Optimiser):
         outlooks = []
         for parts in islice(product(*ways.values()), None if few else 1):
             conditions = seen.conditions({key: part[key] for part in parts for key in part})
-            outlooks.append(Outlook(seen, conditions, imbalance_terms(seen, conditions), bands))
+            outlooks.append(Banded(seen, conditions, imbalance_terms(seen, conditions), bands))
         return outlooks
 
     def band(self, seen: Observation, lot: Lot) -> Band:

@@ -1,0 +1,114 @@
+"""Thermal mass with a comfort band (Pourghaderi et al. 2023, eq. 10; Wang et al. 2023, eq. 73)."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...core.arrays import Array
+from ...core.model import Scope, previous
+from ...core.spec import Positive, Source, mistakes
+from .base import Carrier, Exposure, Headroom, Inputs, Operation, State
+from .customer import Customer
+
+
+class Building(Customer):
+    """A cooled building: with its own air conditioning, or supplied with cooling."""
+
+    type: str = "building"
+    of: Literal["electricity", "cooling"] = Field(
+        default="electricity", description="What it takes"
+    )
+    capacity: Positive = Field(description="The most that it takes, MW")
+    cop: Positive = Field(default=1, description="Heat removed per unit taken")
+    resistance: Positive = Field(description="Of the envelope, °C per MW of heat")
+    capacitance: Positive = Field(description="Thermal mass, MWh per °C")
+    outdoor: Source = Field(description="Outdoor temperature, °C")
+    min_temperature: float = Field(default=21, description="It is not cooled below this, °C")
+    max_temperature: float = Field(default=25, description="Warmest that is comfortable, °C")
+    initial_temperature: float | None = Field(
+        default=None, description="At the start, °C; by default the middle of the band"
+    )
+
+    @model_validator(mode="after")
+    def _has_a_band(self) -> Self:
+        if self.min_temperature > self.max_temperature:
+            raise mistakes([(("min_temperature",), "is above max_temperature. Swap them.")])
+        return self
+
+    @property
+    def carrier(self) -> Carrier:
+        return self.of
+
+    @property
+    def power_range(self) -> tuple[float, float]:
+        return -self.capacity, 0.0
+
+    @property
+    def sources(self) -> dict[float | str, int]:
+        return super().sources | {self.outdoor: +1}
+
+    @property
+    def exposures(self) -> list[Exposure]:
+        return [Exposure("temperature", self.outdoor, (+1, -1), shared=True)]
+
+    def uncontrolled(self, inputs: Inputs) -> Array:
+        excess = inputs.value(self.outdoor) - self._middle
+        return -(excess / self._cooling).clip(0, self.capacity)
+
+    def operate(self, scope: Scope, commitment: Any) -> Operation:
+        keep, outdoor = self._keep(scope.hours), scope.given(lambda x: x.value(self.outdoor))
+        taken, unserved = scope.var("taken", 0, self.capacity), scope.var("unserved")
+        temperature = scope.var("temperature", None)
+        drifted = keep * previous(temperature, scope.number(self._initial)) + (1 - keep) * outdoor
+        scope.equal("temperature", temperature, drifted - (1 - keep) * self._cooling * taken)
+        # Discomfort counts as the power that would hold the building that much cooler.
+        headroom = self.max_temperature + self._cooling * unserved - temperature
+        footroom = temperature - scope.given(self._floor)
+        scope.at_most("max_temperature", 0, headroom)
+        scope.at_most("min_temperature", 0, footroom)
+        operation = Operation(-taken, self.sales(scope, taken), unserved)
+        operation.tracks["temperature"] = temperature
+        drifting = scope.given(lambda x: self._floor(x) < self.min_temperature)
+        operation.parts = outdoor, headroom, footroom, drifting
+        return operation
+
+    def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
+        planned, headroom, footroom, drifting = operation.parts
+        scope.at_most("use", room.up, -operation.power)
+        scope.at_most("capacity", room.down - operation.power, self.capacity)
+        keep = self._keep(scope.hours)
+        per_degree = 1 / ((1 - keep) * self._cooling)
+        warmer = (scope.given(lambda x: x.value(self.outdoor)) - planned) / self._cooling
+        spared, added = (room.accumulated(scope, flow, keep) for flow in (room.up, room.down))
+        scope.at_most("max_temperature", spared + warmer, per_degree * headroom)
+        scope.at_most("min_temperature", added - (1 - drifting) * warmer, per_degree * footroom)
+
+    def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
+        return {"temperature": tracks["temperature"][-1]}
+
+    @property
+    def _middle(self) -> float:
+        return (self.min_temperature + self.max_temperature) / 2
+
+    @property
+    def _cooling(self) -> float:
+        """°C below outdoors per MW taken for good."""
+        return self.resistance * self.cop
+
+    def _keep(self, hours: float) -> float:
+        return math.exp(-hours / (self.resistance * self.capacitance))
+
+    def _initial(self, inputs: Inputs) -> float:
+        stated = self._middle if self.initial_temperature is None else self.initial_temperature
+        return inputs.state.get("temperature", stated)
+
+    def _floor(self, inputs: Inputs) -> Array:
+        """It has no heating, so cold weather may take it below the band."""
+        keep, last = self._keep(inputs.day.hours), min(self._initial(inputs), self.min_temperature)
+        floor = np.empty(inputs.day.periods)
+        for t, outdoor in enumerate(inputs.value(self.outdoor).tolist()):
+            floor[t] = last = min(self.min_temperature, keep * last + (1 - keep) * outdoor)
+        return floor

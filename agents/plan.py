@@ -1,0 +1,26 @@
+"""What a strategy has worked out, before it is priced."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.solver import SolveRecord
+from ..market.products import Lot
+from .case import Schedule
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a VPP means to trade and run."""
+
+    sold: dict[Lot, Array]
+    """MW per period by (market, direction); a purchase is negative."""
+    power: dict[str, Array]
+    """MW per asset, of its main carrier."""
+    record: SolveRecord | None = None
+    schedule: Schedule | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    reserve_costs: dict[str, Array] = field(default_factory=dict)
+    """Per MW and hour of reserve, by direction."""
+    reserve_fees: dict[str, Array] = field(default_factory=dict)
+    """The share of reserve income that is owed to customers, by direction."""

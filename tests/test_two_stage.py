@@ -1,0 +1,93 @@
+"""The two-stage method on random small problems, against every vertex written out."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+from vppsim.core.highs import Problem, run_highs
+from vppsim.core.two_stage import Deviations, TwoStage
+
+FIRST, SECOND, ROWS, PENALTY = 3, 4, 6, 40.0
+
+
+def example(seed):
+    rng = np.random.default_rng(seed)
+    matrix = rng.integers(-2, 4, (ROWS, FIRST + SECOND)) * (
+        rng.random((ROWS, FIRST + SECOND)) < 0.6
+    )
+    gain, limit = rng.integers(-3, 9, FIRST + SECOND) * 1.0, rng.integers(0, 9, ROWS) * 1.0
+    half = rng.integers(-4, 5, (ROWS, 4)) * (rng.random((ROWS, 4)) < 0.4)
+    effect = np.hstack([half, -0.5 * half])
+    quantity, group = np.tile(np.arange(4), 2), np.tile([0, 0, 0, 1], 2)
+    deviations = Deviations(
+        sparse.csr_array(effect), quantity, group, np.array([1.0 + seed % 2, 1])
+    )
+    size = FIRST + SECOND
+    problem = Problem(
+        gain,
+        5.0,
+        sparse.csr_array(matrix * 1.0),
+        limit - np.inf,
+        limit,
+        np.zeros(size),
+        np.full(size, 4.0),
+        np.zeros(size, bool),
+    )
+    periods = rng.integers(0, 2, ROWS), rng.integers(0, 2, size)
+    stages = TwoStage(
+        problem,
+        np.arange(size) >= FIRST,
+        deviations,
+        np.ones(ROWS, bool),
+        PENALTY,
+        periods,
+        run_highs,
+    )
+    vertices = [
+        np.concatenate([signs > 0, signs < 0]) * 1.0
+        for signs in map(np.array, itertools.product((-1, 0, 1), repeat=4))
+        if np.abs(signs[:3]).sum() <= deviations.budgets[0]
+    ]
+    return stages, matrix, gain, limit, effect, vertices
+
+
+def extensive_optimum(matrix, gain, limit, effect, vertices):
+    each, ones = np.eye(len(vertices)), np.ones((len(vertices), 1))
+    second = np.hstack([matrix[:, FIRST:], -np.eye(ROWS)])
+    worth = np.concatenate([gain[FIRST:], np.full(ROWS, -PENALTY)])
+    rows = np.block(
+        [
+            [
+                np.kron(ones, matrix[:, :FIRST]),
+                np.zeros((ROWS * len(vertices), 1)),
+                np.kron(each, second),
+            ],
+            [np.zeros((len(vertices), FIRST)), ones, np.kron(each, -worth)],
+        ]
+    )
+    limits = np.concatenate([*(limit + effect @ z for z in vertices), np.zeros(len(vertices))])
+    bounds = (
+        [(0, 4)] * FIRST + [(None, None)] + ([(0, 4)] * SECOND + [(0, None)] * ROWS) * len(vertices)
+    )
+    cost = -np.concatenate([gain[:FIRST], [1], np.zeros(len(worth) * len(vertices))])
+    return 5 - linprog(cost, rows, limits, bounds=bounds).fun
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_generation_reaches_the_optimum_over_all_vertices(seed):
+    stages, *data = example(seed)
+    outcome, best = stages.adaptive(0, 60, None), extensive_optimum(*data)
+    assert outcome.status == "optimal"
+    assert (outcome.guarantee.profit, outcome.bound) == pytest.approx((best, best), abs=1e-4)
+    assert stages.static().guarantee.profit <= best + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_recourse_rule_promises_no_more_than_every_vertex_gives(seed):
+    stages, _, gain, _, _, vertices = example(seed)
+    promise = stages.rule()
+    worst = min(stages.respond(promise.first, z).objective for z in vertices)
+    assert promise.profit <= 5 + gain @ promise.first + worst + 1e-5
+    assert max(stages.least_slack(promise.first, z) for z in vertices) <= promise.slack + 1e-6
