@@ -19,8 +19,12 @@ _COLUMNS = {
     "positions": "time agent energy reserve_up reserve_down called delivered imbalance gas "
     "emissions",
     "states": "time agent asset quantity value",
+    "network": "time agent bus fed_from voltage linear_voltage flow loading losses violation",
 }
-_TEXT = "market direction agent side refused asset carrier item counterparty status"
+_TEXT = (
+    "market direction agent side refused asset carrier item counterparty status bus fed_from "
+    "violation"
+)
 
 
 def _type(table: str, column: str) -> Any:

@@ -17,6 +17,7 @@ from ..market.products import (
 )
 from ..market.settlement import imbalance_payment, spread_around, unsupplied
 from .assets.base import CUSTOMER_ITEMS
+from .grid_check import check_feeder
 from .participant import Background, Call, Moment, Output, Participant
 from .price_board import called_share
 from .records import Records
@@ -30,9 +31,7 @@ class Settlement:
     ) -> None:
         self.at, self.traders, self.rules, self.records = at, traders, rules, records
         self._zero = np.zeros(at.day.periods)
-        self._penalties = {
-            n: m.penalty for n, m in at.markets.items() if isinstance(m, ReserveMarket)
-        }
+        self._reserves = {n: m for n, m in at.markets.items() if isinstance(m, ReserveMarket)}
         self._reference = self._reference_price()
         self._by_market: dict[str, dict[str, Array]] = {agent.name: {} for agent in traders}
         rest = (agent.unplanned(at) for agent in traders if isinstance(agent, Background))
@@ -85,7 +84,7 @@ class Settlement:
         """One net call, with the mean penalty of the markets that call in its direction."""
         net = sum(calls.values(), self._zero)
         weights = self._weights(calls, net)
-        penalty = (self._penalties[name] * weight for name, weight in weights.items())
+        penalty = (self._reserves[name].penalty * weight for name, weight in weights.items())
         return Call(net, sum(penalty, self._zero))
 
     def _weights(self, calls: Mapping[str, Array], net: Array) -> dict[str, Array]:
@@ -97,8 +96,11 @@ class Settlement:
         calls, net = self._by_market[agent], self.calls[agent].power
         unmet = unsupplied(net, imbalance)
         for name, weight in self._weights(calls, net).items():
-            self._pay(name, agent, "called energy", calls[name] * self._reference)
-            self._pay(name, agent, "unsupplied reserve", -self._penalties[name] * weight * unmet)
+            if self._reserves[name].pays_energy:
+                self._pay(name, agent, "called energy", calls[name] * self._reference)
+            self._pay(
+                name, agent, "unsupplied reserve", -self._reserves[name].penalty * weight * unmet
+            )
 
     def _settle_gas(self, agent: Participant, output: Output) -> None:
         for name, market in self.at.markets.items():
@@ -146,6 +148,8 @@ class Settlement:
             records.add("dispatch", **row, asset=asset, carrier=carrier, power=power)
         for (asset, quantity), value in output.states.items():
             records.add("states", **row, asset=asset, quantity=quantity, value=value)
+        if checked := check_feeder(agent.spec, day, output.flows):
+            records.add("network", agent=name, **checked)
         records.add(
             "positions",
             **row,

@@ -119,5 +119,37 @@ def solve_table(summary: "Summary") -> TextTable:
     return TextTable("Solves", header, rows, 3)
 
 
+def describe_violations(summary: "Summary") -> str:
+    lines = []
+    for row in _records(summary.feeders):
+        if row["violations"]:
+            unsolved = (
+                f" In {row['unsolved']:,} of them it did not converge, so no figure has them."
+            )
+            lines.append(
+                f"{row['agent']}: AC power flow finds violations on the feeder in "
+                f"{row['violations']:,} of {count(row['periods'], 'period')}."
+                + (unsolved if row["unsolved"] else "")
+            )
+    return "\n".join(lines)
+
+
+def feeder_table(summary: "Summary") -> TextTable:
+    rows = [
+        [
+            row["agent"],
+            *(number(row[key], 4) for key in ("min_voltage", "max_voltage", "linear_error")),
+            number(100 * row["max_loading"], 1),
+            number(row["losses"], 2),
+            number(row["violations"]),
+        ]
+        for row in _records(summary.feeders)
+    ]
+    voltages = ["Lowest\np.u.", "Highest\np.u.", "Linear error\np.u."]
+    header = ["Agent", *voltages, "Loading\n%", "Losses\nMWh", "Violations\nperiods"]
+    note = "The worst over all replications. Losses are their mean, and violations their sum."
+    return TextTable("Feeders, by AC power flow", header, rows, 1, note)
+
+
 def _records(frame: Any) -> list[dict[str, Any]]:
     return frame.to_dict("records")

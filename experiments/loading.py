@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..core.errors import InputError, suggest
+from .network_cases import with_cases
 from .scenario import Scenario
 from .yaml_file import parse_yaml
 
@@ -39,16 +40,16 @@ def load_scenario(
         raw.setdefault("name", file.stem)
     for path, value in _pairs(overrides):
         _set(raw, path, value)
+    if data := data or os.environ.get("VPPSIM_DATA"):
+        folders.append(Path(data).resolve())
     series = raw.get("series", {})
     try:
         context = {"series": list(series) if isinstance(series, Mapping) else None}
-        scenario = Scenario.model_validate(raw, context=context)
+        scenario = Scenario.model_validate(with_cases(raw, folders, context), context=context)
     except ValidationError as error:
         lines = [f"  {'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
         count = f"{len(lines)} mistake{'s' if len(lines) > 1 else ''}"
         raise InputError("\n".join([f"{where} has {count}:", *lines])) from None
-    if data := data or os.environ.get("VPPSIM_DATA"):
-        folders.append(Path(data).resolve())
     scenario._folders = tuple(dict.fromkeys(folders))
     return scenario
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
-TABLES = ("prices", "orders", "dispatch", "ledger", "solves", "positions", "states")
+TABLES = ("prices", "orders", "dispatch", "ledger", "solves", "positions", "states", "network")
 
 Entry = dict[str, Any]
 """One replication's record in the manifest."""
@@ -112,6 +112,10 @@ class Results:
     @property
     def states(self) -> pd.DataFrame:
         return self.table("states")
+
+    @property
+    def network(self) -> pd.DataFrame:
+        return self.table("network")
 
     def summary(self) -> "Summary":
         from .summary import summarise

@@ -8,10 +8,18 @@ from typing import Any
 
 import pandas as pd
 
+from ..agents.grid_check import NO_CONVERGENCE
 from .results import Results
 
 LEDGER_TOLERANCE = 1e-9
 """Share of the money moved that may be lost to rounding."""
+
+_FEEDER_FIGURES = {
+    "min_voltage": "min",
+    **dict.fromkeys(["max_voltage", "max_loading", "linear_error"], "max"),
+    "losses": "mean",
+    **dict.fromkeys(["periods", "violations", "unsolved"], "sum"),
+}
 
 Read = Callable[[str], Any]
 """One replication's table, by name."""
@@ -25,6 +33,7 @@ class Summary:
     agents: pd.DataFrame
     items: pd.DataFrame
     solves: pd.DataFrame
+    feeders: pd.DataFrame
     ledger_sum: float
     """The sum furthest from zero in any replication."""
     ledger_balances: bool
@@ -44,6 +53,7 @@ def summarise(results: Results) -> Summary:
     scenario = results.manifest["scenario"]
     types = pd.Series({name: agent["type"] for name, agent in scenario["agents"].items()})
     prices, agents, items, solves, sums, balances = {}, {}, {}, {}, [], []
+    feeders = {}
     for entry in results.require_finished():
         key = entry["variant"], entry["replication"]
         read = partial(results.table, variant=key[0], replication=key[1])
@@ -54,6 +64,7 @@ def summarise(results: Results) -> Summary:
         agents[key] = _agents(read, ledger, types)
         items[key] = ledger.groupby(["agent", "market", "item"], sort=False)[["amount"]].sum()
         solves[key] = _solves(read)
+        feeders[key] = _feeders(read)
 
     means = dict.fromkeys(["mean", "paid", "volume", "unserved", "untraded"], "mean")
     by_agent = _across(agents)
@@ -68,6 +79,7 @@ def summarise(results: Results) -> Summary:
         agent_means,
         item_means,
         _across(solves).agg({"count": "sum", "seconds": "sum", "worst_gap": "max"}).reset_index(),
+        _across(feeders).agg(_FEEDER_FIGURES).reset_index(),
         max(sums, key=abs),
         all(balances),
     )
@@ -108,6 +120,27 @@ def _agents(read: Read, ledger: Any, types: pd.Series) -> pd.DataFrame:
     totals: Any = (power * hours).groupby(positions.agent).sum()
     profit = ledger.groupby("agent").amount.sum().reindex(types.index, fill_value=0.0)
     return totals.reindex(types.index).assign(profit=profit).rename_axis("agent")
+
+
+def _feeders(read: Read) -> pd.DataFrame:
+    rows = read("network")
+    hours = rows.time.drop_duplicates().sort_values().diff().min() / pd.Timedelta(hours=1)
+    marked = rows.assign(
+        error=(rows.linear_voltage - rows.voltage).abs(),
+        energy=rows.losses * hours,
+        violated=rows.time.where(rows.violation != ""),
+        unsolved=rows.time.where(rows.violation == NO_CONVERGENCE),
+    )
+    return marked.groupby("agent", sort=False).agg(
+        min_voltage=("voltage", "min"),
+        max_voltage=("voltage", "max"),
+        max_loading=("loading", "max"),
+        linear_error=("error", "max"),
+        losses=("energy", "sum"),
+        periods=("time", "nunique"),
+        violations=("violated", "nunique"),
+        unsolved=("unsolved", "nunique"),
+    )
 
 
 def _solves(read: Read) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from . import display
 from .display import TextTable, number
 
 if TYPE_CHECKING:
+    from ..network import PowerFlow
     from .results import Results
 
 MOST_ROWS = 100
@@ -57,8 +58,27 @@ def print_summary(results: "Results") -> None:
     say(display.describe_synthetic(results.manifest["synthetic_series"]), "yellow")
     print_table(display.price_table(summary, currency))
     print_table(display.agent_table(summary, currency))
+    if len(summary.feeders):
+        print_table(display.feeder_table(summary))
+        say(display.describe_violations(summary), "yellow")
     say(f"\n{display.describe_ledger(summary, currency)}", "" if summary.ledger_balances else "red")
     say(display.describe_solves(summary))
+
+
+def print_power_flow(name: str, flow: "PowerFlow") -> None:
+    buses: Any = flow.buses
+    lines: Any = flow.lines
+    say(f"{name}: {len(buses):,} buses, {display.count(len(lines), 'line')}", "bold")
+    say(f"Load {number(flow.load_mw, 4)} MW; losses {number(flow.losses_kw, 3)} kW")
+    say(f"The slack supplies {number(flow.slack_mw, 4)} MW and {number(flow.slack_mvar, 4)} MVAr")
+    for word, index in (("Lowest", buses.vm_pu.idxmin()), ("Highest", buses.vm_pu.idxmax())):
+        say(f"{word} voltage {buses.vm_pu[index]:.5f} p.u., at bus {buses.bus[index]}")
+    if lines.loading.notna().any():
+        line = lines.loc[lines.loading.idxmax()]
+        say(f"Highest loading {100 * line.loading:.1f} %, on line {line.from_bus}-{line.to_bus}")
+    if flow.linear_error_pu is not None:
+        say(f"The linear model's voltages are off by at most {flow.linear_error_pu:.5f} p.u.")
+    print_frame("Buses (generation less load)", buses.dropna(axis=1), 5)
 
 
 def _cell(value: Any, digits: int) -> str:

@@ -15,7 +15,6 @@ from .case import GridCase, listed
 from .feeder import Feeder
 from .from_case import feeder_keys
 from .newton import AcState, solve_ac
-from .radial import Sweep
 from .reading import read_case
 
 if TYPE_CHECKING:
@@ -100,7 +99,7 @@ def _linear_voltage(case: GridCase, injection: Array) -> tuple[Array | None, lis
         return None, [f"No linear feeder model: {why.removeprefix(f'{case.source}: ')}"]
     place = {bus.name: index for index, bus in enumerate(case.buses)}
     order = [place[bus] for bus in tree.buses]
-    return Sweep(tree).linear_voltage(injection[order, None])[np.argsort(order), 0], []
+    return tree.linear_voltage(injection[order, None])[np.argsort(order), 0], []
 
 
 def _generator_notes(case: GridCase, state: AcState) -> list[str]:

@@ -34,6 +34,11 @@ def read_case_tables(path: Path) -> GridCase:
     _refuse_unread(line_table, _LINE_COLUMNS)
     buses = _buses(bus_table)
     lines = _lines(line_table, {bus.name: bus.kv for bus in buses})
+    reached = {bus for line in lines for bus in line.between}
+    for index, bus in enumerate(buses):
+        if bus.name not in reached:  # a row of totals would pass for a second slack bus
+            problem = f"'{bus.name}' is an island with no line. Add one, or remove the row."
+            raise bus_table.error(index, "bus", problem)
     notes = [f"{Path(t.source).name}: {note}" for t in (bus_table, line_table) for note in t.notes]
     return GridCase(str(path), 1.0, buses, lines, notes=tuple(notes))
 

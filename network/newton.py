@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import SolveError
 from .case import GridCase
+from .radial import Phasors
 
 MOST_ITERATIONS = 30
 
@@ -17,11 +18,11 @@ MOST_ITERATIONS = 30
 class AcState:
     """Complex values in the order of the case's buses and branches."""
 
-    voltage: Array
+    voltage: Phasors
     """p.u."""
-    injection: Array
+    injection: Phasors
     """Generation less load, MW + j MVAr."""
-    entering: Array
+    entering: Phasors
     """One row per branch: what enters it at each end, MW + j MVAr."""
     iterations: int
 
@@ -57,7 +58,7 @@ class _Grid:
         self.two_ports = np.array([b.admittances() for b in case.branches], complex)
         self.joints = np.array([b.closed and not b.impedance for b in case.branches])
         self.shunts = np.array([bus.shunt for bus in case.buses], complex)
-        unit = sparse.eye_array(count, format="csr")
+        unit: Any = sparse.eye_array(count, format="csr")
         self.incidence: Any = unit[self.ends[:, 0]] - unit[self.ends[:, 1]]
         joined = self.incidence[self.joints]
         nodes, self.node = connected_components(abs(joined.T @ joined), directed=False)
@@ -155,7 +156,7 @@ def _iterate(grid: _Grid, start: Array) -> tuple[Array, int] | None:
         by_size = ((diagonal(power) + coupling) @ diagonal(1 / size)).tocsc()[:, floating]
         slopes: Any = sparse.hstack([by_angle, by_size], format="csr")
         jacobian = sparse.vstack([slopes[turning].real, slopes[floating].imag], format="csc")
-        step = np.atleast_1d(spsolve(jacobian, mismatch))
+        step: Any = spsolve(jacobian, mismatch)
         angle[turning] -= step[: turning.size]
         size[floating] -= step[turning.size :]
     return None

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.arrays import Array
+
+Phasors = NDArray[np.complex128]
 
 MOST_SWEEPS = 500
 TOLERANCE = 1e-11
@@ -38,11 +41,11 @@ class Tree:
     buses: list[str]
     parents: list[int]
     """The slack is its own."""
-    impedance: Array
+    impedance: Phasors
     """Of the line that feeds each bus; 0 at the slack."""
     rating: Array
     """Of that line; NaN if it has none."""
-    shunt: Array
+    shunt: Phasors
     slack_voltage: float
 
     def below(self) -> Array:
@@ -53,51 +56,37 @@ class Tree:
             below[bus, bus] = 1
         return below
 
-    def shared_impedance(self) -> Array:
-        """[a, b] is that of the lines which a and b share on their ways to the slack."""
-        below = self.below()
-        return below.T @ (self.impedance[:, None] * below)
-
     def linear_model(self) -> tuple[Affine, Affine, Affine]:
         """Each bus's squared voltage, and its line's MW and MVAr towards the slack."""
-        below, shared = self.below(), self.shared_impedance()
-        r, x, g, b = shared.real, shared.imag, self.shunt.real, self.shunt.imag
+        below, g, b = self.below(), self.shunt.real, self.shunt.imag
+        r, x = (below.T * part @ below for part in (self.impedance.real, self.impedance.imag))
         # A shunt's power is proportional to the squared voltage, so it keeps the model linear.
         feedback = np.linalg.inv(np.eye(len(g)) + 2 * (r * g - x * b))
         square = Affine(2 * feedback @ r, 2 * feedback @ x, feedback.sum(1) * self.slack_voltage**2)
         p, q = ([below * y @ part for part in square] for y in (-g, b))
         return square, Affine(p[0] + below, p[1], p[2]), Affine(q[0], q[1] + below, q[2])
 
+    def linear_voltage(self, injection: Phasors) -> Array:
+        """p.u., for MW + j MVAr with one row per bus and one column per period."""
+        model = self.linear_model()[0]
+        square = model.active @ injection.real + model.reactive @ injection.imag
+        return np.sqrt((square + model.constant[:, None]).clip(0))
 
-class Sweep:
-    """Sums the currents towards the slack, then the voltage drops away from it, until settled."""
+    def sweep(self, injection: Phasors) -> RadialFlow:
+        """AC power flow: sum currents towards the slack, then voltage drops away from it."""
+        from scipy import sparse
 
-    def __init__(self, tree: Tree) -> None:
-        self.tree, self._below = tree, tree.below()
-        shared = tree.shared_impedance()
-        feedback = np.linalg.inv(np.eye(len(tree.buses)) + shared * tree.shunt)
-        self._rise = feedback @ shared
-        self._unloaded = feedback.sum(1, keepdims=True) * tree.slack_voltage
-        self._square = tree.linear_model()[0]
-
-    def ac(self, injection: Array) -> RadialFlow:
-        """`injection` is MW + j MVAr, with one row per bus and one column per period."""
-        tree, voltage = self.tree, self._unloaded
-        settled = np.zeros(injection.shape[1], bool)
+        below = sparse.csr_array(self.below())
+        impedance, shunt = self.impedance[:, None], self.shunt[:, None]
+        voltage = np.full(injection.shape, self.slack_voltage, complex)
+        current, settled = 0 * voltage, np.zeros(injection.shape[1], bool)
         with np.errstate(all="ignore"):
             for _ in range(MOST_SWEEPS):
-                last, voltage = voltage, self._unloaded + self._rise @ (injection / voltage).conj()
+                current = below @ ((injection / voltage).conj() - shunt * voltage)
+                last, voltage = voltage, self.slack_voltage + below.T @ (impedance * current)
                 settled = abs(voltage - last).max(0) < TOLERANCE
                 if settled.all():
                     break
-            voltage[:, ~settled] = np.nan
-            size, shunt = abs(voltage), tree.shunt[:, None]
-            current = abs(self._below @ ((injection / voltage).conj() - shunt * voltage))
-        losses = tree.impedance.real[:, None] * current**2 + shunt.real * size**2
-        return RadialFlow(size, current * np.maximum(size, size[tree.parents]), losses)
-
-    def linear_voltage(self, injection: Array) -> Array:
-        """What the linear model makes of the same injections, p.u."""
-        model = self._square
-        square = model.active @ injection.real + model.reactive @ injection.imag
-        return np.sqrt((square + model.constant[:, None]).clip(0))
+        size, amperes = (np.where(settled, abs(part), np.nan) for part in (voltage, current))
+        losses = impedance.real * amperes**2 + shunt.real * size**2
+        return RadialFlow(size, amperes * np.maximum(size, size[self.parents]), losses)

@@ -7,6 +7,7 @@ import re
 import pandas as pd
 import pyarrow as pa
 import pytest
+from vppsim.agents.records import SCHEMAS
 from vppsim.core import InputError
 from vppsim.experiments import Results
 from vppsim.experiments.results import part_name
@@ -84,6 +85,7 @@ def by_hand(vpp="vpp", leak=0.0, currency="EUR"):
         for replication, run in zip((0, 2), runs, strict=True)
         for name, columns in run.items()
     }
+    parts |= {part_name("network", "base", r): SCHEMAS["network"].empty_table() for r in (0, 2)}
     return Results(manifest, parts=parts)
 
 

@@ -40,14 +40,14 @@ def prices(results: Results) -> list[Chart]:
         for (direction, side), colour in zip(rows.groupby("direction", sort=False), cycle(COLOURS)):
             by_time, name = side.groupby("time"), market_label(market, direction)
             if len(results.finished) > 1:
-                band = _band(by_time.price.min(), by_time.price.max(), name, colour)
-                traces += [trace | {"showlegend": False} for trace in band]
-            traces.append(_line(by_time.price.mean(), name, colour))
+                edges = band(by_time.price.min(), by_time.price.max(), name, colour)
+                traces += [trace | {"showlegend": False} for trace in edges]
+            traces.append(steps(by_time.price.mean(), name, colour))
             if (side.price - side.average_price).abs().max() > 0.005:
                 paid = by_time.average_price.mean()
-                traces.append(_line(paid, f"{name}, as paid", colour, dash="dot"))
+                traces.append(steps(paid, f"{name}, as paid", colour, dash="dot"))
         unit = price_unit(currency, rows.direction.iloc[0])
-        charts.append(Chart(market, traces, _over_time(f"Price ({unit})")))
+        charts.append(Chart(market, traces, over_time(f"Price ({unit})")))
     return charts
 
 
@@ -62,14 +62,14 @@ def positions(results: Results) -> list[Chart]:
         if agent["type"] not in VPP_TYPES:
             continue
         own = table[table.agent == name].sort_index()
-        reserve = _band(own.energy - own.reserve_down, own.energy + own.reserve_up, "reserve", BLUE)
+        reserve = band(own.energy - own.reserve_down, own.energy + own.reserve_up, "reserve", BLUE)
         traces = [
             *reserve,
-            _line(own.energy, "contracted", BLUE),
-            _line(own.delivered, "delivered", INK, width=1),
-            _line(own.imbalance, "imbalance", RED, width=1),
+            steps(own.energy, "contracted", BLUE),
+            steps(own.delivered, "delivered", INK, width=1),
+            steps(own.imbalance, "imbalance", RED, width=1),
         ]
-        layout = _over_time("Power into the grid (MW)")
+        layout = over_time("Power into the grid (MW)")
         charts.append(Chart(f"{name} ({agent['type']}): position", traces, layout))
         assets = _stack(dispatch[dispatch.agent == name])
         charts.append(Chart(f"{name}: electricity by asset", assets, layout))
@@ -91,7 +91,7 @@ def profits(summary: Summary, currency: str) -> list[Chart]:
         trace = {
             "type": "waterfall",
             "orientation": "h",
-            "y": [*map(_text, labels), "<b>profit</b>"],
+            "y": [*map(as_text, labels), "<b>profit</b>"],
             "x": _values(amounts),
             "measure": ["relative"] * len(own) + ["total"],
             "text": [number(amount) for amount in amounts],
@@ -109,7 +109,7 @@ def profits(summary: Summary, currency: str) -> list[Chart]:
             "height": 80 + 28 * len(amounts),
             "showlegend": False,
             "xaxis": {
-                **_axis(f"Received over the run ({currency})"),
+                **axis(f"Received over the run ({currency})"),
                 "range": [min(totals) - room, max(totals) + room],
             },
             "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False},
@@ -124,9 +124,9 @@ def solve_times(results: Results) -> list[Chart]:
     for (name, rows), colour in zip(table.groupby("agent", sort=False), cycle(COLOURS)):
         daily = rows.groupby("day").seconds.sum() / len(results.finished)
         days = [str(day)[:10] for day in daily.index]
-        bar = {"type": "bar", "name": _text(name), "marker": {"color": colour}}
+        bar = {"type": "bar", "name": as_text(name), "marker": {"color": colour}}
         traces.append({**bar, "x": days, "y": _values(daily)})
-    layout = {"barmode": "stack", "xaxis": _axis("Market day"), "yaxis": _axis("Solver time (s)")}
+    layout = {"barmode": "stack", "xaxis": axis("Market day"), "yaxis": axis("Solver time (s)")}
     return [Chart("Solver time per simulated day", traces, layout)] if traces else []
 
 
@@ -139,31 +139,31 @@ def _stack(dispatch: Any) -> list[Trace]:
             if part.abs().max() < 1e-6:
                 continue
             area = {"stackgroup": stack, "fillcolor": _faint(colour, 0.8), "showlegend": not listed}
-            traces.append(_line(part, asset, colour, width=0) | area)
+            traces.append(steps(part, asset, colour, width=0) | area)
             listed = True
     return traces
 
 
-def _band(low: Any, high: Any, name: str, colour: str) -> list[Trace]:
+def band(low: Any, high: Any, name: str, colour: str) -> list[Trace]:
     edge = {"showlegend": False, "hoverinfo": "skip"}
     # Where a period has no value the band closes up, as a fill would bridge the gap.
     closed = low.ffill().bfill()
     return [
-        _line(closed, name, colour, width=0) | edge,
-        _line(high.fillna(closed), name, colour, width=0)
+        steps(closed, name, colour, width=0) | edge,
+        steps(high.fillna(closed), name, colour, width=0)
         | {"fill": "tonexty", "fillcolor": _faint(colour, 0.2), "hoverinfo": "skip"},
     ]
 
 
-def _line(series: Any, name: str, colour: str, **style: Any) -> Trace:
+def steps(series: Any, name: str, colour: str, **style: Any) -> Trace:
     """A value holds for its whole period, so the last one is repeated at the period's end."""
     step = series.index.diff().min() if len(series) > 1 else pd.Timedelta(hours=1)
     series = series.reindex(pd.date_range(series.index[0], series.index[-1], freq=step))
     return {
         "type": "scatter",
         "mode": "lines",
-        "name": _text(name),
-        "legendgroup": _text(name),
+        "name": as_text(name),
+        "legendgroup": as_text(name),
         "x0": series.index[0].strftime("%Y-%m-%d %H:%M"),
         "dx": step.total_seconds() * 1000,
         "y": _values([*series, series.iloc[-1]]),
@@ -171,19 +171,19 @@ def _line(series: Any, name: str, colour: str, **style: Any) -> Trace:
     }
 
 
-def _over_time(title: str) -> dict[str, Any]:
+def over_time(title: str) -> dict[str, Any]:
     return {
         "hovermode": "x unified",
-        "xaxis": {**_axis("Time (UTC)"), "type": "date"},
-        "yaxis": _axis(title),
+        "xaxis": {**axis("Time (UTC)"), "type": "date"},
+        "yaxis": axis(title),
     }
 
 
-def _axis(title: str) -> dict[str, Any]:
-    return {"title": {"text": _text(title)}}
+def axis(title: str) -> dict[str, Any]:
+    return {"title": {"text": as_text(title)}}
 
 
-def _text(text: str) -> str:
+def as_text(text: str) -> str:
     """Plotly reads tags in labels."""
     return html.escape(text, quote=False)
 
