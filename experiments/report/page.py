@@ -1,27 +1,26 @@
 """Put tables and charts into one file that needs no network."""
 
 from pathlib import Path
+from typing import Any
 
 import yaml
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...core.errors import InputError
 from .. import display
 from ..results import Results
 from ..store import write_atomically
 from . import charts
+from .feeders import feeders
 
 
 def write_report(results: Results, path: Path) -> Path:
-    from plotly.offline import get_plotlyjs
-
     summary, scenario = results.summary(), results.manifest["scenario"]
     currency = scenario["currency"]
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    page = environment.from_string(_asset("report.html.j2")).render(
-        manifest=results.manifest,
-        scenario=scenario,
-        scenario_text=yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True),
+    page = render(
+        "report.html.j2",
+        scenario["name"],
+        results.manifest,
         run=display.describe_run(results),
         unfinished=results.describe_unfinished(),
         synthetic=display.describe_synthetic(results.manifest["synthetic_series"]),
@@ -36,16 +35,34 @@ def write_report(results: Results, path: Path) -> Path:
         price_charts=charts.prices(results),
         position_charts=charts.positions(results),
         profit_charts=charts.profits(summary, currency),
+        feeders=feeders(results),
+        feeder_table=display.feeder_table(summary),
+        violations=display.describe_violations(summary),
         solve_charts=charts.solve_times(results),
-        style=_asset("report.css"),
-        script=_asset("report.js"),
-        plotly=get_plotlyjs(),
     )
     try:
         write_atomically(path, page)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
     return path
+
+
+def render(template: str, title: str, manifest: dict[str, Any], **content: Any) -> str:
+    """A page in the common frame, which ends with the manifest's record."""
+    from plotly.offline import get_plotlyjs
+
+    loader = FileSystemLoader(Path(__file__).parent)
+    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return pages.get_template(template).render(
+        title=title,
+        manifest=manifest,
+        scenario=manifest["scenario"],
+        scenario_text=yaml.safe_dump(manifest["scenario"], sort_keys=False, allow_unicode=True),
+        style=_asset("report.css"),
+        script=_asset("report.js"),
+        plotly=get_plotlyjs(),
+        **content,
+    )
 
 
 def _asset(name: str) -> str:
