@@ -4,21 +4,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .assessment import assess
     from .loading import bundled, load_scenario
     from .planning import solve
     from .results import IncompleteResultsWarning, Results, open_results
     from .runner import run, validate
     from .scenario import Scenario
+    from .studies import study
 
 __all__ = [
     "IncompleteResultsWarning",
     "Results",
     "Scenario",
+    "assess",
     "bundled",
     "load_scenario",
     "open_results",
     "run",
     "solve",
+    "study",
     "validate",
 ]
 
@@ -27,11 +31,13 @@ _MODULES = {
     "IncompleteResultsWarning": "results",
     "Results": "results",
     "Scenario": "scenario",
+    "assess": "assessment",
     "bundled": "loading",
     "load_scenario": "loading",
     "open_results": "results",
     "run": "runner",
     "solve": "planning",
+    "study": "studies",
     "validate": "runner",
 }
 

@@ -124,6 +124,84 @@ def solve(
 
 
 @app.command()
+def assess(
+    scenario: Source,
+    agent: Annotated[str, Option(metavar="NAME", help="The VPP to assess.")],
+    draws: Annotated[int, Option(help="Outcomes to draw.")] = 100,
+    model: Annotated[
+        str,
+        Option(metavar="weibull|errors", help="Fits to the history, or the scenario's errors."),
+    ] = "weibull",
+    penalty: Annotated[float, Option(help="Per MWh of energy or reserve not delivered.")] = 1000,
+    seed: Annotated[int | None, Option(help="Seed of the draws. Default: the scenario's.")] = None,
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Test one VPP's first-day bids out of sample."""
+    from . import assessment, terminal
+
+    result = assessment.assess(
+        scenario,
+        agent,
+        draws=draws,
+        model=model,
+        penalty=penalty,
+        seed=seed,
+        overrides=overrides or [],
+        data=data,
+    )
+    if as_json:
+        terminal.print_json(result.to_dict())
+        return
+    terminal.say(f"{agent}: {result.describe()}", "bold")
+    for table in result.tables():
+        terminal.print_table(table.as_text())
+    terminal.say("\n".join(["", *result.notes]), "yellow")
+
+
+@app.command()
+def study(
+    name: Annotated[str, Argument(metavar="NAME", help="A study that `vppsim list` names.")],
+    scenario: Annotated[
+        str | None, Option(metavar="FILE|NAME", help="In place of the study's own.")
+    ] = None,
+    agent: Annotated[
+        str | None, Option(metavar="NAME", help="In place of the study's own VPP.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Folder for the results. Default: results/study-NAME."),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Run a ready-made study; write tables and report.html."""
+    from . import studies, terminal
+
+    out = out or Path("results", f"study-{name}")
+    findings = studies.study(
+        name,
+        out,
+        scenario=scenario,
+        agent=agent,
+        overrides=overrides or [],
+        data=data,
+        overwrite=overwrite,
+        progress=True,
+    )
+    report = out / "report.html"
+    if as_json:
+        paths = {"out": str(out.absolute()), "report": str(report.absolute())}
+        terminal.print_json(paths | findings.to_dict())
+        return
+    findings.print()
+    terminal.say(f"\nResults: {out}\nReport:  {report}")
+
+
+@app.command()
 def clear(
     book: Annotated[
         Path,
@@ -174,6 +252,26 @@ def clear(
 
 
 @app.command()
+def powerflow(
+    case: Annotated[
+        Path,
+        Argument(metavar="CASE", help="MATPOWER .m, pandapower .json, or bus and line tables."),
+    ],
+    as_json: Json = False,
+) -> None:
+    """Solve a network case by AC power flow."""
+    from .. import network
+    from . import terminal
+
+    flow = network.powerflow(case)
+    terminal.say("\n".join(flow.notes), stderr=True)
+    if as_json:
+        terminal.print_json(flow.to_dict())
+    else:
+        terminal.print_power_flow(str(case), flow)
+
+
+@app.command()
 def validate(
     scenario: Source, overrides: Overrides = None, data: Data = None, as_json: Json = False
 ) -> None:
@@ -194,12 +292,14 @@ def validate(
 
 @app.command("list")
 def list_names(as_json: Json = False) -> None:
-    """Name the bundled scenarios, agents, assets and strategies."""
+    """Name the bundled scenarios, studies, agents, assets and strategies."""
     from ..agents.catalogue import catalogue
     from . import terminal
     from .loading import bundled
+    from .studies import STUDIES
 
-    groups = {"scenarios": bundled(), **catalogue()}
+    studies = {name: entry.title for name, entry in STUDIES.items()}
+    groups = {"scenarios": bundled(), "studies": studies, **catalogue()}
     if as_json:
         terminal.print_json(groups)
         return

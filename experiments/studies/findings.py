@@ -1,0 +1,141 @@
+"""A finished study: in the terminal, as JSON, and as a folder of CSV files with a page."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ...core.errors import InputError
+from .. import terminal
+from ..display import describe_synthetic
+from ..planning import _plain
+from ..report.charts import Chart
+from ..report.page import render
+from ..results import REPORT
+from ..store import write_atomically
+from ..table import Table
+from .base import Section
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+FORMAT = "vppsim-study"
+_MANIFEST = "study.json"
+
+
+@dataclass(frozen=True)
+class Findings:
+    manifest: dict[str, Any]
+    sections: list[Section]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: table.frame for name, table in self._tables.items()}
+
+    @property
+    def figures(self) -> dict[str, "Figure"]:
+        return {name: item for part in self.sections for name, item in part.figures.items()}
+
+    @property
+    def sentences(self) -> list[str]:
+        return [sentence for part in self.sections for sentence in part.sentences]
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {key: self.manifest[key] for key in ("study", "settings", "synthetic_series")}
+        about |= {"scenario": self.manifest["scenario"]["name"], "agent": self.manifest["agent"]}
+        tables = {name: table.as_records() for name, table in self._tables.items()}
+        return _plain(about | {"sentences": self.sentences, "tables": tables})
+
+    def print(self) -> None:
+        terminal.say(self.manifest["title"], "bold")
+        terminal.say(self._about)
+        terminal.say(describe_synthetic(self.manifest["synthetic_series"]), "yellow")
+        for part in self.sections:
+            for table in part.tables.values():
+                if table.shown:
+                    terminal.print_table(table.as_text())
+            terminal.say("".join(f"\n{sentence}" for sentence in part.sentences))
+
+    def write(self, out: str | Path, overwrite: bool = False) -> Path:
+        """Write a CSV file per table, report.html and study.json. Returns the report's path."""
+        folder = Path(out).expanduser()
+        files = {f"{name}.csv": table.as_csv() for name, table in self._tables.items()}
+        files[REPORT] = self._page()
+        earlier = check_folder(folder, overwrite, list(files))
+        try:
+            for name in earlier:
+                (folder / name).unlink(missing_ok=True)
+            # The manifest goes first, so that an interrupted write can still be replaced.
+            record = json.dumps(self.manifest | {"files": list(files)}, indent=2)
+            for name, text in {_MANIFEST: record + "\n", **files}.items():
+                write_atomically(folder / name, text)
+        except OSError as error:
+            raise _unusable(folder, error) from None
+        return folder / REPORT
+
+    @property
+    def _tables(self) -> dict[str, Table]:
+        return {name: table for part in self.sections for name, table in part.tables.items()}
+
+    @property
+    def _about(self) -> str:
+        scenario, agent = self.manifest["scenario"], self.manifest["agent"]
+        facts = [f"Scenario {scenario['name']}", *[f"agent {agent}"] * bool(agent)]
+        return f"{', '.join(facts)}, seed {scenario['seed']}. {scenario['description']}".strip()
+
+    def _page(self) -> str:
+        sections = [
+            {
+                "title": part.title,
+                "sentences": part.sentences,
+                "charts": [_chart(*item) for item in part.figures.items()],
+                "tables": [table.as_text() for table in part.tables.values() if table.shown],
+            }
+            for part in self.sections
+        ]
+        return render(
+            "study.html.j2",
+            self.manifest["title"],
+            self.manifest,
+            about=self._about,
+            synthetic=describe_synthetic(self.manifest["synthetic_series"]),
+            sections=sections,
+        )
+
+
+def check_folder(folder: Path, overwrite: bool, names: list[str] | None = None) -> list[str]:
+    """Make the folder, and name the earlier study's files there. Nothing else may be replaced."""
+    folder = folder.expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        present = {path.name for path in folder.iterdir()}
+    except OSError as error:
+        raise _unusable(folder, error) from None
+    try:
+        record = json.loads((folder / _MANIFEST).read_text("utf-8"))
+        earlier = present & {_MANIFEST, *record["files"]} if record["format"] == FORMAT else set()
+    except (OSError, ValueError, KeyError, TypeError):
+        earlier = set()
+    if earlier and not overwrite:
+        raise InputError(
+            f"{folder} already holds a study. Choose another --out, or add --overwrite."
+        )
+    for name in sorted(present & {_MANIFEST, REPORT, *(names or ())} - earlier):
+        raise InputError(
+            f"{folder} holds '{name}', which no study wrote, so it is not replaced. "
+            "Choose another --out."
+        )
+    return sorted(earlier - {_MANIFEST})
+
+
+def _unusable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"{folder} cannot take the results: {error.strerror}. Choose another --out.")
+
+
+def _chart(caption: str, figure: "Figure") -> Chart:
+    plain = json.loads(str(figure.to_json()))
+    # The page has its own look.
+    plain["layout"].pop("template", None)
+    return Chart(caption, plain["data"], plain["layout"])
