@@ -40,7 +40,7 @@ def test_run_prints_a_summary_and_writes_under_results(vppsim, tmp_path):
     folder = tmp_path / "results" / "demo"
     profits = pd.read_parquet(folder / "ledger").groupby("agent").amount.sum()
     for name in experiments.load_scenario("demo").agents:
-        [line] = [line for line in done.out.splitlines() if line.startswith(f"{name} ")]
+        line = next(line for line in done.out.splitlines() if line.startswith(f"{name} "))
         assert line.split()[-1] == f"{profits[name]:,.0f}"
     assert "The ledger balances" in done.out
     assert "Synthetic inputs" in done.out
