@@ -93,6 +93,8 @@ class Case:
             penalty += lost_load * total(self.vented)
         self.profit = total(map(total, self.cash.values())) - penalty
         """Before trading."""
+        self.failures = penalty - total(self.cash.get(UNSERVED, ()))
+        """The part of the costs that comes from not doing what should be done."""
 
     def reserve(self, scope: Scope, activation_minutes: float, exposed: bool = False) -> Reserve:
         """Add reserve that can be called with heat, cooling and the network's limits still met.

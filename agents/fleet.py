@@ -99,6 +99,9 @@ class Fleet(Background):
         # Held reserve sits where it displaces the least: on the dearest units.
         held_up = _in_merit_order(-cost, up, position.up)
         held_down = _in_merit_order(-cost, down, position.down)
+        if rules.type == "balancing":
+            raising = _steps(at, market, "sell", cost, up - held_up, "up")
+            return Book.join([raising, _steps(at, market, "buy", cost, down - held_down, "down")])
         if rules.type != "energy":
             price = self._column("reserve_cost") + 0 * cost
             offers = [("up", up - held_up), ("down", down - held_down)]

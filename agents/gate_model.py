@@ -1,5 +1,6 @@
 """What every optimiser's model of a gate has: a schedule, trades, and reserve behind them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -35,7 +36,7 @@ class _Holding:
     paid: Array
     """For the called energy."""
     costs: dict[str, Array]
-    """Of the called energy, by asset."""
+    """Per MWh called, by asset."""
     price: Array
 
 
@@ -43,19 +44,29 @@ class GateModel:
     """Subclasses add the income from `trades`, and maximise `profit`."""
 
     def __init__(
-        self, portfolio: Portfolio, agenda: Agenda, expects_calls: bool, later: str | None = None
+        self,
+        portfolio: Portfolio,
+        agenda: Agenda,
+        expects_calls: bool,
+        later: str | None = None,
+        model: Model | None = None,
+        commitments: Mapping[str, Any] | None = None,
     ) -> None:
+        """A subclass that brings its own `model` also settles its own imbalance and offer rules."""
         self.portfolio, self.agenda, self.expects_calls = portfolio, agenda, expects_calls
-        self.model = Model(agenda.periods, agenda.hours)
+        self.model = model or Model(agenda.periods, agenda.hours)
         root = self.model.root
         self.assets = root.child("assets", lambda x: x.conditions)
-        self.case = Case(self.assets, portfolio, expects_calls=expects_calls)
+        self.case = Case(self.assets, portfolio, commitments, expects_calls)
         self.trades = Trades(root.child("trades", lambda x: x.seen), portfolio, agenda, later)
-        imbalance = root.child("imbalance", lambda x: x.terms)
-        self.profit: Any = self.case.profit + self.trades.settle(imbalance, self.case)
-        self._per_direction: dict[str, tuple[Vector, Vector, Vector]] = {}
+        self.profit: Any = 0
+        if model is None:
+            self.trades.keep_rules()
+            imbalance = self.trades.settle(root.child("imbalance", lambda x: x.terms), self.case)
+            self.profit = self.case.profit + imbalance - self.trades.export_fee
+        self._per_direction: dict[str, tuple[Vector, ...]] = {}
 
-    def hold(self, reserve: Reserve, value_energy: bool = True) -> None:
+    def hold(self, reserve: Reserve, value_energy: bool = True, counts_calls: bool = True) -> None:
         """Back the trades with this reserve, and allow for its usual calls and customers' fees."""
         self.profit -= self.trades.back_with(reserve)
         drawn: dict[str, Any] = dict.fromkeys(reserve.assets, 0)
@@ -63,10 +74,11 @@ class GateModel:
             view = partial(_holding, direction, sign, value_energy)
             scope = self.trades.scope.child(direction, view)
             called, paid = scope.given(lambda x: x.called), scope.given(lambda x: x.paid)
-            losses, owed, counted = [], [], []
+            losses, owed, counted, costs = [], [], [], []
             for name, room in reserve.assets.items():
                 offered = getattr(room, direction)
-                cost = scope.given(lambda x, name=name: x.costs[name])
+                cost = scope.given(lambda x, name=name: x.called * x.costs[name])
+                costs.append(scope.given(lambda x, name=name: x.costs[name]) * offered)
                 drawn[name] = drawn[name] + sign * called * offered
                 losses.append((cost - paid) * offered)
                 owed.append(self.portfolio.assets[name].owners_share * offered)
@@ -76,8 +88,12 @@ class GateModel:
                 )
                 counted.append(-paid * offered if refills else losses[-1])
             loss, fee, spent = (_summed(scope, parts) for parts in (losses, owed, counted))
-            self.profit -= total(spent + scope.given(lambda x: x.price) * fee) * scope.hours
-            self._per_direction[direction] = getattr(reserve, direction), loss, fee
+            self.profit -= (
+                total(int(counts_calls) * spent + scope.given(lambda x: x.price) * fee)
+                * scope.hours
+            )
+            held = _summed(scope, [getattr(room, direction) for room in reserve.assets.values()])
+            self._per_direction[direction] = held, loss, fee, _summed(scope, costs)
         if self.expects_calls:
             self.case.expect_calls(drawn)
 
@@ -86,11 +102,31 @@ class GateModel:
     ) -> Plan:
         schedule = self.case.read(solution, outlook.conditions)
         sold = {lot: solution[self.trades.sold[key]] for key, lot in lots_of(outlook.seen).items()}
-        costs, fees = {}, {}
-        for direction, (held, loss, fee) in self._per_direction.items():
-            size = solution[held].clip(1e-9)
-            costs[direction], fees[direction] = solution[loss] / size, solution[fee] / size
-        return Plan(sold, schedule.power, record, schedule, details, costs, fees)
+        losses, fees, costs = {}, {}, {}
+        for way, (held, *parts) in self._per_direction.items():
+            losses[way], fees[way], costs[way] = (
+                solution[p] / solution[held].clip(1e-9) for p in parts
+            )
+        return Plan(sold, schedule.power, record, schedule, details, losses, fees, costs)
+
+    def duty(self) -> dict[str, Any]:
+        """The income from a capacity contract, by item. Add it once all reserve is in `trades`."""
+        if (contract := self.portfolio.capacity_contract) is None:
+            return {}
+        scope = self.trades.scope
+        hours, lacking = (
+            scope.given(lambda x: contract.applies(x.day) * x.day.hours),
+            scope.var("lacking"),
+        )
+        scope.at_most(
+            "capacity duty",
+            contract.capacity - lacking,
+            self.trades.energy + self.trades.up_offered(),
+        )
+        return {
+            "capacity fee": contract.fee * contract.capacity * total(hours),
+            "capacity penalty": -contract.penalty * total(hours * lacking),
+        }
 
 
 def _summed(scope: Scope, parts: list[Vector]) -> Vector:
@@ -105,13 +141,10 @@ def _holding(direction: str, sign: int, value_energy: bool, seen: Observation) -
             weights[lot] = 1e-6 * seen.markets[lot[0]].covers(seen.day)
     called, paid, price, whole = np.zeros((4, seen.day.periods))
     for lot, weight in weights.items():
-        market = seen.markets[lot[0]]
-        assert isinstance(market, ReserveMarket)
-        share = seen.called[lot] if market.expected_call is None else market.expected_call
-        called += weight * share
-        paid += weight * share * sign * seen.energy_price * market.pays_energy
-        price += weight * seen.prices[lot].median
+        called += weight * seen.call_share(lot)
+        paid += weight * sign * seen.call_pay(lot)
+        price += weight * seen.prices[lot].median * isinstance(seen.markets[lot[0]], ReserveMarket)
         whole += weight
     called, paid, price = (part / whole.clip(1e-12) for part in (called, paid, price))
     costs = seen.portfolio.call_costs(sign, seen.energy_price * value_energy, seen.gas_price)
-    return _Holding(called, paid, {name: called * cost for name, cost in costs.items()}, price)
+    return _Holding(called, paid, costs, price)

@@ -6,21 +6,18 @@ from typing import Any
 import mesa
 import numpy as np
 
-from ..core.arrays import Array
-from ..market.clearing import clear_book, pay, without_self_trade
+from ..core.time import Day
 from ..market.ledger import CUSTOMERS, OPERATOR
-from ..market.orders import DIRECTIONS, Book
-from ..market.products import Imbalance, Market, ReserveMarket
-from ..market.screening import refusals
+from ..market.products import BalancingMarket, Imbalance, ReserveMarket
 from .assets.base import RESERVE_FEE
+from .auction import Auction
 from .merit_order import MeritOrder
 from .observation import first_of
 from .participant import Background, Moment, Participant
 from .price_board import ESTIMATE
 from .records import Records
-from .residual import Residual
-from .settlement import Settlement
-from .vpp import Vpp
+from .settlement import EXPORT_FEE, Settlement
+from .vpp import Bid, Vpp
 
 MapTasks = Callable[[list[Callable[[], Any]]], list[Any]]
 
@@ -37,67 +34,46 @@ class MarketOperator(mesa.Agent):
         super().__init__(model)
         self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
         self.merit_order = MeritOrder(history_days)
+        self._waiting: dict[Day, dict[str, Auction]] = {}
+
+    def open_day(self, at: Moment, traders: Sequence[Participant]) -> None:
+        """Publish the merit-order estimate, before the day's first gate."""
+        if (day_ahead := first_of("energy", at.markets)) is not None:
+            estimate = self.merit_order.estimate(at, day_ahead, traders)
+            if estimate is not None:
+                at.board.publish(ESTIMATE, at.day, at.markets[day_ahead].averaged(at.day, estimate))
 
     def auction(self, at: Moment, market: str, traders: Sequence[Participant]) -> None:
         """Gather everybody's orders, then clear each direction."""
         rules, day_ahead = at.markets[market], first_of("energy", at.markets)
-        if day_ahead is not None and market == next(iter(at.markets)):
-            estimate = self.merit_order.estimate(at, day_ahead, traders)
-            if estimate is not None:
-                at.board.publish(ESTIMATE, at.day, at.markets[day_ahead].averaged(at.day, estimate))
-        books = {a.name: a.orders(at, market) for a in traders if isinstance(a, Background)}
-        vpps = [a for a in traders if isinstance(a, Vpp) and a.trades_in(rules)]
-        bids = self.map_tasks([vpp.bidding(at, market) for vpp in vpps])
-        for vpp, bid in zip(vpps, bids, strict=True):
+        if market == next(iter(at.markets)):
+            self.open_day(at, traders)
+        books: dict[Participant, Any] = {
+            agent: agent.orders(at, market) for agent in traders if isinstance(agent, Background)
+        }
+        vpps = [agent for agent in traders if isinstance(agent, Vpp) and agent.trades_in(rules)]
+        bids = dict(zip(vpps, self.map_tasks([v.bidding(at, market) for v in vpps]), strict=True))
+        for vpp, bid in bids.items():
             vpp.remember(at, market, bid)
-            books[vpp.name] = bid.book
+            books[vpp] = bid.book
             self.records.solved(at.day, market, vpp.name, bid.record)
-        fees = {vpp.name: bid.reserve_fees for vpp, bid in zip(vpps, bids, strict=True)}
-        books[OPERATOR] = _requirement(at, rules)
-
-        book, names = Book.join(books.values()), np.array(list(books), dtype=object)
-        owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
-        refused, accepted = refusals(book, rules, at.day), np.zeros(len(book))
-        by_name = {agent.name: agent for agent in traders}
-        curve = np.array([isinstance(by_name.get(name), Residual) for name in names])[owner]
-        for direction in rules.directions:
-            rows = np.flatnonzero((book.direction == DIRECTIONS.index(direction)) & (refused == ""))
-            part = book[rows]
-            accepted[rows], payment = self._clear(at, market, direction, part, curve[rows])
-            signed = np.where(part.sell, accepted[rows], -accepted[rows])
-            cell, shape = owner[rows] * at.day.periods + part.period, (len(names), at.day.periods)
-            sold, sales, purchases = (
-                np.bincount(cell, values, shape[0] * shape[1]).reshape(shape)
-                for values in (signed, payment * part.sell, payment * ~part.sell)
-            )
-            product = rules.type if direction == "none" else f"{direction} {rules.type}"
-            for index, name in enumerate(names[:-1]):
-                awarded = sold[index][rules.product_start(at.day)]
-                by_name[name].award(at.day, (market, direction), rules, awarded)
-                for item, amount in (("sales", sales), ("purchases", purchases)):
-                    self.records.pay(
-                        at.day, market, name, f"{product} {item}", amount[index], OPERATOR
-                    )
-                owed = -sales[index] * fees.get(name, {}).get(direction, 0)
-                self.records.pay(at.day, market, name, RESERVE_FEE, owed, CUSTOMERS)
+        auction = Auction(at, market, books)
+        auction.record_refusals(self.records)
+        if isinstance(rules, BalancingMarket):
+            # Nothing is accepted before delivery, but every offer must be kept ready.
+            self._waiting.setdefault(at.day, {})[market] = auction
+            for direction in rules.directions:
+                for trader, offered in auction.offered(direction).items():
+                    trader.award(at.day, (market, direction), rules, offered)
+        else:
+            self._clear(auction, bids)
         if market == day_ahead:
             self.merit_order.learn(at.day, traders)
-        self.records.add(
-            "orders",
-            market=market,
-            direction=np.array(DIRECTIONS, dtype=object)[book.direction],
-            time=at.day.times[0] + book.period * np.timedelta64(at.day.minutes, "m"),
-            agent=names[owner],
-            side=np.array(["buy", "sell"], dtype=object)[book.sell.astype(int)],
-            price=book.price,
-            quantity=book.quantity,
-            accepted=accepted,
-            refused=refused,
-        )
 
     def settle(self, at: Moment, traders: Sequence[Participant]) -> None:
         """Call reserve, have everybody deliver, and pay for the differences."""
-        settlement = Settlement(at, traders, self.imbalance, self.records)
+        waiting = self._waiting.pop(at.day, {})
+        settlement = Settlement(at, traders, self.imbalance, self.records, waiting)
         calls = settlement.calls
         outputs = {
             a.name: a.deliver(at, calls[a.name]) for a in traders if isinstance(a, Background)
@@ -108,42 +84,16 @@ class MarketOperator(mesa.Agent):
             outputs[vpp.name] = vpp.delivered(at.day, schedule, record)
         settlement.close(outputs)
 
-    def _clear(
-        self, at: Moment, market: str, direction: str, book: Book, curve: Array
-    ) -> tuple[Array, Array]:
-        """Publish the prices, and return each order's award and payment."""
-        rules, day = at.markets[market], at.day
-        pricing = rules.pricing or "uniform"
-        outcome = clear_book(
-            book, day.periods, rules.hours, pricing, rules.price_choice, rules.buyers_pay
-        )
-        if curve.any():
-            # A residual curve matches itself to set the price, but that is no trade.
-            accepted = without_self_trade(book, outcome.accepted, curve)
-            outcome = pay(book, accepted, outcome.price, rules.hours, pricing, rules.buyers_pay)
-        at.board.publish((market, direction), day, outcome.price[rules.product_start(day)])
-        at_any_price = ~book.sell & ~curve & (book.price >= rules.price_cap)
-        unfilled = ((book.quantity - outcome.accepted) * at_any_price).round(5)
-        traded = rules.opens(day)
-        self.records.add(
-            "prices",
-            market=market,
-            direction=direction,
-            time=day.times[traded],
-            price=outcome.price[traded],
-            average_price=outcome.average_price[traded],
-            volume=outcome.volume[traded],
-            unserved=np.bincount(book.period, unfilled, day.periods)[traded],
-        )
-        return outcome.accepted, outcome.payment
-
-
-def _requirement(at: Moment, rules: Market) -> Book:
-    """The operator buys reserve at any price. The need is its own choice, so it is known."""
-    if not isinstance(rules, ReserveMarket):
-        return Book.of([])
-    needs = {
-        way: rules.averaged(at.day, at.actual(getattr(rules, way))) for way in rules.directions
-    }
-    opens = rules.opens(at.day)
-    return Book.join(Book.steps("buy", rules.price_cap, needs[way] * opens, way) for way in needs)  # pyright: ignore
+    def _clear(self, auction: Auction, bids: dict[Vpp, Bid]) -> None:
+        at, market, rules = auction.at, auction.market, auction.rules
+        for direction in rules.directions:
+            # The need for reserve is the operator's own choice, so it knows the actual one.
+            need = getattr(rules, direction) if isinstance(rules, ReserveMarket) else 0.0
+            for trader, award in auction.clear(direction, at.actual(need), self.records).items():
+                unsold = award.unsold if (market, direction) == at.board.reference else None
+                trader.award(at.day, (market, direction), rules, award.sold, unsold)
+                if isinstance(trader, Vpp):
+                    owed = award.sales * bids[trader].reserve_fees.get(direction, 0)
+                    self.records.pay(at.day, market, trader.name, RESERVE_FEE, -owed, CUSTOMERS)
+                    fee = trader.spec.export_fee * np.abs(award.sales) * (rules.type == "energy")
+                    self.records.pay(at.day, market, trader.name, EXPORT_FEE, -fee, OPERATOR)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.time import Day
-from ..market.products import Lot, Market
+from ..market.products import Lot, Market, ReserveMarket
 from ..market.settlement import Position
 from .assets.base import Inputs, State
 from .forecast import Forecast
@@ -60,6 +60,32 @@ class Observation:
         if isinstance(source, str):
             return self.forecasts[source].median
         return np.full(self.day.periods, source)
+
+    def call_share(self, lot: Lot) -> Array:
+        """The energy that a MW of reserve is expected to be called for, per hour."""
+        market = self.markets[lot[0]]
+        if not isinstance(market, ReserveMarket):
+            return self.called[lot] / 2  # An offer at the median price is accepted half the time.
+        return (
+            self.called[lot]
+            if market.expected_call is None
+            else self.expected(market.expected_call)
+        )
+
+    def call_pay(self, lot: Lot) -> Array:
+        """What that energy is worth at the day-ahead price, if it is paid for."""
+        return (
+            self.call_share(lot)
+            * self.energy_price
+            * getattr(self.markets[lot[0]], "pays_energy", 1)
+        )
+
+    def pay(self, lot: Lot) -> Array:
+        """The median income per MW and hour sold, besides `call_pay`."""
+        price = self.prices[lot].median
+        if self.markets[lot[0]].type != "balancing":
+            return price
+        return self.call_share(lot) * (price - self.energy_price) * (1 if lot[1] == "up" else -1)
 
     @property
     def day_ahead(self) -> bool:

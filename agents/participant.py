@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import mesa
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, read_only
 from ..core.solver import SolveRecord
 from ..core.spec import Mistake, Spec
 from ..core.time import Day
@@ -108,8 +108,13 @@ class Participant(mesa.Agent):
     def position(self, day: Day) -> Position:
         return self._positions.get(day) or Position.empty(day.periods)
 
-    def award(self, day: Day, lot: Lot, market: Market, sold: Array) -> None:
-        self._positions[day] = self.position(day).plus(lot, market, sold)
+    def award(
+        self, day: Day, lot: Lot, market: Market, sold: Array, unsold: Array | None = None
+    ) -> None:
+        position = self.position(day).plus(lot, market, sold)
+        self._positions[day] = (
+            position if unsold is None else replace(position, unsold=read_only(unsold))
+        )
 
     def close(self, day: Day) -> None:
         """Forget a settled day."""

@@ -24,3 +24,7 @@ class Plan:
     """Per MW and hour of reserve, by direction."""
     reserve_fees: dict[str, Array] = field(default_factory=dict)
     """The share of reserve income that is owed to customers, by direction."""
+    call_costs: dict[str, Array] = field(default_factory=dict)
+    """Per MWh called, by direction."""
+    prices: dict[Lot, Array] = field(default_factory=dict)
+    """Order prices that the plan has settled itself."""

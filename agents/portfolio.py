@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from ..core.arrays import Array
 from ..core.errors import suggest
 from ..core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
+from ..market.products import CapacityContract
 from ..network import DcNetwork, Feeder
 from ..network.limits import Network
 from .assets import ASSETS
@@ -40,6 +41,10 @@ class Portfolio(Spec):
     up_per_down: Source | None = Field(
         default=None, description="Offer this many MW of up reserve for each MW of down reserve"
     )
+    export_fee: Share = Field(
+        default=0, description="Share of the price's magnitude charged on energy sold or spilled"
+    )
+    capacity_contract: CapacityContract | None = Field(default=None, description="A duty to offer")
     sustain_hours: Positive | None = Field(
         default=None,
         description="How long a reserve call must be possible, hours; by default all day",

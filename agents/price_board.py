@@ -75,7 +75,7 @@ class PriceBoard:
         rows = self._rows(lot, past, day)
         if lot == reference and day in self._published[ESTIMATE]:
             return self._published[ESTIMATE][day] + _fill(rows - self._rows(ESTIMATE, past, day), 0)
-        follows = lot != reference and (market is None or market.type == "energy")
+        follows = lot != reference and (market is None or market.type in ("energy", "balancing"))
         if follows and reference is not None:
             if not np.isfinite(rows).any():
                 return self.forecast(reference, day, now).samples

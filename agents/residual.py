@@ -80,20 +80,18 @@ class Residual(Background):
             return Book.steps(side, limited, quantity * rules.opens(at.day), way)  # pyright: ignore
 
         price = self._intraday_price(at, curve) if curve.price is None else at.actual(curve.price)
+        lower = price if curve.down_price is None else at.actual(curve.down_price)
         if not isinstance(rules, ReserveMarket):
-            width = np.diff(edges, axis=0)
-            return Book.join(
-                [steps("sell", price + move, width), steps("buy", price - move, width)]
-            )
+            width, (up, down) = np.diff(edges, axis=0), (rules.directions * 2)[:2]
+            buying = steps("buy", (lower if down == "down" else price) - move, width, down)
+            return Book.join([steps("sell", price + move, width, up), buying])
         # The operator's need is met at the given price; what others sell displaces the top steps.
         edges[-1], books = np.inf, []
-        for way in rules.directions:
-            if way == "down" and curve.down_price is not None:
-                price = at.actual(curve.down_price)
+        for way, given in zip(rules.directions, (price, lower), strict=True):
             need = rules.averaged(at.day, at.actual(getattr(rules, way)))
             width = np.diff(np.minimum(edges, need), axis=0)
             width[0] += (need > 0) * _SPARE
-            books.append(steps("sell", price - move, width, way))
+            books.append(steps("sell", given - move, width, way))
         return Book.join(books)
 
     def deliver(self, at: Moment, call: Call) -> Output:

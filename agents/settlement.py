@@ -7,31 +7,43 @@ import numpy as np
 from ..core.arrays import Array
 from ..market.ledger import CUSTOMERS, OPERATOR, SUPPLIERS
 from ..market.products import (
+    CAPACITY,
     DELIVERY,
     IMBALANCE,
     SHORTFALL,
     SURPLUS,
+    BalancingMarket,
     GasMarket,
     Imbalance,
     ReserveMarket,
+    Standby,
 )
 from ..market.settlement import imbalance_payment, spread_around, unsupplied
 from .assets.base import CUSTOMER_ITEMS
+from .auction import Auction
 from .grid_check import check_feeder
 from .participant import Background, Call, Moment, Output, Participant
 from .price_board import called_share
 from .records import Records
+from .vpp import Vpp
+
+EXPORT_FEE = "export fee"
 
 
 class Settlement:
     """Makes the calls when created; `close` settles what was then delivered."""
 
     def __init__(
-        self, at: Moment, traders: Sequence[Participant], rules: Imbalance, records: Records
+        self,
+        at: Moment,
+        traders: Sequence[Participant],
+        rules: Imbalance,
+        records: Records,
+        waiting: Mapping[str, Auction],
     ) -> None:
         self.at, self.traders, self.rules, self.records = at, traders, rules, records
         self._zero = np.zeros(at.day.periods)
-        self._reserves = {n: m for n, m in at.markets.items() if isinstance(m, ReserveMarket)}
+        self._reserves = {n: m for n, m in at.markets.items() if isinstance(m, Standby)}
         self._reference = self._reference_price()
         self._by_market: dict[str, dict[str, Array]] = {agent.name: {} for agent in traders}
         rest = (agent.unplanned(at) for agent in traders if isinstance(agent, Background))
@@ -39,6 +51,9 @@ class Settlement:
         for name, market in at.markets.items():
             if isinstance(market, ReserveMarket):
                 need = need - self._call(name, market, need)
+            elif isinstance(market, BalancingMarket):
+                wanted = need if market.need is None else at.actual(market.need)
+                need = need - self._balance(waiting[name], market.averaged(at.day, wanted).round(6))
         self.calls = {name: self._combine(calls) for name, calls in self._by_market.items()}
 
     def close(self, outputs: Mapping[str, Output]) -> None:
@@ -61,6 +76,10 @@ class Settlement:
             self._pay(IMBALANCE, agent.name, "imbalance", payment)
             self._settle_calls(agent.name, imbalance)
             self._settle_gas(agent, output)
+            if isinstance(agent, Vpp):
+                fee = agent.spec.export_fee * np.abs(surplus) * imbalance.clip(0)
+                self._pay(IMBALANCE, agent.name, EXPORT_FEE, -fee)
+                self._settle_duty(agent)
             self._record(agent, output, imbalance)
             agent.close(day)
 
@@ -80,6 +99,19 @@ class Settlement:
             net = net + sign * share * procured
         return net
 
+    def _balance(self, auction: Auction, need: Array) -> Array:
+        """Accept offers in merit order. Returns the net power called."""
+        net, name = self._zero, auction.market
+        for way, wanted in zip(
+            auction.rules.directions, (need.clip(0), (-need).clip(0)), strict=True
+        ):
+            self.at.board.publish(called_share((name, way)), self.at.day, 1.0 * (wanted > 0))
+            for trader, award in auction.clear(way, wanted, self.records).items():
+                calls = self._by_market[trader.name]
+                calls[name] = calls.get(name, self._zero) + award.sold
+                net = net + award.sold
+        return net
+
     def _combine(self, calls: Mapping[str, Array]) -> Call:
         """One net call, with the mean penalty of the markets that call in its direction."""
         net = sum(calls.values(), self._zero)
@@ -96,11 +128,20 @@ class Settlement:
         calls, net = self._by_market[agent], self.calls[agent].power
         unmet = unsupplied(net, imbalance)
         for name, weight in self._weights(calls, net).items():
-            if self._reserves[name].pays_energy:
+            market = self._reserves[name]
+            if isinstance(market, ReserveMarket) and market.pays_energy:
                 self._pay(name, agent, "called energy", calls[name] * self._reference)
+            self._pay(name, agent, "unsupplied reserve", -market.penalty * weight * unmet)
+
+    def _settle_duty(self, vpp: Vpp) -> None:
+        if (contract := vpp.spec.capacity_contract) is not None:
+            position, applies = vpp.position(self.at.day), contract.applies(self.at.day)
+            offered = position.energy + position.unsold + position.up
+            lacking = (contract.capacity - offered).round(5).clip(0)
             self._pay(
-                name, agent, "unsupplied reserve", -self._reserves[name].penalty * weight * unmet
+                CAPACITY, vpp.name, "capacity fee", applies * contract.fee * contract.capacity
             )
+            self._pay(CAPACITY, vpp.name, "capacity penalty", applies * -contract.penalty * lacking)
 
     def _settle_gas(self, agent: Participant, output: Output) -> None:
         for name, market in self.at.markets.items():

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.model import Scope, Vector, total
-from ..market.products import SHORTFALL, SURPLUS, GasMarket, Lot, Market, ReserveMarket
+from ..market.products import SHORTFALL, SURPLUS, GasMarket, Lot, Market, Standby
 from ..market.settlement import spread_around
 from .assets.base import Carrier
 from .case import Case, Reserve
 from .forecast import Forecast
 from .imbalance import Deviation, Terms
 from .observation import Observation
+from .offer_rules import keep_offer_rules
 from .portfolio import Conditions, Portfolio
 
 TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
@@ -30,6 +31,8 @@ class Slot:
 
     product: str
     periods_per_product: int
+    min_size: float
+    min_products: int
 
     @property
     def keys(self) -> list[tuple[str, str]]:
@@ -53,12 +56,14 @@ class Agenda:
     @classmethod
     def of(cls, seen: Observation) -> "Agenda":
         planned = [seen.markets[name] for name in markets_by_product(seen).values()]
-        slots = [Slot(m.type, m.minutes // seen.day.minutes) for m in planned]
+        slots = [
+            Slot(m.type, m.minutes // seen.day.minutes, m.min_size, m.min_products) for m in planned
+        ]
         holds = {name for (name, _), sold in seen.position.awards.items() if sold.any()}
         speeds = [
             market.activation_minutes
             for name, market in seen.markets.items()
-            if isinstance(market, ReserveMarket) and (name in holds or name in seen.planned)
+            if isinstance(market, Standby) and (name in holds or name in seen.planned)
         ]
         ordered = tuple(sorted(slots, key=lambda slot: slot.product))
         return cls(seen.day.periods, seen.day.hours, ordered, min(speeds, default=None))
@@ -92,14 +97,45 @@ class Trades:
     ) -> None:
         self.scope, self.portfolio = scope, portfolio
         self.sold: dict[tuple[str, str], Vector] = {}
+        self.offering: dict[tuple[str, str], Vector] = {}
+        """1 in the periods with an offer, where the model needs to know."""
         self._later = next((slot for slot in agenda.slots if slot.product == later), None)
-        for slot in agenda.slots:
-            if slot != self._later:
-                self.sold |= {key: self._add(slot, key) for key in slot.keys}
-                self._keep_ratio(slot)
+        self._slots = [slot for slot in agenda.slots if slot != self._later]
+        for slot in self._slots:
+            self.sold |= {key: self._add(slot, key) for key in slot.keys}
+            self._keep_ratio(slot)
         energy, gas = (self.sold.get((product, "none"), 0) for product in TRADED)
         self.energy = scope.given(lambda x: x.position.energy) + energy
         self.gas = scope.given(lambda x: x.position.gas) + gas
+        self.export_fee: Any = 0
+        if portfolio.export_fee and ("energy", "none") in self.sold:
+            exported = scope.var("exported")
+            scope.at_most("exported", energy, exported)
+            price = scope.given(lambda x: np.abs(x.prices[lots_of(x)["energy", "none"]].median))
+            self.export_fee = portfolio.export_fee * scope.hours * total(price * exported)
+
+    def most_reserve(self, direction: str) -> Vector:
+        return self.scope.given(partial(_most_reserve, direction))
+
+    def keep_rules(
+        self, always: str | None = None, formulate: Callable[..., Vector] = keep_offer_rules
+    ) -> None:
+        """Keep the minimum sizes and durations, and note when product `always` is offered."""
+        for slot in self._slots:
+            if slot.is_reserve and (
+                slot.min_size or slot.min_products > 1 or slot.product == always
+            ):
+                length = slot.periods_per_product
+                for key in slot.keys:
+                    most = partial(_most_per_product, key[1], length)
+                    rules = (self.sold[key][::length], slot.min_size, slot.min_products, most)
+                    self.offering[key] = formulate(self.scope.child(" ".join(key)), *rules).repeat(
+                        length
+                    )
+
+    def up_offered(self) -> Vector:
+        new = sum(sold for (_, way), sold in self.sold.items() if way == "up")
+        return self.scope.given(lambda x: x.position.up + x.position.unsold) + new
 
     def back_with(self, reserve: Reserve) -> Any:
         """Cover new reserve in full, and held reserve if possible. Returns the penalty."""
@@ -148,7 +184,7 @@ class Trades:
 
     def _most(self, slot: Slot, direction: str, seen: Observation) -> Array:
         market = _market(seen, slot)
-        need = seen.expected(getattr(market, direction)) if slot.is_reserve else self._reach(slot)
+        need = seen.expected(getattr(market, direction, self._reach(slot)))
         return market.averaged(seen.day, need * market.covers(seen.day))
 
     def _keep_ratio(self, slot: Slot) -> None:
@@ -157,6 +193,24 @@ class Trades:
             self.scope.equal(
                 "up_per_down", up, self.scope.given(lambda x: x.expected(ratio)) * down
             )
+
+
+def _most_reserve(direction: str, seen: Observation) -> Array:
+    """No schedule has more headroom than this."""
+    highest = {name: np.maximum(f.high, f.samples.max(0)) for name, f in seen.forecasts.items()}
+    conditions = seen.conditions({(a, s): (highest[s], highest[s]) for a, s, _ in seen.uncertain})
+    way = ("up", "down").index(direction)
+    speeds = [m.activation_minutes for m in seen.markets.values() if isinstance(m, Standby)]
+    rooms = (
+        np.minimum(asset.swing_limit(conditions[name]), asset.most_reserve(max(speeds))[way])
+        for name, asset in seen.portfolio.assets.items()
+        if asset.carrier == "electricity"
+    )
+    return sum(rooms, np.zeros(seen.day.periods))
+
+
+def _most_per_product(direction: str, length: int, seen: Observation) -> Array:
+    return _most_reserve(direction, seen).reshape(-1, length).min(1)
 
 
 def _market(seen: Observation, slot: Slot) -> Market:
@@ -176,7 +230,8 @@ def expected_terms(
 ) -> tuple[Terms, Terms]:
     """What power and gas imbalance are expected to be worth."""
     spill = portfolio.net("electricity", portfolio.uncontrolled(conditions)) - contracted
-    power = Terms(price(SURPLUS), price(SHORTFALL), portfolio.imbalance_aversion, spill.clip(0))
+    kept = price(SURPLUS) - portfolio.export_fee * np.abs(price(SURPLUS))
+    power = Terms(kept, price(SHORTFALL), portfolio.imbalance_aversion, spill.clip(0))
     for name, market in markets.items():
         if isinstance(market, GasMarket):
             return power, Terms(*spread_around(price((name, "none")), market.imbalance_spread))
@@ -194,13 +249,14 @@ def imbalance_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, T
     )
     planned = markets_by_product(seen)
 
-    def discourage(terms: Terms, name: str | None) -> Terms:
+    def discourage(terms: Terms, name: str | None, fee: float = 0) -> Terms:
         if name is None:
             return terms
         price: Forecast = seen.prices[name, "none"]
         traded, reach = seen.markets[name].covers(seen.day), price.high - price.low
         # Wide enough for a band around the mean as well as one around the median.
         low = np.minimum(price.low, price.mean - reach / 2) - _PREFER_TRADING
+        low = low - fee * np.abs(price.median)
         high = np.maximum(price.high, price.mean + reach / 2) + _PREFER_TRADING
         return replace(
             terms,
@@ -209,4 +265,5 @@ def imbalance_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, T
             natural_surplus=terms.natural_surplus * ~traded,
         )
 
-    return discourage(power, planned.get("energy")), discourage(gas, planned.get("gas"))
+    power = discourage(power, planned.get("energy"), seen.portfolio.export_fee)
+    return power, discourage(gas, planned.get("gas"))

@@ -81,7 +81,7 @@ class TechnicalSpec(VppSpec):
 class MultiEnergySpec(VppSpec):
     """Electricity, gas, heat and cooling together."""
 
-    default_strategy: ClassVar[str] = "symmetric"
+    default_strategy: ClassVar[str] = "four-schedule"
     type: str = "multi-energy"
 
 
@@ -129,7 +129,8 @@ class Vpp(Participant):
     def observe(self, at: Moment, market: str) -> Observation:
         position = self.position(at.day)
         reserves = [lot for lot in at.board.lots if lot[1] in ("up", "down")]
-        needs = [getattr(at.markets[name], direction) for name, direction in reserves]
+        needs = [getattr(at.markets[name], direction, None) for name, direction in reserves]
+        sources = [*self.spec.series, *needs, *self.spec.strategy.sources]
         return Observation(
             agent=self.name,
             day=at.day,
@@ -139,7 +140,7 @@ class Vpp(Participant):
             portfolio=self.spec,
             state=self._state(at.day),
             position=replace(position, awards=dict(position.awards)),
-            forecasts={s: at.forecast(s) for s in self.spec.series + needs if isinstance(s, str)},
+            forecasts={s: at.forecast(s) for s in sources if isinstance(s, str)},
             prices={lot: at.price(lot) for lot in at.board.lots},
             called={lot: at.board.usual(called_share(lot), at.day) for lot in reserves},
             memory=copy.deepcopy(self.memory),

@@ -72,7 +72,7 @@ agents:
 
   campus:
     type: multi-energy
-    strategy: {type: symmetric, budget: 0, budgets: {pv: 24}}
+    strategy: {type: four-schedule, budget: 24}
     sustain_hours: 2
     assets:
       chp: {type: chp, capacity: 24, min_power: 8, efficiency: 0.38, heat_efficiency: 0.45, cost: 4,

@@ -17,6 +17,7 @@ _OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+_LARGE = 10_000
 
 
 @dataclass(frozen=True)
@@ -61,11 +62,48 @@ def run_highs(
     **options: Any,
 ) -> Answer:
     """Solve in a fresh HiGHS on one thread, so that the answer depends on the arguments alone."""
+    limits = {"mip_rel_gap": float(gap)} | ({} if nodes is None else {"mip_max_nodes": nodes})
+    large = {"mip_lp_solver": "ipx"} if len(problem.gain) > _LARGE else {}
+    highs = _load(problem, limits | large | options)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    return _run(highs, problem)
+
+
+class Relaxation:
+    """A problem without its integrality, solved from its last basis as variables are fixed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem.relaxed()
+        # From nothing the interior point method is quicker on large models; from a basis, simplex.
+        large = len(problem.gain) > _LARGE
+        self._highs = _load(self._problem, {"solver": "ipx" if large else "simplex"})
+        self._low, self._high = problem.low.copy(), problem.high.copy()
+
+    def fix(self, columns: Array, values: Array) -> None:
+        self._low[columns] = self._high[columns] = values
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+
+    def solve(self) -> Answer:
+        answer = _run(self._highs, self._problem)
+        self._highs.setOptionValue("solver", "simplex")
+        return answer
+
+    def save(self) -> tuple[Array, Array, Any]:
+        return self._low.copy(), self._high.copy(), self._highs.getBasis()
+
+    def restore(self, saved: tuple[Array, Array, Any]) -> None:
+        self._low, self._high = saved[0].copy(), saved[1].copy()
+        every = np.arange(len(self._low), dtype=np.int32)
+        self._highs.changeColsBounds(len(every), every, self._low, self._high)
+        self._highs.setBasis(saved[2])
+
+
+def _load(problem: Problem, options: dict[str, Any]) -> Any:
     import highspy
 
     highs: Any = highspy.Highs()
-    limits = {"mip_rel_gap": float(gap)} | ({} if nodes is None else {"mip_max_nodes": nodes})
-    for option, value in (_OPTIONS | limits | options).items():
+    for option, value in (_OPTIONS | options).items():
         highs.setOptionValue(option, value)
     matrix = problem.matrix.tocsc()
     highs.passModel(
@@ -75,8 +113,10 @@ def run_highs(
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         problem.integer.astype(np.int32),
     )
-    if start is not None:
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    return highs
+
+
+def _run(highs: Any, problem: Problem) -> Answer:
     highs.run()
     status, info = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getInfo()
     stopped_early = status == "solution limit reached" and info.primal_solution_status == 2

@@ -22,6 +22,7 @@ View = tuple[Callable[[Any], Any], ...]
 """The steps from a model's data to the part that a scope reads."""
 
 T = TypeVar("T")
+TOLERANCE = 1e-6
 _KEPT_MODELS = 1024
 _kept: dict[Hashable, Any] = {}
 
@@ -78,6 +79,20 @@ class Exclusion:
     mode: Vector
 
 
+@dataclass(frozen=True)
+class Rounding:
+    """How to settle some integers from a relaxed solution. Lower stages come first."""
+
+    stage: int
+    variables: Vector
+    reads: tuple[Vector, ...]
+    choose: Callable[..., Array]
+    """From the number of the attempt and the values of `reads` to those of `variables`.
+
+    NaN leaves a variable for the next round.
+    """
+
+
 class Scope:
     """A Pyomo block, and the part of the data that it reads."""
 
@@ -85,12 +100,16 @@ class Scope:
         self.model, self.block, self.path, self._view = model, block, path, view
         self.periods, self.hours = model.periods, model.hours
 
-    def child(self, name: str, view: Callable[[Any], Any] | None = None) -> "Scope":
-        """A nested block. `view` narrows this scope's data to the child's."""
+    def child(
+        self, name: str, view: Callable[[Any], Any] | None = None, length: int = 1
+    ) -> "Scope":
+        """A nested block. `view` narrows the data; `length` of our periods make one of its own."""
         from pyomo.core import Block
 
         narrowed = self._view if view is None else (*self._view, view)
-        return Scope(self.model, self._add(name, Block()), f"{self.path}{name}: ", narrowed)
+        child = Scope(self.model, self._add(name, Block()), f"{self.path}{name}: ", narrowed)
+        child.periods, child.hours = self.periods // length, self.hours * length
+        return child
 
     def var(
         self,
@@ -194,6 +213,7 @@ class Model:
         self.rows: list[tuple[Any, bool, str, int]] = []
         """Body, whether it equals zero or is at most that, name, and period or -1."""
         self.exclusions: list[Exclusion] = []
+        self.roundings: list[Rounding] = []
         self._compiled: dict[int, tuple[Any, Terms]] = {}
         self.pyomo: Any = ConcreteModel()
         self.root = Scope(self, self.pyomo, "", ())
@@ -226,6 +246,19 @@ class Model:
         mine = rows.column == 0
         parts = rows.row[mine], rows.column[mine], rows.data[:, mine], rows.coefficient[mine]
         return Terms(rows.size, *parts)
+
+    def broken_exclusions(
+        self, data: Array, values: Array
+    ) -> list[tuple[Exclusion, Array, Array, Array]]:
+        """Each with the periods in which both flows run, and the two flows."""
+        broken = []
+        for rule in self.exclusions:
+            first, second = (
+                self.terms(f).evaluate(data, values) for f in (rule.first, rule.second)
+            )
+            if (both := np.minimum(first, second) > TOLERANCE).any():
+                broken.append((rule, both, first, second))
+        return broken
 
     def columns(self, variables: Iterable[Any]) -> Array:
         """Where these variables stand in a solution."""

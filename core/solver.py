@@ -9,9 +9,11 @@ import numpy as np
 from .arrays import Array
 from .errors import SolveError
 from .highs import Answer, Problem, run_highs
-from .model import Model
+from .model import TOLERANCE, Model
+from .rounding import dives
 
-TOLERANCE = 1e-6
+_WITHIN_REACH_OF_CUTS = 1.5
+"""This near to the gap, the solver's cuts close it sooner than another rounding would."""
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,38 @@ def problem_of(model: Model, data: Array) -> Problem:
 def solve(model: Model, data: Any, gap: float = 1e-4, nodes: int | None = None) -> Solution:
     began = time.perf_counter()
     numbers = model.read(data)
-    answer = solve_problem(model, numbers, problem_of(model, numbers), gap, nodes)
+    problem = problem_of(model, numbers)
+    if model.roundings:
+        answer = _from_rounding(model, numbers, problem, gap, nodes)
+    else:
+        answer = solve_problem(model, numbers, problem, gap, nodes)
     record = SolveRecord(answer.status, answer.objective, answer.bound, time.perf_counter() - began)
     assert answer.values is not None
     return Solution(model, numbers, answer.values, record)
+
+
+def _from_rounding(
+    model: Model, data: Array, problem: Problem, gap: float, nodes: int | None
+) -> Answer:
+    """Search only if the rounded solution is not proven good enough, and `nodes` is not 0."""
+    rounded = None
+    for found in dives(model, data, problem):
+        rounded = found if rounded is None or found.objective > rounded.objective else rounded
+        allowed = gap * max(abs(rounded.objective), 1) + 1e-6
+        if rounded.bound - rounded.objective <= allowed:
+            return replace(rounded, status="optimal", bound=max(rounded.bound, rounded.objective))
+        if nodes != 0 and rounded.bound - rounded.objective <= _WITHIN_REACH_OF_CUTS * allowed:
+            break
+    if rounded is None or rounded.values is None:
+        return solve_problem(model, data, problem, gap, nodes)
+    if nodes == 0:
+        return rounded
+    start = rounded.values.copy()
+    for rule in model.exclusions:
+        start[model.columns(rule.mode)] = model.terms(rule.first).evaluate(data, start) > TOLERANCE
+    searched = solve_problem(model, data, problem, gap, nodes, start=start)
+    best = max(searched, rounded, key=lambda answer: answer.objective)
+    return replace(best, status=searched.status, bound=min(searched.bound, rounded.bound))
 
 
 def solve_problem(
@@ -66,18 +96,13 @@ def solve_problem(
 ) -> Answer:
     """Solve, adding the binaries of `Scope.exclusive` until no exclusion is broken."""
     for attempt in range(len(model.exclusions) * 2 + 2):
-        answer = run_highs(problem, gap, nodes, **options)
+        answer = run_highs(problem, gap, nodes or None, **options)
         if answer.values is None:
             raise SolveError(_explain(model, problem, answer.status))
         integer = problem.integer.copy()
-        for rule in model.exclusions:
-            flows = (
-                model.terms(f).evaluate(data, answer.values) for f in (rule.first, rule.second)
-            )
-            both = np.minimum(*flows) > TOLERANCE
-            if both.any():
-                # A second offence would only move on to the next period, so close them all.
-                integer[model.columns(rule.mode[both] if attempt == 0 else rule.mode)] = True
+        for rule, both, *_ in model.broken_exclusions(data, answer.values):
+            # A second offence would only move on to the next period, so close them all.
+            integer[model.columns(rule.mode[both] if attempt == 0 else rule.mode)] = True
         if (integer == problem.integer).all():
             return answer
         problem = replace(problem, integer=integer)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.observation import Observation, first_of
+from ..agents.participant import Participant
 from ..agents.strategies.base import Decision, Plan
 from ..agents.vpp import Vpp, VppSpec
 from ..core.errors import InputError, suggest
@@ -55,6 +56,7 @@ def first_observation(scenario: Scenario, agent: str) -> Observation:
     first = next(iter(scenario.calendar))
     simulation = Simulation(scenario.model_copy(update={"days": 1}), prepare(scenario))
     moment = simulation.run_until(scenario.first_day, first)
+    simulation.operator.open_day(moment, simulation.select(Participant))
     (vpp,) = (vpp for vpp in simulation.select(Vpp) if vpp.name == agent)
     return vpp.observe(moment, first_of("energy", scenario.calendar) or first)
 

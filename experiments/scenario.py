@@ -15,7 +15,7 @@ from ..core.spec import Mistake, Spec, Zone, build_by_type, mistakes
 from ..core.time import Day
 from ..market.clearing import Pricing
 from ..market.ledger import OUTSIDE_ACCOUNTS
-from ..market.products import DELIVERY, IMBALANCE, MARKETS, Imbalance, Market
+from ..market.products import CAPACITY, DELIVERY, IMBALANCE, MARKETS, Imbalance, Market
 from .series import Series
 
 AnyMarket = Annotated[SerializeAsAny[Market], BeforeValidator(partial(build_by_type, MARKETS))]
@@ -59,7 +59,7 @@ class Scenario(Spec):
         found: list[Mistake] = []
         for key, names, reserved in (
             ("agents", self.agents, OUTSIDE_ACCOUNTS),
-            ("markets", self.markets, (IMBALANCE, DELIVERY)),
+            ("markets", self.markets, (CAPACITY, DELIVERY, IMBALANCE)),
         ):
             text = "the result tables use this name themselves. Choose another."
             found += [((key, name), text) for name in names if name in reserved]

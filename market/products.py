@@ -1,5 +1,6 @@
 """The rules of each market, and of imbalance settlement."""
 
+import math
 import re
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -15,6 +16,7 @@ from .orders import Direction
 Lot = tuple[str, str]
 """A market's name and a direction: the thing that has a price."""
 
+CAPACITY = "capacity"
 DELIVERY = "delivery"
 IMBALANCE = "imbalance"
 SURPLUS: Lot = (IMBALANCE, "surplus")
@@ -57,6 +59,10 @@ class Market(Spec):
     buyers_pay: BuyersPay = Field(default="average", description="What buyers pay under pay-as-bid")
     price_floor: float = Field(default=-500, description="Lowest price of an order, per MWh")
     price_cap: float = Field(default=3000, description="Highest price of an order, per MWh")
+    min_size: NonNegative = Field(default=0, description="Least that a VPP may offer at a time, MW")
+    min_minutes: NonNegative = Field(
+        default=0, description="How long a VPP's offered quantity must stay the same, minutes"
+    )
     initial_price: float = Field(
         default=50, description="Forecast while no price has been published"
     )
@@ -91,6 +97,10 @@ class Market(Spec):
     @property
     def hours(self) -> float:
         return self.minutes / 60
+
+    @property
+    def min_products(self) -> int:
+        return max(1, math.ceil(self.min_minutes / self.minutes))
 
     def covers(self, day: Day) -> Array:
         """Whether each period of the day is traded here."""
@@ -133,10 +143,33 @@ class GasMarket(Market):
     )
 
 
-class ReserveMarket(Market):
-    """Up and down capacity, bought by the operator and paid per MW and hour."""
+class Standby(Market):
+    """Power that is kept ready for the operator's call."""
 
     directions: ClassVar[tuple[Direction, ...]] = ("up", "down")
+
+    penalty: NonNegative = Field(default=100, description="Charged per MWh called and not supplied")
+    activation_minutes: Positive = Field(
+        default=15, description="Time to reach full response, minutes"
+    )
+
+
+class BalancingMarket(Standby):
+    """Energy called in merit order at delivery. Up offers sell it; down offers buy it back."""
+
+    type: str = "balancing"
+    gate: Gate = Field(default="D-1 18:00", description="Local closing time; D is the delivery day")
+    minutes: Literal[15, 30, 60] = Field(default=15, description="Length of one product, minutes")
+    pricing: Pricing | None = Field(default="pay-as-bid", description="Pricing rule")
+    buyers_pay: BuyersPay = Field(default="bid", description="What down offers pay back")
+    need: Source | None = Field(
+        default=None,
+        description="The system's shortfall, MW; by default the rest's errors, less reserve called",
+    )
+
+
+class ReserveMarket(Standby):
+    """Up and down capacity, bought by the operator and paid per MW and hour."""
 
     type: str = "reserve"
     gate: Gate = Field(default="D-1 16:00", description="Local closing time; D is the delivery day")
@@ -155,16 +188,12 @@ class ReserveMarket(Market):
         default=None,
         description="Down power called, MW; by default the rest of the system's surplus",
     )
-    penalty: NonNegative = Field(default=100, description="Charged per MWh called and not supplied")
     pays_energy: bool = Field(
         default=True,
         description="Whether called energy settles at the day-ahead price, or not at all",
     )
     expected_call: Share | None = Field(
         default=None, description="The called share that plans assume; by default the recent mean"
-    )
-    activation_minutes: Positive = Field(
-        default=15, description="Time to reach full response, minutes"
     )
 
 
@@ -176,6 +205,24 @@ class FlexibilityMarket(ReserveMarket):
     activation_minutes: Positive = Field(
         default=60, description="Time to reach full response, minutes"
     )
+
+
+class CapacityContract(Spec):
+    """A standing duty to offer energy day-ahead, or up reserve, in set hours."""
+
+    capacity: Positive = Field(description="MW to offer")
+    hours: tuple[float, float] = Field(description="Local hours of the duty: from, to")
+    fee: NonNegative = Field(default=0, description="Received per MW and hour of duty")
+    penalty: NonNegative = Field(description="Charged per MW and hour not offered")
+
+    @model_validator(mode="after")
+    def _within_the_day(self) -> Self:
+        if not 0 <= self.hours[0] < self.hours[1] <= 24:
+            raise mistakes([(("hours",), "should be [from, to], within 0 to 24.")])
+        return self
+
+    def applies(self, day: Day) -> Array:
+        return (day.clock >= self.hours[0]) & (day.clock < self.hours[1])
 
 
 class Imbalance(Spec):
@@ -214,4 +261,5 @@ MARKETS: dict[str, type[Market]] = {
     "gas": GasMarket,
     "reserve": ReserveMarket,
     "flexibility": FlexibilityMarket,
+    "balancing": BalancingMarket,
 }

@@ -5,7 +5,9 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.time import Day
 from .orders import DIRECTIONS, Book
-from .products import Market
+from .products import BalancingMarket, Market, Standby
+
+_WATT = 1e-6
 
 
 def refusals(book: Book, rules: Market, day: Day) -> Array:
@@ -15,10 +17,31 @@ def refusals(book: Book, rules: Market, day: Day) -> Array:
     faults = {
         "not a traded period": ~(inside & rules.opens(day)[book.period * inside]),
         "not a direction of this market": ~np.isin(book.direction, directions),
+        "not the side of this direction": _wrong_side(book, rules),
         f"above the price cap of {rules.price_cap:g}": book.price > rules.price_cap,
         f"below the price floor of {rules.price_floor:g}": book.price < rules.price_floor,
     }
     reasons = np.full(len(book), "", dtype=object)
     for reason, broken in reversed(faults.items()):
         reasons[broken] = reason
+    return reasons
+
+
+def _wrong_side(book: Book, rules: Market) -> Array:
+    if not isinstance(rules, Standby):
+        return np.zeros(len(book), bool)
+    buys_back = isinstance(rules, BalancingMarket) & (book.direction == DIRECTIONS.index("down"))
+    return book.sell == buys_back
+
+
+def short_or_small(book: Book, rules: Market, day: Day) -> Array:
+    """Why each of one VPP's valid orders is refused, judging its total per period and side."""
+    reasons, length = np.full(len(book), "", dtype=object), rules.minutes // day.minutes
+    kind, product = 2 * book.direction + book.sell, book.period // length
+    for rows in (kind == one for one in np.unique(kind)):
+        size = np.bincount(product[rows], book.quantity[rows], day.periods // length)
+        run = (np.abs(np.diff(size, prepend=0)) > _WATT).cumsum()
+        short, small = np.bincount(run)[run] < rules.min_products, size < rules.min_size - _WATT
+        reasons[rows & short[product]] = f"held for less than {rules.min_minutes:g} minutes"
+        reasons[rows & small[product]] = f"below the minimum size of {rules.min_size:g} MW"
     return reasons

@@ -11,18 +11,23 @@ from .products import Lot, Market
 
 @dataclass(frozen=True)
 class Position:
-    """The awards so far for one day, in MW per period. Sales are positive."""
+    """The awards so far for one day, in MW per period. Sales are positive.
+
+    A balancing offer counts as an award, because it must be kept ready.
+    """
 
     energy: Array
     gas: Array
     up: Array
     down: Array
+    unsold: Array
+    """Offered day-ahead, and not accepted."""
     awards: dict[Lot, Array] = field(default_factory=dict)
 
     @classmethod
     def empty(cls, periods: int) -> Self:
         none = read_only(np.zeros(periods))
-        return cls(none, none, none, none)
+        return cls(none, none, none, none, none)
 
     def plus(self, lot: Lot, market: Market, sold: Array) -> Self:
         total = market.type if lot[1] == "none" else lot[1]

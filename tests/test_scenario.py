@@ -80,11 +80,12 @@ def test_a_missing_data_file_says_what_it_needs_and_where_to_get_it(monkeypatch)
 
 
 def test_one_budget_replaces_all_and_exponents_are_numbers():
-    scenario = load_scenario("demo", ["agents.campus.strategy.budget=1e0"])
-    assert (
-        scenario.agents["campus"].strategy.budget,
-        scenario.agents["campus"].strategy.budgets,
-    ) == (1, {})
+    strategy = (
+        load_scenario("rvpp-reference", ["agents.authors.strategy.budget=1e0"])
+        .agents["authors"]
+        .strategy
+    )
+    assert (strategy.budget, strategy.budgets) == (1, {})
 
 
 def test_a_scenario_extends_another_by_key(tmp_path):

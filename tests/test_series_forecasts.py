@@ -135,7 +135,7 @@ def test_every_day_and_gate_around_a_clock_change(date, minutes):
         for hour in (-14, 0, 10.1, 24, 30):
             past = max(0, (day.at(hour) - day.start) // dt.timedelta(minutes=minutes))
             sun, stated = (made.forecast(name, day, day.at(hour)) for name in ("sun", "stated"))
-            assert len(sun.samples) in (1, len(stated.samples))
+            assert len(sun.samples) <= len(stated.samples) == 30
             assert not sun.samples[:, (day.clock < 5) | (day.clock > 21)].any()
             assert 0 <= sun.samples.min() <= sun.samples.max() <= 1
             for name, seen in (("sun", sun), ("stated", stated)):

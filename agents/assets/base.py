@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -40,6 +40,17 @@ class Inputs:
     medians: Mapping[str, Array]
     refill_price: float
     """What each MWh missing from a store at midnight counts against the schedule."""
+    held_back: bool = False
+    """Whether this is a day-ahead baseline, in which customers' flexibility is not used yet."""
+
+    def baseline(self, length: int) -> "Inputs":
+        """The means over products of `length` periods, with flexibility held back."""
+        values, medians = (
+            {name: series.reshape(-1, length).mean(1) for name, series in known.items()}
+            for known in (self.values, self.medians)
+        )
+        day = replace(self.day, minutes=self.day.minutes * length)
+        return replace(self, day=day, values=values, medians=medians, held_back=True)
 
     def value(self, source: float | str) -> Array:
         return self._look_up(self.values, source)
@@ -200,6 +211,14 @@ class Asset(Spec):
     def commit(self, scope: Scope) -> Any:
         """Add the decisions that all cases share. `operate` receives the result."""
         return None
+
+    def refine(self, commitment: Any, length: int) -> Any:
+        """The same commitment, with each of its periods cut into `length`."""
+        return commitment
+
+    def swing_limit(self, inputs: Inputs) -> Array:
+        """A bound on how far `power` can move in each period."""
+        return np.full(inputs.day.periods, np.ptp(self.power_range))
 
     @abstractmethod
     def operate(self, scope: Scope, commitment: Any) -> Operation: ...

@@ -52,6 +52,13 @@ class Committed(Asset):
             scope.at_most(name, vector(recent) + held, state)
         return Switching(on, start, stop, trip)
 
+    def refine(self, commitment: Switching | None, length: int) -> Switching | None:
+        if commitment is None:
+            return None
+        first = np.resize(1.0 * (np.arange(length) == 0), length * len(commitment.on))
+        on, start, stop, trip = (part.repeat(length) for part in vars(commitment).values())
+        return Switching(on, start * first, stop * first, trip)
+
     def switching_cost(self, switching: Switching) -> Vector:
         return self.start_cost * switching.start + self.stop_cost * switching.stop
 

@@ -48,6 +48,9 @@ class Generator(Committed):
     def emission_factor(self) -> float:
         return self.emissions
 
+    def swing_limit(self, inputs: Inputs) -> Array:
+        return np.full(inputs.day.periods, self.capacity - self.min_power)
+
     def commit(self, scope: Scope) -> Switching | None:
         costs, times = self.start_cost + self.stop_cost, self.min_up_hours + self.min_down_hours
         return self.switching(scope) if self.min_power or costs or times else None

@@ -6,8 +6,8 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.model import Scope
-from ...core.spec import Positive, Source
-from .base import MAX_SHARE, Carrier, Inputs, Operation
+from ...core.spec import NonNegative, Positive, Share, Source
+from .base import CUSTOMER_FEE, MAX_SHARE, Carrier, Headroom, Inputs, Operation
 from .customer import Customer
 
 
@@ -20,6 +20,10 @@ class Load(Customer):
     )
     peak: Positive = Field(description="Demand when the profile is 1, MW")
     profile: Source = Field(default=1.0, description="Demand, as a share of peak")
+    decrease: Share = Field(default=0, description="Share of demand that may be curtailed")
+    increase: Share = Field(default=0, description="Share by which demand may be raised")
+    decrease_cost: NonNegative = Field(default=0, description="Paid to customers per MWh curtailed")
+    increase_cost: NonNegative = Field(default=0, description="Paid to customers per MWh added")
 
     @property
     def carrier(self) -> Carrier:
@@ -27,7 +31,7 @@ class Load(Customer):
 
     @property
     def power_range(self) -> tuple[float, float]:
-        return -MAX_SHARE * self.peak, 0.0
+        return -MAX_SHARE * self.peak * (1 + self.increase), 0.0
 
     @property
     def sources(self) -> dict[float | str, int]:
@@ -40,8 +44,32 @@ class Load(Customer):
     def uncontrolled(self, inputs: Inputs) -> Array:
         return -self.peak * inputs.value(self.profile).clip(0, MAX_SHARE)
 
+    def swing_limit(self, inputs: Inputs) -> Array:
+        return -(self.decrease + self.increase) * self.uncontrolled(inputs)
+
+    def call_cost(self, sign: int, energy_value: float) -> float:
+        return self.decrease_cost if sign > 0 else self.increase_cost
+
     def operate(self, scope: Scope, commitment: Any) -> Operation:
-        unserved = scope.var("unserved")
-        power = scope.given(self.uncontrolled) + unserved
-        scope.at_most("demand", power, 0)
-        return Operation(power, self.sales(scope, -power), unserved)
+        unserved, wanted = scope.var("unserved"), -scope.given(self.uncontrolled)
+        # Customers are billed for what they wanted, so moving them earns the VPP no tariff.
+        operation = Operation(unserved - wanted, self.sales(scope, wanted - unserved), unserved)
+        if self.decrease or self.increase:
+            less, more = scope.var("curtailed"), scope.var("added")
+            movable = scope.given(lambda x: -self.uncontrolled(x) * (not x.held_back))
+            scope.at_most("decrease", less, self.decrease * movable)
+            scope.at_most("increase", more, self.increase * movable)
+            operation.power, operation.parts = operation.power + less - more, (less - more, wanted)
+            fees = self.decrease_cost * less + self.increase_cost * more
+            operation.cash[CUSTOMER_FEE] = -scope.hours * fees
+        scope.at_most("demand", operation.power, 0)
+        return operation
+
+    def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
+        if operation.parts is None:
+            super().reserve(scope, operation, room)
+            return
+        curtailed, wanted = operation.parts
+        scope.at_most("decrease", curtailed + room.up, self.decrease * wanted)
+        scope.at_most("increase", room.down - curtailed, self.increase * wanted)
+        scope.at_most("demand", operation.power + room.up, 0)

@@ -42,6 +42,9 @@ class Renewable(Asset):
     def uncontrolled(self, inputs: Inputs) -> Array:
         return self.capacity * inputs.value(self.profile).clip(0, 1)
 
+    def swing_limit(self, inputs: Inputs) -> Array:
+        return self.uncontrolled(inputs)
+
     def operate(self, scope: Scope, commitment: Any) -> Operation:
         power = scope.var("power", 0, self.capacity)
         curtailed = scope.given(self.uncontrolled) - power

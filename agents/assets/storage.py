@@ -114,6 +114,10 @@ class Battery(Store, Asset):
     ramp: Positive | None = Field(
         default=None, description="Fastest change within a day, MW per hour"
     )
+    neutral_reserve: bool = Field(
+        default=False,
+        description="Offer one direction at a time, with as much energy up as down over the day",
+    )
     cycles_per_day: Positive | None = Field(
         default=None, description="Most full discharges per day"
     )
@@ -143,6 +147,11 @@ class Battery(Store, Asset):
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("power", operation.power + room.up, self.power)
         scope.at_most("charge_power", room.down - operation.power, self.intake)
+        if self.neutral_reserve:
+            span = self.power + self.intake
+            scope.exclusive(room.up, span, room.down, span)
+            round_trip = self.charge_efficiency * self.discharge_efficiency
+            scope.equal("neutral_reserve", total(room.up), round_trip * total(room.down))
         drawn, added = self.swing(scope, room)
         level = operation.tracks["level"]
         self.bound_level(scope, level - drawn, level + added)

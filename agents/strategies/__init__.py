@@ -2,6 +2,7 @@
 
 from .adaptive import Adaptive, Static
 from .base import Strategy
+from .four_schedule import FourSchedule
 from .planner import Naive
 from .robust import Deterministic, Robust, Symmetric
 
@@ -12,4 +13,5 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "symmetric": Symmetric,
     "adaptive": Adaptive,
     "static": Static,
+    "four-schedule": FourSchedule,
 }

@@ -31,6 +31,11 @@ class Strategy(Spec):
     def bid(self, seen: Observation) -> Decision | Iterable[Order]:
         """Must depend on `seen` and the parameters alone."""
 
+    @property
+    def sources(self) -> list[float | str | None]:
+        """Series, besides the assets' own, whose forecasts the observation should hold."""
+        return []
+
     def objections(self, portfolio: Portfolio, markets: Mapping[str, Market]) -> list[Mistake]:
         """Why this strategy cannot serve that VPP in those markets, by key."""
         return []

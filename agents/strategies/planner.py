@@ -60,7 +60,11 @@ class Naive(Planner):
 
 class Optimiser(Planner):
     gap: float = Field(default=1e-4, ge=0, lt=1, description="Stop at this proven relative gap")
-    nodes: int | None = Field(default=None, ge=1, description="Stop after this many search nodes")
+    nodes: int | None = Field(
+        default=None,
+        ge=0,
+        description="Stop after this many search nodes; 0 keeps a rounded solution",
+    )
     on_failure: Literal["error", "naive"] = Field(
         default="error",
         description="Stop the run when a solve fails, or bid naively and record that",

@@ -20,6 +20,9 @@ def orders_for(plan: Plan, seen: Observation) -> list[Order]:
         if sold is None:
             continue
         sold = rules.averaged(seen.day, sold)
+        if rules.type == "balancing":
+            orders += _balancing(plan, seen, direction, sold)
+            continue
         if rules.type == "energy":
             steps = _cost_steps(plan, seen, sold.clip(0))
         else:
@@ -32,6 +35,16 @@ def orders_for(plan: Plan, seen: Observation) -> list[Order]:
     return orders
 
 
+def _balancing(plan: Plan, seen: Observation, direction: Direction, offer: Array) -> list[Order]:
+    rules, side = seen.rules, "sell" if direction == "up" else "buy"
+    if (asked := plan.prices.get((seen.market, direction))) is None:
+        cost = plan.call_costs[direction] * (1 if side == "sell" else -1)
+        return _orders(seen, side, direction, offer, rules.averaged(seen.day, cost))
+    asked = rules.averaged(seen.day, asked).round(2).clip(rules.price_floor, rules.price_cap)
+    periods = (t for t in seen.periods if offer[t] >= _SMALLEST)
+    return [Order(t, side, float(asked[t]), float(offer[t]), direction) for t in periods]
+
+
 def _cost_steps(plan: Plan, seen: Observation, sold: Array) -> list[tuple[Array, Array]]:
     """The dearest running unit would be the first to back down, so it is offered last."""
     rules, day, expected = seen.rules, seen.day, seen.price().median
@@ -41,7 +54,8 @@ def _cost_steps(plan: Plan, seen: Observation, sold: Array) -> list[tuple[Array,
     steps, left = [], sold
     for name in sorted(costs, key=lambda name: -costs[name].mean()):
         quantity = np.minimum(left, rules.averaged(day, plan.power[name]))
-        cost = rules.averaged(day, costs[name])
+        cost, fee = rules.averaged(day, costs[name]), seen.portfolio.export_fee
+        cost = cost / np.where(cost > 0, max(1 - fee, 0.01), 1 + fee)
         # A unit that runs at a loss in the plan does so for a reason that outlasts the hour.
         steps.append((quantity, np.where(cost < expected, cost, spilled)))
         left = left - quantity

@@ -80,7 +80,7 @@ class SingleStage(GateModel):
         super().__init__(portfolio, agenda, expects_calls=agenda.activation_minutes is not None)
         if agenda.activation_minutes is not None:
             self.hold(self.case.reserve(self.assets, agenda.activation_minutes))
-        root, profit = self.model.root, self.profit
+        root, profit = self.model.root, self.profit + total(self.duty().values())
         self.protection: Any = 0.0
         for key, sold in self.trades.sold.items():
             scope = root.child(" ".join(key), lambda x, key=key: x.bands[key])
@@ -110,7 +110,14 @@ class Deterministic(Optimiser):
 
     def outlooks(self, seen: Observation) -> list[Banded]:
         """One for each way to settle ties. As in the paper's model, the optimiser picks."""
-        bands = {key: self.band(seen, lot) for key, lot in lots_of(seen).items()}
+        none = np.zeros(seen.day.periods)
+        # A balancing offer names its own price, so what is uncertain there is only its acceptance.
+        bands = {
+            key: Band(seen.pay(lot), none, none, 0)
+            if key[0] == "balancing"
+            else self.band(seen, lot)
+            for key, lot in lots_of(seen).items()
+        }
         ways: dict[tuple[str, str], list[Stressed]] = {}
         for asset, source, harmful in seen.uncertain:
             mine = self.stress(seen, asset, seen.forecasts[source], harmful)

@@ -121,10 +121,8 @@ class _StatedTrack(_Track):
 
     def forecast(self, outlook: Outlook) -> Forecast:
         day, shifts = outlook.day, outlook.shifts[:, np.newaxis]
-        if len(shifts):
-            scores = self._all_scores[np.arange(day.start, day.stop) - shifts]
-        else:
-            scores = self._spare_scores[:, : day.stop - day.start]
+        spare = self._spare_scores[: max(0, _STATED_DAYS - len(shifts)), : day.stop - day.start]
+        scores = np.vstack([spare, self._all_scores[np.arange(day.start, day.stop) - shifts]])
         bounds = np.sort(self._value(np.array([[-_Z90], [0], [_Z90]]), day), axis=0)
         bounds, samples = (self._with_past(x, outlook) for x in (bounds, self._value(scores, day)))
         return Forecast(*map(read_only, (*bounds, samples)))
