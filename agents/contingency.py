@@ -1,5 +1,6 @@
 """The expected cost of losing any one line of a feeder (Pourghaderi et al. 2023, case V)."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +14,8 @@ from .assets.base import Headroom
 from .case import Case, network_rows
 
 _HOURS_A_YEAR = 8760
+
+Rows = list[tuple[str, dict[str, float], float]]
 
 
 class Contingency(Spec):
@@ -34,11 +37,12 @@ class Outages:
     """
 
     def __init__(self, scope: Scope, case: Case, rules: Contingency) -> None:
-        self.case, self.rules, portfolio = case, rules, case.portfolio
+        self.scope, self.case, self.rules, portfolio = scope, case, rules, case.portfolio
         assert isinstance(portfolio.network, Feeder)
         self.feeder = portfolio.network
         self.assets = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
-        self.help = case.headroom(scope.child("emergency"), np.inf, sustain=1)
+        self._usual = {str(row) for row in network_rows(portfolio)}
+        self._rooms: dict[int, dict[str, Headroom]] = {}
         self.islands: list[tuple[float, list[str]]] = []
         """The share of the time for which these assets are cut off."""
         lost = []
@@ -47,10 +51,8 @@ class Outages:
                 lost += self._outage(scope.child("-".join(line.between)), line)
         self.cost: Any = rules.value_of_lost_load * scope.hours * total(lost)
 
-    def unmet_request(
-        self, scope: Scope, spare: Vector, offered: dict[str, Vector], penalty: float
-    ) -> Any:
-        """The expected penalty when islands hold more flexibility than is `spare`."""
+    def unmet_request(self, scope: Scope, spare: Vector, offered: dict[str, Vector]) -> Any:
+        """The MWh expected to be missing when islands hold more flexibility than is `spare`."""
         unmet = []
         for share, names in self.islands:
             missing = scope.var("unmet request")
@@ -58,10 +60,10 @@ class Outages:
                 "request during an outage", sum(offered[n] for n in names), spare + missing
             )
             unmet.append(share * total(missing))
-        return penalty * total(unmet)
+        return scope.hours * total(unmet)
 
     def _outage(self, scope: Scope, line: Any) -> Iterator[Any]:
-        rules, power = self.rules, self.case.power
+        rules = self.rules
         cut_off, tied = self.feeder.after_outage(line)
         names = [name for name, asset in self.assets.items() if asset.bus in cut_off]
         if not names:
@@ -70,33 +72,37 @@ class Outages:
         alone = min(rules.switching_hours, rules.repair_hours) if tied else rules.repair_hours
         self.islands.append((rate * alone, names))
         shed = scope.var("shed in the island")
-        scope.at_most("island", -sum(power[name] + self.help[name].up for name in names), shed)
+        scope.at_most("island", -sum(self._most(name, alone) for name in names), shed)
         yield rate * alone * total(shed)
         if tied:
-            # Of several ties, the one that leaves the fewest limits within reach.
-            changed = (
-                self.case.portfolio.model_copy(update={"network": feeder}) for feeder in tied
-            )
-            rows = min(map(network_rows, changed), key=len)
+            changed = (self.case.portfolio.model_copy(update={"network": new}) for new in tied)
+            rows = min(map(network_rows, changed), key=self._overload)
             yield rate * (rules.repair_hours - alone) * self._tied(scope, rows)
 
-    def _tied(self, scope: Scope, rows: list[tuple[str, dict[str, float], float]]) -> Any:
+    def _most(self, name: str, hours: float) -> Vector:
+        """The power that an asset can keep up for that long."""
+        periods = max(1, math.ceil(hours / self.scope.hours - 1e-9))
+        if periods not in self._rooms:
+            emergency = self.scope.child("emergency")
+            self._rooms[periods] = self.case.headroom(emergency, np.inf, periods)
+        return self.case.power[name] + self._rooms[periods][name].up
+
+    def _overload(self, rows: Rows) -> float:
+        """The most MW by which the assets could break any of these limits."""
+        ranges = {name: np.array(asset.power_range) for name, asset in self.assets.items()}
+        reach = (sum(max(w * ranges[n]) for n, w in ws.items()) - bound for _, ws, bound in rows)
+        return max(reach, default=0.0)
+
+    def _tied(self, scope: Scope, rows: Rows) -> Any:
         """MW shed to keep the new feeder's limits. Output can always be tripped for free."""
-        usual = {str(row) for row in network_rows(self.case.portfolio)}
-        rows = [row for row in rows if str(row) not in usual]
+        rows = [row for row in rows if str(row) not in self._usual]
         involved = dict.fromkeys(n for _, weights, _ in rows for n in weights if weights[n])
         power: dict[str, Vector] = {}
         shed = []
         for name in involved:
             low, high = self.assets[name].power_range
-            room: Headroom = self.help[name]
-            power[name] = scope.var(name, low, high)
-            cut = scope.var("shed", 0, -low)
-            scope.at_most("reach", power[name], self.case.power[name] + room.up + cut)
-            if high <= 0 or low < 0:
-                # Demand and charging cannot be raised beyond their headroom to absorb output.
-                floor = self.case.power[name] - room.down
-                scope.at_most("reach", floor - max(high, 0), power[name])
+            power[name], cut = scope.var(name, low, high), scope.var("shed", 0, -low)
+            scope.at_most("reach", power[name], self._most(name, self.rules.repair_hours) + cut)
             shed.append(total(cut))
         for label, weights, bound in rows:
             used = [weight * power[name] for name, weight in weights.items() if weight]

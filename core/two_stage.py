@@ -114,16 +114,17 @@ class TwoStage:
         self.T = _padded(body @ sparse.diags_array(1.0 * ~later), len(self.h))
         self.B = _padded(pick @ deviations.effect, len(self.h))
         self.harm: Any = (-self.B).maximum(0).tocoo()
+        self._hard = abs(self.W[:, self.slack]).sum(axis=1) == 0
         self._row_period = periods[0][rows]
         self._column_period = np.concatenate([periods[1][later], np.full(len(elastic), -1)])
 
     def adaptive(self, gap: float, iterations: int, nodes: int | None) -> Outcome:
-        best, bound, cases = self.rule(), np.inf, []
         count, status = self.B.shape[1], "iteration limit"
+        if not count:
+            return self.static()
+        best, bound, cases = self.rule(), np.inf, []
         worst, found = self.search(best.first)
         case = worst
-        if not count:
-            return self._outcome("optimal", best, best.profit, 0, worst, found)
 
         def allowed() -> float:
             return gap * max(abs(best.profit), 1) + 1e-6
@@ -176,7 +177,7 @@ class TwoStage:
         """A bad case: price the limits, spend the budgets where that hurts most, and repeat."""
         everything = self._recourse(self.h - self.T @ first - self.harm.sum(axis=1))
         # Deviations that cost nothing now still belong in the case, or the master leans on them.
-        hint = self.harm.T @ (_duals(everything) + 1e-3)
+        hint = self.harm.tocsr().T @ (_duals(everything) + 1e-3)
         case = self.deviations.best(hint)
         answer = self.respond(first, case)
         for _ in range(_SEARCH_STEPS):
@@ -288,11 +289,12 @@ class TwoStage:
         free = np.full(len(self.c), np.inf)
         gain = self.c if gain is None else gain
         # The first stage meets its own rows only within the solver's tolerance.
-        high = limits + 1e-7 * (np.abs(limits) < 1e-6)
-        answer = run_highs(Problem(gain, 0.0, self.W, high - np.inf, high, -free, free, free < 0))
-        if answer.values is None:
-            raise SolveError(f"the second stage has no solution ({answer.status}).")
-        return answer
+        for tolerance in (0, 1e-6):
+            high = limits + tolerance * self._hard
+            problem = Problem(gain, 0.0, self.W, high - np.inf, high, -free, free, free < 0)
+            if (answer := run_highs(problem)).values is not None:
+                return answer
+        raise SolveError("the second stage has no solution.")
 
     def _with_first(
         self, gain: Array, blocks: Any, limits: Array, low: Any, fixed: Array | None = None

@@ -195,7 +195,7 @@ def test_the_full_case_has_the_published_size():
 def test_the_full_case_is_proven_and_holds_on_sampled_points():
     scenario = load_scenario("tvpp-rbts")
     strategy = scenario.agents["tvpp"].strategy
-    _, _, stages, _ = strategy.formulate(first_observation(scenario, "tvpp"))
+    stages = strategy.formulate(first_observation(scenario, "tvpp")).stages
     outcome = strategy.solve(stages)
     promise, rng = outcome.guarantee, np.random.default_rng(1)
     assert outcome.bound - promise.profit <= 0.01 * promise.profit
@@ -213,11 +213,11 @@ def test_profit_falls_with_budget_and_bounds_and_adaptive_beats_static():
     assert rbts("type=static").objective < half.objective
 
 
-def outage_cost(assets, tie=None, **rules):
+def outage_cost(assets, *ties, **rules):
     lines = [
         {"between": ["grid", bus], "r": 0, "x": 0, "length": km} for bus, km in (("a", 2), ("b", 0))
     ]
-    if tie is not None:
+    for tie in ties:
         lines.append({"between": ["a", "b"], "r": 0, "x": 0, "open": True, "rating": tie})
     network = {"type": "feeder", "kv": 11, "slack": "grid", "lines": lines}
     strategy = {"type": "adaptive", "contingency": {"failure_rate": 365} | rules}
@@ -230,8 +230,8 @@ def test_the_expected_cost_of_outages_by_hand():
     engine = {"g": ENGINE | {"bus": "a", "cost": 90}}
     assert outage_cost({}).details["outage_cost"] == pytest.approx(2 * 5 * 3 * 1000)
     assert outage_cost(engine).details["outage_cost"] == pytest.approx(2 * 5 * 1 * 1000)
-    assert outage_cost({}, tie=9).details["outage_cost"] == pytest.approx(2 * 1 * 3 * 1000)
-    assert outage_cost({}, tie=2).details["outage_cost"] == pytest.approx(2 * (3 + 4 * 1) * 1000)
+    assert outage_cost({}, 9).details["outage_cost"] == pytest.approx(2 * 1 * 3 * 1000)
+    assert outage_cost({}, 2).details["outage_cost"] == pytest.approx(2 * (3 + 4 * 1) * 1000)
 
 
 def test_a_plan_that_expects_outages_keeps_a_slow_unit_warm():
@@ -274,3 +274,94 @@ def test_all_kinds_of_vpp_compete_for_flexibility_and_are_called():
     called = tables["positions"].groupby("agent")["called"].agg(lambda x: x.abs().sum())
     assert all(sold[name] > 1 and called[name] > 0.1 for name in ("green", "town", "campus"))
     assert column(tables["prices"], "volume", market="flex").std() > 1
+
+
+def test_a_search_cut_short_does_not_pass_for_proven():
+    units = {
+        f"g{k}": ENGINE | {"capacity": size, "min_power": size, "cost": 10 + k % 3, "start_cost": 5}
+        for k, size in enumerate((3.1, 4.3, 5.9, 7.3, 8.7, 9.7))
+    }
+
+    def solved(gap):
+        strategy = {"type": "adaptive", "gap": gap}
+        return plan(units, vpp={"strategy": strategy, "export_limit": 21.05})
+
+    rough, best = solved(0.9), solved(1e-3)
+    assert rough.objective < best.objective <= rough.bound
+
+
+def test_a_single_deviation_is_enough():
+    pv = {"pv": {"type": "pv", "capacity": 3, "profile": "sun"}}
+    scenario = flexible(pv, {"sun": at_hours(0.6, 0.5, (12,))}, {"gap": 1e-7})
+    calm = solve(scenario, "vpp", {"agents.vpp.strategy.budget": 0})
+    # 0.9 MW less to turn down, at a price of 29, less half of it called at 52.
+    assert calm.objective - solve(scenario, "vpp").objective == pytest.approx(0.9 * (29 - 26))
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+def test_an_unmet_request_costs_the_same_on_any_grid(minutes):
+    def solved(share):
+        scenario = flexible({"g": ENGINE}, {}, {"request_share": share}, need=10)
+        return solve(scenario, "vpp", {f"markets.{m}.minutes": minutes for m in ("da", "flex")})
+
+    # 2 MW each way are asked of a 2 MW engine: 48 MWh are missing, and then 24 more.
+    assert (solved(0.2).details["slack"], solved(0.25).details["slack"]) == pytest.approx((48, 72))
+    assert solved(0.2).objective - solved(0.25).objective == pytest.approx(24_000)
+
+
+def test_no_more_is_asked_than_the_market_is_expected_to_take():
+    series = {"asked": at_hours(0.5, 0.2, range(24))}
+    solved = solve(flexible({"g": ENGINE}, series, {"request_share": 1}, "asked"), "vpp")
+    assert solved.details["slack"] == 0
+
+
+def test_a_short_auction_leaves_the_whole_days_flexibility_exposed():
+    pv = {"pv": {"type": "pv", "capacity": 3, "profile": "sun"}}
+    scenario = flexible(pv, {"sun": at_hours(0.6, 0.5, (8, 12))}, {"budget": 24})
+    solved = solve(scenario, "vpp", {"markets.da.window": [10, 24]})
+    assert [case["period"] for case in solved.details["worst_case"]] == [8, 12]
+
+
+def test_the_full_budget_covers_every_temperature_series():
+    series = {name: at_hours(32, 0.1, range(24)) for name in ("coast", "hill")}
+    assets = {f"{name} {k}": HVAC | {"outdoor": name} for name in series for k in (1, 2)}
+    solved = solve(flexible(assets, series, {"budget": 24, "gap": 0.5}), "vpp")
+    assert len(solved.details["worst_case"]) == 48
+
+
+def test_a_responsive_load_can_deliver_the_down_reserve_that_it_sells():
+    scenario = flexible({"r": RESPONSIVE}, {}, {}, sustain_hours=None)
+    changes = {"markets.flex.called_down": 3, "markets.flex.called_up": 0}
+    tables = simulate(scenario, changes | {"agents.vpp.strategy.value_shifted_energy": True})
+    sold = column(tables["orders"], "accepted", agent="vpp", direction="down").sum()
+    assert sold == pytest.approx(0.25 * 5)
+    assert not column(tables["ledger"], "amount", item="unsupplied reserve").any()
+
+
+def test_a_store_feeds_an_island_only_while_its_energy_lasts():
+    store = {"type": "battery", "bus": "a", "energy": 2, "power": 2, "initial_level": 1}
+    store |= {"discharge_efficiency": 1, "cost": 50}
+    # Each of the two daily faults takes 15 MWh from the town, and the store holds 2. Its help
+    # comes five times a day rather than 4.8, since the day's end cuts the last fault short.
+    expected = 2 * (15 - 2 * 5 / 4.8) * 1000
+    assert outage_cost({"s": store}).details["outage_cost"] == pytest.approx(expected)
+
+
+def test_the_stronger_of_two_ties_is_closed():
+    assert outage_cost({}, 2, 2.5).details["outage_cost"] == pytest.approx(2 * (3 + 4 * 0.5) * 1000)
+
+
+def test_the_parts_of_the_profit_add_up_with_outages():
+    details = outage_cost({}).details
+    assert details["flexibility_profit"] == pytest.approx(0, abs=1e-6)
+    assert details["lower_bound"] == pytest.approx(
+        details["energy_profit"] - details["outage_cost"]
+    )
+
+
+def test_a_store_that_offers_one_direction_at_a_time_does_so_in_the_second_stage():
+    store = {"type": "battery", "energy": 4, "power": 1, "neutral_reserve": True}
+    schedule = solve(flexible({"s": store}, {}, {}), "vpp").schedule
+    up, down = schedule["flex up"], schedule["flex down"]
+    assert min(up.sum(), down.sum()) > 1
+    assert np.minimum(up, down).max() < 1e-6

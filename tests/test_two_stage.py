@@ -91,3 +91,13 @@ def test_the_recourse_rule_promises_no_more_than_every_vertex_gives(seed):
     worst = min(stages.respond(promise.first, z).objective for z in vertices)
     assert promise.profit <= 5 + gain @ promise.first + worst + 1e-5
     assert max(stages.least_slack(promise.first, z) for z in vertices) <= promise.slack + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_unused_slack_earns_nothing(seed):
+    stages, matrix, gain, limit, *_ = example(seed)
+    second = np.hstack([matrix[:, FIRST:], -np.eye(ROWS)])
+    cost = np.concatenate([-gain[FIRST:], np.full(ROWS, PENALTY)])
+    best = -linprog(cost, second, limit, bounds=[(0, 4)] * SECOND + [(0, None)] * ROWS).fun
+    found = stages.respond(np.zeros(FIRST + SECOND), np.zeros(8))
+    assert found.objective == pytest.approx(best, abs=1e-8)

@@ -49,15 +49,17 @@ class ResponsiveLoad(Customer):
         taken, unmet = scope.var("taken", 0, self.capacity), scope.var("unmet", size=1)[0]
         used, needed = total(taken) * scope.hours, scope.number(self._needed)
         scope.at_most("energy", needed, used + unmet)
-        scope.at_most("extra", used, needed + self.extra * self.energy)
+        accepted = needed + self.extra * self.energy - used
+        scope.at_most("extra", 0, accepted)
         unserved = vector([*[0] * (scope.periods - 1), unmet / scope.hours])
-        return Operation(-taken, self.sales(scope, taken), unserved, parts=used + unmet)
+        return Operation(-taken, self.sales(scope, taken), unserved, parts=(used + unmet, accepted))
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("use", room.up, -operation.power)
         scope.at_most("capacity", room.down - operation.power, self.capacity)
-        left = operation.parts - total(room.up) * scope.hours
-        scope.at_most("energy", scope.number(self._needed), left)
+        covered, accepted = operation.parts
+        scope.at_most("energy", scope.number(self._needed), covered - total(room.up) * scope.hours)
+        scope.at_most("extra", room.accumulated(scope, room.down) * scope.hours, accepted)
 
     def _needed(self, inputs: Inputs) -> float:
         return self.energy * max(float(inputs.value(self.need).mean()), 0)

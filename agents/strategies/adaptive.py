@@ -1,7 +1,7 @@
 """Two-stage adaptive robust bidding (Pourghaderi et al. 2023), and its static counterpart."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,16 +9,18 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import kept, total
+from ...core.highs import Problem
+from ...core.model import Vector, kept, total
 from ...core.solver import Solution, SolveRecord, problem_of, solve_problem
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.products import Market
 from ...network import Feeder
 from ..contingency import Contingency, Outages
-from ..gate_model import GateModel, Outlook
+from ..gate_model import GateModel
 from ..observation import Observation
-from ..portfolio import Conditions, Portfolio
-from ..trading import Agenda, imbalance_terms, lots_of
+from ..portfolio import Portfolio
+from ..trading import Agenda, lots_of
+from ..uncertainty_set import FLEXIBILITY, Deviation, Exposed, UncertaintySet
 from .base import Plan
 from .planner import Optimiser
 
@@ -26,25 +28,6 @@ if TYPE_CHECKING:
     from ...core.two_stage import Outcome, TwoStage
 
 Group = Literal["pv", "temperature", "energy", "ev", "request"]
-FLEXIBILITY = "flexibility"
-
-
-@dataclass(frozen=True)
-class Exposed(Outlook):
-    later: Conditions
-    """What the second stage meets."""
-    request: Mapping[str, Array]
-    outage_weight: float
-
-
-@dataclass(frozen=True)
-class Deviation:
-    group: str
-    owner: str
-    series: str
-    period: int | None
-    """None for a daily quantity."""
-    sign: int
 
 
 class TwoStageModel(GateModel):
@@ -61,32 +44,58 @@ class TwoStageModel(GateModel):
     ) -> None:
         super().__init__(portfolio, agenda, False, FLEXIBILITY if waits else None)
         model, root = self.model, self.model.root
-        self.scheduled = len(model.variables)
+        scheduled = len(model.variables)
         outages = contingency and Outages(self.assets, self.case, contingency)
         self.outage_cost: Any = outages.cost if outages else 0.0
         self.first_stage, self.first_profit = len(model.variables), self.profit
+        self.outage_columns = list(range(scheduled, self.first_stage))
         self.request_rows: list[int] = []
-        self.offers = np.arange(0)
         if agenda.activation_minutes is not None:
             later = root.child("second stage", lambda x: x.later)
             reserve = self.case.reserve(later, agenda.activation_minutes, exposed=True)
             self.hold(reserve, value_energy)
-            rooms = reserve.assets
-            self.offers = model.columns(v for r in rooms.values() for v in (*r.up, *r.down))
             for direction in ("up", "down"):
-                if (sold := self.trades.sold.get((FLEXIBILITY, direction))) is not None:
-                    spare = sold - root.given(lambda x, way=direction: x.request[way])
-                    self.request_rows += range(len(model.rows), len(model.rows) + agenda.periods)
-                    root.at_most("request", 0, spare)
+                if (FLEXIBILITY, direction) in self.trades.sold:
+                    spare = self._meet_request(direction)
                     if outages:
-                        offered = {name: getattr(room, direction) for name, room in rooms.items()}
-                        self.outage_cost += outages.unmet_request(root, spare, offered, penalty)
+                        offered = {n: getattr(r, direction) for n, r in reserve.assets.items()}
+                        before = len(model.variables)
+                        self.outage_cost += penalty * outages.unmet_request(root, spare, offered)
+                        self.outage_columns += range(before, len(model.variables))
         for key, sold in self.trades.sold.items():
-            price = root.given(lambda x, key=key: x.seen.prices[lots_of(x.seen)[key]].median)
+            price = root.given(lambda x, key=key: x.seen.pay(lots_of(x.seen)[key]))
             self.profit += (income := total(price * sold) * agenda.hours)
             if key[1] == "none":
                 self.first_profit += income
+        self.profit += total(self.duty().values())
         model.maximise(self.profit - root.number(lambda x: x.outage_weight) * self.outage_cost)
+
+    def split(self, problem: Problem) -> tuple[Problem, Array]:
+        """Marks the recourse. It must be an LP, so its on/off choices join the schedule."""
+        later = np.arange(len(problem.gain)) >= self.first_stage
+        modes = self.model.columns(mode for rule in self.model.exclusions for mode in rule.mode)
+        integer = problem.integer.copy()
+        integer[modes] |= later[modes]
+        return replace(problem, integer=integer), later & ~integer
+
+    def _meet_request(self, direction: str) -> Vector:
+        """Returns the MW offered beyond the request."""
+        model, root = self.model, self.model.root
+        request = root.given(lambda x: x.request[direction])
+        spare = self.trades.sold[FLEXIBILITY, direction] - request
+        self.request_rows += range(len(model.rows), len(model.rows) + model.periods)
+        # In MWh, so that its slack costs the same on any grid.
+        root.at_most("request", 0, spare * model.hours)
+        return spare
+
+
+@dataclass(frozen=True)
+class Formulation:
+    built: TwoStageModel
+    outlook: Exposed
+    stages: "TwoStage"
+    deviations: list[Deviation]
+    """In the order of the stages' cases."""
 
 
 class Adaptive(Optimiser):
@@ -124,124 +133,65 @@ class Adaptive(Optimiser):
 
     def optimise(self, seen: Observation) -> Plan:
         began = time.perf_counter()
-        built, outlook, stages, deviations = self.formulate(seen)
-        outcome, model = self.solve(stages), built.model
+        posed = self.formulate(seen)
+        outcome, built, outlook = self.solve(posed.stages), posed.built, posed.outlook
         best = outcome.guarantee
         record = SolveRecord(outcome.status, best.profit, outcome.bound, 0.0)
-        solution = Solution(model, model.read(outlook), outcome.values, record)
-        day_ahead = float(solution[built.first_profit][0])
+        solution = Solution(built.model, built.model.read(outlook), outcome.values, record)
+        energy = float(solution[built.first_profit][0])
+        outages = _outage_cost(posed, outcome) if self.contingency else 0.0
         details = {
             "lower_bound": best.profit,
             "upper_bound": outcome.bound,
             "iterations": outcome.iterations,
-            "energy_profit": day_ahead,
-            "flexibility_profit": best.profit - day_ahead,
+            "energy_profit": energy,
+            "flexibility_profit": best.profit - energy + outlook.outage_weight * outages,
             "slack": round(float(best.slack), 6) + 0.0,
-            "worst_case": [vars(deviations[k]) for k in np.flatnonzero(outcome.worst)],
+            "worst_case": [vars(posed.deviations[k]) for k in np.flatnonzero(outcome.worst)],
         }
         if self.contingency:
-            details["outage_cost"] = _outage_cost(built, outlook, outcome.values)
+            details["outage_cost"] = outages
         record = replace(record, seconds=time.perf_counter() - began)
         return built.plan(solution, outlook, record, details)
 
     def solve(self, stages: "TwoStage") -> "Outcome":
         return stages.adaptive(self.gap, self.iterations, self.nodes)
 
-    def formulate(
-        self, seen: Observation
-    ) -> tuple[TwoStageModel, Exposed, "TwoStage", list[Deviation]]:
-        from scipy import sparse
+    def formulate(self, seen: Observation) -> Formulation:
+        from ...core.two_stage import TwoStage
 
-        from ...core.two_stage import Deviations, TwoStage
-
-        shape = (Agenda.of(seen), seen.rules.type != FLEXIBILITY, self.value_shifted_energy)
-        shape += (self.contingency, self.slack_penalty)
-        key = (TwoStageModel, seen.portfolio.fingerprint, *shape)
-        built = kept(key, lambda: TwoStageModel(seen.portfolio, *shape))
-        model, conditions = built.model, seen.conditions()
-        terms, weight = imbalance_terms(seen, conditions), self.contingency
-        request = {way: self._request(seen, way, 0) for way in ("up", "down")}
-        outlook = Exposed(
-            seen, conditions, terms, conditions, request, bool(weight and weight.anticipate)
-        )
-        data = model.read(outlook)
-        problem, row_period = problem_of(model, data), np.array([row[3] for row in model.rows])
-
-        effects: dict[Deviation, list[tuple[int, float]]] = {}
-        sizes: dict[str, set[tuple[str, int | None]]] = {}
-        soft = np.isin(np.arange(len(row_period)), built.request_rows)
-        traded = np.flatnonzero(seen.rules.covers(seen.day)).tolist()
-        for kind, moved in self._deviate(outlook):
-            periods = [None] if kind.period is None else traded
-            sizes.setdefault(kind.group, set()).update((kind.owner, t) for t in periods)
-            change = model.limits(model.read(moved, like=(outlook, data))) - problem.row_high
-            for row in np.flatnonzero(np.abs(change) > 1e-9).tolist():
-                period = None if kind.period is None else int(row_period[row])
-                if period in periods:
-                    soft[row] = True
-                    effects.setdefault(replace(kind, period=period), []).append((row, change[row]))
-        shares = {group: min(self.budgets.get(group, self.budget) / 24, 1) for group in sizes}  # pyright: ignore
-        budgets = {group: np.floor(shares[group] * len(sizes[group]) + 1e-9) for group in sizes}
-        harmful = [
-            d for d, rows in effects.items() if budgets[d.group] and min(c for _, c in rows) < 0
-        ]
-        entries = np.array([(c, row, k) for k, d in enumerate(harmful) for row, c in effects[d]])
-        change, rows, columns = entries.reshape(-1, 3).T
-        quantities: dict[Deviation, int] = {}
-        deviations = Deviations(
-            sparse.csr_array(
-                (change, (rows.astype(int), columns.astype(int))), (len(soft), len(harmful))
-            ),
-            np.array(
-                [quantities.setdefault(replace(d, sign=0), len(quantities)) for d in harmful], int
-            ),
-            np.array([list(budgets).index(d.group) for d in harmful], int),
-            np.array(list(budgets.values())),
-        )
-        later = (np.arange(len(problem.gain)) >= built.first_stage) & ~problem.integer
-        periods = row_period, np.array([variable.index() for variable in model.variables])
+        built = self._model(seen)
+        uncertainty = UncertaintySet(seen, self._budget, self.spread, self.request_share)
+        outlook = uncertainty.outlook(bool(self.contingency and self.contingency.anticipate))
+        model, data = built.model, built.model.read(outlook)
+        problem, later = built.split(problem_of(model, data))
+        effects = uncertainty.effects(model, outlook, data)
+        harmful, deviations = uncertainty.budgeted(effects, len(model.rows))
+        soft = [*built.request_rows, *(row for changes in effects.values() for row in changes)]
         stages = TwoStage(
-            *(problem, later, deviations, soft, self.slack_penalty, periods),
-            lambda extended: solve_problem(model, data, extended, self.gap / 10, self.nodes),
+            problem,
+            later=later,
+            deviations=deviations,
+            soft=np.isin(np.arange(len(model.rows)), soft),
+            penalty=self.slack_penalty,
+            periods=(
+                np.array([row[3] for row in model.rows]),
+                np.array([variable.index() for variable in model.variables]),
+            ),
+            solve=lambda wider: solve_problem(model, data, wider, self.gap / 10, self.nodes),
         )
-        return built, outlook, stages, harmful
+        return Formulation(built, outlook, stages, harmful)
 
-    def _deviate(self, outlook: Exposed) -> Iterator[tuple[Deviation, Exposed]]:
-        """Each series at a bound in all periods at once: a period's rows feel only that period."""
-        seen = outlook.seen
-        users: dict[Deviation, list[str]] = {}
-        for name, asset in seen.portfolio.assets.items():
-            for group, source, signs, shared, daily in asset.exposures:
-                for sign in signs if isinstance(source, str) else ():
-                    kind = Deviation(
-                        group, "" if shared else name, str(source), None if daily else 0, sign
-                    )
-                    users.setdefault(kind, []).append(name)
-        for kind, names in users.items():
-            moved = {kind.series: self._bound(seen, kind.series, kind.sign)}
-            later = dict(outlook.later)
-            for name in names:
-                later[name] = replace(later[name], values={**later[name].values, **moved})
-            yield kind, replace(outlook, later=later)
-        for way, request in outlook.request.items():
-            if request.any():
-                more = {**outlook.request, way: self._request(seen, way, +1)}
-                yield Deviation("request", "", way, 0, +1), replace(outlook, request=more)
+    def _model(self, seen: Observation) -> TwoStageModel:
+        waits = seen.rules.type != FLEXIBILITY
+        # `anticipate` is only data, so both of its values share a model.
+        outages = self.contingency and self.contingency.model_copy(update={"anticipate": True})
+        shape = Agenda.of(seen), waits, self.value_shifted_energy, outages
+        key = (TwoStageModel, seen.portfolio.fingerprint, *shape, self.slack_penalty)
+        return kept(key, lambda: TwoStageModel(seen.portfolio, *shape, self.slack_penalty))
 
-    def _bound(self, seen: Observation, source: float | str, sign: int) -> Array:
-        median = seen.expected(source)
-        if not isinstance(source, str) or not sign:
-            return median
-        forecast = seen.forecasts[source]
-        return median + self.spread * ((forecast.high if sign > 0 else forecast.low) - median)
-
-    def _request(self, seen: Observation, direction: str, sign: int) -> Array:
-        lot = lots_of(seen).get((FLEXIBILITY, direction))
-        if lot is None:
-            return np.zeros(seen.day.periods)
-        market = seen.markets[lot[0]]
-        need = self._bound(seen, getattr(market, direction), sign)
-        return self.request_share * need * market.covers(seen.day)
+    def _budget(self, group: Any) -> float:
+        return self.budgets.get(group, self.budget)
 
 
 class Static(Adaptive):
@@ -253,22 +203,23 @@ class Static(Adaptive):
         return stages.static()
 
 
-def _outage_cost(built: TwoStageModel, outlook: Exposed, values: Array) -> float:
-    """With the schedule and the offers as planned, and the best response to each outage."""
-    model = built.model
-    data = model.read(replace(outlook, outage_weight=1.0))
+def _outage_cost(posed: Formulation, outcome: "Outcome") -> float:
+    """In the worst case found, with its offers and the best response to each outage."""
+    built, model = posed.built, posed.built.model
+    data = model.read(posed.outlook)
     problem = problem_of(model, data)
-    fixed = np.concatenate([np.arange(built.scheduled), built.offers])
-    # Only the outages' rows matter here, and the fixed values met the others in another case.
-    free = abs(problem.matrix) @ ~np.isin(np.arange(len(values)), fixed) > 0
-    ignored = np.where(free, 0, np.inf)
+    responds = np.isin(np.arange(len(outcome.values)), built.outage_columns)
+    # Only the outages' rows matter here. The fixed values may have needed slack in the others.
+    ignored = np.where(abs(problem.matrix) @ responds > 0, 0, np.inf)
+    moved = posed.stages.deviations.effect @ outcome.worst
     cost = model.terms(built.outage_cost)
-    gain = -np.bincount(cost.column, cost.weights(data), len(values) + 1)[1:]
+    gain = -np.bincount(cost.column, cost.weights(data), len(responds) + 1)[1:]
     problem = replace(
-        problem.fixing(fixed, values[fixed]),
+        problem.fixing(~responds, outcome.values[~responds]),
         gain=gain / max(np.abs(gain).max(), 1e-12),
-        row_low=problem.row_low - ignored,
-        row_high=problem.row_high + ignored,
+        offset=0.0,
+        row_low=problem.row_low + moved - ignored,
+        row_high=problem.row_high + moved + ignored,
     )
     answer = solve_problem(model, data, problem, 1e-4, None)
     assert answer.values is not None
