@@ -13,7 +13,7 @@ from ..core.solver import Solution, SolveRecord
 from ..market.products import ReserveMarket
 from .case import Case, Reserve
 from .imbalance import Terms
-from .observation import Observation
+from .observation import Observation, first_of
 from .plan import Plan
 from .portfolio import Conditions, Portfolio
 from .trading import Agenda, Trades, lots_of
@@ -51,11 +51,12 @@ class GateModel:
         later: str | None = None,
         model: Model | None = None,
         commitments: Mapping[str, Any] | None = None,
+        scope: Scope | None = None,
     ) -> None:
         """A subclass that brings its own `model` also settles its own imbalance and offer rules."""
         self.portfolio, self.agenda, self.expects_calls = portfolio, agenda, expects_calls
         self.model = model or Model(agenda.periods, agenda.hours)
-        root = self.model.root
+        root = scope or self.model.root
         self.assets = root.child("assets", lambda x: x.conditions)
         self.case = Case(self.assets, portfolio, commitments, expects_calls)
         self.trades = Trades(root.child("trades", lambda x: x.seen), portfolio, agenda, later)
@@ -64,6 +65,9 @@ class GateModel:
             self.trades.keep_rules()
             imbalance = self.trades.settle(root.child("imbalance", lambda x: x.terms), self.case)
             self.profit = self.case.profit + imbalance - self.trades.export_fee
+            if portfolio.most_premium:
+                price = root.given(lambda x: x.seen.energy_price)
+                self.profit += total(price * self.case.premium) * agenda.hours
         self._per_direction: dict[str, tuple[Vector, ...]] = {}
 
     def hold(self, reserve: Reserve, value_energy: bool = True, counts_calls: bool = True) -> None:
@@ -113,6 +117,11 @@ class GateModel:
         """The income from a capacity contract, by item. Add it once all reserve is in `trades`."""
         if (contract := self.portfolio.capacity_contract) is None:
             return {}
+
+        def still_owed(seen: Observation) -> Array:
+            offered = seen.position.offered_in(first_of("energy", seen.markets)).round(5)
+            return contract.applies(seen.day) * (offered < contract.capacity) * seen.day.hours
+
         scope = self.trades.scope
         hours, lacking = (
             scope.given(lambda x: contract.applies(x.day) * x.day.hours),
@@ -125,7 +134,7 @@ class GateModel:
         )
         return {
             "capacity fee": contract.fee * contract.capacity * total(hours),
-            "capacity penalty": -contract.penalty * total(hours * lacking),
+            "capacity penalty": -contract.penalty * total(scope.given(still_owed) * lacking),
         }
 
 

@@ -16,6 +16,7 @@ from .observation import first_of
 from .participant import Background, Moment, Participant
 from .price_board import ESTIMATE
 from .records import Records
+from .residual import Residual
 from .settlement import EXPORT_FEE, Settlement
 from .vpp import Bid, Vpp
 
@@ -64,7 +65,9 @@ class MarketOperator(mesa.Agent):
             self._waiting.setdefault(at.day, {})[market] = auction
             for direction in rules.directions:
                 for trader, offered in auction.offered(direction).items():
-                    trader.award(at.day, (market, direction), rules, offered)
+                    # A residual's depth is the size of a market, and nobody's reserve.
+                    if not isinstance(trader, Residual):
+                        trader.award(at.day, (market, direction), rules, offered)
         else:
             self._clear(auction, bids)
         if market == day_ahead:

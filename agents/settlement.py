@@ -22,9 +22,11 @@ from ..market.settlement import imbalance_payment, spread_around, unsupplied
 from .assets.base import CUSTOMER_ITEMS
 from .auction import Auction
 from .grid_check import check_feeder
+from .observation import first_of
 from .participant import Background, Call, Moment, Output, Participant
 from .price_board import called_share
 from .records import Records
+from .supply_points import split_premium
 from .vpp import Vpp
 
 EXPORT_FEE = "export fee"
@@ -80,6 +82,8 @@ class Settlement:
                 fee = agent.spec.export_fee * np.abs(surplus) * imbalance.clip(0)
                 self._pay(IMBALANCE, agent.name, EXPORT_FEE, -fee)
                 self._settle_duty(agent)
+                for item, power in split_premium(agent.spec.supply_points, output.states).items():
+                    self._pay(DELIVERY, agent.name, item, power * self._reference)
             self._record(agent, output, imbalance)
             agent.close(day)
 
@@ -136,7 +140,9 @@ class Settlement:
     def _settle_duty(self, vpp: Vpp) -> None:
         if (contract := vpp.spec.capacity_contract) is not None:
             position, applies = vpp.position(self.at.day), contract.applies(self.at.day)
-            offered = position.energy + position.unsold + position.up
+            # Not the sum: what went unsold day-ahead may be the very MW that is offered again.
+            day_ahead = position.offered_in(first_of("energy", self.at.markets))
+            offered = np.maximum(day_ahead, position.energy + position.up)
             lacking = (contract.capacity - offered).round(5).clip(0)
             self._pay(
                 CAPACITY, vpp.name, "capacity fee", applies * contract.fee * contract.capacity

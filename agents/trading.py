@@ -127,7 +127,7 @@ class Trades:
             ):
                 length = slot.periods_per_product
                 for key in slot.keys:
-                    most = partial(_most_per_product, key[1], length)
+                    most = partial(_most_per_product, slot, key[1])
                     rules = (self.sold[key][::length], slot.min_size, slot.min_products, most)
                     self.offering[key] = formulate(self.scope.child(" ".join(key)), *rules).repeat(
                         length
@@ -135,7 +135,7 @@ class Trades:
 
     def up_offered(self) -> Vector:
         new = sum(sold for (_, way), sold in self.sold.items() if way == "up")
-        return self.scope.given(lambda x: x.position.up + x.position.unsold) + new
+        return self.scope.given(lambda x: x.position.up) + new
 
     def back_with(self, reserve: Reserve) -> Any:
         """Cover new reserve in full, and held reserve if possible. Returns the penalty."""
@@ -164,10 +164,10 @@ class Trades:
 
     def settle(self, scope: Scope, case: Case) -> Any:
         """The worth of what a case leaves unbalanced. The scope's data are `imbalance_terms`."""
-        value = Deviation(scope.child("power", lambda x: x[0]), case.export, self.energy).value
+        self.gaps = [Deviation(scope.child("power", lambda x: x[0]), case.export, self.energy)]
         if self.portfolio.uses("gas"):
-            value += Deviation(scope.child("gas", lambda x: x[1]), -case.gas, self.gas).value
-        return value
+            self.gaps.append(Deviation(scope.child("gas", lambda x: x[1]), -case.gas, self.gas))
+        return total(gap.value for gap in self.gaps)
 
     def _add(self, slot: Slot, key: tuple[str, str]) -> Vector:
         scope, length, reach = self.scope, slot.periods_per_product, self._reach(slot)
@@ -209,8 +209,9 @@ def _most_reserve(direction: str, seen: Observation) -> Array:
     return sum(rooms, np.zeros(seen.day.periods))
 
 
-def _most_per_product(direction: str, length: int, seen: Observation) -> Array:
-    return _most_reserve(direction, seen).reshape(-1, length).min(1)
+def _most_per_product(slot: Slot, direction: str, seen: Observation) -> Array:
+    most = _most_reserve(direction, seen) * _market(seen, slot).covers(seen.day)
+    return most.reshape(-1, slot.periods_per_product).min(1)
 
 
 def _market(seen: Observation, slot: Slot) -> Market:

@@ -168,6 +168,12 @@ def fix_bids(seen: Observation, strategy: Strategy) -> Bids:
         for name in markets
         if name in planned and seen.markets[name].pricing == "pay-as-bid"
     ]
+    notes += [
+        f"{name}: calls are not drawn. Offers count as accepted at the marginal price, in half "
+        "of the periods in which the system has lately needed them."
+        for name in markets
+        if seen.markets[name].type == "balancing"
+    ]
     return Bids(fixed, choices, notes)
 
 
@@ -192,7 +198,7 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
         }
         position, profit = seen.position, 0.0
         for lot, bid in bids.lots.items():
-            sold, income = _award(seen, lot, bid, prices[lot].median)
+            sold, income = _award(came, lot, bid, prices[lot].median)
             position, profit = position.plus(lot, seen.markets[lot[0]], sold), profit + income
         try:
             row = redispatch(replace(came, position=position), conditions, penalty, starts)
@@ -208,6 +214,11 @@ def _award(seen: Observation, lot: Lot, bid: Array | Book, price: Array) -> tupl
     """MW sold per period at these prices, and the income."""
     rules, day = seen.markets[lot[0]], seen.day
     price = rules.averaged(day, price)
+    if rules.type == "balancing":
+        # Only called energy is paid. The redispatch counts its day-ahead value and its cost.
+        if isinstance(bid, Book):
+            bid = np.bincount(bid.period, bid.quantity, day.periods)[rules.product_start(day)]
+        return bid, float(bid @ seen.pay(lot)) * day.hours
     if not isinstance(bid, Book):
         return bid, float(bid @ price) * day.hours
     marginal = price[bid.period]

@@ -32,8 +32,8 @@ def market_label(market: str, direction: str) -> str:
     return market if direction == "none" else f"{market} {direction}"
 
 
-def price_unit(currency: str, direction: str) -> str:
-    return f"{currency}/MW/h" if direction in ("up", "down") else f"{currency}/MWh"
+def price_unit(currency: str, market_type: str) -> str:
+    return f"{currency}/MW/h" if market_type in ("reserve", "flexibility") else f"{currency}/MWh"
 
 
 def describe_run(results: "Results") -> str:
@@ -70,9 +70,7 @@ def price_table(summary: "Summary", currency: str) -> TextTable:
     for row in _records(summary.prices):
         label = market_label(row["market"], row["direction"])
         prices = [number(row[key], 2) for key in ("mean", "min", "max", "paid")]
-        rows.append(
-            [label, price_unit(currency, row["direction"]), *prices, number(row["volume"], 1)]
-        )
+        rows.append([label, price_unit(currency, row["type"]), *prices, number(row["volume"], 1)])
         if row["untraded"] > 0:
             notes.append(f"{label}: no price in {100 * row['untraded']:.3g} % of the periods.")
         if row["unserved"] > 0:
@@ -91,7 +89,7 @@ def agent_table(summary: "Summary", currency: str) -> TextTable:
         "profit": f"Profit\n{currency}",
     }
     agents = _records(summary.agents)
-    notes = ["Totals for the run. Up and down are reserve sold."]
+    notes = ["Totals for the run. Up and down are reserve sold, and balancing offered."]
     if any(not math.isnan(row["profit_sd"]) for row in agents):
         columns["profit_sd"] = f"s.d.\n{currency}"
         notes.append("Means over replications, with the standard deviation of profit.")

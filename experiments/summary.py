@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..agents.grid_check import NO_CONVERGENCE
+from ..market.products import IMBALANCE
 from .results import Results
 
 LEDGER_TOLERANCE = 1e-9
@@ -74,8 +75,11 @@ def summarise(results: Results) -> Summary:
     counts = pd.Series([variant for variant, _ in items]).value_counts()
     item_means = _across(items).sum().reset_index()
     item_means["amount"] /= item_means.variant.map(counts)
+    price_means = _across(prices).agg({"min": "min", "max": "max", **means}).reset_index()
+    products = {name: market["type"] for name, market in scenario["markets"].items()}
+    price_means.insert(2, "type", price_means.market.map(products | {IMBALANCE: IMBALANCE}))
     return Summary(
-        _across(prices).agg({"min": "min", "max": "max", **means}).reset_index(),
+        price_means,
         agent_means,
         item_means,
         _across(solves).agg({"count": "sum", "seconds": "sum", "worst_gap": "max"}).reset_index(),

@@ -161,7 +161,9 @@ class BalancingMarket(Standby):
     gate: Gate = Field(default="D-1 18:00", description="Local closing time; D is the delivery day")
     minutes: Literal[15, 30, 60] = Field(default=15, description="Length of one product, minutes")
     pricing: Pricing | None = Field(default="pay-as-bid", description="Pricing rule")
-    buyers_pay: BuyersPay = Field(default="bid", description="What down offers pay back")
+    buyers_pay: Literal["bid"] = Field(  # pyright: ignore[reportIncompatibleVariableOverride]
+        default="bid", description="Under pay-as-bid, down offers pay back their own price"
+    )
     need: Source | None = Field(
         default=None,
         description="The system's shortfall, MW; by default the rest's errors, less reserve called",

@@ -34,6 +34,10 @@ class Position:
         summed = {total: read_only((getattr(self, total) + sold).round(9))}
         return replace(self, awards=self.awards | {lot: read_only(sold)}, **summed)
 
+    def offered_in(self, day_ahead: str | None) -> Array:
+        """Net MW offered in the day-ahead market, accepted or not; -inf until it has cleared."""
+        return self.awards.get((day_ahead or "", "none"), -np.inf) + self.unsold
+
 
 def imbalance_payment(imbalance: Array, surplus_price: Array, shortfall_price: Array) -> Array:
     """Received per hour for delivering `imbalance` MW more than contracted."""

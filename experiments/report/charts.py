@@ -46,7 +46,8 @@ def prices(results: Results) -> list[Chart]:
             if (side.price - side.average_price).abs().max() > 0.005:
                 paid = by_time.average_price.mean()
                 traces.append(steps(paid, f"{name}, as paid", colour, dash="dot"))
-        unit = price_unit(currency, rows.direction.iloc[0])
+        rules = results.manifest["scenario"]["markets"].get(market, {})
+        unit = price_unit(currency, rules.get("type", ""))
         charts.append(Chart(market, traces, over_time(f"Price ({unit})")))
     return charts
 
