@@ -1,7 +1,7 @@
 """A portfolio in one case: its assets joined by carrier balances and the network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any
 
@@ -28,6 +28,8 @@ class Schedule:
     """Per asset: `power`, and whatever else it tracks."""
     choices: dict[str, State]
     next_state: dict[str, State]
+    supply: dict[str, Array] = field(default_factory=dict)
+    """MW exported at each supply point."""
 
     @property
     def power(self) -> dict[str, Array]:
@@ -75,7 +77,10 @@ class Case:
         self.vented = scope.var("vented", high=None if portfolio.uses("heat") else 0)
         scope.equal("heat balance", self._net("heat", self.power), self.vented)
         scope.equal("cooling balance", self._net("cooling", self.power), 0)
-        self._limit_grid(scope, self.power)
+        self.supply = self._limit_grid(scope, self.power)
+        extra = {name: point.price_factor - 1 for name, point in portfolio.supply_points.items()}
+        self.premium = self._weighted(extra, self.supply)
+        """MW that earn the day-ahead price on top of the trades. It is not part of `profit`."""
 
         if not expects_calls:
             self.expect_calls({})
@@ -150,7 +155,8 @@ class Case:
             next_state[name] = asset.next_state(tracks[name], conditions[name])
         cash = {item: solution[amount] for item, amount in self.cash.items()}
         export, gas, emissions = (solution[v] for v in (self.export, self.gas, self.emissions))
-        return Schedule(export, gas, emissions, cash, tracks, choices, next_state)
+        supply = {name: solution[flow] for name, flow in self.supply.items()}
+        return Schedule(export, gas, emissions, cash, tracks, choices, next_state, supply)
 
     def _follow(
         self, scope: Scope, electric: dict[str, Vector], thermal: dict[str, Headroom]
@@ -167,7 +173,8 @@ class Case:
         elif self.portfolio.uses("heat"):
             scope.at_most("heat balance", -self.vented, self._net("heat", change))
 
-    def _limit_grid(self, scope: Scope, power: Mapping[str, Vector]) -> None:
+    def _limit_grid(self, scope: Scope, power: Mapping[str, Vector]) -> dict[str, Vector]:
+        """Returns the MW exported at each supply point."""
         portfolio, export = self.portfolio, self._net("electricity", power)
         if portfolio.export_limit is not None:
             scope.at_most("export_limit", export, portfolio.export_limit)
@@ -175,9 +182,13 @@ class Case:
             scope.at_most("generating capacity", export, portfolio.generating_capacity)
         if portfolio.import_limit is not None:
             scope.at_most("import_limit", -portfolio.import_limit, export)
+        supply = {n: scope.var(n, -p.limit, p.limit) for n, p in portfolio.supply_points.items()}
+        if supply:
+            scope.equal("supply points", sum(supply.values()), export)
         rows = kept(("network", portfolio.fingerprint), lambda: network_rows(portfolio))
         for name, weights, bound in rows:
-            scope.at_most(name, self._weighted(weights, power), bound)
+            scope.at_most(name, self._weighted(weights, {**power, **supply}), bound)
+        return supply
 
     def _net(self, carrier: Carrier, power: Mapping[str, Vector]) -> Vector:
         assets = self.portfolio.assets
@@ -189,20 +200,24 @@ class Case:
 
 
 def network_rows(portfolio: Portfolio) -> list[tuple[str, dict[str, float], float]]:
-    """The network's limits on the assets' power, less those that no schedule could reach."""
+    """The network's limits on the assets and supply points, less those that none could reach."""
     assets = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
     if portfolio.network is None or not assets:
         return []
     limits = portfolio.network.limits()
     at = [limits.buses.index(a.bus) if a.bus is not None else 0 for a in assets.values()]
     reactive = np.tan(np.arccos([asset.power_factor for asset in assets.values()]))
-    weights = (limits.active[:, at] + limits.reactive[:, at] * reactive).round(12)
-    low, high = np.transpose([asset.power_range for asset in assets.values()])
+    points = portfolio.supply_points
+    injected = limits.active[:, at] + limits.reactive[:, at] * reactive
+    exported = limits.active[:, [limits.buses.index(point.bus) for point in points.values()]]
+    weights = np.hstack([injected, -exported]).round(12)
+    ranges = [asset.power_range for asset in assets.values()]
+    low, high = np.transpose(ranges + [(-point.limit, point.limit) for point in points.values()])
     reachable = np.maximum(weights * low, weights * high).sum(1) > limits.bound
     rows = []
     for row in np.flatnonzero(reachable):
         # In MW of the most influential asset, so that solver tolerances mean the same in all rows.
         scale = np.abs(weights[row]).max() or 1.0
-        scaled = dict(zip(assets, (weights[row] / scale).tolist(), strict=True))
+        scaled = dict(zip([*assets, *points], (weights[row] / scale).tolist(), strict=True))
         rows.append((limits.names[row], scaled, float(limits.bound[row] / scale)))
     return rows

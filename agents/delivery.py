@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import SolveError
-from ..core.model import Model, kept
+from ..core.model import Model, kept, total
 from ..core.solver import SolveRecord, solve
 from ..core.time import Day
 from .case import Case, Schedule
@@ -32,6 +32,8 @@ class Delivery:
     """MW sold, so negative."""
     power_terms: Terms
     gas_terms: Terms
+    day_ahead_price: Array | float = 0.0
+    """What the supply points' price factors apply to."""
 
     def __call__(self) -> tuple[Schedule, SolveRecord]:
         day = self.day
@@ -52,6 +54,8 @@ class Delivery:
         if self.portfolio.uses("gas"):
             gas = root.child("gas", lambda x: x.gas_terms)
             value += Deviation(gas, -case.gas, root.given(lambda x: x.gas)).value
+        if self.portfolio.most_premium:
+            value += total(root.given(lambda x: x.day_ahead_price) * case.premium) * root.hours
         model.maximise(case.profit + value)
         return model, case
 

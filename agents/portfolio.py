@@ -12,6 +12,7 @@ from ..core.errors import suggest
 from ..core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
 from ..market.products import CapacityContract
 from ..network import DcNetwork, Feeder
+from ..network.dc import SupplyPoint
 from ..network.limits import Network
 from .assets import ASSETS
 from .assets.base import Asset, Carrier, Inputs
@@ -66,6 +67,8 @@ class Portfolio(Spec):
             if asset.bus is not None and asset.bus not in buses:
                 remedy = suggest(asset.bus, buses) if buses else "Add a network, or drop the key."
                 found.append((("assets", name, "bus"), f"no bus is named '{asset.bus}'. {remedy}"))
+        for name in self.assets.keys() & self.supply_points:
+            found.append((("assets", name), "is the name of a supply point. Rename the asset."))
         for carrier in ("heat", "cooling"):
             ends = {
                 name: [asset.flows.get(carrier, 0) * end for end in asset.power_range]
@@ -94,6 +97,16 @@ class Portfolio(Spec):
     def generating_capacity(self) -> float:
         electric = (a for a in self.assets.values() if a.carrier == "electricity")
         return sum(asset.rating for asset in electric if asset.power_range[1] > 0)
+
+    @property
+    def supply_points(self) -> dict[str, SupplyPoint]:
+        points = self.network.supply_points if isinstance(self.network, DcNetwork) else ()
+        return {point.name: point for point in points}
+
+    @property
+    def most_premium(self) -> float:
+        """A bound on the magnitude of `Case.premium`, MW."""
+        return sum((abs(p.price_factor - 1) * p.limit for p in self.supply_points.values()), 0.0)
 
     def span(self, carrier: Carrier) -> float:
         """The widest swing of a carrier that the assets could make together, MW."""

@@ -55,6 +55,9 @@ class VppSpec(Portfolio, AgentSpec):
             found.append(
                 (("assets",), "burn gas, but no market sells it. Add a market of type gas.")
             )
+        if self.most_premium and first_of("energy", markets) is None:
+            text = "have price factors, but there is no day-ahead price. Add an energy market."
+            found.append((("network", "supply_points"), text))
         return found
 
     @property
@@ -164,7 +167,8 @@ class Vpp(Participant):
         owed = position.energy + call.power
         terms = expected_terms(spec, at.markets, lambda lot: at.price(lot).median, conditions, owed)
         traded = (position.energy, call.power, call.penalty, position.gas)
-        return Delivery(self.name, at.day, spec, conditions, *traded, *terms)
+        price = at.price(at.board.reference).median if at.board.reference else 0.0
+        return Delivery(self.name, at.day, spec, conditions, *traded, *terms, price)
 
     def delivered(self, day: Day, schedule: Schedule, record: SolveRecord) -> Output:
         self._measured = schedule.next_state
@@ -177,6 +181,7 @@ class Vpp(Participant):
                     flows |= {(name, c): factor * values for c, factor in asset.flows.items()}
                 else:
                     states[name, quantity] = values
+        states |= {(name, "export"): flow for name, flow in schedule.supply.items()}
         totals = (schedule.export, schedule.gas, schedule.emissions)
         return Output(*totals, schedule.cash, flows, states, record)
 

@@ -5,7 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ..core.spec import NonNegative, Positive, Spec
+from ..core.errors import suggest
+from ..core.spec import Mistake, NonNegative, Positive, Spec, mistakes
 from .limits import Bus, Limits, Network, require_connected
 
 
@@ -15,13 +16,32 @@ class DcLine(Spec):
     rating: Positive | None = Field(default=None, description="Limit each way, MW")
 
 
+class SupplyPoint(Spec):
+    """A connection to the grid upstream (Shafiekhani et al. 2022, eq. 16)."""
+
+    bus: Bus = Field(description="Where it joins the network")
+    limit: Positive = Field(description="Most power each way, MW")
+    price_factor: Positive = Field(
+        default=1, description="Its price, as a multiple of the day-ahead price"
+    )
+
+    @property
+    def name(self) -> str:
+        return f"supply point {self.bus}"
+
+
 class DcNetwork(Network):
     """A network, meshed or not, with lossless flows that follow the angle differences."""
 
     type: str = "dc"
-    slack: Bus = Field(description="The bus where the VPP's trade is delivered; its angle is 0")
+    slack: Bus = Field(
+        description="The bus with angle 0; without supply points, the trade is delivered there"
+    )
     lines: tuple[DcLine, ...] = Field(min_length=1, description="The lines")
     base_mva: Positive = Field(default=100, description="Base of the reactances, MVA")
+    supply_points: tuple[SupplyPoint, ...] = Field(
+        default=(), description="Connections among which the VPP splits its export freely"
+    )
 
     @model_validator(mode="after")
     def _is_connected(self) -> Self:
@@ -32,6 +52,20 @@ class DcNetwork(Network):
         if joints and not nx.is_forest(joints):
             loop = ", ".join(edge[0] for edge in nx.find_cycle(joints))
             raise ValueError(f"buses {loop} form a loop without reactance. Give a line some.")
+        return self
+
+    @model_validator(mode="after")
+    def _points_have_buses(self) -> Self:
+        buses = sorted({bus for line in self.lines for bus in line.between})
+        found: list[Mistake] = []
+        for index, point in enumerate(self.supply_points):
+            key = ("supply_points", index, "bus")
+            if point.bus not in buses:
+                found.append((key, f"no bus is named '{point.bus}'. {suggest(point.bus, buses)}"))
+            elif any(point.bus == other.bus for other in self.supply_points[:index]):
+                found.append((key, f"bus '{point.bus}' has a supply point already. Merge them."))
+        if found:
+            raise mistakes(found)
         return self
 
     def limits(self) -> Limits:
