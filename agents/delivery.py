@@ -10,6 +10,7 @@ from ..core.model import Model, kept, total
 from ..core.solver import SolveRecord, solve
 from ..core.time import Day
 from .case import Case, Schedule
+from .emission_cap import EmissionCap, excess_penalty
 from .imbalance import Deviation, Terms
 from .portfolio import Conditions, Portfolio
 
@@ -34,10 +35,17 @@ class Delivery:
     gas_terms: Terms
     day_ahead_price: Array | float = 0.0
     """What the supply points' price factors apply to."""
+    emission_cap: EmissionCap | None = None
 
     def __call__(self) -> tuple[Schedule, SolveRecord]:
         day = self.day
-        key = ("delivery", self.portfolio.fingerprint, day.periods, day.hours)
+        key = (
+            "delivery",
+            self.portfolio.fingerprint,
+            day.periods,
+            day.hours,
+            self.emission_cap is None,
+        )
         model, case = kept(key, self._build)
         try:
             solution = solve(model, self)
@@ -48,7 +56,7 @@ class Delivery:
     def _build(self) -> tuple[Model, Case]:
         model = Model(self.day.periods, self.day.hours)
         root = model.root
-        case = Case(root.child("assets", Delivery._refillable), self.portfolio)
+        case = Case(root.child("assets", Delivery._refillable), self.portfolio, keeps_margin=False)
         owed = root.given(lambda x: x.energy + x.called)
         value = Deviation(root.child("power", Delivery._with_penalty), case.export, owed).value
         if self.portfolio.uses("gas"):
@@ -56,6 +64,8 @@ class Delivery:
             value += Deviation(gas, -case.gas, root.given(lambda x: x.gas)).value
         if self.portfolio.most_premium:
             value += total(root.given(lambda x: x.day_ahead_price) * case.premium) * root.hours
+        if self.emission_cap is not None:
+            value -= excess_penalty(root.child("own", lambda x: x.emission_cap), case)
         model.maximise(case.profit + value)
         return model, case
 

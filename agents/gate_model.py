@@ -43,6 +43,8 @@ class _Holding:
 class GateModel:
     """Subclasses add the income from `trades`, and maximise `profit`."""
 
+    keeps_margin = True
+
     def __init__(
         self,
         portfolio: Portfolio,
@@ -58,7 +60,7 @@ class GateModel:
         self.model = model or Model(agenda.periods, agenda.hours)
         root = scope or self.model.root
         self.assets = root.child("assets", lambda x: x.conditions)
-        self.case = Case(self.assets, portfolio, commitments, expects_calls)
+        self.case = Case(self.assets, portfolio, commitments, expects_calls, self.keeps_margin)
         self.trades = Trades(root.child("trades", lambda x: x.seen), portfolio, agenda, later)
         self.profit: Any = 0
         if model is None:
@@ -155,5 +157,6 @@ def _holding(direction: str, sign: int, value_energy: bool, seen: Observation) -
         price += weight * seen.prices[lot].median * isinstance(seen.markets[lot[0]], ReserveMarket)
         whole += weight
     called, paid, price = (part / whole.clip(1e-12) for part in (called, paid, price))
-    costs = seen.portfolio.call_costs(sign, seen.energy_price * value_energy, seen.gas_price)
+    energy_price = seen.energy_price * value_energy
+    costs = seen.portfolio.call_costs(sign, energy_price, seen.gas_price, seen.expected)
     return _Holding(called, paid, costs, price)

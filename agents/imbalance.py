@@ -1,6 +1,7 @@
 """Departing from the contract, as an optimiser sees it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,12 +24,19 @@ class Deviation:
     """The scope's data are `Terms`."""
 
     def __init__(self, scope: Scope, delivered: Vector, contracted: Vector) -> None:
-        natural, forced, shortfall = (scope.var(n) for n in ("natural", "surplus", "shortfall"))
-        self.amount = natural + forced - shortfall
-        scope.equal("imbalance", delivered - contracted, self.amount)
+        self._parts = natural, forced, shortfall = [
+            scope.var(n) for n in ("natural", "surplus", "shortfall")
+        ]
+        self.size = natural + forced + shortfall
+        scope.equal("imbalance", delivered - contracted, natural + forced - shortfall)
         scope.at_most("natural surplus", natural, scope.given(lambda x: x.natural_surplus))
+        self.value = self.worth(scope)
+
+    def worth(self, scope: Scope) -> Any:
+        """On the terms that are this scope's data."""
+        natural, forced, shortfall = self._parts
         # Never above the shortfall price, or a surplus and a shortfall together would pay.
         paid = scope.given(lambda x: np.minimum(x.surplus, x.shortfall))
         charged, aversion = scope.given(lambda x: x.shortfall), scope.number(lambda x: x.aversion)
         worth = paid * (natural + forced) - charged * shortfall - aversion * (forced + shortfall)
-        self.value = total(worth) * scope.hours
+        return total(worth) * scope.hours

@@ -12,6 +12,7 @@ from ..core.time import Day
 from ..market.products import Lot, Market, ReserveMarket
 from ..market.settlement import Position
 from .assets.base import Inputs, State
+from .emission_cap import EmissionCap
 from .forecast import Forecast
 from .portfolio import Conditions, Portfolio
 
@@ -41,6 +42,8 @@ class Observation:
     called: Mapping[Lot, Array]
     """The share of a reserve award that has lately been called."""
     memory: Mapping[str, Any]
+    emission_cap: EmissionCap | None = None
+    """If an earlier plan for this day has set one."""
 
     @property
     def rules(self) -> Market:
@@ -86,6 +89,12 @@ class Observation:
         if self.markets[lot[0]].type != "balancing":
             return price
         return self.call_share(lot) * (price - self.energy_price) * (1 if lot[1] == "up" else -1)
+
+    @property
+    def income(self) -> float:
+        """What the day's awards so far bring in, at the marginal prices."""
+        awards = self.position.awards.items()
+        return sum(float(self.pay(lot) @ sold) for lot, sold in awards) * self.day.hours
 
     @property
     def day_ahead(self) -> bool:

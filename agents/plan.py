@@ -7,6 +7,15 @@ from ..core.arrays import Array
 from ..core.solver import SolveRecord
 from ..market.products import Lot
 from .case import Schedule
+from .emission_cap import EmissionCap
+
+
+@dataclass(frozen=True)
+class Curve:
+    """MW to sell at each price, both rising down the rows; one column per period."""
+
+    prices: Array
+    quantities: Array
 
 
 @dataclass(frozen=True)
@@ -28,3 +37,7 @@ class Plan:
     """Per MWh called, by direction."""
     prices: dict[Lot, Array] = field(default_factory=dict)
     """Order prices that the plan has settled itself."""
+    curves: dict[Lot, Curve] = field(default_factory=dict)
+    """Offered in place of `sold`."""
+    emission_cap: EmissionCap | None = None
+    """Binds the day's later gates and its delivery."""

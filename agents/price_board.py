@@ -77,12 +77,8 @@ class PriceBoard:
             return self._published[ESTIMATE][day] + _fill(rows - self._rows(ESTIMATE, past, day), 0)
         follows = lot != reference and (market is None or market.type in ("energy", "balancing"))
         if follows and reference is not None:
-            if not np.isfinite(rows).any():
-                return self.forecast(reference, day, now).samples
-            if day in self._published[reference]:
-                today = self.forecast(reference, day, now).median
-                spreads = rows - self._rows(reference, past, day)
-                return today + _fill(spreads, 0.0)
+            spreads = rows - self._rows(reference, past, day)
+            return self.forecast(reference, day, now).median + _fill(spreads, 0.0)
         return _fill(rows, market.initial_price if market else 0.0)
 
     def _past(self, lot: Lot, day: Day) -> list[Day]:

@@ -17,6 +17,7 @@ from ..market.products import Market
 from .assets.base import Inputs, State
 from .case import Schedule
 from .delivery import Delivery
+from .emission_cap import EmissionCap
 from .observation import Observation, first_of
 from .participant import AgentSpec, Call, Moment, Output, Participant
 from .portfolio import AnyNetwork, Portfolio
@@ -97,6 +98,7 @@ class Bid:
     record: SolveRecord | None
     schedule: Schedule | None
     reserve_fees: Mapping[str, Array]
+    emission_cap: EmissionCap | None = None
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,9 @@ class Bidding:
         book = Book.of(decision.orders)
         if plan is None:
             return Bid(book, decision.memory, None, None, {})
-        return Bid(book, decision.memory, plan.record, plan.schedule, plan.reserve_fees)
+        return Bid(
+            book, decision.memory, plan.record, plan.schedule, plan.reserve_fees, plan.emission_cap
+        )
 
 
 class Vpp(Participant):
@@ -124,6 +128,7 @@ class Vpp(Participant):
         self.memory: Mapping[str, Any] = {}
         self._measured: Mapping[str, State] = {}
         self._expected: dict[Day, Mapping[str, State]] = {}
+        self._caps: dict[Day, EmissionCap] = {}
         self._choices: dict[Day, Mapping[str, State]] = {}
 
     def trades_in(self, market: Market) -> bool:
@@ -147,6 +152,7 @@ class Vpp(Participant):
             prices={lot: at.price(lot) for lot in at.board.lots},
             called={lot: at.board.usual(called_share(lot), at.day) for lot in reserves},
             memory=copy.deepcopy(self.memory),
+            emission_cap=self._caps.get(at.day),
         )
 
     def bidding(self, at: Moment, market: str) -> Bidding:
@@ -155,6 +161,8 @@ class Vpp(Participant):
     def remember(self, at: Moment, market: str, bid: Bid) -> None:
         if bid.memory is not None:
             self.memory = bid.memory
+        if bid.emission_cap is not None:
+            self._caps[at.day] = bid.emission_cap
         if bid.schedule is not None:
             self._expected[at.day.plus(1)] = bid.schedule.next_state
         if market == first_of("energy", at.markets):
@@ -168,12 +176,14 @@ class Vpp(Participant):
         terms = expected_terms(spec, at.markets, lambda lot: at.price(lot).median, conditions, owed)
         traded = (position.energy, call.power, call.penalty, position.gas)
         price = at.price(at.board.reference).median if at.board.reference else 0.0
-        return Delivery(self.name, at.day, spec, conditions, *traded, *terms, price)
+        cap = self._caps.get(at.day)
+        return Delivery(self.name, at.day, spec, conditions, *traded, *terms, price, cap)
 
     def delivered(self, day: Day, schedule: Schedule, record: SolveRecord) -> Output:
         self._measured = schedule.next_state
         self._expected.pop(day.plus(1), None)
         self._choices.pop(day, None)
+        self._caps.pop(day, None)
         flows, states = {}, {}
         for name, asset in self.spec.assets.items():
             for quantity, values in schedule.tracks[name].items():

@@ -3,8 +3,11 @@
 from .adaptive import Adaptive, Static
 from .base import Strategy
 from .four_schedule import FourSchedule
+from .igdt import IgdtOpportunity, IgdtRobust
+from .pareto import Pareto
 from .planner import Naive
 from .robust import Deterministic, Robust, Symmetric
+from .stochastic import PRobust, Stochastic
 
 STRATEGIES: dict[str, type[Strategy]] = {
     "naive": Naive,
@@ -14,4 +17,9 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "adaptive": Adaptive,
     "static": Static,
     "four-schedule": FourSchedule,
+    "stochastic": Stochastic,
+    "p-robust": PRobust,
+    "igdt-robust": IgdtRobust,
+    "igdt-opportunity": IgdtOpportunity,
+    "pareto": Pareto,
 }

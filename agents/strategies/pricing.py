@@ -7,7 +7,7 @@ from ...market.orders import Direction, Order, Side
 from ...market.products import SHORTFALL, SURPLUS
 from ..observation import Observation
 from ..odds import limit_price
-from .base import Plan
+from ..plan import Curve, Plan
 
 _SMALLEST = 1e-6
 
@@ -22,6 +22,9 @@ def orders_for(plan: Plan, seen: Observation) -> list[Order]:
         sold = rules.averaged(seen.day, sold)
         if rules.type == "balancing":
             orders += _balancing(plan, seen, direction, sold)
+            continue
+        if (curve := plan.curves.get((seen.market, direction))) is not None:
+            orders += _curve_steps(plan, seen, curve)
             continue
         if rules.type == "energy":
             steps = _cost_steps(plan, seen, sold.clip(0))
@@ -43,6 +46,21 @@ def _balancing(plan: Plan, seen: Observation, direction: Direction, offer: Array
     asked = rules.averaged(seen.day, asked).round(2).clip(rules.price_floor, rules.price_cap)
     periods = (t for t in seen.periods if offer[t] >= _SMALLEST)
     return [Order(t, side, float(asked[t]), float(offer[t]), direction) for t in periods]
+
+
+def _curve_steps(plan: Plan, seen: Observation, curve: Curve) -> list[Order]:
+    """Each quantity holds until halfway to the next price, so no planned price is a tie."""
+    sales, purchases, orders = curve.quantities.clip(0), (-curve.quantities).clip(0), []
+    for quantity, cost in _cost_steps(plan, seen, sales[0]):
+        orders += _orders(seen, "sell", "none", quantity, np.minimum(cost, curve.prices[0] - 0.01))
+    halfway = (curve.prices[1:] + curve.prices[:-1]) / 2
+    for price, more, less in zip(
+        halfway, np.diff(sales, axis=0), -np.diff(purchases, axis=0), strict=True
+    ):
+        orders += _orders(seen, "sell", "none", more, price) + _orders(
+            seen, "buy", "none", less, price
+        )
+    return orders + _orders(seen, "buy", "none", purchases[-1], _willingness_to_pay(seen))
 
 
 def _cost_steps(plan: Plan, seen: Observation, sold: Array) -> list[tuple[Array, Array]]:

@@ -86,7 +86,10 @@ class SingleStage(GateModel):
             scope = root.child(" ".join(key), lambda x, key=key: x.bands[key])
             income, protection = protected_income(scope, sold)
             profit, self.protection = profit + income, self.protection + protection
-        self.model.maximise(profit - self.protection)
+        self.model.maximise(self.objective(profit - self.protection))
+
+    def objective(self, profit: Any) -> Any:
+        return profit
 
 
 class Deterministic(Optimiser):

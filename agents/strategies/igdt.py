@@ -1,0 +1,170 @@
+"""Information-gap robustness and opportunity against prices (Shafiekhani et al. 2022)."""
+
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Array
+from ...core.errors import SolveError
+from ...core.model import Scope, Vector, kept, total
+from ...core.solver import Solution, solve
+from ...core.spec import NonNegative
+from ..observation import Observation, first_of
+from ..plan import Plan
+from ..portfolio import Portfolio
+from ..trading import Agenda, lots_of
+from .robust import Banded, Deterministic, SingleStage
+
+_MOST_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Horizon(Banded):
+    xi: float = 0.0
+
+
+class GapModel(SingleStage):
+    """Profit when every price is off by the share ξ of its magnitude, for or against the VPP."""
+
+    def __init__(self, portfolio: Portfolio, agenda: Agenda, sign: int) -> None:
+        self.sign = sign
+        super().__init__(portfolio, agenda)
+
+    def objective(self, profit: Any) -> Any:
+        root, scope = self.model.root, self.trades.scope
+        self.nominal = profit + scope.number(lambda x: x.income)
+        # Imbalance follows the energy price, always for the worse, or it would be a way round it.
+        gaps = zip(
+            self.trades.gaps, (lambda x: x.energy_price, lambda x: x.gas_price), strict=False
+        )
+        moved = [
+            -total(scope.given(lambda x, price=price: np.abs(price(x))) * gap.size)
+            for gap, price in gaps
+        ]
+        for key, sold in self.trades.sold.items():
+            price = scope.given(lambda x, key=key: np.abs(x.pay(lots_of(x)[key])))
+            size = (
+                self._magnitude(scope, sold)
+                if key[0] == "energy"
+                else -sold
+                if key[0] == "gas"
+                else sold
+            )
+            moved.append(self.sign * total(price * size))
+        self.slope = root.var("profit per unit of xi", None, size=1)
+        root.equal("exposure", self.slope[0], total(moved) * scope.hours)
+        return self.nominal + root.number(lambda x: x.xi) * self.slope[0]
+
+    def _magnitude(self, scope: Scope, sold: Vector) -> Vector:
+        """|MW exposed to the price|. Only a gain from it needs binaries."""
+        long, short = scope.var("long"), scope.var("short")
+        premium = (
+            scope.given(lambda x: not x.cleared(first_of("energy", x.markets))) * self.case.premium
+        )
+        scope.equal("exposure", long - short, sold + premium)
+        if self.sign > 0:
+            sells = scope.var("sells", binary=True)
+            scope.at_most("side", long, scope.given(partial(_most_exposed, +1)) * sells)
+            scope.at_most("side", short, scope.given(partial(_most_exposed, -1)) * (1 - sells))
+        return long + short
+
+
+def _most_exposed(side: int, seen: Observation) -> Array:
+    """As tight as the forecast allows, because the search depends on it."""
+    portfolio, conditions, most = seen.portfolio, seen.conditions(), -side * seen.position.energy
+    for name, asset in portfolio.assets.items():
+        if asset.carrier == "electricity":
+            end = side * asset.power_range[side > 0]
+            if asset.sources:
+                inputs = conditions[name]
+                end = np.minimum(end, side * asset.uncontrolled(inputs) + asset.swing_limit(inputs))
+            most = most + end
+    return (most + portfolio.most_premium).clip(0)
+
+
+class _InfoGap(Deterministic):
+    sign: ClassVar[int]
+
+    @property
+    def share(self) -> float:
+        raise NotImplementedError
+
+    def optimise(self, seen: Observation) -> Plan:
+        """Dinkelbach's steps: a schedule meets the target at some ξ; the next beats it there."""
+        began, agenda, portfolio = time.perf_counter(), Agenda.of(seen), seen.portfolio
+        key = (GapModel, portfolio.fingerprint, agenda, self.sign)
+        built = kept(key, lambda: GapModel(portfolio, agenda, self.sign))
+        outlook = Horizon(**vars(self.outlooks(seen)[0]))
+
+        def best_at(xi: float) -> Solution:
+            return solve(built.model, replace(outlook, xi=xi), self.gap, self.nodes)
+
+        best = best_at(0.0)
+        neutral = best.record.objective
+        target = neutral + self.sign * self.share * abs(neutral)
+        xi = 0.0
+        if target != neutral:
+            best, xi = self._search(built, best_at, best, target)
+        nominal = float(best[built.nominal][0])
+        details = {"xi": xi, "risk_neutral_profit": neutral, "forecast_profit": nominal}
+        details["critical_profit" if self.sign < 0 else "target_profit"] = target
+        record = replace(best.record, seconds=time.perf_counter() - began)
+        return built.plan(best, outlook, record, details)
+
+    def _search(
+        self, built: GapModel, best_at: Any, best: Solution, target: float
+    ) -> tuple[Solution, float]:
+        def meets_at(solution: Solution) -> float:
+            slope = float(solution[built.slope][0])
+            lacking = target - float(solution[built.nominal][0])
+            return lacking / slope if self.sign * slope > 1e-6 else np.inf
+
+        # At ξ = 0 nothing keeps the exposure exact, so it is measured a hair's breadth further.
+        best = best_at(1e-4)
+        if self.sign > 0 and np.isinf(meets_at(best)):
+            best = best_at(1.0)
+        for _ in range(_MOST_STEPS):
+            if np.isinf(xi := meets_at(best)):
+                return best, xi
+            found = best_at(xi)
+            if found.record.objective <= target + self.gap * max(abs(target), 1) + 1e-6:
+                record = replace(
+                    found.record, objective=target, bound=max(found.record.bound, target)
+                )
+                return replace(best, record=record), xi
+            best = found
+        raise SolveError(f"the horizon did not settle in {_MOST_STEPS} steps. Raise `gap`.")
+
+
+class IgdtRobust(_InfoGap):
+    """Finds the schedule that keeps a critical profit under the largest price error."""
+
+    sign: ClassVar[int] = -1
+
+    type: str = "igdt-robust"
+    alpha: NonNegative = Field(
+        default=0.2, description="Share of the expected profit that may be lost"
+    )
+
+    @property
+    def share(self) -> float:
+        return self.alpha
+
+
+class IgdtOpportunity(_InfoGap):
+    """Finds the schedule that reaches a target profit with the smallest lucky price error."""
+
+    sign: ClassVar[int] = +1
+
+    type: str = "igdt-opportunity"
+    beta: NonNegative = Field(
+        default=0.2, description="Share by which the target exceeds that profit"
+    )
+
+    @property
+    def share(self) -> float:
+        return self.beta
