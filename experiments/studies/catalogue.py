@@ -16,13 +16,14 @@ from ..loading import Overrides, ScenarioSource, _pairs, load_scenario
 from ..runner import PACKAGES
 from ..scenario import Scenario
 from ..simulation import prepare
-from . import rvpp, tvpp
+from . import mevpp, rvpp, tvpp
 from .base import Setup, Study
 from .findings import FORMAT, Findings, check_folder
 
 STUDIES: dict[str, Study] = {
     "rvpp": rvpp.STUDY,
     "tvpp": tvpp.STUDY,
+    "mevpp": mevpp.STUDY,
 }
 
 _OWN = "study."
