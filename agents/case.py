@@ -60,6 +60,7 @@ class Case:
         portfolio: Portfolio,
         commitments: Mapping[str, Any] | None = None,
         expects_calls: bool = False,
+        keeps_margin: bool = True,
     ) -> None:
         self.scope, self.portfolio = scope, portfolio
         self.commitments = commit(scope, portfolio) if commitments is None else commitments
@@ -82,6 +83,8 @@ class Case:
         self.premium = self._weighted(extra, self.supply)
         """MW that earn the day-ahead price on top of the trades. It is not part of `profit`."""
 
+        if keeps_margin and portfolio.reserve_margin:
+            self._keep_margin()
         if not expects_calls:
             self.expect_calls({})
 
@@ -172,6 +175,15 @@ class Case:
             scope.equal("heat balance", self._net("heat", change), 0)
         elif self.portfolio.uses("heat"):
             scope.at_most("heat balance", -self.vented, self._net("heat", change))
+
+    def _keep_margin(self) -> None:
+        """Shafiekhani et al. 2022, eq. 23."""
+        short: Any = 0
+        for name, operation in self.operations.items():
+            if operation.margin and self.portfolio.assets[name].carrier == "electricity":
+                spare, output = operation.margin
+                short = short + self.portfolio.reserve_margin * output - spare
+        self.scope.at_most("reserve_margin", short, 0)
 
     def _limit_grid(self, scope: Scope, power: Mapping[str, Vector]) -> dict[str, Vector]:
         """Returns the MW exported at each supply point."""

@@ -1,6 +1,6 @@
 """A VPP's assets and network, as plain data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Annotated, Self
 
@@ -38,6 +38,10 @@ class Portfolio(Spec):
     )
     reserve_down_share: Share | None = Field(
         default=None, description="Most down reserve, as a share of generating capacity"
+    )
+    reserve_margin: Share = Field(
+        default=0,
+        description="Spare capacity that plans keep on running generators, as a share of output",
     )
     up_per_down: Source | None = Field(
         default=None, description="Offer this many MW of up reserve for each MW of down reserve"
@@ -142,13 +146,15 @@ class Portfolio(Spec):
                 costs[name] = asset.marginal_cost + gas * gas_price
         return costs
 
-    def call_costs(self, sign: int, energy_price: Array, gas_price: Array) -> dict[str, Array]:
+    def call_costs(
+        self, sign: int, energy_price: Array, gas_price: Array, expected: Callable[[Source], Array]
+    ) -> dict[str, Array]:
         """Cost per MWh of calling each electric asset up (+1) or down (-1)."""
         running, usual = self.running_costs(gas_price), float(energy_price.mean())
         return {
             name: sign * running[name]
             if name in running
-            else np.full(len(energy_price), asset.call_cost(sign, usual))
+            else expected(asset.call_cost(sign, usual))
             for name, asset in self.assets.items()
             if asset.carrier == "electricity"
         }

@@ -73,6 +73,8 @@ def redispatch(
 class _Redispatch(GateModel):
     """A gate at which nothing is left to trade. The model's data are an `_Outcome`."""
 
+    keeps_margin = False
+
     def __init__(self, portfolio: Portfolio, agenda: Agenda) -> None:
         super().__init__(portfolio, agenda, expects_calls=agenda.activation_minutes is not None)
         root, case = self.model.root, self.case

@@ -2,6 +2,7 @@
 
 from .base import Asset
 from .building import Building
+from .contracts import CurtailmentContract, GenerationContract, ShiftingContract, StorageContract
 from .converter import AbsorptionChiller, Boiler, ElectricChiller
 from .ev_fleet import EvFleet
 from .flexible_demand import FlexibleDemand
@@ -28,4 +29,8 @@ ASSETS: dict[str, type[Asset]] = {
     "responsive-load": ResponsiveLoad,
     "building": Building,
     "ev-fleet": EvFleet,
+    "curtailment-contract": CurtailmentContract,
+    "shifting-contract": ShiftingContract,
+    "generation-contract": GenerationContract,
+    "storage-contract": StorageContract,
 }

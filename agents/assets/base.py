@@ -21,9 +21,10 @@ OPERATING_COST = "operating cost"
 START_COST = "start and stop cost"
 RETAIL = "retail sales"
 CUSTOMER_FEE = "customer fees"
+INITIATION_FEE = "initiation fees"
 UNSERVED = "unserved energy"
 RESERVE_FEE = "reserve fees to customers"
-CUSTOMER_ITEMS = (RETAIL, CUSTOMER_FEE, UNSERVED)
+CUSTOMER_ITEMS = (RETAIL, CUSTOMER_FEE, INITIATION_FEE, UNSERVED)
 
 MAX_SHARE = 1.5
 """A profile above this is taken for a mistake of units."""
@@ -93,6 +94,8 @@ class Operation:
     """Whatever the asset's own `reserve` needs."""
     expected_call: Vector | None = None
     """For a store: the net MW that reserve calls are expected to draw. The case sets it."""
+    margin: tuple[Vector, Vector] | None = None
+    """For `reserve_margin`: the MW that count as spare, and the MW that need a margin."""
 
 
 @dataclass(frozen=True)
@@ -197,8 +200,8 @@ class Asset(Spec):
         """Tonnes of CO2 per MWh of `power`."""
         return 0.0
 
-    def call_cost(self, sign: int, energy_value: float) -> float:
-        """Cost per MWh of an up (+1) or down (-1) call, if it has no `marginal_cost`.
+    def call_cost(self, sign: int, energy_value: float) -> float | str:
+        """Cost per MWh of an up (+1) or down (-1) call, or its series, without `marginal_cost`.
 
         Such an asset only moves energy in time, so it must make up for the call later.
         """

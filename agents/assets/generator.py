@@ -63,6 +63,7 @@ class Generator(Committed):
         tripped = dropped + (self.capacity * commitment.trip if commitment else 0)
         operation = Operation(power, {OPERATING_COST: -self.cost * scope.hours * power})
         operation.parts = commitment, dropped
+        operation.margin = self.capacity * (commitment.on if commitment else 1) - power, power
         if self.ramp_down or self.min_up_hours:
             operation.tracks["tripped"] = tripped
             operation.penalty = TRIP_PENALTY * scope.hours * total(tripped)

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.model import Scope
-from ...core.spec import NonNegative, Positive, Share, Source
+from ...core.spec import Positive, Share, Source
 from .base import CUSTOMER_FEE, MAX_SHARE, Carrier, Headroom, Inputs, Operation
-from .customer import Customer
+from .customer import Customer, Fee
 
 
 class Load(Customer):
@@ -22,8 +22,8 @@ class Load(Customer):
     profile: Source = Field(default=1.0, description="Demand, as a share of peak")
     decrease: Share = Field(default=0, description="Share of demand that may be curtailed")
     increase: Share = Field(default=0, description="Share by which demand may be raised")
-    decrease_cost: NonNegative = Field(default=0, description="Paid to customers per MWh curtailed")
-    increase_cost: NonNegative = Field(default=0, description="Paid to customers per MWh added")
+    decrease_cost: Fee = Field(default=0.0, description="Paid to customers per MWh curtailed")
+    increase_cost: Fee = Field(default=0.0, description="Paid to customers per MWh added")
 
     @property
     def carrier(self) -> Carrier:
@@ -35,7 +35,7 @@ class Load(Customer):
 
     @property
     def sources(self) -> dict[float | str, int]:
-        return super().sources | {self.profile: +1}
+        return super().sources | {self.decrease_cost: 0, self.increase_cost: 0, self.profile: +1}
 
     @property
     def shares(self) -> dict[str, float | str]:
@@ -47,7 +47,7 @@ class Load(Customer):
     def swing_limit(self, inputs: Inputs) -> Array:
         return -(self.decrease + self.increase) * self.uncontrolled(inputs)
 
-    def call_cost(self, sign: int, energy_value: float) -> float:
+    def call_cost(self, sign: int, energy_value: float) -> float | str:
         return self.decrease_cost if sign > 0 else self.increase_cost
 
     def operate(self, scope: Scope, commitment: Any) -> Operation:
@@ -60,8 +60,10 @@ class Load(Customer):
             scope.at_most("decrease", less, self.decrease * movable)
             scope.at_most("increase", more, self.increase * movable)
             operation.power, operation.parts = operation.power + less - more, (less - more, wanted)
-            fees = self.decrease_cost * less + self.increase_cost * more
+            fees = scope.given(lambda x: x.value(self.decrease_cost)) * less
+            fees = fees + scope.given(lambda x: x.value(self.increase_cost)) * more
             operation.cash[CUSTOMER_FEE] = -scope.hours * fees
+            operation.margin = less, less
         scope.at_most("demand", operation.power, 0)
         return operation
 

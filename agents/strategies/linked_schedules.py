@@ -185,6 +185,11 @@ class LinkedSchedules(GateModel):
             for item, amount in case.cash.items():
                 if item != UNSERVED:
                     self._earn(item, chance * _as_variable(case.scope, total(amount)))
+        if self.portfolio.most_premium:
+            price = root.given(lambda x: x.seen.energy_price * x.seen.day.hours)
+            for chance, case in finals:
+                paid = _as_variable(case.scope, total(price * case.premium))
+                self._earn("supply points", chance * paid)
         # No schedule may fail a customer, however unlikely it is.
         cases = {id(case): case for case in [*others, *(case for _, case in finals)]}
         self._earn("penalties", -total(case.failures for case in cases.values()))
