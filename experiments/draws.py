@@ -72,9 +72,9 @@ class _Source:
     @property
     def is_certain(self) -> bool:
         spec = self.spec
-        return spec is not None and not (
-            spec.forecast or spec.error or spec.synthetic or spec.below or spec.above
-        )
+        if spec is None or spec.distribution:
+            return False
+        return not (spec.forecast or spec.error or spec.synthetic or spec.below or spec.above)
 
 
 def draw(
@@ -162,7 +162,7 @@ def _sources(
 
 def _limits(spec: Series) -> tuple[float, float]:
     ends = [-np.inf, np.inf]
-    if spec.synthetic not in (None, "temperature"):
+    if spec.distribution or spec.synthetic not in (None, "temperature"):
         ends = sorted((spec.offset, spec.offset + spec.scale))
     low, high = np.clip(ends, spec.min, spec.max)
     return low, high

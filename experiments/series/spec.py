@@ -11,6 +11,7 @@ from pydantic import (
 )
 
 from ...core.spec import Mistake, NonNegative, Share, Spec, Zone, mistakes
+from .distributions import BetaSun, Distribution, WeibullWind
 
 Kind = Literal["wind", "solar", "load", "heat", "cooling", "temperature"]
 
@@ -48,7 +49,7 @@ class Error(Spec):
 
 
 class Series(Spec):
-    """One quantity over time. Give exactly one of `file`, `daily` and `synthetic`."""
+    """One quantity over time. Give one of `file`, `daily`, `synthetic`, `weibull` and `beta`."""
 
     file: str | None = Field(
         default=None,
@@ -89,6 +90,12 @@ class Series(Spec):
         description="Generated: wind, solar (share of capacity), load, heat, cooling "
         "(share of peak) or temperature (°C)",
     )
+    weibull: WeibullWind | None = Field(
+        default=None, description="Wind output from hourly Weibull speeds, as a share of capacity"
+    )
+    beta: BetaSun | None = Field(
+        default=None, description="PV output from hourly Beta irradiance, as a share of capacity"
+    )
     scale: float = Field(default=1.0, description="Factor on every value")
     offset: float = Field(default=0.0, description="Added after `scale`, in the series' unit")
     min: float | None = Field(
@@ -106,12 +113,17 @@ class Series(Spec):
     def is_synthetic(self) -> bool:
         return self.synthetic is not None
 
+    @property
+    def distribution(self) -> Distribution | None:
+        return self.weibull or self.beta
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        origins = [key for key in ("file", "daily", "synthetic") if getattr(self, key) is not None]
+        keys = ("file", "daily", "synthetic", "weibull", "beta")
+        origins = [key for key in keys if getattr(self, key) is not None]
         if len(origins) != 1:
             got = " and ".join(origins) or "none"
-            raise mistakes([((), f"give exactly one of file, daily and synthetic; got {got}.")])
+            raise mistakes([((), f"give exactly one of {', '.join(keys)}; got {got}.")])
         found = [*self._file_mistakes(), *self._daily_mistakes(), *self._error_mistakes()]
         if self.min is not None and self.max is not None and self.min > self.max:
             found.append((("min",), f"{self.min:g} is above max, {self.max:g}. Swap them."))
@@ -149,9 +161,10 @@ class Series(Spec):
         if self.error is None or self.is_synthetic:
             return []
         found: list[Mistake] = []
-        if self.below is not None or self.above is not None:
+        if self.distribution or self.below is not None or self.above is not None:
+            sized = "its distribution sets" if self.distribution else "below and above already set"
             found += [
-                (("error", key), "below and above already set the error's size. Remove this key.")
+                (("error", key), f"{sized} the error's size. Remove this key.")
                 for key in ("spread", "absolute", "skew")
                 if getattr(self.error, key) is not None
             ]

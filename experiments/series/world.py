@@ -1,7 +1,7 @@
 """The series of one replication: what happens, and what can be foreseen of it."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -19,7 +19,6 @@ from .synthetic import ERRORS, Site
 from .timeline import Timeline
 
 _CACHED_FORECASTS = 256
-_STATED_DAYS = 30
 _Z90 = NormalDist().inv_cdf(0.9)
 _PLAIN_ERROR = Error(spread=0, absolute=False, persistence=0.9, skew=0, correlation=0.6)
 
@@ -115,15 +114,19 @@ class _Track:
 class _StatedTrack(_Track):
     """A series with stated bounds: a normal of one width below the median and another above."""
 
+    least_samples = 30
+
     @cached_property
     def actual(self) -> Array:
         return self._limited(self._value(self._all_scores, slice(None)))
 
     def forecast(self, outlook: Outlook) -> Forecast:
         day, shifts = outlook.day, outlook.shifts[:, np.newaxis]
-        spare = self._spare_scores[: max(0, _STATED_DAYS - len(shifts)), : day.stop - day.start]
+        spare = self._spare_scores[
+            : max(0, self.least_samples - len(shifts)), : day.stop - day.start
+        ]
         scores = np.vstack([spare, self._all_scores[np.arange(day.start, day.stop) - shifts]])
-        bounds = np.sort(self._value(np.array([[-_Z90], [0], [_Z90]]), day), axis=0)
+        bounds = np.sort(self._quantiles(np.array([[-_Z90], [0], [_Z90]]), day), axis=0)
         bounds, samples = (self._with_past(x, outlook) for x in (bounds, self._value(scores, day)))
         return Forecast(*map(read_only, (*bounds, samples)))
 
@@ -134,7 +137,7 @@ class _StatedTrack(_Track):
     @cached_property
     def _spare_scores(self) -> Array:
         """Days from before the timeline, since a stated distribution needs no history."""
-        ages = 24 * np.arange(_STATED_DAYS + 1, 1, -1)[:, np.newaxis]
+        ages = 24 * np.arange(self.least_samples + 1, 1, -1)[:, np.newaxis]
         within = np.arange(2 * self.timeline.per_day) * self.timeline.first.hours
         return self._scores(self.timeline.hours[0] - ages + within)
 
@@ -147,6 +150,29 @@ class _StatedTrack(_Track):
         below, above = self._widths
         unscaled = self._base[span] + scores * np.where(scores < 0, below[span], above[span])
         return self.spec.scale * unscaled + self.spec.offset
+
+    def _quantiles(self, scores: Array, span: slice) -> Array:
+        return self._value(scores, span)
+
+
+class _DrawnTrack(_StatedTrack):
+    """A series with a distribution for each hour. The scores say at which quantile it falls."""
+
+    least_samples = 200
+
+    def _value(self, scores: Array, span: slice) -> Array:
+        assert self.spec.distribution is not None
+        return self._through(self.spec.distribution.output, scores, span)
+
+    def _quantiles(self, scores: Array, span: slice) -> Array:
+        assert self.spec.distribution is not None
+        return self._through(self.spec.distribution.quantile, scores, span)
+
+    def _through(self, model: Callable[..., Array], scores: Array, span: slice) -> Array:
+        from scipy.special import ndtr
+
+        share = model(ndtr(scores), lambda daily: self.timeline.repeat(daily)[span])
+        return self.spec.scale * share + self.spec.offset
 
 
 class SeriesWorld:
@@ -162,7 +188,7 @@ class SeriesWorld:
     ) -> None:
         self._timeline, self._history_days = timeline, history_days
         self._tracks = {
-            name: (_StatedTrack if spec.below else _Track)(
+            name: (_DrawnTrack if spec.distribution else _StatedTrack if spec.below else _Track)(
                 name, spec, recorded.get(name), timeline, noise
             )
             for name, spec in series.items()
