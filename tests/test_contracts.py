@@ -215,3 +215,12 @@ def test_delivery_may_use_the_margin():
 def test_impossible_terms_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         load_scenario(price_taker({"c": SHIFT | keys}))
+
+
+@pytest.mark.parametrize("name", ["p-robust", "igdt"])
+def test_the_bundled_cases_deliver_without_failing_anybody(name):
+    tables = simulate(name, ["agents.vpp.strategy=deterministic"])
+    for quantity in ("tripped", "unserved"):
+        assert not column(tables["states"], "value", quantity=quantity).any()
+    assert column(tables["ledger"], "amount", agent="vpp", item="customer fees").sum() < 0
+    assert tables["ledger"].amount.sum() == pytest.approx(0, abs=1e-6)
