@@ -72,15 +72,15 @@ def run(
     from . import runner, terminal
     from .results import IncompleteResultsWarning
 
-    resolved = runner.resolve(
+    variants = runner.resolve(
         scenario, overrides or [], data, days=days, replications=replications, seed=seed
     )
-    out = out or Path("results", re.sub(r"[^\w.-]+", "-", resolved.name).strip(".-") or "run")
+    name = runner.baseline(variants).name
+    out = out or Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
-        results = runner.run(
-            resolved,
+        results = runner.run_variants(
+            variants,
             out,
-            data=data,
             backend=backend,
             workers=workers,
             overwrite=overwrite,
@@ -279,15 +279,22 @@ def validate(
     from . import runner, terminal
     from .display import count
 
-    checked = runner.validate(scenario, overrides or [], data)
+    variants = runner.validate(scenario, overrides or [], data)
+    checked = next(iter(variants.values()))
     if as_json:
-        terminal.print_json({"valid": True, "scenario": checked.model_dump(mode="json")})
+        dumps = {name: variant.model_dump(mode="json") for name, variant in variants.items()}
+        baseline = checked.model_dump(mode="json")
+        terminal.print_json({"valid": True, "scenario": baseline, "variants": dumps})
         return
     terminal.say(
         f"{checked.name} is valid: {count(len(checked.agents), 'agent')}, "
         f"{count(len(checked.markets), 'market')}, {count(checked.days, 'day')} "
         f"from {checked.start}."
     )
+    if len(variants) > 1:
+        runs = count(sum(variant.replications for variant in variants.values()), "replication")
+        title = f"That is the first of {len(variants):,} variants, with {runs} in all:"
+        terminal.say("\n  ".join([title, *variants]))
 
 
 @app.command("list")

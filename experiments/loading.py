@@ -2,22 +2,33 @@
 
 import copy
 import os
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from ..core.errors import InputError, suggest
 from .network_cases import with_cases
+from .overrides import Overrides, as_changes
 from .scenario import Scenario
+from .sweeps import BASE, MOST_RUNS, changed, take_design
 from .yaml_file import parse_yaml
 
-Overrides = Mapping[str, Any] | Sequence[str]
 ScenarioSource = str | Path | Mapping[str, Any] | Scenario
 
 _BUNDLED = Path(__file__).parent.parent / "configs"
-_NAMED = ("agents", "markets", "series", "assets", "units")
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+@dataclass(frozen=True)
+class Variant:
+    changes: dict[str, Any]
+    scenario: Scenario
 
 
 def bundled() -> dict[str, str]:
@@ -29,7 +40,24 @@ def bundled() -> dict[str, str]:
 def load_scenario(
     source: ScenarioSource, overrides: Overrides = (), data: Path | str | None = None
 ) -> Scenario:
-    """Read and check a scenario: a path, a bundled name, a mapping, or a loaded one to vary."""
+    """Read and check a scenario: a path, a bundled name, a mapping, or a loaded one to vary.
+
+    If it has several variants, the override `variant=NAME` must choose one.
+    """
+    variants = load_variants(source, overrides, data)
+    first = next(iter(variants))
+    if len(variants) > 1:
+        raise InputError(
+            f"{variants[first].scenario.name} has {len(variants)} variants, and only `run` and "
+            f'`validate` take several. Choose one, as in --set "variant={first}".'
+        )
+    return variants[first].scenario
+
+
+def load_variants(
+    source: ScenarioSource, overrides: Overrides = (), data: Path | str | None = None
+) -> dict[str, Variant]:
+    """Read and check every variant of a scenario. The first is the baseline."""
     if isinstance(source, Scenario):
         raw, where, folders = source.model_dump(mode="json"), source.name, list(source._folders)
     elif isinstance(source, Mapping):
@@ -38,18 +66,66 @@ def load_scenario(
         file = _locate(source)
         where, (raw, folders) = str(source), _extend(_read(file), file.parent, (file.resolve(),))
         raw.setdefault("name", file.stem)
-    for path, value in _pairs(overrides):
-        _set(raw, path, value)
     if data := data or os.environ.get("VPPSIM_DATA"):
         folders.append(Path(data).resolve())
-    series = raw.get("series", {})
     try:
-        context = {"series": list(series) if isinstance(series, Mapping) else None}
-        scenario = Scenario.model_validate(with_cases(raw, folders, context), context=context)
+        design, others = take_design(raw, as_changes(overrides))
     except ValidationError as error:
-        lines = [f"  {'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
-        count = f"{len(lines)} mistake{'s' if len(lines) > 1 else ''}"
-        raise InputError("\n".join([f"{where} has {count}:", *lines])) from None
+        raise _listed(where, _lines(error)) from None
+
+    def load(changes: dict[str, Any]) -> Variant:
+        return Variant(changes, _checked(changed(raw, changes, others), folders))
+
+    variants = for_each_variant(where, design.changes(), load)
+    if (runs := sum(variant.scenario.replications for variant in variants.values())) > MOST_RUNS:
+        raise InputError(
+            f"{where} asks for {runs:,} replications over all variants, and {MOST_RUNS:,} is the "
+            "most. Lower `replications`, or split the sweep."
+        )
+    return variants
+
+
+def for_each_variant(where: str, items: Mapping[str, T], work: Callable[[T], U]) -> dict[str, U]:
+    """Do the work for all, then report each mistake once, with the variants that have it."""
+    done: dict[str, U] = {}
+    found: dict[str, list[str]] = defaultdict(list)
+    plain = list(items) == [BASE]
+    for name, item in items.items():
+        try:
+            done[name] = work(item)
+        except ValidationError as error:
+            for line in _lines(error):
+                found[line].append(name)
+        except InputError as error:
+            if plain:
+                raise
+            found[str(error)].append(name)
+    if found:
+        lines = [("" if plain else _in(names, len(items))) + line for line, names in found.items()]
+        raise _listed(where, lines)
+    return done
+
+
+def _in(names: Sequence[str], total: int) -> str:
+    if len(names) == total > 1:
+        return "in every variant: "
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return f"in variant{'s' * (len(names) > 1)} {', '.join(map(repr, names[:3]))}{more}: "
+
+
+def _lines(error: ValidationError) -> list[str]:
+    return [f"{'.'.join(map(str, item['loc']))}: {item['msg']}" for item in error.errors()]
+
+
+def _listed(where: str, lines: Sequence[str]) -> InputError:
+    count = f"{len(lines)} mistake{'s' if len(lines) > 1 else ''}"
+    return InputError("\n  ".join([f"{where} has {count}:", *lines]))
+
+
+def _checked(raw: dict[str, Any], folders: Sequence[Path]) -> Scenario:
+    series = raw.get("series", {})
+    context = {"series": list(series) if isinstance(series, Mapping) else None}
+    scenario = Scenario.model_validate(with_cases(raw, folders, context), context=context)
     scenario._folders = tuple(dict.fromkeys(folders))
     return scenario
 
@@ -68,7 +144,9 @@ def _extend(
     if file.resolve() in chain:
         raise InputError(f"{file} extends itself, through {chain[-1].name}. Break the circle.")
     base, more = _extend(_read(file), file.parent, (*chain, file.resolve()))
-    base.pop("name", None)
+    # A design is taken whole: its order matters, and its nulls are values.
+    for key in ("name", *(key for key in ("sweep", "variants") if key in raw)):
+        base.pop(key, None)
     return _merge(base, raw), folders + more
 
 
@@ -101,47 +179,3 @@ def _read(file: Path) -> dict[str, Any]:
     if not isinstance(raw, dict):
         raise InputError(f"{file}: should be a mapping with the keys start, markets and agents.")
     return raw
-
-
-def _pairs(overrides: Overrides) -> list[tuple[str, Any]]:
-    if isinstance(overrides, Mapping):
-        return list(overrides.items())
-    pairs = []
-    for text in [overrides] if isinstance(overrides, str) else overrides:
-        path, equals, value = text.partition("=")
-        if not equals or not path.strip():
-            raise InputError(f"--set {text}: write it as key.path=value.")
-        pairs.append((path.strip(), parse_yaml(value, f"--set {path}")))
-    return pairs
-
-
-def _set(raw: dict[str, Any], path: str, value: Any) -> None:
-    """Set one key. A null removes it, which brings its default back."""
-    *parents, last = keys = path.split(".")
-    node: Any = raw
-    for depth, key in enumerate(keys):
-        where = f"--set {path}: {'.'.join(keys[:depth])}"
-        if isinstance(node, list):
-            if not key.isdecimal() or int(key) >= len(node):
-                raise InputError(f"{where} is a list. Use an index from 0 to {len(node) - 1}.")
-        elif not isinstance(node, dict):
-            raise InputError(f"{where} is a single value, with no keys inside.")
-        if depth == len(parents):
-            break
-        index: Any = int(key) if isinstance(node, list) else key
-        if isinstance(node, dict) and key not in node and keys[depth - 1] in _NAMED and depth:
-            raise InputError(f"{where} has no '{key}'. {suggest(key, node)}")
-        child = node[index] if isinstance(node, list) else node.get(key)
-        if key == "strategy" and isinstance(child, str):
-            child = {"type": child}
-        # A copy, because YAML aliases share one object between several keys.
-        node[index] = {} if child is None else copy.copy(child)
-        node = node[index]
-    if isinstance(node, list):
-        node[int(last)] = value
-    elif value is None and last in node:
-        del node[last]
-    else:
-        node[last] = copy.deepcopy(value)
-        if keys[-2:] == ["strategy", "budget"]:
-            node.pop("budgets", None)

@@ -1,11 +1,12 @@
 """Read a run's results: the manifest, and the tables as pandas objects."""
 
+import hashlib
 import json
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
 
 import pandas as pd
 import pyarrow as pa
@@ -31,7 +32,11 @@ class IncompleteResultsWarning(UserWarning):
 
 def part_name(table: str, variant: str, replication: int) -> str:
     """Where one replication's rows of a table lie, within the results."""
-    return f"{table}/{quote(variant, safe='')}-{replication:05d}.parquet"
+    # Safe on any file system, whatever the name's length, case and first character.
+    stem = re.sub(r"[^a-z0-9_-]+", "-", variant.lower())[:60].strip("_-") or "variant"
+    if stem != variant:
+        stem += "." + hashlib.sha256(variant.encode()).hexdigest()[:10]
+    return f"{table}/{stem}-{replication:05d}.parquet"
 
 
 class Results:
@@ -46,6 +51,11 @@ class Results:
         self.manifest = manifest
         self.path = path
         self._parts = {} if parts is None else parts
+
+    @property
+    def variants(self) -> dict[str, dict[str, Any]]:
+        """The resolved scenario of each variant. The first is the baseline."""
+        return {name: entry["scenario"] for name, entry in self.manifest["variants"].items()}
 
     @property
     def finished(self) -> list[Entry]:
@@ -177,7 +187,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             f"{path} has format version {found}, and this vppsim reads version {FORMAT_VERSION}. "
             "Upgrade vppsim."
         )
-    if missing := {"scenario", "replications", "synthetic_series"} - manifest.keys():
+    if missing := {"scenario", "variants", "replications", "synthetic_series"} - manifest.keys():
         raise InputError(f"{path} is damaged: it has no '{min(missing)}'. Run the scenario again.")
     return manifest
 

@@ -1,6 +1,7 @@
 """Run a scenario's replications on a backend, and keep the record."""
 
 import datetime as dt
+import json
 import platform
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,9 +15,11 @@ import pyarrow as pa
 
 from .backends import Backend, choose_backend
 from .jobs import DayDone, Event, Failed, Finished, Job
-from .loading import Overrides, ScenarioSource, load_scenario
+from .loading import ScenarioSource, Variant, for_each_variant, load_variants
+from .overrides import Overrides
 from .results import FORMAT_VERSION, Results
 from .scenario import Scenario
+from .series import Inputs
 from .simulation import prepare
 from .store import Key, Store, open_store
 
@@ -25,22 +28,26 @@ PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", 
 
 def validate(
     scenario: ScenarioSource, overrides: Overrides = (), data: str | Path | None = None
-) -> Scenario:
-    """Check a scenario and its data files without solving. Raises `InputError`."""
-    resolved = load_scenario(scenario, overrides, data)
-    prepare(resolved)
-    return resolved
+) -> dict[str, Scenario]:
+    """Check every variant and its data files without solving. Raises `InputError`."""
+    variants = load_variants(scenario, overrides, data)
+    _inputs(variants)
+    return {name: variant.scenario for name, variant in variants.items()}
 
 
 def resolve(
     scenario: ScenarioSource, overrides: Overrides, data: str | Path | None, **keys: int | None
-) -> Scenario:
-    """Load a scenario. Those of `keys` that are given win over `overrides`."""
+) -> dict[str, Variant]:
+    """Load the variants. Those of `keys` that are given win over `overrides`."""
     given = {key: value for key, value in keys.items() if value is not None}
     if isinstance(overrides, Mapping):
-        return load_scenario(scenario, {**overrides, **given}, data)
+        return load_variants(scenario, {**overrides, **given}, data)
     texts = [overrides] if isinstance(overrides, str) else overrides
-    return load_scenario(scenario, [*texts, *(f"{k}={v}" for k, v in given.items())], data)
+    return load_variants(scenario, [*texts, *(f"{k}={v}" for k, v in given.items())], data)
+
+
+def baseline(variants: Mapping[str, Variant]) -> Scenario:
+    return next(iter(variants.values())).scenario
 
 
 def run(
@@ -57,16 +64,35 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Simulate a scenario into the folder `out`, or into memory.
+    """Simulate every variant of a scenario into the folder `out`, or into memory.
 
     If some replications fail, the rest are returned with an `IncompleteResultsWarning`.
     If all fail, the first one's error is raised.
     """
-    resolved = resolve(scenario, overrides, data, days=days, replications=replications, seed=seed)
-    inputs = prepare(resolved)
-    jobs = [Job("base", number, resolved, inputs) for number in range(resolved.replications)]
+    variants = resolve(scenario, overrides, data, days=days, replications=replications, seed=seed)
+    return run_variants(
+        variants, out, backend=backend, workers=workers, overwrite=overwrite, progress=progress
+    )
+
+
+def run_variants(
+    variants: Mapping[str, Variant],
+    out: str | Path | None,
+    *,
+    backend: str,
+    workers: int | None,
+    overwrite: bool,
+    progress: bool,
+) -> Results:
+    inputs = _inputs(variants)
+    jobs = [
+        Job(name, number, variant.scenario, inputs[name])
+        for name, variant in variants.items()
+        for number in range(variant.scenario.replications)
+    ]
     chosen = choose_backend(backend, workers, [job.scenario for job in jobs])
-    manifest = _manifest(resolved, jobs, chosen)
+    manifest = _manifest(variants, jobs, chosen)
+    jobs.sort(key=lambda job: job.replication)  # so that an interrupted run holds whole pairs
     with (
         open_store(out, overwrite) as store,
         _progress_bar(jobs, progress) as advance,
@@ -80,16 +106,30 @@ def run(
     return results
 
 
-def _manifest(scenario: Scenario, jobs: Sequence[Job], backend: Backend) -> dict[str, Any]:
+def _inputs(variants: Mapping[str, Variant]) -> dict[str, Inputs]:
+    return for_each_variant(baseline(variants).name, variants, lambda v: prepare(v.scenario))
+
+
+def _manifest(
+    variants: Mapping[str, Variant], jobs: Sequence[Job], backend: Backend
+) -> dict[str, Any]:
+    series = [item for variant in variants.values() for item in variant.scenario.series.items()]
     return {
         "format": "vppsim-results",
         "format_version": FORMAT_VERSION,
         "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-        "scenario": scenario.model_dump(mode="json"),
+        "scenario": baseline(variants).model_dump(mode="json"),
+        "variants": {
+            name: {
+                "changes": json.loads(json.dumps(variant.changes, default=str)),
+                "scenario": variant.scenario.model_dump(mode="json"),
+            }
+            for name, variant in variants.items()
+        },
         "seeds": {job.variant: job.scenario.seed for job in jobs},
         "versions": {"python": platform.python_version(), **{p: version(p) for p in PACKAGES}},
         "input_hashes": {name: sha for job in jobs for name, sha in job.inputs.hashes.items()},
-        "synthetic_series": [name for name, s in scenario.series.items() if s.is_synthetic],
+        "synthetic_series": list(dict.fromkeys(name for name, s in series if s.is_synthetic)),
         "backend": asdict(backend),
         "replications": [
             {"variant": job.variant, "replication": job.replication, "status": "pending"}

@@ -4,19 +4,21 @@ import datetime as dt
 from collections.abc import Mapping
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
 
 from ..agents.catalogue import AGENT_SPECS
 from ..agents.observation import first_of
 from ..agents.participant import AgentSpec
+from ..core.errors import suggest
 from ..core.spec import Mistake, Spec, Zone, build_by_type, mistakes
 from ..core.time import Day
 from ..market.clearing import Pricing
 from ..market.ledger import OUTSIDE_ACCOUNTS
 from ..market.products import CAPACITY, DELIVERY, IMBALANCE, MARKETS, Imbalance, Market
 from .series import Series
+from .sweeps import LOADING_KEYS
 
 AnyMarket = Annotated[SerializeAsAny[Market], BeforeValidator(partial(build_by_type, MARKETS))]
 AnyAgent = Annotated[
@@ -31,6 +33,11 @@ class Scenario(Spec):
         ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1), description="First delivery day"
     )
     days: int = Field(default=7, ge=1, le=36_600, description="Days to simulate")
+    burn_in_days: int = Field(
+        default=0,
+        ge=0,
+        description="First of the `days`: simulated and recorded, but left out of outcomes",
+    )
     history_days: int = Field(
         default=14,
         ge=1,
@@ -54,9 +61,18 @@ class Scenario(Spec):
     _folders: tuple[Path, ...] = PrivateAttr(())
     """Where data files are looked up."""
 
+    @classmethod
+    def _describe(cls, item: Mapping[str, Any]) -> str:
+        if item["type"] == "extra_forbidden":
+            return f"unknown key. {suggest(item['loc'][-1], [*cls.model_fields, *LOADING_KEYS])}"
+        return super()._describe(item)
+
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
         found: list[Mistake] = []
+        if self.burn_in_days >= self.days:
+            text = f"{self.burn_in_days} leaves none of the {self.days} days to measure."
+            found.append((("burn_in_days",), f"{text} Lower it, or raise `days`."))
         for key, names, reserved in (
             ("agents", self.agents, OUTSIDE_ACCOUNTS),
             ("markets", self.markets, (CAPACITY, DELIVERY, IMBALANCE)),

@@ -1,7 +1,7 @@
 import pytest
 from vppsim.core import InputError
 from vppsim.experiments import load_scenario
-from vppsim.experiments.loading import bundled
+from vppsim.experiments.loading import bundled, load_variants
 from vppsim.experiments.simulation import prepare
 
 
@@ -13,8 +13,8 @@ def complaint(*overrides, source="demo"):
 
 @pytest.mark.parametrize("name", bundled())
 def test_a_resolved_scenario_loads_as_itself(name, monkeypatch):
-    scenario = load_scenario(name)
-    assert load_scenario(scenario).model_dump() == scenario.model_dump()
+    for variant in load_variants(name).values():
+        assert load_scenario(variant.scenario).model_dump() == variant.scenario.model_dump()
 
 
 def test_all_mistakes_come_together_with_paths_and_suggestions():

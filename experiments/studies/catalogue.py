@@ -12,7 +12,8 @@ from pydantic import ValidationError
 from ...agents.vpp import VppSpec
 from ...core.errors import InputError, suggest
 from ...core.spec import Spec
-from ..loading import Overrides, ScenarioSource, _pairs, load_scenario
+from ..loading import ScenarioSource, load_scenario
+from ..overrides import Overrides, as_changes
 from ..runner import PACKAGES
 from ..scenario import Scenario
 from ..simulation import prepare
@@ -43,7 +44,7 @@ def study(
     """Run a study, and write its tables and report.html if a folder `out` is given."""
     if name not in STUDIES:
         raise InputError(f"no study is named '{name}'. {suggest(name, STUDIES)}")
-    chosen, pairs = STUDIES[name], _pairs(overrides)
+    chosen, pairs = STUDIES[name], as_changes(overrides)
     own = {key.removeprefix(_OWN): value for key, value in pairs if key.startswith(_OWN)}
     others = {key: value for key, value in pairs if not key.startswith(_OWN)}
     settings = _settings(chosen, own)
