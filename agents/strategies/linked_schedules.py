@@ -175,6 +175,8 @@ class LinkedSchedules(GateModel):
                 item = key[0] if key[1] == "none" else f"{key[1]} {key[0]}"
                 self._earn(item, total(price * sold) * root.hours)
         self._earn("energy", -trades.export_fee)
+        # A constant, so that a relative gap means as much money at each gate of the day.
+        self._earn("earlier trades", root.number(lambda x: _already_traded(x.seen)))
         power = root.child("power imbalance", lambda x: x.terms[0])
         self._earn("power imbalance", Deviation(power, self.case.export, trades.energy).value)
         if self.portfolio.uses("gas"):
@@ -209,6 +211,11 @@ def _penalty(way: str, prospects: Prospects) -> Array:
     market: Any = seen.markets[lots_of(seen)[BALANCING, way][0]]
     forgone = np.abs(prospects.demand[way].levels.paid).max(0)
     return market.penalty + forgone.repeat(market.minutes // seen.day.minutes)
+
+
+def _already_traded(seen: Observation) -> float:
+    awards = ((lot, mw) for lot, mw in seen.position.awards.items() if lot[1] == "none")
+    return sum(float(seen.prices[lot].median @ mw) for lot, mw in awards) * seen.day.hours
 
 
 def _held_calls(way: str, seen: Observation) -> Array:

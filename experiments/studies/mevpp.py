@@ -181,6 +181,11 @@ def _totals(
             if name not in ("1", "2", _REFERENCE)
         ),
     ]
+    if penalty := round(-solved["4"].plan.details["items"]["capacity penalty"]):
+        sentences.append(
+            f"Case 4 does not keep its duty in full, and pays {number(penalty)} {unit} for that. "
+            "In the paper the duty is always kept."
+        )
     note = f"{_GAP} Changes are against case 3a, here and in the paper. Up and down are offered."
     table = Table(f"Expected cost by case ({unit})", pd.DataFrame(rows), 1, note)
     return Section("Total costs (table 3)", sentences, {"totals": table})
@@ -237,7 +242,7 @@ def _verdict(subject: str, extra: tuple[float, float], unit: str) -> str:
         return f"{subject} adds {span(least, most)} {unit}."
     if most < -_NOISE:
         return f"{subject} saves {span(-most, -least)} {unit}."
-    return f"{subject} has no proven effect: it adds {span(least, most)} {unit}."
+    return f"{subject} is within the gaps: it adds {span(least, most)} {unit}."
 
 
 STUDY = Study(
