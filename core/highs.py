@@ -77,9 +77,7 @@ class Relaxation:
         self._problem = problem.relaxed()
         # From nothing the interior point method is quicker on large models; from a basis, simplex.
         large = len(problem.gain) > _LARGE
-        # Devex pricing spares simplex the exact weights of a basis that it did not find itself.
-        options = {"solver": "ipx", "simplex_dual_edge_weight_strategy": 1}
-        self._highs = _load(self._problem, options if large else {"solver": "simplex"})
+        self._highs = _load(self._problem, {"solver": "ipx" if large else "simplex"})
         self._low, self._high = problem.low.copy(), problem.high.copy()
 
     def fix(self, columns: Array, values: Array) -> None:

@@ -214,8 +214,12 @@ def _penalty(way: str, prospects: Prospects) -> Array:
 
 
 def _already_traded(seen: Observation) -> float:
-    awards = ((lot, mw) for lot, mw in seen.position.awards.items() if lot[1] == "none")
-    return sum(float(seen.prices[lot].median @ mw) for lot, mw in awards) * seen.day.hours
+    income = 0.0
+    for lot, sold in seen.position.awards.items():
+        if lot[1] == "none":
+            price = seen.prices[lot].median
+            income += price @ sold - seen.portfolio.export_fee * np.abs(price) @ sold.clip(0)
+    return float(income) * seen.day.hours
 
 
 def _held_calls(way: str, seen: Observation) -> Array:
