@@ -1,19 +1,28 @@
-"""The Mesa agents, and what a strategy is written with."""
+"""The Mesa agents, and what strategies and assets are written with."""
 
+from .assets.base import Asset, Headroom, Inputs, Operation
 from .forecast import Forecast
 from .market_operator import MarketOperator
 from .observation import Observation
-from .strategies.base import Decision, Plan, Strategy
+from .past_auction import PastAuction
+from .plan import Plan
+from .strategies.base import Decision, Strategy, strategy
 from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
 
 __all__ = [
+    "Asset",
     "Decision",
     "Forecast",
+    "Headroom",
+    "Inputs",
     "MarketOperator",
     "MultiEnergyVPP",
     "Observation",
+    "Operation",
+    "PastAuction",
     "Plan",
     "RenewableVPP",
     "Strategy",
     "TechnicalVPP",
+    "strategy",
 ]

@@ -10,6 +10,7 @@ from ..market.clearing import PriceChoice, clear_book, pay, without_self_trade
 from ..market.ledger import OPERATOR
 from ..market.orders import DIRECTIONS, Book, Direction
 from ..market.products import BalancingMarket
+from ..market.rule import clear_by
 from ..market.screening import refusals, short_or_small
 from .participant import Moment, Participant
 from .records import Records
@@ -64,11 +65,15 @@ class Auction:
         own = Book.steps(side, limit, rules.averaged(day, need) * rules.opens(day), direction)
         book, pricing = Book.join([self.book[rows], own]), rules.pricing or "uniform"
         choice = _MIRRORED[rules.price_choice] if sells else rules.price_choice
-        outcome = clear_book(book, day.periods, rules.hours, pricing, choice, rules.buyers_pay)
+        if rules.clearing is None:
+            outcome = clear_book(book, day.periods, rules.hours, pricing, choice, rules.buyers_pay)
+        else:
+            where = f"market '{self.market}' for {day.date}"
+            outcome = clear_by(rules.clearing, where, book, day.periods, rules.hours)
         names = np.array([trader.name for trader in self.traders] + [OPERATOR], dtype=object)
         owner = np.concatenate([self.owner[rows], np.full(len(own), len(self.traders))])
         curve = np.array([*(isinstance(t, Residual) for t in self.traders), False])[owner]
-        if curve.any():
+        if curve.any() and rules.clearing is None:
             # A residual curve matches itself to set the price, but that is no trade.
             accepted = without_self_trade(book, outcome.accepted, curve)
             outcome = pay(book, accepted, outcome.price, rules.hours, pricing, rules.buyers_pay)
@@ -79,6 +84,7 @@ class Auction:
 
         start, traded = rules.product_start(day), rules.opens(day)
         self.at.board.publish((self.market, direction), day, outcome.price[start])
+        self.at.board.auctions[self.market, direction].append((day, book, names[owner], outcome))
         at_any_price = (book.sell == sells) & ~curve & (book.price == limit)
         unfilled = ((book.quantity - outcome.accepted) * at_any_price).round(5)
         records.add(

@@ -1,5 +1,6 @@
 """Everything that a scenario can name."""
 
+from ..core.plugins import installed
 from .assets import ASSETS
 from .fleet import Demand, Fleet
 from .participant import Participant
@@ -21,7 +22,14 @@ AGENT_SPECS = {name: agent.spec_class for name, agent in AGENTS.items()}
 def catalogue() -> dict[str, dict[str, str]]:
     """The first line of each one's description, by kind and name."""
     kinds = {"agents": AGENT_SPECS, "assets": ASSETS, "strategies": STRATEGIES}
-    return {
+    found = {
         kind: {name: (cls.__doc__ or "").partition("\n")[0] for name, cls in classes.items()}
         for kind, classes in kinds.items()
     }
+    for kind in ("assets", "strategies"):
+        found[kind] |= {
+            name: f"Installed: {where}"
+            for name, where in installed(kind).items()
+            if name not in found[kind]
+        }
+    return found

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import SolveError
 from ..core.model import Model, kept, total
+from ..core.plugins import blaming
 from ..core.solver import SolveRecord, solve
 from ..core.time import Day
 from .case import Case, Schedule
@@ -46,12 +47,14 @@ class Delivery:
             day.hours,
             self.emission_cap is None,
         )
-        model, case = kept(key, self._build)
+        where = f"agent '{self.agent}', delivery on {day.date}"
         try:
-            solution = solve(model, self)
+            with blaming(where, self.portfolio.assets.values()):
+                model, case = kept(key, self._build)
+                solution = solve(model, self)
+                return case.read(solution, self.conditions), solution.record
         except SolveError as error:
-            raise SolveError(f"agent '{self.agent}', delivery on {day.date}: {error}") from None
-        return case.read(solution, self.conditions), solution.record
+            raise SolveError(f"{where}: {error}") from None
 
     def _build(self) -> tuple[Model, Case]:
         model = Model(self.day.periods, self.day.hours)

@@ -11,6 +11,7 @@ from ..market.ledger import CUSTOMERS, OPERATOR
 from ..market.products import BalancingMarket, Imbalance, ReserveMarket
 from .assets.base import RESERVE_FEE
 from .auction import Auction
+from .bidding import Bid
 from .merit_order import MeritOrder
 from .observation import first_of
 from .participant import Background, Moment, Participant
@@ -18,7 +19,7 @@ from .price_board import ESTIMATE
 from .records import Records
 from .residual import Residual
 from .settlement import EXPORT_FEE, Settlement
-from .vpp import Bid, Vpp
+from .vpp import Vpp
 
 MapTasks = Callable[[list[Callable[[], Any]]], list[Any]]
 
@@ -86,6 +87,9 @@ class MarketOperator(mesa.Agent):
         for vpp, (schedule, record) in zip(vpps, solved, strict=True):
             outputs[vpp.name] = vpp.delivered(at.day, schedule, record)
         settlement.close(outputs)
+        earned = self.records.earned.pop(at.day, {})
+        for vpp in vpps:
+            vpp.book_profit(at.day, float(earned.get(vpp.name, 0)))
 
     def _clear(self, auction: Auction, bids: dict[Vpp, Bid]) -> None:
         at, market, rules = auction.at, auction.market, auction.rules

@@ -2,18 +2,21 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.random import stream
 from ..core.time import Day
+from ..market.clearing import Pricing
 from ..market.products import Lot, Market, ReserveMarket
 from ..market.settlement import Position
 from .assets.base import Inputs, State
 from .emission_cap import EmissionCap
 from .forecast import Forecast
+from .past_auction import PastAuction
 from .portfolio import Conditions, Portfolio
 
 Stressed = Mapping[tuple[str, str], tuple[Array, Array]]
@@ -44,6 +47,20 @@ class Observation:
     memory: Mapping[str, Any]
     emission_cap: EmissionCap | None = None
     """If an earlier plan for this day has set one."""
+    past_auctions: tuple[PastAuction, ...] = ()
+    """This market's latest, oldest first, if the strategy asks for them with `auction_days`."""
+    profits: Mapping[dt.date, float] = field(default_factory=dict)
+    """Of the latest settled days."""
+    _stream: tuple[int, int] = (0, 0)
+
+    def random(self) -> np.random.Generator:
+        """The same numbers for this seed, replication, agent, market and day, on any backend."""
+        return stream(*self._stream, f"strategy/{self.agent}/{self.market}", self.day.date)
+
+    def under(self, pricing: Pricing) -> "Observation":
+        """As if this market had another rule. Under `uniform`, optimisers offer at cost."""
+        rules = self.rules.model_copy(update={"pricing": pricing})
+        return replace(self, markets={**self.markets, self.market: rules})
 
     @property
     def rules(self) -> Market:

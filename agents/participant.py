@@ -29,6 +29,8 @@ class Moment:
     markets: Mapping[str, Market]
     world: World
     board: PriceBoard
+    stream: tuple[int, int] = (0, 0)
+    """Seed and replication."""
 
     def forecast(self, source: float | str) -> Forecast:
         return self.world.forecast(source, self.day, self.now)

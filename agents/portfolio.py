@@ -22,7 +22,9 @@ NETWORKS: dict[str, type[Network]] = {"feeder": Feeder, "dc": DcNetwork}
 Conditions = Mapping[str, Inputs]
 """Each asset's data for one case."""
 
-AnyAsset = Annotated[SerializeAsAny[Asset], BeforeValidator(partial(build_by_type, ASSETS))]
+AnyAsset = Annotated[
+    SerializeAsAny[Asset], BeforeValidator(partial(build_by_type, ASSETS, base=Asset))
+]
 AnyNetwork = Annotated[SerializeAsAny[Network], BeforeValidator(partial(build_by_type, NETWORKS))]
 
 
@@ -89,7 +91,9 @@ class Portfolio(Spec):
     @cached_property
     def fingerprint(self) -> str:
         """Equal for portfolios that give the same model."""
-        return self.model_dump_json(include=set(Portfolio.model_fields))
+        # The classes too, since a user's may be edited and loaded again under the same name.
+        classes = [id(type(asset)) for asset in self.assets.values()]
+        return f"{classes}{self.model_dump_json(include=set(Portfolio.model_fields))}"
 
     @cached_property
     def power_range(self) -> tuple[float, float]:

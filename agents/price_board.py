@@ -1,8 +1,9 @@
 """Published prices, and the forecasts that follow from them."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class PriceBoard:
         day_ahead = first_of("energy", markets)
         self.reference: Lot | None = (day_ahead, "none") if day_ahead else None
         self._published: dict[Lot, dict[Day, Array]] = defaultdict(dict)
+        self.auctions: dict[Lot, deque[Any]] = defaultdict(lambda: deque(maxlen=history_days))
+        """The recent ones: day, book, each order's owner, and outcome."""
         self._forecasts: dict[tuple[Lot, Day], Forecast] = {}
 
     def publish(self, lot: Lot, day: Day, prices: Array) -> None:
@@ -59,7 +62,8 @@ class PriceBoard:
             forecast = self._world.forecast(market.forecast[lot[1]], day, now)  # pyright: ignore
         else:
             if (lot, day) not in self._forecasts:
-                self._forecasts[lot, day] = Forecast.from_samples(self._samples(lot, day, now))
+                age = min(((day.date - past.date).days for past in self._past(lot, day)), default=1)
+                self._forecasts[lot, day] = Forecast.from_samples(self._samples(lot, day, now), age)
             forecast = self._forecasts[lot, day]
         if known is None:
             return forecast

@@ -1,5 +1,6 @@
 """The rows of the result tables, gathered as columns."""
 
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,8 @@ class Records:
 
     def __init__(self) -> None:
         self.enabled = True
+        self.earned: dict[Day, Counter[str]] = defaultdict(Counter)
+        """Each agent's balance on the days that are still open."""
         self._blocks: dict[str, list[tuple[int, dict[str, Any]]]] = {t: [] for t in SCHEMAS}
 
     def add(self, table: str, **columns: Any) -> None:
@@ -57,6 +60,7 @@ class Records:
         """`agent` receives `amount` from `other` in each period."""
         due = amount != 0
         if due.any():
+            self.earned[day][agent] += amount.sum()
             for entry in transfer(market, agent, item, amount[due], other):
                 self.add("ledger", time=day.times[due], **vars(entry))
 

@@ -1,40 +1,38 @@
 """The three kinds of VPP. They hold position, state and memory; strategies do the thinking."""
 
 import copy
+import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import mesa
-from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
+from pydantic import Field, model_validator
 
-from ..core.arrays import Array
 from ..core.solver import SolveRecord
-from ..core.spec import Mistake, build_by_type
+from ..core.spec import Mistake
 from ..core.time import Day
-from ..market.orders import Book
 from ..market.products import Market
 from .assets.base import Inputs, State
+from .bidding import Bid, Bidding
 from .case import Schedule
 from .delivery import Delivery
 from .emission_cap import EmissionCap
 from .observation import Observation, first_of
 from .participant import AgentSpec, Call, Moment, Output, Participant
+from .past_auction import PastAuction
 from .portfolio import AnyNetwork, Portfolio
 from .price_board import called_share
-from .strategies import STRATEGIES
-from .strategies.base import Decision, Strategy
+from .strategies.base import AnyStrategy, Strategy
 from .trading import expected_terms
 
-
-def _strategy(data: Any, info: ValidationInfo) -> Any:
-    return build_by_type(STRATEGIES, data, info)
+_PROFIT_DAYS = 30
 
 
 class VppSpec(Portfolio, AgentSpec):
     default_strategy: ClassVar[str]
 
-    strategy: Annotated[SerializeAsAny[Strategy], BeforeValidator(_strategy)] = Field(
+    strategy: AnyStrategy = Field(
         description="A strategy's name, or a mapping of its `type` and parameters"
     )
 
@@ -89,43 +87,14 @@ class MultiEnergySpec(VppSpec):
     type: str = "multi-energy"
 
 
-@dataclass(frozen=True)
-class Bid:
-    """What a decision comes down to."""
-
-    book: Book
-    memory: Mapping[str, Any] | None
-    record: SolveRecord | None
-    schedule: Schedule | None
-    reserve_fees: Mapping[str, Array]
-    emission_cap: EmissionCap | None = None
-
-
-@dataclass(frozen=True)
-class Bidding:
-    """One decision. Call it anywhere: it is a function of its fields."""
-
-    strategy: Strategy
-    seen: Observation
-
-    def __call__(self) -> Bid:
-        answer = self.strategy.bid(self.seen)
-        decision = answer if isinstance(answer, Decision) else Decision(answer)
-        plan = decision.plan
-        book = Book.of(decision.orders)
-        if plan is None:
-            return Bid(book, decision.memory, None, None, {})
-        return Bid(
-            book, decision.memory, plan.record, plan.schedule, plan.reserve_fees, plan.emission_cap
-        )
-
-
 class Vpp(Participant):
     spec: VppSpec
 
     def __init__(self, model: mesa.Model, name: str, spec: VppSpec) -> None:
         super().__init__(model, name, spec)
+        self.strategy: Strategy = spec.strategy
         self.memory: Mapping[str, Any] = {}
+        self.profits: dict[dt.date, float] = {}
         self._measured: Mapping[str, State] = {}
         self._expected: dict[Day, Mapping[str, State]] = {}
         self._caps: dict[Day, EmissionCap] = {}
@@ -153,10 +122,13 @@ class Vpp(Participant):
             called={lot: at.board.usual(called_share(lot), at.day) for lot in reserves},
             memory=copy.deepcopy(self.memory),
             emission_cap=self._caps.get(at.day),
+            past_auctions=self._past_auctions(at, market),
+            profits=dict(self.profits),
+            _stream=at.stream,
         )
 
     def bidding(self, at: Moment, market: str) -> Bidding:
-        return Bidding(self.spec.strategy, self.observe(at, market))
+        return Bidding(self.strategy, self.observe(at, market))
 
     def remember(self, at: Moment, market: str, bid: Bid) -> None:
         if bid.memory is not None:
@@ -194,6 +166,18 @@ class Vpp(Participant):
         states |= {(name, "export"): flow for name, flow in schedule.supply.items()}
         totals = (schedule.export, schedule.gas, schedule.emissions)
         return Output(*totals, schedule.cash, flows, states, record)
+
+    def book_profit(self, day: Day, profit: float) -> None:
+        self.profits = dict([*self.profits.items(), (day.date, profit)][-_PROFIT_DAYS:])
+
+    def _past_auctions(self, at: Moment, market: str) -> tuple[PastAuction, ...]:
+        if not (days := self.strategy.auction_days) or market not in at.markets:
+            return ()
+        kept = (
+            list(at.board.auctions[market, way])[-days:] for way in at.markets[market].directions
+        )
+        cleared = sorted((one for part in kept for one in part), key=lambda one: one[0].date)
+        return tuple(PastAuction.seen_by(self.name, *one) for one in cleared)
 
     def _state(self, day: Day) -> dict[str, State]:
         """Until the day before is delivered, only the plan tells where it will end."""

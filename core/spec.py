@@ -19,6 +19,7 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
+from . import plugins
 from .errors import suggest
 
 Mistake = tuple[tuple[str | int, ...], str]
@@ -57,6 +58,13 @@ class Spec(BaseModel):
             raise ValueError(f"cannot be {str(value).lower()}. Give a value.")
         return value
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A user's class travels with its source, for workers that do not have the file."""
+        origin, name = plugins.origins.get(type(self).__module__), type(self).__qualname__
+        if origin is None or "<locals>" in name:
+            return super().__reduce_ex__(protocol)
+        return plugins.restore, (origin, name), self.__getstate__()
+
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy without the cached properties, which an update would leave stale."""
         copy = super().model_copy(update=update, deep=deep)
@@ -84,17 +92,57 @@ class Spec(BaseModel):
         return f"{item['msg'].removeprefix('Input ')}; got {item['input']!r:.60}."
 
 
-def build_by_type(kinds: Mapping[str, type[Spec]], data: Any, info: ValidationInfo) -> Spec:
-    """Validate a mapping with the class that its `type` key names."""
+def build_by_type(
+    kinds: Mapping[str, type[Spec]], data: Any, info: ValidationInfo, base: Any = None
+) -> Spec:
+    """Validate a mapping with the class that its `type` key names.
+
+    With a `base`, that may also be a subclass of it in a user's file, module or package.
+    """
     if isinstance(data, Spec):
-        return data
+        named = kinds.get(vars(data).get("type", "")) is type(data) or ":" in vars(data).get(
+            "type", ""
+        )
+        return (
+            data
+            if named or base is None
+            else data.model_copy(update={"type": plugins.name_given(type(data))})
+        )
+    if base is not None and isinstance(data, str):
+        data = {"type": data}
     if not isinstance(data, Mapping):
         raise ValueError(f"should be a mapping with a 'type' key; got {data!r:.60}.")
     kind = data.get("type")
-    if not isinstance(kind, str) or kind not in kinds:
+    if isinstance(kind, str) and kind in kinds:
+        return kinds[kind].model_validate(data, context=info.context)
+    offered = plugins.installed(base.plugin_group) if base is not None else {}
+    if base is None or not isinstance(kind, str) or ":" not in offered.get(kind, kind):
         problem = "missing" if kind is None else f"unknown type '{kind}'"
-        raise mistakes([(("type",), f"{problem}. {suggest(kind, kinds)}")])
-    return kinds[kind].model_validate(data, context=info.context)
+        own = " For a class of your own, write file.py:Class." if base is not None else ""
+        raise mistakes([(("type",), f"{problem}. {suggest(kind, [*kinds, *offered])}{own}")])
+    try:
+        found = plugins.find(offered.get(kind, kind), base, (info.context or {}).get("folders", ()))
+    except ValueError as error:
+        raise mistakes([(("type",), str(error))]) from None
+    return found.model_validate(data, context=info.context)
+
+
+def plugin_hashes(value: Any) -> dict[str, str]:
+    """The SHA-256 of the source of each user's class within a part of a scenario, by its type."""
+    found = {}
+    if isinstance(value, Spec):
+        if origin := plugins.origins.get(type(value).__module__):
+            found[str(vars(value).get("type", type(value).__name__))] = origin.digest
+        value = [getattr(value, name) for name in type(value).model_fields]
+    for part in (
+        value.values()
+        if isinstance(value, dict)
+        else value
+        if isinstance(value, list | tuple)
+        else ()
+    ):
+        found |= plugin_hashes(part) if isinstance(part, Spec | dict | list | tuple) else {}
+    return found
 
 
 def _number_or_series(value: Any, info: ValidationInfo) -> float | str:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .assessment import assess
+    from .checking import check_strategy
+    from .comparison import Comparison, compare
     from .loading import bundled, load_scenario
     from .planning import solve
     from .results import IncompleteResultsWarning, Results, open_results
@@ -13,11 +15,14 @@ if TYPE_CHECKING:
     from .studies import study
 
 __all__ = [
+    "Comparison",
     "IncompleteResultsWarning",
     "Results",
     "Scenario",
     "assess",
     "bundled",
+    "check_strategy",
+    "compare",
     "load_scenario",
     "open_results",
     "run",
@@ -28,11 +33,14 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
+    "Comparison": "comparison",
     "IncompleteResultsWarning": "results",
     "Results": "results",
     "Scenario": "scenario",
     "assess": "assessment",
     "bundled": "loading",
+    "check_strategy": "checking",
+    "compare": "comparison",
     "load_scenario": "loading",
     "open_results": "results",
     "run": "runner",

@@ -63,7 +63,11 @@ def run(
         str, Option(metavar="auto|local|ray", help="auto uses Ray only where it saves time.")
     ] = "auto",
     workers: Annotated[int | None, Option(help="Ray workers. Default: one per CPU.")] = None,
+    address: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Run on this Ray cluster.")
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Run only what the folder lacks.")] = False,
     overrides: Overrides = None,
     data: Data = None,
     as_json: Json = False,
@@ -83,7 +87,9 @@ def run(
             out,
             backend=backend,
             workers=workers,
+            address=address,
             overwrite=overwrite,
+            resume=resume,
             progress=True,
         )
     report = results.report()
@@ -119,6 +125,7 @@ def solve(
         f"Objective (profit) {number(plan.objective, 2)}, bound {number(plan.bound, 2)}, "
         f"gap {number(100 * plan.gap, 3)} %"
     )
+    terminal.print_details(plan.details)
     schedule = plan.schedule.assign(time=plan.schedule["time"].dt.strftime("%Y-%m-%d %H:%M"))
     terminal.print_frame("Schedule (time in UTC, power in MW, levels in MWh)", schedule)
 
@@ -318,8 +325,40 @@ def list_names(as_json: Json = False) -> None:
 
 
 @app.command()
+def compare(
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Folders that `vppsim run` wrote.")
+    ],
+    baseline: Annotated[
+        str | None, Option(metavar="VARIANT", help="What to compare with. Default: the first.")
+    ] = None,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV on standard output.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Compare variants or runs, with 95 % intervals."""
+    from . import comparison, terminal
+    from .results import IncompleteResultsWarning
+
+    if as_csv and as_json:
+        raise InputError("Choose one of --csv and --json.")
+    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
+        found = comparison.compare(folders, baseline)
+    if as_json:
+        terminal.print_json(found.to_dict())
+    elif as_csv:
+        sys.stdout.buffer.write(found.to_csv().encode())
+        terminal.say("\n".join(found.notes), "yellow", stderr=True)
+    else:
+        terminal.print_comparison(found)
+
+
+@app.command()
 def report(
     folder: Annotated[Path, Argument(metavar="DIR", help="A folder that `vppsim run` wrote.")],
+    variant: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Show in detail. Repeatable. Default: the first 12."),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a run's report.html again."""
@@ -328,12 +367,28 @@ def report(
 
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
         results = open_results(folder)
-    path = results.report()
+    path = results.report(variants=variant or ())
     terminal.say("\n".join(results.describe_unfinished()), "yellow", stderr=True)
     if as_json:
         terminal.print_json({"report": str(path)})
     else:
         terminal.say(f"Report: {folder / path.name}")
+
+
+@app.command()
+def new(
+    kind: Annotated[str, Argument(metavar="scenario|strategy", help="What to write.")],
+    name: Annotated[str, Argument(metavar="NAME", help="The files' name, without an ending.")],
+) -> None:
+    """Write a working starter: NAME.yaml, and for a strategy NAME.py."""
+    from ..core.errors import suggest
+    from .starters import write_starter
+    from .terminal import say
+
+    if kind not in (kinds := ("scenario", "strategy")):
+        raise InputError(f"there is no starter for '{kind}'. {suggest(kind, kinds)}")
+    files = write_starter(kind, name)
+    say(f"Wrote {' and '.join(map(str, files))}. Next: vppsim run {files[-1]}")
 
 
 def main(arguments: list[str] | None = None) -> None:

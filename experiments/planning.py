@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..agents.bidding import Bidding
 from ..agents.observation import Observation, first_of
 from ..agents.participant import Participant
-from ..agents.strategies.base import Decision, Plan
+from ..agents.strategies.base import Plan
 from ..agents.vpp import Vpp, VppSpec
 from ..core.errors import InputError, suggest
 from ..core.solver import SolveRecord
@@ -63,8 +64,8 @@ def first_observation(scenario: Scenario, agent: str) -> Observation:
 
 def first_plan(seen: Observation) -> Plan:
     assert isinstance(seen.portfolio, VppSpec)
-    decision = seen.portfolio.strategy.bid(seen)
-    if not isinstance(decision, Decision) or decision.plan is None:
+    decision = Bidding(seen.portfolio.strategy, seen).decide()
+    if decision.plan is None:
         raise InputError(
             f"agents.{seen.agent}.strategy gives orders without a plan. Use `vppsim run` for it."
         )

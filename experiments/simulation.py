@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import mesa
@@ -15,6 +16,7 @@ from ..agents.participant import Background, Moment, Participant
 from ..agents.price_board import PriceBoard
 from ..agents.records import Records
 from ..core.errors import InputError
+from ..core.spec import plugin_hashes
 from ..core.time import Day
 from .scenario import Scenario
 from .series import Inputs
@@ -46,7 +48,7 @@ def prepare(scenario: Scenario) -> Inputs:
                     )
     if problems:
         raise InputError("\n".join(problems))
-    return inputs
+    return replace(inputs, hashes=inputs.hashes | plugin_hashes(scenario))
 
 
 def _in_process(tasks: list[Callable[[], Any]]) -> list[Any]:
@@ -68,7 +70,7 @@ class Simulation(mesa.Model):
         map_tasks: MapTasks | None = None,
     ) -> None:
         super().__init__(rng=scenario.seed)
-        self.spec = scenario
+        self.spec, self._stream = scenario, (scenario.seed, replication)
         self.world = inputs.world(scenario.seed, replication)
         self.board = PriceBoard(scenario.calendar, self.world, scenario.history_days)
         self.records = Records()
@@ -91,6 +93,11 @@ class Simulation(mesa.Model):
             raise InputError(f"the scenario ends after {self.spec.days} days. Raise `days`.")
         self.run_until(day, None)
         self._happen()
+
+    def finish(self) -> None:
+        """Run until the last day is settled."""
+        while self.today.date <= self._last.date:
+            self.step()
 
     def run_until(self, day: Day, market: str | None) -> Moment:
         """Stop just before a market's gate for that day, or with None before its delivery."""
@@ -128,4 +135,4 @@ class Simulation(mesa.Model):
             self.operator.auction(self._moment(day, now), market, traders)
 
     def _moment(self, day: Day, now: dt.datetime) -> Moment:
-        return Moment(day, now, self.spec.calendar, self.world, self.board)
+        return Moment(day, now, self.spec.calendar, self.world, self.board, self._stream)

@@ -1,6 +1,8 @@
 """Orders and the auction that clears them."""
 
 from .book_file import ClearedBook, clear
-from .orders import Order
+from .clearing import Outcome, clear_book
+from .orders import Book, Order
+from .rule import ClearingRule
 
-__all__ = ["ClearedBook", "Order", "clear"]
+__all__ = ["Book", "ClearedBook", "ClearingRule", "Order", "Outcome", "clear", "clear_book"]

@@ -1,7 +1,9 @@
 """Orders, one at a time for strategies and as columns for the auction."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from typing import Literal, Self
 
 import numpy as np
@@ -16,14 +18,39 @@ DIRECTIONS: tuple[Direction, ...] = ("none", "up", "down")
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """Buy or sell up to `quantity` MW in one of the market's periods, counted from midnight."""
+    """Buy or sell up to `quantity` MW in the product that starts with this period of the day."""
 
     period: int
     side: Side
     price: float
     quantity: float
     direction: Direction = "none"
-    """`up` or `down` in a reserve market."""
+    """`up` or `down` in a reserve or balancing market."""
+
+    def __post_init__(self) -> None:
+        for name, valid, wanted in (
+            (
+                "period",
+                isinstance(self.period, Integral) and abs(self.period) < 10**6,
+                "a whole number",
+            ),
+            ("side", self.side in ("buy", "sell"), "'buy' or 'sell'"),
+            (
+                "price",
+                isinstance(self.price, Real) and math.isfinite(self.price),
+                "a finite number",
+            ),
+            (
+                "quantity",
+                isinstance(self.quantity, Real) and 0 <= self.quantity < 1e9,
+                "0 MW or more",
+            ),
+            ("direction", self.direction in DIRECTIONS, "'none', 'up' or 'down'"),
+        ):
+            if not valid:
+                raise ValueError(
+                    f"an order's {name} should be {wanted}; got {getattr(self, name)!r:.40}."
+                )
 
 
 @dataclass(frozen=True)

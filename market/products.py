@@ -2,16 +2,18 @@
 
 import math
 import re
+from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from ..core.arrays import Array
-from ..core.spec import NonNegative, Positive, Share, Source, Spec, mistakes
+from ..core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
 from ..core.time import Day
 from .clearing import BuyersPay, PriceChoice, Pricing
 from .orders import Direction
+from .rule import ClearingRule
 
 Lot = tuple[str, str]
 """A market's name and a direction: the thing that has a price."""
@@ -41,6 +43,11 @@ Gate = Annotated[str, AfterValidator(_check_gate)]
 Amount = Annotated[Source, AfterValidator(_not_negative)]
 
 
+AnyRule = Annotated[
+    SerializeAsAny[ClearingRule], BeforeValidator(partial(build_by_type, {}, base=ClearingRule))
+]
+
+
 class Market(Spec):
     directions: ClassVar[tuple[Direction, ...]] = ("none",)
 
@@ -53,6 +60,7 @@ class Market(Spec):
     pricing: Pricing | None = Field(
         default=None, description="Pricing rule; the scenario's by default"
     )
+    clearing: AnyRule | None = Field(default=None, description="A clearing rule of your own")
     price_choice: PriceChoice = Field(
         default="lowest", description="Which price, if a range would clear"
     )

@@ -127,9 +127,10 @@ class Asset(Spec):
     """Parameters, beside the methods that add the asset's equations to a model."""
 
     main: ClassVar[Carrier] = "electricity"
+    plugin_group: ClassVar[str] = "assets"
     picks_one_source: ClassVar[bool] = False
 
-    type: str
+    type: str = ""
     bus: Bus | None = Field(
         default=None, description="Where it sits; by default the point of connection"
     )

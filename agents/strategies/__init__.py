@@ -4,8 +4,11 @@ from .adaptive import Adaptive, Static
 from .base import Strategy
 from .four_schedule import FourSchedule
 from .igdt import IgdtOpportunity, IgdtRobust
+from .learning import RothErev
+from .marginal_cost import MarginalCost
 from .pareto import Pareto
 from .planner import Naive
+from .price_maker import PriceMaker
 from .robust import Deterministic, Robust, Symmetric
 from .stochastic import PRobust, Stochastic
 
@@ -22,4 +25,7 @@ STRATEGIES: dict[str, type[Strategy]] = {
     "igdt-robust": IgdtRobust,
     "igdt-opportunity": IgdtOpportunity,
     "pareto": Pareto,
+    "marginal-cost": MarginalCost,
+    "roth-erev": RothErev,
+    "price-maker": PriceMaker,
 }

@@ -1,11 +1,13 @@
 """A strategy turns an observation into orders."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar
 
-from ...core.spec import Mistake, Spec
+from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter, ValidationError, ValidationInfo
+
+from ...core.spec import Mistake, Spec, build_by_type
 from ...market.orders import Order
 from ...market.products import Market
 from ..observation import Observation
@@ -21,9 +23,19 @@ class Decision:
     plan: Plan | None = None
     """Records the solve, and tells tomorrow's gates where today is expected to end."""
 
+    def repriced(self, price: Callable[[Order], float]) -> "Decision":
+        """The same quantities, each at the price that the function gives for its order."""
+        return replace(
+            self, orders=[replace(order, price=float(price(order))) for order in self.orders]
+        )
+
 
 class Strategy(Spec):
     """Subclass this, declare parameters as typed fields, and write `bid`."""
+
+    plugin_group: ClassVar[str] = "strategies"
+    auction_days: ClassVar[int] = 0
+    """How many past auctions the observation should hold, up to the scenario's `history_days`."""
 
     type: str = ""
 
@@ -39,3 +51,22 @@ class Strategy(Spec):
     def objections(self, portfolio: Portfolio, markets: Mapping[str, Market]) -> list[Mistake]:
         """Why this strategy cannot serve that VPP in those markets, by key."""
         return []
+
+
+def _by_name(data: Any, info: ValidationInfo) -> Any:
+    from . import STRATEGIES
+
+    return build_by_type(STRATEGIES, data, info, Strategy)
+
+
+AnyStrategy = Annotated[SerializeAsAny[Strategy], BeforeValidator(_by_name)]
+_ANY = TypeAdapter(AnyStrategy)
+
+
+def strategy(name: str, **parameters: Any) -> Any:
+    """A strategy by the name and parameters that a scenario would give."""
+    try:
+        return _ANY.validate_python({"type": name, **parameters})
+    except ValidationError as error:
+        lines = (f"{'.'.join(map(str, item['loc']))}: {item['msg']}" for item in error.errors())
+        raise ValueError(f"strategy '{name}': {' '.join(lines)}") from None

@@ -1,0 +1,74 @@
+"""One decision, as a task for any process."""
+
+import pickle
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.plugins import blaming, nonsense
+from ..core.solver import SolveRecord
+from ..market.orders import Book, Order
+from .case import Schedule
+from .emission_cap import EmissionCap
+from .observation import Observation
+from .plan import Plan
+from .strategies.base import Decision, Strategy
+
+
+@dataclass(frozen=True)
+class Bid:
+    """What a decision comes down to."""
+
+    book: Book
+    memory: Mapping[str, Any] | None
+    record: SolveRecord | None = None
+    schedule: Schedule | None = None
+    reserve_fees: Mapping[str, Array] = field(default_factory=dict)
+    emission_cap: EmissionCap | None = None
+
+
+@dataclass(frozen=True)
+class Bidding:
+    """Call it anywhere: it is a function of its fields."""
+
+    strategy: Strategy
+    seen: Observation
+
+    def __call__(self) -> Bid:
+        decision = self.decide()
+        book, plan = Book.of(decision.orders), decision.plan
+        if plan is None:
+            return Bid(book, decision.memory)
+        planned = plan.record, plan.schedule, plan.reserve_fees, plan.emission_cap
+        return Bid(book, decision.memory, *planned)
+
+    def decide(self) -> Decision:
+        """The strategy's answer, checked. A fault in users' code names their line."""
+        seen, strategy = self.seen, self.strategy
+        where = f"agent '{seen.agent}', market '{seen.market}' for {seen.day.date}"
+        parts = [strategy, *vars(strategy).values(), *seen.portfolio.assets.values()]
+        with blaming(where, parts):
+            answer = strategy.bid(seen)
+            decision = answer if isinstance(answer, Decision) else Decision(answer)
+            if isinstance(decision.orders, Iterable):
+                decision = Decision(list(decision.orders), decision.memory, decision.plan)
+        if problem := _fault(decision):
+            raise nonsense(where, strategy.bid, problem)
+        return decision
+
+
+def _fault(decision: Decision) -> str | None:
+    orders: Any = decision.orders
+    for order in orders if isinstance(orders, list) else [orders]:
+        if not isinstance(order, Order) or not isinstance(orders, list):
+            return f"gave {order!r:.60}. Return a list of Order, which may be empty, or a Decision."
+    if not isinstance(decision.plan, Plan | None):
+        return f"gave {decision.plan!r:.60} as its plan. Give a Plan, or leave it out."
+    if not isinstance(decision.memory, Mapping | None):
+        return f"gave {decision.memory!r:.60} as its memory. Give a dictionary."
+    try:
+        pickle.dumps(decision.memory)
+    except Exception as error:
+        return f"has a memory that cannot be sent to a worker ({error}). Keep plain data in it."
+    return None
