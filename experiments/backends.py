@@ -5,7 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -13,11 +13,13 @@ from typing import Any, Literal
 from ..agents.market_operator import MapTasks
 from ..agents.vpp import VppSpec
 from ..core.errors import InputError, VppsimError, suggest
-from .jobs import DayDone, Event, Failed, Job, simulate
+from .jobs import DayDone, Event, Failed, Finished, Job, simulate
 from .local_ray import ray_is_running, ray_session
 from .scenario import Scenario
 
 BACKENDS = ("auto", "local", "ray")
+RETRIES = 3
+"""Of a task whose worker dies. Ray runs it anew, and skips what it has already given."""
 SECONDS_PER_SOLVE = 0.1
 SECONDS_WORTH_RAY = 20
 """Ray must save this much: about twice what it takes to start it and warm up its workers."""
@@ -41,13 +43,18 @@ class Backend:
                 yield from _one_by_one(jobs, partial(_map_on_ray, workers=self.workers))
 
 
-def choose_backend(name: str, workers: int | None, scenarios: Sequence[Scenario]) -> Backend:
-    """Pick the level that keeps more workers busy. `scenarios` has one entry per job."""
+def check_options(name: str, workers: int | None, address: str | None) -> None:
     if name not in BACKENDS:
         raise InputError(f"backend: unknown backend '{name}'. {suggest(name, BACKENDS)}")
     if workers is not None and (not isinstance(workers, int) or workers < 1):
         raise InputError(f"workers: should be a whole number, 1 or more; got {workers!r}.")
-    if name == "local":
+    if address is not None and name == "local":
+        raise InputError("--address needs Ray. Leave out --backend local, or the address.")
+
+
+def choose_backend(name: str, workers: int | None, scenarios: Sequence[Scenario]) -> Backend:
+    """Pick the level that keeps more workers busy. `scenarios` has one entry per job."""
+    if name == "local" or not scenarios:
         return Backend()
     workers = workers or available_cpus()
     by_job = min(workers, len(scenarios))
@@ -84,11 +91,19 @@ def _one_by_one(jobs: Sequence[Job], map_tasks: MapTasks | None) -> Iterator[tup
     return ((job, event) for job in jobs for event in simulate(job, map_tasks))
 
 
+def _on_node(job: Job) -> Iterator[Event]:
+    import ray
+
+    node = ray.get_runtime_context().get_node_id()
+    for event in simulate(job):
+        yield replace(event, node=node) if isinstance(event, Finished) else event
+
+
 def _replications_on_ray(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Event]]:
     import ray
     from ray.exceptions import RayError
 
-    remote: Any = ray.remote(simulate)
+    remote: Any = ray.remote(max_retries=RETRIES)(_on_node)
     waiting = deque(jobs)
     running: dict[Any, Job] = {}
     try:
@@ -118,7 +133,7 @@ def _map_on_ray(tasks: list[Callable[[], Any]], workers: int) -> list[Any]:
     import ray
     from ray.exceptions import RayError
 
-    remote: Any = ray.remote(_call)
+    remote: Any = ray.remote(max_retries=RETRIES)(_call)
     submitted: list[Any] = []
     running: list[Any] = []
     for task in tasks:

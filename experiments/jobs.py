@@ -39,6 +39,8 @@ class DayDone:
 @dataclass(frozen=True)
 class Finished:
     seconds: float
+    node: str | None = None
+    """The Ray node that ran the whole replication, if one did."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +14,7 @@ from pydantic import ValidationError
 from ..core.errors import InputError, suggest
 from .network_cases import with_cases
 from .overrides import Overrides, as_changes
+from .populations import with_populations
 from .scenario import Scenario
 from .sweeps import BASE, MOST_RUNS, changed, take_design
 from .yaml_file import parse_yaml
@@ -74,7 +76,8 @@ def load_variants(
         raise _listed(where, _lines(error)) from None
 
     def load(changes: dict[str, Any]) -> Variant:
-        return Variant(changes, _checked(changed(raw, changes, others), folders))
+        check = partial(_checked, folders=folders)
+        return Variant(changes, with_populations(changed(raw, changes, others), check))
 
     variants = for_each_variant(where, design.changes(), load)
     if (runs := sum(variant.scenario.replications for variant in variants.values())) > MOST_RUNS:
@@ -124,7 +127,7 @@ def _listed(where: str, lines: Sequence[str]) -> InputError:
 
 def _checked(raw: dict[str, Any], folders: Sequence[Path]) -> Scenario:
     series = raw.get("series", {})
-    context = {"series": list(series) if isinstance(series, Mapping) else None}
+    context = {"series": list(series) if isinstance(series, Mapping) else None, "folders": folders}
     scenario = Scenario.model_validate(with_cases(raw, folders, context), context=context)
     scenario._folders = tuple(dict.fromkeys(folders))
     return scenario

@@ -13,6 +13,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` copies the working folder to workers
+}
+
 
 def ray_is_running() -> bool:
     """Whether the user has already started or joined a Ray in this process."""
@@ -26,7 +31,7 @@ def ray_session(workers: int) -> Iterator[None]:
         yield
         return
     home = _private_home()
-    with _sigterm_restored():
+    with sigterm_restored():
         _start(workers, home)
         try:
             yield
@@ -51,15 +56,13 @@ def _private_home() -> Path:
 
 
 def _start(workers: int, home: Path) -> None:
-    settings = {
-        "RAY_USAGE_STATS_ENABLED": "0",
+    settings = QUIET | {
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` copies the working folder to workers
         "PYTHONUSERBASE": site.getuserbase(),  # `pip install --user`, under the real HOME
         "HOME": str(home),
         "USERPROFILE": str(home),
     }
-    with _environment(settings):
+    with environment(settings):
         import ray
         from ray._private import ray_constants
 
@@ -86,7 +89,7 @@ def _forget_token() -> None:
 
 
 @contextmanager
-def _environment(settings: dict[str, str]) -> Iterator[None]:
+def environment(settings: dict[str, str]) -> Iterator[None]:
     """Set variables; afterwards undo that, and whatever Ray has set."""
     before = dict(os.environ)
     os.environ.update(settings)
@@ -99,7 +102,7 @@ def _environment(settings: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def _sigterm_restored() -> Iterator[None]:
+def sigterm_restored() -> Iterator[None]:
     handler = signal.getsignal(signal.SIGTERM)
     try:
         yield

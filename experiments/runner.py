@@ -3,9 +3,10 @@
 import datetime as dt
 import json
 import platform
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -13,7 +14,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from .backends import Backend, choose_backend
+from ..core.errors import InputError
+from .backends import check_options, choose_backend
+from .cluster import cluster_session
 from .jobs import DayDone, Event, Failed, Finished, Job
 from .loading import ScenarioSource, Variant, for_each_variant, load_variants
 from .overrides import Overrides
@@ -61,17 +64,27 @@ def run(
     seed: int | None = None,
     backend: str = "auto",
     workers: int | None = None,
+    address: str | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: bool = False,
 ) -> Results:
     """Simulate every variant of a scenario into the folder `out`, or into memory.
 
+    `address` is that of a Ray cluster. `resume` runs only the replications that `out` lacks.
     If some replications fail, the rest are returned with an `IncompleteResultsWarning`.
     If all fail, the first one's error is raised.
     """
     variants = resolve(scenario, overrides, data, days=days, replications=replications, seed=seed)
     return run_variants(
-        variants, out, backend=backend, workers=workers, overwrite=overwrite, progress=progress
+        variants,
+        out,
+        backend=backend,
+        workers=workers,
+        address=address,
+        overwrite=overwrite,
+        resume=resume,
+        progress=progress,
     )
 
 
@@ -81,25 +94,35 @@ def run_variants(
     *,
     backend: str,
     workers: int | None,
+    address: str | None,
     overwrite: bool,
+    resume: bool,
     progress: bool,
 ) -> Results:
+    check_options(backend, workers, address)
+    if resume and overwrite:
+        raise InputError("--resume keeps earlier results, and --overwrite drops them. Choose one.")
+    if resume and out is None:
+        raise InputError("resume needs the folder of the earlier run. Give `out`.")
     inputs = _inputs(variants)
     jobs = [
         Job(name, number, variant.scenario, inputs[name])
         for name, variant in variants.items()
         for number in range(variant.scenario.replications)
     ]
-    chosen = choose_backend(backend, workers, [job.scenario for job in jobs])
-    manifest = _manifest(variants, jobs, chosen)
-    jobs.sort(key=lambda job: job.replication)  # so that an interrupted run holds whole pairs
+    manifest = _manifest(variants, jobs)
     with (
-        open_store(out, overwrite) as store,
-        _progress_bar(jobs, progress) as advance,
-        closing(chosen.events(jobs)) as events,
+        nullcontext() if address is None else cluster_session(address, _versions()),
+        open_store(out, overwrite, manifest if resume else None) as store,
     ):
+        entries = zip(jobs, manifest["replications"], strict=True)
+        # By replication first, so that an interrupted run holds whole pairs.
+        jobs = sorted((j for j, e in entries if e["status"] != "done"), key=lambda j: j.replication)
+        chosen = choose_backend("ray" if address else backend, workers, [j.scenario for j in jobs])
+        manifest["backend"] = asdict(chosen)
         results = store.save(manifest)
-        failures = _record(events, store, manifest, advance)
+        with _progress_bar(jobs, progress) as advance, closing(chosen.events(jobs)) as events:
+            failures = _record(events, store, manifest, advance)
     if not results.finished:
         raise failures[jobs[0].key].to_error()
     results.warn_if_incomplete()
@@ -110,9 +133,11 @@ def _inputs(variants: Mapping[str, Variant]) -> dict[str, Inputs]:
     return for_each_variant(baseline(variants).name, variants, lambda v: prepare(v.scenario))
 
 
-def _manifest(
-    variants: Mapping[str, Variant], jobs: Sequence[Job], backend: Backend
-) -> dict[str, Any]:
+def _versions() -> dict[str, str]:
+    return {package: version(package) for package in PACKAGES}
+
+
+def _manifest(variants: Mapping[str, Variant], jobs: Sequence[Job]) -> dict[str, Any]:
     series = [item for variant in variants.values() for item in variant.scenario.series.items()]
     return {
         "format": "vppsim-results",
@@ -127,10 +152,9 @@ def _manifest(
             for name, variant in variants.items()
         },
         "seeds": {job.variant: job.scenario.seed for job in jobs},
-        "versions": {"python": platform.python_version(), **{p: version(p) for p in PACKAGES}},
+        "versions": {"python": platform.python_version(), **_versions()},
         "input_hashes": {name: sha for job in jobs for name, sha in job.inputs.hashes.items()},
         "synthetic_series": list(dict.fromkeys(name for name, s in series if s.is_synthetic)),
-        "backend": asdict(backend),
         "replications": [
             {"variant": job.variant, "replication": job.replication, "status": "pending"}
             for job in jobs
@@ -144,10 +168,11 @@ def _record(
     manifest: dict[str, Any],
     advance: Callable[[int], None],
 ) -> dict[Key, Failed]:
-    """Store rows as they come, and save the manifest whenever a replication ends."""
+    """Store rows as they come, and keep the manifest up with them."""
     entries = {(e["variant"], e["replication"]): e for e in manifest["replications"]}
     days_done: Counter[Key] = Counter()
     failures: dict[Key, Failed] = {}
+    next_save = 0.0
     try:
         for job, event in events:
             match event:
@@ -157,18 +182,27 @@ def _record(
                     days_done[job.key] += 1
                     advance(1)
                     continue
-                case Finished(seconds):
-                    store.commit(job.key)
-                    entries[job.key].update(status="done", seconds=round(seconds, 3))
+                case Finished(seconds, node):
+                    record = {"status": "done", "seconds": round(seconds, 3)}
+                    record |= {"node": node} if node else {}
+                    store.commit(job.key, record)
+                    entries[job.key].update(record)
                 case Failed(message=message, trace=trace):
                     store.discard(job.key)
                     failures[job.key] = event
                     entries[job.key].update(status="failed", error=message, traceback=trace)
                     advance(job.scenario.days - days_done[job.key])
+            # A large manifest is saved less often, so that saving takes a twentieth of the time.
+            if (started := time.monotonic()) >= next_save:
+                store.save(manifest)
+                next_save = started + 20 * (time.monotonic() - started)
+    except BaseException:
+        with suppress(OSError):  # the first error is the one to report
+            for key in entries:
+                store.discard(key)
             store.save(manifest)
-    finally:
-        for key in entries:
-            store.discard(key)
+        raise
+    store.save(manifest)
     return failures
 
 
@@ -193,7 +227,7 @@ def _progress_bar(jobs: Sequence[Job], shown: bool) -> Iterator[Callable[[int], 
         console=console,
         redirect_stdout=False,
         redirect_stderr=False,
-        disable=not shown,
+        disable=not (shown and jobs),
     ) as bar:
         task = bar.add_task("", total=sum(job.scenario.days for job in jobs))
         yield lambda days: bar.advance(task, days)

@@ -10,12 +10,38 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import tiny
 from vppsim.core import InputError, VppsimError
-from vppsim.experiments import load_scenario, open_results, run
+from vppsim.experiments import IncompleteResultsWarning, load_scenario, open_results, run
 from vppsim.experiments.backends import Backend, _map_on_ray, choose_backend
 from vppsim.experiments.jobs import Failed, Job
 from vppsim.experiments.local_ray import ray_is_running, ray_session
 from vppsim.experiments.results import TABLES
+
+MORTAL = """
+import os, pathlib, signal
+from vppsim.agents import Strategy
+from vppsim.market import Order
+
+class Mortal(Strategy):
+    deaths: int = 0
+    graves: str = "."
+
+    def bid(self, seen):
+        graves = pathlib.Path(self.graves)
+        if seen.day.date.day == 12 and len(list(graves.iterdir())) < self.deaths:
+            (graves / str(os.getpid())).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return [Order(period, "sell", 0, 2) for period in seen.periods]
+"""
+
+
+def mortal(folder, deaths):
+    """A strategy that kills its process on the tenth day, after a week's rows have been sent."""
+    (folder / "mortal.py").write_text(MORTAL)
+    (folder / "graves").mkdir(exist_ok=True)
+    keys = {"type": f"{folder}/mortal.py:Mortal", "deaths": deaths, "graves": f"{folder}/graves"}
+    return {"agents.farm.strategy": keys}
 
 
 def assert_same_tables(first, second):
@@ -91,6 +117,19 @@ class TestOnARayThatIsAlreadyRunning:
         [(_, here)] = Backend().events(jobs)
         assert isinstance(there, Failed)
         assert (there.kind, there.message) == (here.kind, here.message)
+
+    def test_a_dead_workers_replication_is_run_again_and_no_row_comes_twice(self, tmp_path):
+        scenario = tiny.tiny(days=10)
+        on_ray = run(scenario, overrides=mortal(tmp_path, 1), backend="ray")
+        assert len(list(tmp_path.glob("graves/*"))) == 1
+        tiny.assert_same_tables(on_ray, run(scenario, overrides=mortal(tmp_path, 0)))
+
+    def test_a_replication_that_kills_every_worker_does_not_sink_the_rest(self, tmp_path):
+        scenario = tiny.tiny(days=10, variants={"fatal": mortal(tmp_path, 99), "fine": {}})
+        with pytest.warns(IncompleteResultsWarning, match="of fatal failed: Ray lost a worker"):
+            run(scenario, tmp_path / "out", backend="ray")
+        assert len(list(tmp_path.glob("graves/*"))) == 4
+        assert set(pd.read_parquet(tmp_path / "out" / "ledger").variant) == {"fine"}
 
     def test_a_worker_that_keeps_dying_is_a_clean_error(self):
         with pytest.raises(VppsimError, match="Ray lost a worker"):

@@ -1,5 +1,8 @@
 """A scenario that runs in a moment, and a comparison of results."""
 
+import shutil
+import subprocess
+
 import pandas as pd
 from vppsim.experiments.results import TABLES
 
@@ -28,3 +31,9 @@ def assert_same_tables(first, second):
     for name in TABLES:
         a, b = (r.table(name).drop(columns="seconds", errors="ignore") for r in (first, second))
         pd.testing.assert_frame_equal(a, b, check_exact=True, obj=name)
+
+
+def can_unshare(*namespaces):
+    command = ["unshare", "--map-root-user", *namespaces, "true"]
+    found = shutil.which("unshare")
+    return bool(found) and subprocess.run(command, capture_output=True).returncode == 0
