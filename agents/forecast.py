@@ -19,12 +19,14 @@ class Forecast:
     high: Array
     samples: Array
     """One row per possible day, oldest evidence first; one column per period."""
+    age: int = 1
+    """How many days before the forecast day the last row's evidence lies."""
 
     @classmethod
-    def from_samples(cls, samples: Array) -> Self:
+    def from_samples(cls, samples: Array, age: int = 1) -> Self:
         # Weibull positions: with few samples, NumPy's default would enclose well under 80 %.
         low, median, high = np.quantile(samples, [0.1, 0.5, 0.9], axis=0, method="weibull")
-        return cls(*map(read_only, (low, median, high, samples)))
+        return cls(*map(read_only, (low, median, high, samples)), age=age)
 
     @classmethod
     def certain(cls, values: Array) -> Self:

@@ -1,6 +1,8 @@
 """A tree of energy price, weather, intraday and imbalance prices, from the forecasts' samples."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import product
 
 import numpy as np
 from pydantic import Field
@@ -9,8 +11,11 @@ from ..core.arrays import Array
 from ..core.spec import Spec
 from ..market.products import SHORTFALL, SURPLUS, Lot
 from .forecast import Forecast
-from .observation import Observation
+from .observation import Observation, first_of
 from .trading import markets_by_product
+
+_CONFIDENCE = 0.999
+"""High, because a VPP would stake all its intraday trade on any premium in any of a day's hours."""
 
 
 class Branches(Spec):
@@ -52,35 +57,46 @@ def fast_forward(samples: Array, count: int) -> tuple[list[int], Array]:
 @dataclass(frozen=True)
 class _Branch:
     age: int | None
-    """Its row, counted back from the latest, so that all forecasts mean the same day by it."""
+    """How many days ago its evidence lies; None for the median."""
     probability: float
     members: Array
+    """The ages of the days that it stands for."""
 
     def of(self, forecast: Forecast) -> Array:
         return forecast.median if self.age is None else _rows(forecast, np.array([self.age]))[0]
 
 
+def _varies(forecast: Forecast) -> bool:
+    return bool(np.ptp(forecast.samples, axis=0).max() > 1e-9)
+
+
+def _common_ages(forecasts: list[Forecast]) -> Array:
+    """The days on which all that vary have evidence, latest first."""
+    ages = [f.age + np.arange(len(f.samples)) for f in forecasts if _varies(f)]
+    return reduce(np.intersect1d, ages) if ages else np.arange(0)
+
+
 def _rows(forecast: Forecast, ages: Array) -> Array:
-    return forecast.samples[-1 - ages % len(forecast.samples)]
+    return forecast.samples[forecast.age - 1 - ages if _varies(forecast) else 0 * ages]
 
 
-def _branch(
-    weighted: list[tuple[Forecast, float]], count: int, among: Array | None = None
-) -> list[_Branch]:
+def _days_like(parent: _Branch, forecasts: list[Forecast]) -> Array:
+    """The parent's days. If the forecasts know none of them, they depend on nothing."""
+    ages = _common_ages(forecasts)
+    like = np.intersect1d(ages, parent.members)
+    return like if len(like) and parent.age is not None else ages
+
+
+def _branch(weighted: list[tuple[Forecast, float]], count: int, ages: Array) -> list[_Branch]:
     """Exactly `count` branches, unless nothing is uncertain: a model's shape should not vary."""
-    sizes = [
-        len(forecast.samples) for forecast, _ in weighted if np.ptp(forecast.samples, axis=0).any()
-    ]
-    ages = np.arange(min(sizes, default=1)) if among is None else among
-    if count == 1 or not sizes:
+    if count == 1 or not len(ages):
         return [_Branch(None, 1.0, ages)]
     kept, home = fast_forward(np.hstack([_rows(f, ages) * weight for f, weight in weighted]), count)
     places = np.arange(count) % len(kept)
+    chances = [float(np.mean(home == at) / np.sum(places == at)) for at in places]
     return [
-        _Branch(
-            int(ages[kept[at]]), float(np.mean(home == at) / np.sum(places == at)), ages[home == at]
-        )
-        for at in places
+        _Branch(int(ages[kept[at]]), chance, ages[home == at])
+        for at, chance in zip(places, chances, strict=True)
     ]
 
 
@@ -97,46 +113,105 @@ def grow(seen: Observation, branches: Branches) -> list[Leaf]:
     Intraday prices are drawn from the days that resemble their price scenario, and imbalance prices
     from the days that resemble their weather. Both keep their distance from the energy price.
     """
-    market, later = markets_by_product(seen).get("energy"), intraday_after(seen)
-    lot: Lot | None = (market, "none") if market else None
-    energy = seen.prices[lot] if lot else Forecast.certain(seen.energy_price)
+    market = markets_by_product(seen).get("energy")
+    energy = seen.prices[market, "none"] if market else Forecast.certain(seen.energy_price)
+    skies = [
+        (news, forecasts, sky.probability, _imbalance(seen, energy, sky, branches.imbalance))
+        for news, sky, forecasts in _weather(seen, branches)
+    ]
+    leaves = []
+    for p, price in enumerate(_branch([(energy, 1.0)], branches.prices, _common_ages([energy]))):
+        level = price.of(energy)
+        prices = {lot: forecast.median for lot, forecast in seen.prices.items()}
+        if market and market == first_of("energy", seen.markets):
+            # What balancing earns is its distance from the day-ahead price.
+            lots = [(n, d) for n, m in seen.markets.items() for d in m.directions]
+            for lot in (lot for lot in lots if seen.markets[lot[0]].type == "balancing"):
+                prices[lot] = prices[lot] + level - energy.median
+        prices |= {(market, "none"): level} if market else {}
+        intraday = _intraday(seen, energy, price, branches.intraday)
+        for w, (news, forecasts, chance, imbalance) in enumerate(skies):
+            for (second, later), (third, settled) in product(intraday, imbalance):
+                known = prices | {lot: level + gap for lot, gap in (later | settled).items()}
+                certain = {lot: Forecast.certain(values) for lot, values in known.items()}
+                known_to = replace(seen, forecasts=forecasts, prices=certain)
+                leaves.append(
+                    Leaf(p, news, w, price.probability * chance * second * third, known_to)
+                )
+    return leaves
+
+
+def _weather(
+    seen: Observation, branches: Branches
+) -> list[tuple[int, _Branch, dict[str, Forecast]]]:
+    """Each branch, between its group of news and the series that it brings."""
     weights: dict[str, float] = {}
     for asset, series, _ in seen.uncertain:
         weights[series] = weights.get(series, 0) + _weight(seen, asset, series)
     uncertain = [(seen.forecasts[series], weight) for series, weight in weights.items()]
-    weather = _branch(uncertain, branches.weather)
-    news = np.zeros(len(weather), int)
-    if later and len(weather) > 1:
-        rows = [np.hstack([branch.of(f) * weight for f, weight in uncertain]) for branch in weather]
+    skies = _branch(uncertain, branches.weather, _common_ages([f for f, _ in uncertain]))
+    news = np.zeros(len(skies), int)
+    if intraday_after(seen) and len(skies) > 1:
+        rows = [np.hstack([sky.of(f) * weight for f, weight in uncertain]) for sky in skies]
         news = fast_forward(np.array(rows), branches.news)[1]
 
-    def following(lots: list[Lot], count: int, parent: _Branch, size: int) -> list[_Branch]:
-        among = parent.members if size > 1 else None
-        return _branch([(seen.prices[one], 1.0) for one in lots], count, among)
+    def series_of(sky: _Branch) -> dict[str, Forecast]:
+        return {
+            name: Forecast.certain(sky.of(forecast) if name in weights else forecast.median)
+            for name, forecast in seen.forecasts.items()
+        }
 
-    leaves, prices = [], _branch([(energy, 1.0)], branches.prices)
-    intraday_lots: list[Lot] = [(later, "none")] if later else []
-    for p, price in enumerate(prices):
-        shift = price.of(energy) - energy.median
-        for w, place in enumerate(np.argsort(news, kind="stable")):
-            sky = weather[place]
-            forecasts = {name: Forecast.certain(f.median) for name, f in seen.forecasts.items()}
-            forecasts |= {name: Forecast.certain(sky.of(seen.forecasts[name])) for name in weights}
-            for second in following(intraday_lots, branches.intraday, price, len(prices)):
-                for third in following([SURPLUS, SHORTFALL], branches.imbalance, sky, len(weather)):
-                    known = {one: f.median for one, f in seen.prices.items()}
-                    known |= {one: second.of(seen.prices[one]) + shift for one in intraday_lots}
-                    known |= {
-                        one: third.of(seen.prices[one]) + shift for one in (SURPLUS, SHORTFALL)
-                    }
-                    known |= {lot: price.of(energy)} if lot else {}
-                    certain = {one: Forecast.certain(values) for one, values in known.items()}
-                    chance = (
-                        price.probability * sky.probability * second.probability * third.probability
-                    )
-                    known_to = replace(seen, forecasts=forecasts, prices=certain)
-                    leaves.append(Leaf(p, int(news[place]), w, chance, known_to))
-    return leaves
+    return [(int(news[w]), skies[w], series_of(skies[w])) for w in np.argsort(news, kind="stable")]
+
+
+_Distances = list[tuple[float, dict[Lot, Array]]]
+"""Branches: the probability of each, and how far its prices lie above the energy price."""
+
+
+def _distance(seen: Observation, lot: Lot, energy: Forecast) -> Forecast:
+    """How far a later price lies above the energy price that is being planned for."""
+    later, market = seen.prices[lot], seen.markets.get(lot[0])
+    day_ahead = markets_by_product(seen).get("energy") == first_of("energy", seen.markets)
+    # The price board has taken each day's day-ahead price out of the prices that follow it.
+    if day_ahead and (market is None or lot[1] not in market.forecast):
+        return Forecast.from_samples(later.samples - energy.median, later.age)
+    ages = _common_ages([later, energy])[::-1]
+    if not len(ages):
+        return Forecast.certain(later.median - energy.median)
+    return Forecast.from_samples(_rows(later, ages) - _rows(energy, ages), int(ages[-1]))
+
+
+def _imbalance(seen: Observation, energy: Forecast, sky: _Branch, count: int) -> _Distances:
+    gaps = {lot: _distance(seen, lot, energy) for lot in (SURPLUS, SHORTFALL)}
+    found = _branch([(gap, 1.0) for gap in gaps.values()], count, _days_like(sky, [*gaps.values()]))
+    return [(one.probability, {lot: one.of(gap) for lot, gap in gaps.items()}) for one in found]
+
+
+def _intraday(seen: Observation, energy: Forecast, price: _Branch, count: int) -> _Distances:
+    """The branches' mean is the proven premium, or the plan would speculate on sampling noise."""
+    if (later := intraday_after(seen)) is None:
+        return [(1.0, {})]
+    gap = _distance(seen, lot := (later, "none"), energy)
+    ages = _days_like(price, [gap])
+    found = _branch([(gap, 1.0)], count, ages)
+    offset = _proven_mean(gap, ages) - sum(one.probability * one.of(gap) for one in found)
+    return [(one.probability, {lot: one.of(gap) + offset}) for one in found]
+
+
+def _proven_mean(forecast: Forecast, ages: Array) -> Array:
+    """The value nearest to 0 that is plausible as the mean of those days, or else of all."""
+    from scipy.special import stdtrit
+
+    if not len(ages):
+        return forecast.median
+    samples = forecast.samples
+    doubt = stdtrit(len(samples) - 1, _CONFIDENCE) * samples.std(0, ddof=1)
+
+    def nearest(to: Array | float, rows: Array) -> Array:
+        margin = doubt / np.sqrt(len(rows))
+        return np.clip(to, rows.mean(0) - margin, rows.mean(0) + margin)
+
+    return nearest(nearest(0.0, samples), _rows(forecast, ages))
 
 
 def _weight(seen: Observation, name: str, series: str) -> float:

@@ -54,11 +54,22 @@ def problem_of(model: Model, data: Array) -> Problem:
     return Problem(gain[1:], float(gain[0]), matrix[:, 1:], floor, limit, *model.bounds)
 
 
-def solve(model: Model, data: Any, gap: float = 1e-4, nodes: int | None = None) -> Solution:
+def solve(
+    model: Model,
+    data: Any,
+    gap: float = 1e-4,
+    nodes: int | None = None,
+    start: Solution | None = None,
+) -> Solution:
+    """`start` is a solution of this model that is feasible for these data too."""
     began = time.perf_counter()
     numbers = model.read(data)
     problem = problem_of(model, numbers)
-    if model.roundings:
+    if start is not None:
+        limit = None if nodes is None else max(nodes, 1)
+        values = _with_modes(model, numbers, start.values)
+        answer = solve_problem(model, numbers, problem, gap, limit, start=values)
+    elif model.roundings:
         answer = _from_rounding(model, numbers, problem, gap, nodes)
     else:
         answer = solve_problem(model, numbers, problem, gap, nodes)
@@ -83,12 +94,18 @@ def _from_rounding(
         return solve_problem(model, data, problem, gap, nodes)
     if nodes == 0:
         return rounded
-    start = rounded.values.copy()
-    for rule in model.exclusions:
-        start[model.columns(rule.mode)] = model.terms(rule.first).evaluate(data, start) > TOLERANCE
+    start = _with_modes(model, data, rounded.values)
     searched = solve_problem(model, data, problem, gap, nodes, start=start)
     best = max(searched, rounded, key=lambda answer: answer.objective)
     return replace(best, status=searched.status, bound=min(searched.bound, rounded.bound))
+
+
+def _with_modes(model: Model, data: Array, values: Array) -> Array:
+    """A copy in which each exclusion's binary is whole."""
+    start = values.copy()
+    for rule in model.exclusions:
+        start[model.columns(rule.mode)] = model.terms(rule.first).evaluate(data, start) > TOLERANCE
+    return start
 
 
 def solve_problem(

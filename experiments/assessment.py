@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.assets.base import State
+from ..agents.emission_cap import EmissionCap
 from ..agents.forecast import Forecast
 from ..agents.observation import Observation
 from ..agents.strategies.base import Decision, Strategy
@@ -120,15 +121,19 @@ def assess(
 
 @dataclass(frozen=True)
 class Bids:
-    """What a strategy settles before the day: a plan's quantities, or else its orders."""
+    """What a strategy settles before the day: a plan's quantities or curves, or else its orders."""
 
     lots: Mapping[Lot, Array | Book]
     choices: Mapping[str, State]
     notes: list[str]
+    emission_cap: EmissionCap | None = None
 
 
 def fix_bids(seen: Observation, strategy: Strategy) -> Bids:
     """Ask the strategy about the day-ahead market and those that are planned with it."""
+    # No intraday auction follows here, so no plan may count on one.
+    open_ = {n: m for n, m in seen.markets.items() if m.type != "energy" or n in seen.planned}
+    seen = replace(seen, markets=open_)
     lots, notes = list(lots_of(seen).values()), []
     markets = [name for name in seen.planned if any(lot[0] == name for lot in lots)]
     fixed: dict[Lot, Array | Book] = {}
@@ -147,6 +152,13 @@ def fix_bids(seen: Observation, strategy: Strategy) -> Bids:
                 for lot in lots
                 if lot in plan.sold and lot not in fixed
             }
+            seen = replace(seen, emission_cap=plan.emission_cap)
+            if (name, "none") in plan.curves:
+                fixed[name, "none"] = Book.of(decision.orders)
+                notes.append(
+                    f"{name}: the offer curves clear at each draw's prices. Any gas and reserve "
+                    "stay at their expected quantities, whereas a run would plan them again."
+                )
         else:
             book = Book.of(decision.orders)
             reasons = refusals(book, at_gate.rules, seen.day)
@@ -174,7 +186,7 @@ def fix_bids(seen: Observation, strategy: Strategy) -> Bids:
         for name in markets
         if seen.markets[name].type == "balancing"
     ]
-    return Bids(fixed, choices, notes)
+    return Bids(fixed, choices, notes, seen.emission_cap)
 
 
 def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.DataFrame:
@@ -185,7 +197,9 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
     refill = max(seen.portfolio.value_of_lost_load, 5 * penalty)
     for number in range(drawn.count):
         prices = {lot: Forecast.certain(days[number]) for lot, days in drawn.prices.items()}
-        came = replace(seen, state=state, prices={**seen.prices, **prices})
+        came = replace(
+            seen, state=state, prices={**seen.prices, **prices}, emission_cap=bids.emission_cap
+        )
         values = {
             (name, source): (drawn.series[source][number], seen.expected(source))
             for name, asset in assets.items()

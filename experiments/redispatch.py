@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..agents.emission_cap import EmissionCap, excess_penalty
 from ..agents.gate_model import GateModel, Outlook
 from ..agents.imbalance import Terms
 from ..agents.observation import Observation
@@ -96,4 +97,5 @@ class _Redispatch(GateModel):
         """Without the terms that only steer the optimiser."""
         missed = total(map(total, [self.shortfall, *self.missing.values()]))
         charged = root.number(lambda x: x.penalty) * missed + _TIE_BREAK * total(self.surplus)
-        self.model.maximise(self.profit - charged * agenda.hours)
+        cap = root.child("own", lambda x: x.seen.emission_cap or EmissionCap())
+        self.model.maximise(self.profit - charged * agenda.hours - excess_penalty(cap, case))

@@ -1,6 +1,7 @@
 """Information-gap robustness and opportunity against prices (Shafiekhani et al. 2022)."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
@@ -10,7 +11,7 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import SolveError
-from ...core.model import Scope, Vector, kept, total
+from ...core.model import Vector, kept, total
 from ...core.solver import Solution, solve
 from ...core.spec import NonNegative
 from ..observation import Observation, first_of
@@ -20,6 +21,8 @@ from ..trading import Agenda, lots_of
 from .robust import Banded, Deterministic, SingleStage
 
 _MOST_STEPS = 30
+_WINDFALLS = (1.0, 1e3)
+"""Horizons at which to look for a schedule that gains from luck, if the usual one does not."""
 
 
 @dataclass(frozen=True)
@@ -37,40 +40,30 @@ class GapModel(SingleStage):
     def objective(self, profit: Any) -> Any:
         root, scope = self.model.root, self.trades.scope
         self.nominal = profit + scope.number(lambda x: x.income)
-        # Imbalance follows the energy price, always for the worse, or it would be a way round it.
-        gaps = zip(
-            self.trades.gaps, (lambda x: x.energy_price, lambda x: x.gas_price), strict=False
-        )
-        moved = [
-            -total(scope.given(lambda x, price=price: np.abs(price(x))) * gap.size)
-            for gap, price in gaps
-        ]
-        for key, sold in self.trades.sold.items():
-            price = scope.given(lambda x, key=key: np.abs(x.pay(lots_of(x)[key])))
-            size = (
-                self._magnitude(scope, sold)
-                if key[0] == "energy"
-                else -sold
-                if key[0] == "gas"
-                else sold
-            )
-            moved.append(self.sign * total(price * size))
+        gain = total(self._at_stake(key, sold) for key, sold in self.trades.sold.items())
+        # Imbalance follows its carrier's price, always for the worse, or it would be a way round.
+        prices = (lambda x: np.abs(x.energy_price), lambda x: np.abs(x.gas_price))
+        gaps = zip(prices, self.trades.gaps, strict=False)
+        loss = total(total(scope.given(price) * gap.size) for price, gap in gaps)
         self.slope = root.var("profit per unit of xi", None, size=1)
-        root.equal("exposure", self.slope[0], total(moved) * scope.hours)
+        root.equal("exposure", self.slope[0], (self.sign * gain - loss) * scope.hours)
         return self.nominal + root.number(lambda x: x.xi) * self.slope[0]
 
-    def _magnitude(self, scope: Scope, sold: Vector) -> Vector:
-        """|MW exposed to the price|. Only a gain from it needs binaries."""
+    def _at_stake(self, key: tuple[str, str], sold: Vector) -> Any:
+        """The magnitude of the money per hour that moves with one product's price."""
+        scope = self.trades.scope
+        price = scope.given(lambda x: x.pay(lots_of(x)[key]))
+        size = scope.given(lambda x: np.abs(x.pay(lots_of(x)[key])))
+        if key[0] != "energy":
+            return total(size * (-sold if key[0] == "gas" else sold))
         long, short = scope.var("long"), scope.var("short")
-        premium = (
-            scope.given(lambda x: not x.cleared(first_of("energy", x.markets))) * self.case.premium
-        )
-        scope.equal("exposure", long - short, sold + premium)
+        scope.equal("exposure", long - short, sold + self.case.premium)
+        # A loss keeps one of the two at 0 by itself. Only a gain needs binaries.
         if self.sign > 0:
             sells = scope.var("sells", binary=True)
             scope.at_most("side", long, scope.given(partial(_most_exposed, +1)) * sells)
             scope.at_most("side", short, scope.given(partial(_most_exposed, -1)) * (1 - sells))
-        return long + short
+        return total(size * (long + short) - self.portfolio.export_fee * price * long)
 
 
 def _most_exposed(side: int, seen: Observation) -> Array:
@@ -83,7 +76,9 @@ def _most_exposed(side: int, seen: Observation) -> Array:
                 inputs = conditions[name]
                 end = np.minimum(end, side * asset.uncontrolled(inputs) + asset.swing_limit(inputs))
             most = most + end
-    return (most + portfolio.most_premium).clip(0)
+    # A product's quantity holds for all its periods.
+    length = seen.markets[lots_of(seen)["energy", "none"][0]].minutes // seen.day.minutes
+    return (most.reshape(-1, length).max(1).repeat(length) + portfolio.most_premium).clip(0)
 
 
 class _InfoGap(Deterministic):
@@ -94,7 +89,9 @@ class _InfoGap(Deterministic):
         raise NotImplementedError
 
     def optimise(self, seen: Observation) -> Plan:
-        """Dinkelbach's steps: a schedule meets the target at some ξ; the next beats it there."""
+        """Once the day-ahead price is out, it plans on the medians, so `share` is spent once."""
+        if seen.cleared(first_of("energy", seen.markets) or ""):
+            return super().optimise(seen)
         began, agenda, portfolio = time.perf_counter(), Agenda.of(seen), seen.portfolio
         key = (GapModel, portfolio.fingerprint, agenda, self.sign)
         built = kept(key, lambda: GapModel(portfolio, agenda, self.sign))
@@ -103,10 +100,9 @@ class _InfoGap(Deterministic):
         def best_at(xi: float) -> Solution:
             return solve(built.model, replace(outlook, xi=xi), self.gap, self.nodes)
 
-        best = best_at(0.0)
+        best, xi = best_at(0.0), 0.0
         neutral = best.record.objective
         target = neutral + self.sign * self.share * abs(neutral)
-        xi = 0.0
         if target != neutral:
             best, xi = self._search(built, best_at, best, target)
         nominal = float(best[built.nominal][0])
@@ -116,26 +112,28 @@ class _InfoGap(Deterministic):
         return built.plan(best, outlook, record, details)
 
     def _search(
-        self, built: GapModel, best_at: Any, best: Solution, target: float
+        self, built: GapModel, best_at: Callable[[float], Solution], usual: Solution, target: float
     ) -> tuple[Solution, float]:
+        """Dinkelbach's steps: a schedule meets the target at some ξ; the next beats it there."""
+
         def meets_at(solution: Solution) -> float:
             slope = float(solution[built.slope][0])
             lacking = target - float(solution[built.nominal][0])
-            return lacking / slope if self.sign * slope > 1e-6 else np.inf
+            return max(lacking / slope, 0.0) if self.sign * slope > 1e-6 else np.inf
 
-        # At ξ = 0 nothing keeps the exposure exact, so it is measured a hair's breadth further.
-        best = best_at(1e-4)
-        if self.sign > 0 and np.isinf(meets_at(best)):
-            best = best_at(1.0)
+        best = usual
+        if self.sign > 0 and np.isinf(meets_at(usual)):
+            lucky = (one for one in map(best_at, _WINDFALLS) if np.isfinite(meets_at(one)))
+            best = next(lucky, usual)
         for _ in range(_MOST_STEPS):
             if np.isinf(xi := meets_at(best)):
                 return best, xi
             found = best_at(xi)
             if found.record.objective <= target + self.gap * max(abs(target), 1) + 1e-6:
-                record = replace(
-                    found.record, objective=target, bound=max(found.record.bound, target)
-                )
-                return replace(best, record=record), xi
+                bound = max(found.record.bound, target)
+                return replace(
+                    best, record=replace(found.record, objective=target, bound=bound)
+                ), xi
             best = found
         raise SolveError(f"the horizon did not settle in {_MOST_STEPS} steps. Raise `gap`.")
 
@@ -147,7 +145,7 @@ class IgdtRobust(_InfoGap):
 
     type: str = "igdt-robust"
     alpha: NonNegative = Field(
-        default=0.2, description="Share of the expected profit that may be lost"
+        default=0.2, description="Share of the profit at the medians that may be lost"
     )
 
     @property
@@ -162,7 +160,7 @@ class IgdtOpportunity(_InfoGap):
 
     type: str = "igdt-opportunity"
     beta: NonNegative = Field(
-        default=0.2, description="Share by which the target exceeds that profit"
+        default=0.2, description="Share by which the target exceeds the profit at the medians"
     )
 
     @property

@@ -19,6 +19,8 @@ from .robust import Banded, Deterministic, SingleStage
 
 _AUGMENTATION = 1e-3
 """The share of the profit range that the whole emission range is worth, to break ties."""
+_PROBE = 0.05
+"""The share of the way to the next point over which the front's slope is measured."""
 
 
 @dataclass(frozen=True)
@@ -84,13 +86,12 @@ class Pareto(Deterministic):
         if (cap := seen.emission_cap) is not None:
             chosen = solve(built.model, aim, self.gap, self.nodes)
         else:
-            front = self._front(built, aim)
+            front, aim = self._front(built, aim)
             profit, emissions, _ = np.transpose([point[built.totals] for point in front])
             liked = memberships(profit, emissions, (self.profit_weight, self.emission_weight))
-            chosen, dirtier = front[at := int(liked.argmax())], slice(at + 1, None)
-            # Just above what any dirtier point would have earned per tonne.
-            forgone = (profit[dirtier] - profit[at]) / (emissions[dirtier] - emissions[at])
-            cap = EmissionCap(float(emissions[at]), 1.05 * float(forgone.max(initial=0)))
+            chosen = front[at := int(liked.argmax())]
+            cap = EmissionCap(float(emissions[at]), self._holding_price(built, aim, front[at:]))
+            details |= {"chosen_point": at + 1, "emission_price": cap.price}
             details["front"] = [
                 {"profit": float(p), "emissions": float(e), "membership": float(m)}
                 for p, e, m in zip(profit, emissions, liked, strict=True)
@@ -101,8 +102,19 @@ class Pareto(Deterministic):
         record = replace(found, objective=earned, bound=bound, seconds=time.perf_counter() - began)
         return replace(built.plan(chosen, aim, record, details), emission_cap=cap)
 
-    def _front(self, built: FrontModel, aim: Aim) -> list[Solution]:
-        """From the cleanest point to the richest."""
+    def _holding_price(self, built: FrontModel, aim: Aim, points: list[Solution]) -> float:
+        """Just above what a tonne beyond the first of these points would earn."""
+        if len(points) == 1:
+            return 0.0
+        (profit, emissions, _), *dirtier = (point[built.totals] for point in points)
+        # The front is steepest right beside a point.
+        nearby = replace(aim, cap=emissions + _PROBE * (dirtier[0][1] - emissions))
+        dirtier.append(solve(built.model, nearby, self.gap, self.nodes)[built.totals])
+        rates = ((p - profit) / (e - emissions) for p, e, _ in dirtier if e > emissions + 1e-7)
+        return 1.05 * float(max(rates, default=0))
+
+    def _front(self, built: FrontModel, aim: Aim) -> tuple[list[Solution], Aim]:
+        """From the cleanest point to the richest, and the aim that guards customers' service."""
 
         def best(**changes: Any) -> Solution:
             return solve(built.model, replace(aim, **changes), self.gap, self.nodes)
@@ -112,7 +124,7 @@ class Pareto(Deterministic):
         aim = replace(aim, most_failure=failed + 1e-4)
         cleanest = best(profit_weight=0, emission_price=1e3)[built.totals][1] + 1e-7
         if dirtiest - cleanest < 1e-6:
-            return [richest]
+            return [richest], aim
         least_profit = best(cap=cleanest)[built.totals][0]
         price = _AUGMENTATION * max(most_profit - least_profit, 1) / (dirtiest - cleanest)
         caps = np.linspace(cleanest, dirtiest, self.points)
@@ -124,4 +136,4 @@ class Pareto(Deterministic):
         ):
             if not front or point[built.totals][0] > front[-1][built.totals][0] + 1e-4:
                 front.append(point)
-        return front
+        return front, aim

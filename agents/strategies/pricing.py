@@ -57,10 +57,10 @@ def _curve_steps(plan: Plan, seen: Observation, curve: Curve) -> list[Order]:
     for price, more, less in zip(
         halfway, np.diff(sales, axis=0), -np.diff(purchases, axis=0), strict=True
     ):
-        orders += _orders(seen, "sell", "none", more, price) + _orders(
-            seen, "buy", "none", less, price
-        )
-    return orders + _orders(seen, "buy", "none", purchases[-1], _willingness_to_pay(seen))
+        orders += _orders(seen, "sell", "none", more, price)
+        orders += _orders(seen, "buy", "none", less, price)
+    most = np.maximum(_willingness_to_pay(seen), curve.prices[-1] + 0.01)
+    return orders + _orders(seen, "buy", "none", purchases[-1], most)
 
 
 def _cost_steps(plan: Plan, seen: Observation, sold: Array) -> list[tuple[Array, Array]]:

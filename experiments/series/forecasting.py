@@ -37,6 +37,11 @@ class Outlook:
         farthest = min(nearest + self.history_days - 1, self.day.start // self.per_day)
         return np.arange(farthest, nearest - 1, -1) * self.per_day
 
+    @property
+    def age(self) -> int:
+        """Days back to the latest of them."""
+        return int(min(self.shifts, default=self.per_day)) // self.per_day
+
 
 def possible_days(point: Array, observed: Array, outlook: Outlook, zero: float | None) -> Array:
     """The corrected forecast plus the error it made on each earlier day, one row per day.

@@ -63,7 +63,7 @@ class _Track:
         relative = self._error["spread"] and not self._error["absolute"]
         proportional = bool(relative or (self.spec.forecast and self.spec.min == offset))
         days = possible_days(self.point, observed, outlook, offset if proportional else None)
-        return Forecast.from_samples(self._with_past(days, outlook))
+        return Forecast.from_samples(self._with_past(days, outlook), outlook.age)
 
     @cached_property
     def _base(self) -> Array:
@@ -128,7 +128,7 @@ class _StatedTrack(_Track):
         scores = np.vstack([spare, self._all_scores[np.arange(day.start, day.stop) - shifts]])
         bounds = np.sort(self._quantiles(np.array([[-_Z90], [0], [_Z90]]), day), axis=0)
         bounds, samples = (self._with_past(x, outlook) for x in (bounds, self._value(scores, day)))
-        return Forecast(*map(read_only, (*bounds, samples)))
+        return Forecast(*map(read_only, (*bounds, samples)), age=outlook.age)
 
     @cached_property
     def _all_scores(self) -> Array:
