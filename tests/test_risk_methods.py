@@ -1,10 +1,12 @@
 """Stochastic, CVaR, p-robust, IGDT and Pareto strategies."""
 
 import itertools
+import json
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import column, plan, price_taker, simulate
 from hypothesis import given, settings
@@ -13,36 +15,38 @@ from vppsim.agents import Forecast
 from vppsim.agents.scenario_tree import Branches, fast_forward, grow
 from vppsim.agents.strategies import STRATEGIES
 from vppsim.agents.strategies.pareto import memberships
-from vppsim.agents.strategies.stochastic import cvar
+from vppsim.agents.strategies.stochastic import TreeProblem, cvar
 from vppsim.core import InputError
-from vppsim.core.solver import solve
-from vppsim.experiments import load_scenario
+from vppsim.experiments import assess, load_scenario, study
+from vppsim.experiments.cli import main
 from vppsim.experiments.planning import first_observation
 
 WIND = {"type": "wind", "capacity": 10, "profile": "wind"}
 ENGINE = {"type": "generator", "capacity": 6, "cost": 50}
 BATTERY = {"type": "battery", "energy": 8, "power": 3}
 PRICES = [30 + 4 * (hour % 12) for hour in range(24)]
+LATE = {"markets": {"id": {"type": "energy", "gate": "D-1 20:00"}}, "curves": {"id": {}}}
+EARLY_RESERVE = {"price": 8, "gate": "D-1 09:00"}
 
 
 def strategy(name, **keys):
     return STRATEGIES[name].model_validate({"type": name} | keys)
 
 
-def observed(assets, intraday=False, **keys):
+def uncertain(assets, intraday=False, vpp=None, **keys):
     series = {
         "price": {"daily": PRICES, "error": {"spread": 0.25}},
         "wind": {"daily": [0.5] * 24, "error": {"spread": 0.3}, "min": 0, "max": 1},
         "later": {"daily": PRICES, "error": {"spread": 0.25}},
     }
     if intraday:
-        keys |= {
-            "markets": {"id": {"type": "energy", "gate": "D-1 20:00"}},
-            "curves": {"id": {"price": "later"}},
-        }
-    vpp = {"imbalance_aversion": 0}
-    scenario = price_taker(assets, series=series, vpp=vpp, history_days=12, **keys)
-    return first_observation(load_scenario(scenario), "vpp")
+        keys |= LATE | {"curves": {"id": {"price": "later"}}}
+    vpp = {"imbalance_aversion": 0} | (vpp or {})
+    return price_taker(assets, series=series, vpp=vpp, history_days=12, **keys)
+
+
+def observed(*arguments, **keys):
+    return first_observation(load_scenario(uncertain(*arguments, **keys)), "vpp")
 
 
 @pytest.fixture(scope="module")
@@ -114,19 +118,123 @@ def test_offer_curves_rise_and_the_auction_would_follow_them(seen):
 
 
 def test_no_decision_uses_what_is_not_known_yet():
-    known = observed({"w": WIND, "b": BATTERY}, True)
-    planner = strategy("stochastic", scenarios={"prices": 3, "weather": 4})
-    leaves = grow(known, planner.scenarios)
-    built, future = planner.formulate(leaves)
-    solution = solve(built.model, future)
-    offers = [
-        solution[built.nodes[x.price, x.news, x.weather].trades.sold["energy", "none"]]
-        for x in leaves
-    ]
-    for (a, one), (b, other) in itertools.combinations(zip(leaves, offers, strict=True), 2):
-        rise = a.seen.price().median - b.seen.price().median
-        assert (np.sign(rise) * (one - other) > -1e-6).all()
-        assert a.price != b.price or one == pytest.approx(other)
+    engine = ENGINE | {"min_power": 3, "start_cost": 20}
+    known = observed({"w": WIND, "b": BATTERY, "g": engine}, True, reserve=EARLY_RESERVE)
+    problem = TreeProblem(strategy("stochastic", scenarios={"prices": 3, "weather": 4}), known)
+    solution, built = problem.solve(), problem.built
+    decided = []
+    for path, leaf in zip(problem.paths, problem.future.leaves, strict=True):
+        node = built.nodes[path]
+        sold = {key[1]: solution[mw] for key, mw in node.trades.sold.items()}
+        on = solution[node.case.commitments["g"].on]
+        later = solution[built.intraday[path.price, path.news].sold]
+        decided.append(
+            sold | {"path": path, "price": leaf.seen.price().median, "on": on, "later": later}
+        )
+    for a, b in itertools.combinations(decided, 2):
+        assert a["up"] == pytest.approx(b["up"])
+        assert (np.sign(a["price"] - b["price"]) * (a["none"] - b["none"]) > -1e-6).all()
+        for key, depth in (("none", 1), ("on", 1), ("later", 2)):
+            assert a["path"][:depth] != b["path"][:depth] or a[key] == pytest.approx(b[key])
+    assert all(
+        np.ptp([one[key] for one in decided], axis=0).any() for key in ("none", "on", "later")
+    )
+    assert decided[0]["up"].any()
+
+
+def test_rows_of_the_same_day_stay_together():
+    """Each price follows a series, so its rows tell which day they come from."""
+    error = {"spread": 0.25, "group": "all", "correlation": 1}
+    series = {name: {"daily": [50] * 24, "error": error} for name in ("price", "later")}
+    series["gap"] = {"daily": [-10] * 24, "error": error}
+    series["wind"] = {
+        "weibull": {"scale": 8, "shape": 8},
+        "error": {"group": "all", "correlation": 1},
+    }
+    markets = {"da": {"type": "energy", "forecast": {"none": "price"}}} | LATE["markets"]
+    imbalance = {"surplus_price": "gap", "shortfall_price": 10, "relative_to": 0}
+    curves = {"id": {"price": "later"}}
+    series["later"] |= {"scale": 2}
+    scenario = price_taker(
+        {"w": WIND},
+        series=series,
+        markets=markets,
+        curves=curves,
+        imbalance=imbalance,
+        history_days=60,
+    )
+    known = first_observation(load_scenario(scenario), "vpp")
+
+    def slope(seen, branches, cause, lot):
+        """Of a price's distance from the day-ahead one, across the scenarios."""
+        leaves = [leaf.seen for leaf in grow(seen, Branches(**branches))]
+        gaps = [(x.prices[lot].median - x.energy_price).mean() for x in leaves]
+        return np.polyfit([cause(x).mean() for x in leaves], gaps, 1)[0]
+
+    for branches, cause, lot, sign in (
+        ({"prices": 3, "weather": 1}, lambda x: x.energy_price, ("id", "none"), 1),
+        ({"prices": 1, "imbalance": 2}, lambda x: x.expected("wind"), ("imbalance", "surplus"), -1),
+    ):
+        a_day_off = replace(known.prices[lot], age=known.prices[lot].age + 1)
+        mixed_up = replace(known, prices={**known.prices, lot: a_day_off})
+        right, wrong = (slope(seen, branches, cause, lot) for seen in (known, mixed_up))
+        assert sign * right > 2 * abs(wrong)
+
+
+def test_a_later_price_with_its_own_forecast_does_not_move_twice():
+    markets = {
+        name: {"type": "energy", "gate": gate, "forecast": {"none": "price"}}
+        for name, gate in (("da", "D-1 12:00"), ("id", "D-1 20:00"))
+    }
+    known = observed({"w": WIND}, markets=markets, curves={"id": {"price": "price"}})
+    for leaf in grow(known, Branches(intraday=2)):
+        assert leaf.seen.prices["id", "none"].median == pytest.approx(leaf.seen.energy_price)
+
+
+def test_a_balancing_offer_earns_the_same_in_every_price_scenario():
+    keys = {"markets": {"b": {"type": "balancing"}}, "curves": {"b": {"price": 90}}}
+    known = observed({"g": ENGINE}, **keys)
+    known = replace(known, called=dict.fromkeys(known.called, np.full(known.day.periods, 0.5)))
+    known = replace(known, prices={**known.prices, ("b", "up"): Forecast.certain(np.full(96, 90))})
+    assert known.pay(("b", "up")).any()
+    for leaf in grow(known, Branches()):
+        assert leaf.seen.pay(("b", "up")) == pytest.approx(known.pay(("b", "up")))
+
+
+def test_only_a_proven_intraday_premium_is_speculated_on():
+    def offer(known):
+        return strategy("stochastic", scenarios={"prices": 1}).plan(known).sold["da", "none"]
+
+    wind = {"w": WIND | {"profile": 0.5}}
+    assert list(offer(observed(wind, True))) == pytest.approx([5] * 24)
+    dearer = price_taker(wind, markets=LATE["markets"], curves={"id": {"price": 52}})
+    # 30 % of the 10 MW waits for the better price.
+    assert list(offer(first_observation(load_scenario(dearer), "vpp"))) == pytest.approx([2] * 24)
+
+
+def test_curves_allow_for_the_export_fee_and_ask_more_under_pay_as_bid():
+    def offered(pricing):
+        known = observed({"g": ENGINE}, vpp={"export_fee": 0.2}, pricing=pricing)
+        decision = strategy("stochastic").bid(known)
+        return decision.plan.curves["da", "none"], decision.orders
+
+    curve, orders = offered("uniform")
+    assert curve.quantities == pytest.approx(6 * (0.8 * curve.prices > 50))
+    for plain, marked in zip(orders, offered("pay-as-bid")[1], strict=True):
+        assert (marked.period, marked.quantity) == (plain.period, plain.quantity)
+        assert marked.price >= plain.price
+    assert sum(o.price for o in offered("pay-as-bid")[1]) > sum(o.price for o in orders) + 10
+
+
+def test_assessment_clears_the_curves_and_counts_on_no_intraday_auction():
+    def assessed(name, **keys):
+        scenario = uncertain({"g": ENGINE}, vpp={"strategy": name}, **keys)
+        return assess(scenario, "vpp", draws=20, model="errors").draws
+
+    curves, fixed = assessed("stochastic"), assessed("deterministic")
+    assert curves.net_profit.mean() > 1.1 * fixed.net_profit.mean()
+    tempted = assessed("stochastic", markets=LATE["markets"], curves={"id": {"price": 5}})
+    assert not tempted.penalty.any()
 
 
 def test_cvar_by_hand_and_its_price_in_expected_profit(seen):
@@ -210,6 +318,55 @@ def test_a_profit_that_no_price_can_threaten_has_no_horizon():
     assert solved.to_dict()["details"]["xi"] is None
 
 
+def horizon(assets, name, share, *arguments, vpp=None, **keys):
+    chosen = {"type": f"igdt-{name}", "alpha" if name == "robust" else "beta": share, "gap": 1e-8}
+    return plan(assets, *arguments, vpp={"strategy": chosen} | (vpp or {}), **keys).details["xi"]
+
+
+STEADY = {"w": WIND | {"profile": 1}}
+POINTS = {
+    "type": "dc",
+    "slack": "a",
+    "lines": [{"between": ["a", "b"], "x": 0.1, "rating": 100}],
+    "supply_points": [
+        {"bus": "a", "limit": 5, "price_factor": 0.9},
+        {"bus": "b", "limit": 50, "price_factor": 1.2},
+    ],
+}
+
+
+@pytest.mark.parametrize("name", ["robust", "opportunity"])
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"vpp": {"export_fee": 0.25}}, {"vpp": {"network": POINTS}}, {"reserve": {"price": 8}}],
+    ids=["plain", "export fee", "supply points", "reserve"],
+)
+def test_without_costs_profit_moves_with_prices_one_for_one(name, keys):
+    assert horizon(STEADY, name, 0.3, **keys) == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("name", ["robust", "opportunity"])
+def test_gas_moves_the_other_way(name):
+    chp = {"type": "chp", "capacity": 1, "efficiency": 0.5, "heat_efficiency": 0.3}
+    # A MWh earns 50 and burns 40 of gas.
+    assert horizon({"chp": chp}, name, 0.45) == pytest.approx(4.5 / 90)
+
+
+def test_a_windfall_may_need_more_than_a_doubled_price():
+    assets = {"g": ENGINE | {"cost": 200}, "l": {"type": "load", "peak": 1, "tariff": 100}}
+    assets["w"] = WIND | {"profile": 0.1}
+    # Wind serves the load, so nothing is at stake. The engine must add 400 an hour.
+    assert horizon(assets, "opportunity", 4) == pytest.approx(3 + 400 / 300)
+
+
+@pytest.mark.parametrize("name", ["igdt-robust", "igdt-opportunity"])
+def test_later_gates_do_not_spend_the_share_again(name):
+    assets = {"g": ENGINE | {"cost": 40}, "l": {"type": "load", "peak": 3, "tariff": 100}}
+    tables = simulate(price_taker(assets, PRICES, vpp={"strategy": name}, **LATE))
+    output = column(tables["dispatch"], "power", asset="g")
+    assert list(output) == pytest.approx([6 * (price > 40) for price in PRICES])
+
+
 CLEAN_AND_DIRTY = {
     "coal": ENGINE | {"cost": 20, "emissions": 1},
     "gas": ENGINE | {"cost": 35, "emissions": 0.25},
@@ -255,11 +412,98 @@ def test_the_fuzzy_choice_follows_the_weights_and_is_delivered():
             "profit_weight": profit_weight,
             "emission_weight": emission_weight,
         }
-        late = {"markets": {"id": {"type": "energy", "gate": "D-1 20:00"}}, "curves": {"id": {}}}
-        tables = simulate(price_taker(CLEAN_AND_DIRTY, vpp={"strategy": chosen}, **late))
+        tables = simulate(price_taker(CLEAN_AND_DIRTY, vpp={"strategy": chosen}, **LATE))
         return column(tables["positions"], "emissions", agent="vpp").sum()
 
     assert [emitted(3, 1), emitted(1, 1), emitted(1, 3)] == pytest.approx([180, 36, 0], abs=1e-4)
+
+
+def test_the_chosen_emissions_hold_where_the_front_bends_and_in_assessment():
+    # Between the two points that it knows, the front rises by 60 a tonne and then by 30.
+    chosen = {"type": "pareto", "points": 2, "emission_weight": 3}
+    tables = simulate(price_taker(CLEAN_AND_DIRTY, vpp={"strategy": chosen}, **LATE))
+    assert column(tables["positions"], "emissions", agent="vpp").sum() == pytest.approx(0, abs=1e-4)
+    # Gas alone is chosen. Coal could deliver the same sale for less.
+    scenario = price_taker(CLEAN_AND_DIRTY, vpp={"strategy": {"type": "pareto", "points": 6}})
+    earned = assess(scenario, "vpp", draws=2, model="errors").draws.net_profit
+    assert list(earned) == pytest.approx([144 * 15] * 2, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "key"),
+    [
+        ({"type": "stochastic"}, "expected_profit"),
+        ({"type": "p-robust", "p": 0.01}, "expected_profit"),
+        ({"type": "igdt-robust"}, "risk_neutral_profit"),
+        ({"type": "igdt-opportunity"}, "risk_neutral_profit"),
+        ({"type": "pareto", "emission_weight": 0, "points": 2}, None),
+    ],
+)
+def test_hourly_products_on_the_quarters_of_a_23_hour_day(chosen, key, tmp_path):
+    gusts = str(tmp_path / "wind.csv")
+    quarters = pd.date_range("2024-03-20", periods=14 * 96, freq="15min", tz="UTC")
+    pd.DataFrame({"time": quarters, "wind": np.resize([0.2, 0.8], len(quarters))}).to_csv(
+        gusts, index=False
+    )
+    keys = {
+        "start": "2024-03-31",
+        "timezone": "Europe/Madrid",
+        "series": {"wind": {"file": gusts, "column": "wind"}},
+    }
+    keys |= {"markets": {"gas": {"type": "gas", "minutes": 15}}}
+    assets = {"w": WIND, "g": ENGINE | {"cost": 40, "emissions": 1}, "b": BATTERY}
+    usual, solved = plan(assets, **keys), plan(assets, vpp={"strategy": chosen}, **keys)
+    assert len(solved.schedule) == 92
+    assert solved.details.get(key, solved.objective) == pytest.approx(usual.objective, rel=2e-4)
+    tables = simulate(price_taker(assets, vpp={"strategy": chosen}, **keys))
+    assert len(set(column(tables["orders"], "time", agent="vpp"))) == 23
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("igdt-robust", "xi: 0.2000"),
+        ("p-robust", "largest regret: 0.0000"),
+        ("pareto", "chosen point: 1"),
+        ("stochastic", "cvar: 12,000.00"),
+    ],
+)
+def test_solve_prints_each_methods_findings(name, shown, tmp_path, capsys):
+    path = tmp_path / "steady.yaml"
+    path.write_text(json.dumps(price_taker(STEADY, vpp={"strategy": name})))
+    with pytest.raises(SystemExit):
+        main(["solve", str(path), "--agent", "vpp"])
+    assert shown in capsys.readouterr().out
+
+
+def test_the_igdt_study_by_hand():
+    keys = {"study.alphas": [0.5, 2], "study.betas": [0.25]}
+    found = study("igdt", scenario=price_taker({"g": ENGINE | {"cost": 40}}), overrides=keys)
+    # The margin is a fifth of the price, and an idle engine loses nothing.
+    assert list(found.tables["robustness"].xi) == pytest.approx([0, 10, np.inf])
+    assert list(found.tables["opportunity"].xi) == pytest.approx([0, 5])
+    assert "keeps 720 EUR if no price is off by more than 10.0 %" in found.sentences[0]
+    assert found.to_dict()["tables"]["robustness"][2]["xi"] is None
+
+
+def test_the_pareto_study_by_hand():
+    found = study("pareto", scenario=price_taker(CLEAN_AND_DIRTY), overrides={"study.points": 6})
+    assert list(found.tables["front"][["3:1", "1:1", "1:3"]].idxmax()) == [5, 1, 0]
+    assert (
+        "point 2 of 6, which emits 80 % less than the richest and earns 4,320" in found.sentences[2]
+    )
+
+
+def test_the_p_robust_study_agrees_with_the_strategy():
+    assets, tree = {"w": WIND, "g": ENGINE}, {"scenarios": {"prices": 3}}
+    scenario = uncertain(assets, vpp={"strategy": {"type": "stochastic"} | tree})
+    table = study("p-robust", scenario=scenario, overrides={"study.points": 3}).tables["profit"]
+    assert (np.diff(table[["largest_regret", "expected_profit"]], axis=0) > 0).all()
+    for row in table.itertuples():
+        alone = strategy("p-robust", p=row.p / 100 + 1e-12, **tree).plan(observed(assets))
+        assert row.expected_profit == pytest.approx(alone.record.objective)
+    certain = study("p-robust", scenario=price_taker(STEADY))
+    assert certain.sentences[0].endswith("risk-neutral one's 0.00 %.")
 
 
 SMALL = {

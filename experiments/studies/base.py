@@ -27,6 +27,11 @@ class Setup:
     def vary(self, overrides: Mapping[str, Any]) -> Scenario:
         return load_scenario(self.scenario, overrides)
 
+    def strategy_keys(self, kind: type[Spec]) -> dict[str, Any]:
+        """What the VPP's own strategy says about the keys of `kind`, such as the solver's gap."""
+        own: Any = self.scenario.agents[self.agent]
+        return own.strategy.model_dump(include=set(kind.model_fields) - {"type", "on_failure"})
+
     def track(self, steps: Sequence[T], label: str) -> Iterable[T]:
         """The steps, behind a progress bar if one is wanted."""
         from rich.console import Console

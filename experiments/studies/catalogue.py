@@ -17,7 +17,7 @@ from ..overrides import Overrides, as_changes
 from ..runner import PACKAGES
 from ..scenario import Scenario
 from ..simulation import prepare
-from . import mevpp, rvpp, tvpp
+from . import igdt, mevpp, p_robust, pareto, rvpp, tvpp
 from .base import Setup, Study
 from .findings import FORMAT, Findings, check_folder
 
@@ -25,6 +25,9 @@ STUDIES: dict[str, Study] = {
     "rvpp": rvpp.STUDY,
     "tvpp": tvpp.STUDY,
     "mevpp": mevpp.STUDY,
+    "p-robust": p_robust.STUDY,
+    "igdt": igdt.STUDY,
+    "pareto": pareto.STUDY,
 }
 
 _OWN = "study."
