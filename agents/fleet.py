@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 
+import mesa
 import numpy as np
 from pydantic import Field
 
 from ..core.arrays import Array
 from ..core.spec import NonNegative, Positive, Share, Source, Spec
+from ..core.time import Day
 from ..market.orders import Book, Direction, Side
+from ..market.products import Lot
 from .assets.base import OPERATING_COST, Carrier
 from .odds import limit_price
 from .participant import AgentSpec, Background, Call, Moment, Output
 
+HOLDING_COST = "reserve holding cost"
 _NO_SELF_TRADE = 0.01
 
 
@@ -28,6 +32,10 @@ class Unit(Spec):
     reserve_cost: NonNegative = Field(
         default=0, description="Cost per MW and hour of holding reserve"
     )
+
+    @property
+    def follows_weather(self) -> bool:
+        return isinstance(self.profile, str) and not self.fuel_price and not self.emissions
 
 
 class FleetSpec(AgentSpec):
@@ -86,6 +94,10 @@ class Fleet(Background):
     spec_class = FleetSpec
     spec: FleetSpec
 
+    def __init__(self, model: mesa.Model, name: str, spec: FleetSpec) -> None:
+        super().__init__(model, name, spec)
+        self._reserve_offers: dict[Day, dict[Lot, Array]] = {}
+
     def orders(self, at: Moment, market: str) -> Book:
         rules, position = at.markets[market], self.position(at.day)
         if rules.type == "gas":
@@ -105,6 +117,8 @@ class Fleet(Background):
         if rules.type != "energy":
             price = self._column("reserve_cost") + 0 * cost
             offers = [("up", up - held_up), ("down", down - held_down)]
+            kept = self._reserve_offers.setdefault(at.day, {})
+            kept |= {(market, way): rules.averaged(at.day, q) for way, q in offers}
             return Book.join(_steps(at, market, "sell", price, q, way) for way, q in offers)  # pyright: ignore
         # Output sold and no longer expected must be bought back, whatever it costs.
         lacking = (position.energy - available.sum(0)).clip(0)
@@ -122,8 +136,26 @@ class Fleet(Background):
         energy = power * at.day.hours
         flows = {(name, "electricity"): p for name, p in zip(self.spec.units, power, strict=True)}
         emissions = (self._column("emissions") * energy).sum(0)
-        cash = {OPERATING_COST: -(cost * energy).sum(0)}
-        return Output(power.sum(0), 0 * emissions, emissions, cash, flows)
+        cash = {OPERATING_COST: -(cost * energy).sum(0), HOLDING_COST: -self._holding_cost(at.day)}
+        states = {}
+        for row, (name, unit) in enumerate(self.spec.units.items()):
+            spare = available[row] - power[row]
+            states |= {(name, "cost"): cost[row], (name, "spare"): spare}
+            if unit.follows_weather:
+                states[name, "curtailed"] = spare
+        return Output(power.sum(0), 0 * emissions, emissions, cash, flows, states)
+
+    def close(self, day: Day) -> None:
+        super().close(day)
+        self._reserve_offers.pop(day, None)
+
+    def _holding_cost(self, day: Day) -> Array:
+        """Each award of reserve goes to the cheapest of the units that offered it."""
+        awards, total = self.position(day).awards, np.zeros(day.periods)
+        cost = self._column("reserve_cost") + total
+        for lot, offered in self._reserve_offers.get(day, {}).items():
+            total += (cost * _in_merit_order(cost, offered, awards[lot])).sum(0) * day.hours
+        return total
 
     def expected_stack(self, at: Moment) -> tuple[Array, Array]:
         return self._stack(lambda source: at.forecast(source).median)

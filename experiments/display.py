@@ -1,13 +1,16 @@
 """A summary as rows of text: the terminal and the report show the same."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .results import Results
     from .summary import Summary
+
+MOST_ROWS = 24
+"""A table of agents, solves or feeders is thinned beyond this."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,11 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def listing(names: Sequence[str], most: int = 6) -> str:
+    more = len(names) - most
+    return ", ".join(names) if more <= 1 else f"{', '.join(names[:most])} and {more:,} more"
+
+
 def market_label(market: str, direction: str) -> str:
     return market if direction == "none" else f"{market} {direction}"
 
@@ -36,17 +44,29 @@ def price_unit(currency: str, market_type: str) -> str:
     return f"{currency}/MW/h" if market_type in ("reserve", "flexibility") else f"{currency}/MWh"
 
 
-def describe_run(results: "Results") -> str:
-    scenario, finished = results.manifest["scenario"], len(results.finished)
-    total = count(len(results.manifest["replications"]), "replication")
-    return (
-        f"{count(scenario['days'], 'day')} from {scenario['start']} ({scenario['timezone']}), "
-        f"{f'{finished} of ' if results.unfinished else ''}{total}, seed {scenario['seed']}"
-    )
+def describe_run(results: "Results", variant: str | None = None) -> str:
+    """One variant; or all of them, as far as they agree."""
+    scenarios = [s for name, s in results.variants.items() if variant in (None, name)]
+    entries = [e for e in results.manifest["replications"] if variant in (None, e["variant"])]
+    finished = sum(entry["status"] == "done" for entry in entries)
+    runs = f"{finished} of " * (finished < len(entries)) + count(len(entries), "replication")
+    dates, seeds = {_dates(s) for s in scenarios}, {f"seed {s['seed']}" for s in scenarios}
+    parts = [
+        dates.pop() if len(dates) == 1 else "several spans of days",
+        runs + (f" over {len(scenarios):,} variants" if len(scenarios) > 1 else ""),
+        seeds.pop() if len(seeds) == 1 else "several seeds",
+    ]
+    return ", ".join(parts)
+
+
+def _dates(scenario: dict[str, Any]) -> str:
+    text = f"{count(scenario['days'], 'day')} from {scenario['start']} ({scenario['timezone']})"
+    burn_in = scenario["burn_in_days"]
+    return f"{text}, less {count(burn_in, 'day')} of burn-in" if burn_in else text
 
 
 def describe_synthetic(names: Sequence[str]) -> str:
-    return f"Synthetic inputs, not measurements: {', '.join(names)}." if names else ""
+    return f"Synthetic inputs, not measurements: {listing(names, 20)}." if names else ""
 
 
 def describe_ledger(summary: "Summary", currency: str) -> str:
@@ -89,21 +109,46 @@ def agent_table(summary: "Summary", currency: str) -> TextTable:
         "profit": f"Profit\n{currency}",
     }
     agents = _records(summary.agents)
-    notes = ["Totals for the run. Up and down are reserve sold, and balancing offered."]
+    notes = [
+        "Totals for the run, after any burn-in. Up and down are reserve sold, and balancing offered."
+    ]
     if any(not math.isnan(row["profit_sd"]) for row in agents):
         columns["profit_sd"] = f"s.d.\n{currency}"
         notes.append("Means over replications, with the standard deviation of profit.")
     if valueless := [row["agent"] for row in agents if row["type"] in ("demand", "residual")]:
-        notes.append(f"For {', '.join(valueless)}, profit is only the net of payments.")
+        notes.append(f"For {listing(valueless)}, profit is only the net of payments.")
     items: Any = summary.items
     outside = items[~items.agent.isin(summary.agents.agent)].groupby("agent").amount.sum()
     if accounts := [f"{name} {number(amount)}" for name, amount in outside.items()]:
         notes.append(f"Other accounts, {currency}: {'; '.join(accounts)}.")
+    if len(agents) > MOST_ROWS:
+        agents = _thinned(agents, columns)
+        notes.append("Only the most and the least profitable have a row of their own.")
     rows = [[row["agent"], *(number(row[key]) for key in columns)] for row in agents]
     return TextTable("Agents", ["Agent", *columns.values()], rows, 1, "\n".join(notes))
 
 
+def _thinned(agents: list[dict[str, Any]], columns: Iterable[str]) -> list[dict[str, Any]]:
+    ranked, edge = sorted(agents, key=lambda row: -row["profit"]), MOST_ROWS // 4
+    kept = []
+    for kinds in (("fleet", "demand", "residual"), None):
+        rows = [row for row in ranked if kinds is None or row["type"] in kinds]
+        ranked = [row for row in ranked if row not in rows]
+        if len(rows) > 2 * edge + 1:
+            middle = rows[edge:-edge]
+            total = {key: sum(row[key] for row in middle) for key in columns}
+            name = f"{len(middle):,} other {'agents' if kinds else 'VPPs'}"
+            rows[edge:-edge] = [total | {"agent": name, "profit_sd": math.nan}]
+        kept += rows
+    return kept
+
+
 def solve_table(summary: "Summary") -> TextTable:
+    solves: Any = summary.solves
+    if len(solves) > MOST_ROWS:
+        totals = {"count": "sum", "seconds": "sum", "worst_gap": "max", "agent": "nunique"}
+        solves = solves.groupby(["market", "status"], sort=False, as_index=False).agg(totals)
+        solves["agent"] = [count(agents, "agent") for agents in solves.agent]
     rows = [
         [
             *(row[key] for key in ("agent", "market", "status")),
@@ -111,25 +156,36 @@ def solve_table(summary: "Summary") -> TextTable:
             number(1000 * row["seconds"] / row["count"]),
             number(100 * row["worst_gap"], 3),
         ]
-        for row in _records(summary.solves)
+        for row in _records(solves)
     ]
     header = ["Agent", "Market", "Status", "Solves", "Mean time\nms", "Worst gap\n%"]
     return TextTable("Solves", header, rows, 3)
 
 
 def describe_violations(summary: "Summary") -> str:
-    lines = []
-    for row in _records(summary.feeders):
+    lines, feeders = [], _records(summary.feeders)
+    several = len({row["variant"] for row in feeders}) > 1
+    for row in feeders:
         if row["violations"]:
             unsolved = (
                 f" In {row['unsolved']:,} of them it did not converge, so no figure has them."
             )
             lines.append(
-                f"{row['agent']}: AC power flow finds violations on the feeder in "
+                f"{row['variant']}, "
+                * several
+                + f"{row['agent']}: AC power flow finds violations on the feeder in "
                 f"{row['violations']:,} of {count(row['periods'], 'period')}."
                 + (unsolved if row["unsolved"] else "")
             )
-    return "\n".join(lines)
+    more = [f"So it does on {len(lines) - 5:,} more feeders."]
+    return "\n".join(lines if len(lines) <= 6 else lines[:5] + more)
+
+
+def worst_feeders(summary: "Summary", most: int) -> Any:
+    feeders: Any = summary.feeders
+    if len(feeders) <= most:
+        return feeders
+    return feeders.sort_values(["violations", "min_voltage"], ascending=[False, True]).head(most)
 
 
 def feeder_table(summary: "Summary") -> TextTable:
@@ -141,11 +197,13 @@ def feeder_table(summary: "Summary") -> TextTable:
             number(row["losses"], 2),
             number(row["violations"]),
         ]
-        for row in _records(summary.feeders)
+        for row in _records(worst_feeders(summary, MOST_ROWS))
     ]
     voltages = ["Lowest\np.u.", "Highest\np.u.", "Linear error\np.u."]
     header = ["Agent", *voltages, "Loading\n%", "Losses\nMWh", "Violations\nperiods"]
     note = "The worst over all replications. Losses are their mean, and violations their sum."
+    if len(rows) < len(summary.feeders):
+        note += f" These are the worst {len(rows)} of {len(summary.feeders):,} feeders."
     return TextTable("Feeders, by AC power flow", header, rows, 1, note)
 
 

@@ -51,11 +51,16 @@ class Results:
         self.manifest = manifest
         self.path = path
         self._parts = {} if parts is None else parts
+        self._outcomes: pd.DataFrame | None = None
 
     @property
     def variants(self) -> dict[str, dict[str, Any]]:
         """The resolved scenario of each variant. The first is the baseline."""
         return {name: entry["scenario"] for name, entry in self.manifest["variants"].items()}
+
+    @property
+    def is_sweep(self) -> bool:
+        return len(self.manifest["variants"]) > 1
 
     @property
     def finished(self) -> list[Entry]:
@@ -132,13 +137,24 @@ class Results:
 
         return summarise(self)
 
-    def report(self, path: str | Path | None = None) -> Path:
-        """Write the offline report, by default into the results folder."""
+    def outcomes(self) -> pd.DataFrame:
+        """A row for each variant, replication and outcome, after the burn-in."""
+        from .outcomes import outcomes
+
+        if self._outcomes is None:
+            self._outcomes = outcomes(self)
+        return self._outcomes.copy()
+
+    def report(self, path: str | Path | None = None, variants: Sequence[str] = ()) -> Path:
+        """Write the offline report, by default into the results folder.
+
+        `variants` are those to show in detail; by default the first dozen.
+        """
         from .report import write_report
 
         if path is None and self.path is None:
             raise InputError("These results are in memory. Name a file: report('report.html').")
-        return write_report(self, Path(path or Path(self.path or "", REPORT)))
+        return write_report(self, Path(path or Path(self.path or "", REPORT)), variants)
 
     def describe_unfinished(self) -> list[str]:
         return [

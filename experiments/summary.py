@@ -1,15 +1,14 @@
 """A run's headline figures, for the terminal, for JSON and for the report."""
 
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from ..agents.grid_check import NO_CONVERGENCE
 from ..market.products import IMBALANCE
+from .measured import Measured, each_replication
 from .results import Results
 
 LEDGER_TOLERANCE = 1e-9
@@ -21,9 +20,6 @@ _FEEDER_FIGURES = {
     "losses": "mean",
     **dict.fromkeys(["periods", "violations", "unsolved"], "sum"),
 }
-
-Read = Callable[[str], Any]
-"""One replication's table, by name."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,11 @@ class Summary:
     """The sum furthest from zero in any replication."""
     ledger_balances: bool
 
+    def of(self, variant: str) -> "Summary":
+        """One variant's rows. The ledger's verdict still covers all."""
+        tables = {k: v for k, v in vars(self).items() if isinstance(v, pd.DataFrame)}
+        return replace(self, **{k: v[v.variant == variant] for k, v in tables.items()})
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON, with null for what is missing."""
         return {
@@ -51,33 +52,30 @@ class Summary:
 
 def summarise(results: Results) -> Summary:
     """Reads one replication at a time, so that memory does not grow with their number."""
-    scenario = results.manifest["scenario"]
-    types = pd.Series({name: agent["type"] for name, agent in scenario["agents"].items()})
     prices, agents, items, solves, sums, balances = {}, {}, {}, {}, [], []
     feeders = {}
-    for entry in results.require_finished():
-        key = entry["variant"], entry["replication"]
-        read = partial(results.table, variant=key[0], replication=key[1])
-        ledger: Any = read("ledger")
+    for run in each_replication(results):
+        key, ledger = (run.variant, run.replication), run.whole("ledger")
         sums.append(float(ledger.amount.sum(skipna=False)))
         balances.append(abs(sums[-1]) <= LEDGER_TOLERANCE * ledger.amount.abs().sum())
-        prices[key] = _prices(read)
-        agents[key] = _agents(read, ledger, types)
-        items[key] = ledger.groupby(["agent", "market", "item"], sort=False)[["amount"]].sum()
-        solves[key] = _solves(read)
-        feeders[key] = _feeders(read)
+        prices[key] = _prices(run["prices"])
+        agents[key] = _agents(run)
+        items[key] = (
+            run["ledger"].groupby(["agent", "market", "item"], sort=False)[["amount"]].sum()
+        )
+        solves[key] = _solves(run.whole("solves"))
+        feeders[key] = _feeders(run["network"], run.hours)
 
     means = dict.fromkeys(["mean", "paid", "volume", "unserved", "untraded"], "mean")
     by_agent = _across(agents)
     agent_means = by_agent.mean().assign(profit_sd=by_agent.profit.std()).reset_index()
-    agent_means.insert(2, "type", agent_means.agent.map(types))
+    agent_means.insert(2, "type", _types(results, agent_means, "agent"))
     # An item that a replication lacks counts as zero there.
     counts = pd.Series([variant for variant, _ in items]).value_counts()
     item_means = _across(items).sum().reset_index()
     item_means["amount"] /= item_means.variant.map(counts)
     price_means = _across(prices).agg({"min": "min", "max": "max", **means}).reset_index()
-    products = {name: market["type"] for name, market in scenario["markets"].items()}
-    price_means.insert(2, "type", price_means.market.map(products | {IMBALANCE: IMBALANCE}))
+    price_means.insert(2, "type", _types(results, price_means, "market"))
     return Summary(
         price_means,
         agent_means,
@@ -89,14 +87,19 @@ def summarise(results: Results) -> Summary:
     )
 
 
+def _types(results: Results, rows: Any, kind: str) -> list[str]:
+    scenarios, other = results.variants, {"type": IMBALANCE}
+    pairs = zip(rows.variant, rows[kind], strict=True)
+    return [scenarios[variant][f"{kind}s"].get(name, other)["type"] for variant, name in pairs]
+
+
 def _across(frames: dict[Any, Any]) -> Any:
     """Group the rows that differ only in their replication."""
     joined = pd.concat(frames, names=["variant", "replication"]).droplevel("replication")
     return joined.groupby(list(joined.index.names), sort=False)
 
 
-def _prices(read: Read) -> pd.DataFrame:
-    prices = read("prices")
+def _prices(prices: Any) -> pd.DataFrame:
     groups = prices.assign(
         money=prices.average_price * prices.volume, untraded=prices.price.isna()
     ).groupby(["market", "direction"], sort=False)
@@ -109,9 +112,8 @@ def _prices(read: Read) -> pd.DataFrame:
     )
 
 
-def _agents(read: Read, ledger: Any, types: pd.Series) -> pd.DataFrame:
-    positions = read("positions")
-    hours = positions.time.drop_duplicates().sort_values().diff().min() / pd.Timedelta(hours=1)
+def _agents(run: Measured) -> pd.DataFrame:
+    positions, names = run["positions"], list(run.agents)
     power = pd.DataFrame(
         {
             "sold": positions.energy.clip(lower=0),
@@ -121,14 +123,12 @@ def _agents(read: Read, ledger: Any, types: pd.Series) -> pd.DataFrame:
             "imbalance": positions.imbalance.abs(),
         }
     )
-    totals: Any = (power * hours).groupby(positions.agent).sum()
-    profit = ledger.groupby("agent").amount.sum().reindex(types.index, fill_value=0.0)
-    return totals.reindex(types.index).assign(profit=profit).rename_axis("agent")
+    totals: Any = (power * run.hours).groupby(positions.agent).sum()
+    profit = run["ledger"].groupby("agent").amount.sum().reindex(names, fill_value=0.0)
+    return totals.reindex(names).assign(profit=profit).rename_axis("agent")
 
 
-def _feeders(read: Read) -> pd.DataFrame:
-    rows = read("network")
-    hours = rows.time.drop_duplicates().sort_values().diff().min() / pd.Timedelta(hours=1)
+def _feeders(rows: Any, hours: float) -> pd.DataFrame:
     marked = rows.assign(
         error=(rows.linear_voltage - rows.voltage).abs(),
         energy=rows.losses * hours,
@@ -147,8 +147,7 @@ def _feeders(read: Read) -> pd.DataFrame:
     )
 
 
-def _solves(read: Read) -> pd.DataFrame:
-    solves = read("solves")
+def _solves(solves: Any) -> pd.DataFrame:
     gap = (solves.bound - solves.objective).abs() / solves.objective.abs().clip(lower=1)
     return (
         solves.assign(gap=gap)

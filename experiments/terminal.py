@@ -1,5 +1,6 @@
 """What the command line prints. Users' text is never read as markup or as control codes."""
 
+import io
 import json
 import re
 import sys
@@ -15,9 +16,12 @@ from .display import TextTable, number
 
 if TYPE_CHECKING:
     from ..network import PowerFlow
+    from .comparison import Comparison
     from .results import Results
 
 MOST_ROWS = 100
+MOST_IN_FULL = 3
+"""With more variants than this beside the baseline, a comparison prints only its headline."""
 
 
 def print_json(data: Any) -> None:
@@ -30,14 +34,25 @@ def say(text: str, style: str = "", *, stderr: bool = False) -> None:
 
 
 def print_table(content: TextTable) -> None:
+    say(f"\n{content.title}", "bold")
+    _console().print(_laid_out(content))
+    say(content.note, "dim")
+
+
+def as_text(content: TextTable) -> str:
+    text = io.StringIO()
+    parts = _plain(content.title), _laid_out(content), _plain(content.note)
+    Console(file=text, width=10_000, force_jupyter=False).print(*parts, sep="\n")
+    return text.getvalue().rstrip()
+
+
+def _laid_out(content: TextTable) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(content.header):
         table.add_column(_plain(name), justify="left" if index < content.labels else "right")
     for row in content.rows:
         table.add_row(*map(_plain, row))
-    say(f"\n{content.title}", "bold")
-    _console().print(table)
-    say(content.note, "dim")
+    return table
 
 
 def print_frame(title: str, frame: Any, digits: int = 2) -> None:
@@ -51,18 +66,60 @@ def print_frame(title: str, frame: Any, digits: int = 2) -> None:
     print_table(TextTable(title, header, rows, 1, note))
 
 
+def print_details(details: dict[str, Any]) -> None:
+    """A plan's single figures, then its lists of rows. Anything deeper is left to JSON."""
+    for name, value in details.items():
+        if isinstance(value, str | int | float):
+            say(f"{name.replace('_', ' ')}: {_figure(value)}")
+    for name, rows in details.items():
+        if isinstance(rows, list) and rows and isinstance(rows[0], dict):
+            cells = [[str(n), *map(_figure, row.values())] for n, row in enumerate(rows, 1)]
+            print_table(TextTable(name.capitalize(), ["", *rows[0]], cells, 1, ""))
+
+
+def _figure(value: Any) -> str:
+    return _cell(value, 4 if isinstance(value, float) and abs(value) < 10 else 2)
+
+
 def print_summary(results: "Results") -> None:
     summary, scenario = results.summary(), results.manifest["scenario"]
     currency = scenario["currency"]
     say(f"{scenario['name']}: {display.describe_run(results)}", "bold")
     say(display.describe_synthetic(results.manifest["synthetic_series"]), "yellow")
-    print_table(display.price_table(summary, currency))
-    print_table(display.agent_table(summary, currency))
-    if len(summary.feeders):
-        print_table(display.feeder_table(summary))
-        say(display.describe_violations(summary), "yellow")
+    if results.is_sweep:
+        _print_sweep(results)
+    else:
+        print_table(display.price_table(summary, currency))
+        print_table(display.agent_table(summary, currency))
+        if len(summary.feeders):
+            print_table(display.feeder_table(summary))
+    say(display.describe_violations(summary), "yellow")
     say(f"\n{display.describe_ledger(summary, currency)}", "" if summary.ledger_balances else "red")
     say(display.describe_solves(summary))
+
+
+def _print_sweep(results: "Results") -> None:
+    from .comparison import compare_or_explain
+    from .outcome_tables import headline_table, variant_table
+
+    print_table(variant_table(results))
+    comparison, notes = compare_or_explain(results)
+    if comparison is not None:
+        print_table(headline_table(comparison))
+    say("\n".join(notes), "yellow")
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    from .outcome_tables import difference_table, headline_table
+
+    variants = list(dict.fromkeys(comparison.table["variant"]))
+    if len(variants) > MOST_IN_FULL:
+        print_table(headline_table(comparison))
+    else:
+        for variant in variants:
+            print_table(difference_table(comparison, variant))
+    say("\nAdd --csv or --json for every outcome, agent and item.", "dim")
+    say("\n".join(comparison.notes), "yellow")
 
 
 def print_power_flow(name: str, flow: "PowerFlow") -> None:

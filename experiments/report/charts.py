@@ -2,22 +2,25 @@
 
 import html
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..display import market_label, number, price_unit
-from ..results import Results
-from ..summary import Summary
-
-VPP_TYPES = ("renewable", "technical", "multi-energy")
+from ..display import count, number
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
-COLOURS = (BLUE, ORANGE, GREEN, RED, "#56b4e9", "#cc79a7", "#d4c61f", "#7f7f7f")
+GREY = "#7f7f7f"
+COLOURS = (BLUE, ORANGE, GREEN, RED, "#56b4e9", "#cc79a7", "#d4c61f", GREY)
 INK = "#1c2733"
+_LAYERS = (*COLOURS[:-1], "#5b4a9e", "#8c5a2b", "#8fd1b5", "#003f63", "#f2b8a0", "#9aa5b1")
+
+MOST_POINTS = 750
+"""In one line over time."""
+_LONGEST_LABEL = 36
 
 Trace = dict[str, Any]
 
@@ -29,137 +32,120 @@ class Chart:
     layout: dict[str, Any]
 
 
-def prices(results: Results) -> list[Chart]:
-    """One chart per market: the mean over replications, and their range."""
-    currency = results.manifest["scenario"]["currency"]
-    columns = ["market", "direction", "time", "price", "average_price"]
-    table: Any = results.table("prices", columns=columns)
-    charts = []
-    for market, rows in table.groupby("market", sort=False):
-        traces = []
-        for (direction, side), colour in zip(rows.groupby("direction", sort=False), cycle(COLOURS)):
-            by_time, name = side.groupby("time"), market_label(market, direction)
-            if len(results.finished) > 1:
-                edges = band(by_time.price.min(), by_time.price.max(), name, colour)
-                traces += [trace | {"showlegend": False} for trace in edges]
-            traces.append(steps(by_time.price.mean(), name, colour))
-            if (side.price - side.average_price).abs().max() > 0.005:
-                paid = by_time.average_price.mean()
-                traces.append(steps(paid, f"{name}, as paid", colour, dash="dot"))
-        rules = results.manifest["scenario"]["markets"].get(market, {})
-        unit = price_unit(currency, rules.get("type", ""))
-        charts.append(Chart(market, traces, over_time(f"Price ({unit})")))
-    return charts
+def waterfall(title: str, items: Any, agents: Sequence[str], currency: str) -> Chart:
+    """From these agents' largest income down to their profit."""
+    own = items[items.agent.isin(agents)].groupby(["market", "item"], as_index=False).amount.sum()
+    own = own.sort_values("amount", ascending=False)
+    labels = [
+        item if item == market else f"{item} ({market})"
+        for market, item in zip(own.market, own["item"], strict=True)
+    ]
+    amounts = [*own.amount, own.amount.sum()]
+    trace = {
+        "type": "waterfall",
+        "orientation": "h",
+        "y": [*map(as_text, labels), "<b>profit</b>"],
+        "x": rounded(amounts),
+        "measure": ["relative"] * len(own) + ["total"],
+        "text": [number(amount) for amount in amounts],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "y+text",
+        "connector": {"line": {"color": "#b8c0c8", "width": 1}},
+        "increasing": {"marker": {"color": GREEN}},
+        "decreasing": {"marker": {"color": RED}},
+        "totals": {"marker": {"color": BLUE}},
+    }
+    totals = [0, *own.amount.cumsum()]
+    room = 0.25 * (max(totals) - min(totals)) or 1  # for the figures beside the bars
+    layout = {
+        "height": 80 + 28 * len(amounts),
+        "showlegend": False,
+        "xaxis": {
+            **axis(f"Received over the run ({currency})"),
+            "range": [min(totals) - room, max(totals) + room],
+        },
+        "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False},
+    }
+    return Chart(title, [trace], layout)
 
 
-def positions(results: Results) -> list[Chart]:
-    """For each VPP in the first finished replication: its position, then its assets."""
-    first = {key: results.finished[0][key] for key in ("variant", "replication")}
-    table: Any = results.table("positions", **first).set_index("time")
-    dispatch: Any = results.table("dispatch", **first).set_index("time")
-    dispatch = dispatch[dispatch.carrier == "electricity"]
-    charts = []
-    for name, agent in results.manifest["scenario"]["agents"].items():
-        if agent["type"] not in VPP_TYPES:
-            continue
-        own = table[table.agent == name].sort_index()
-        reserve = band(own.energy - own.reserve_down, own.energy + own.reserve_up, "reserve", BLUE)
-        traces = [
-            *reserve,
-            steps(own.energy, "contracted", BLUE),
-            steps(own.delivered, "delivered", INK, width=1),
-            steps(own.imbalance, "imbalance", RED, width=1),
-        ]
-        layout = over_time("Power into the grid (MW)")
-        charts.append(Chart(f"{name} ({agent['type']}): position", traces, layout))
-        assets = _stack(dispatch[dispatch.agent == name])
-        charts.append(Chart(f"{name}: electricity by asset", assets, layout))
-    return charts
+def boxes(title: str, samples: Mapping[str, Any], currency: str) -> Chart:
+    """Only the quantiles are kept, so the size does not grow with the sample."""
+    shares = {"lowerfence": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "upperfence": 0.95}
+    trace = {
+        "type": "box",
+        "orientation": "h",
+        "y": list(range(len(samples))),
+        **{
+            key: rounded([np.quantile(s, q) for s in samples.values()]) for key, q in shares.items()
+        },
+        "mean": rounded([np.mean(sample) for sample in samples.values()]),
+        "line": {"color": BLUE, "width": 1.4},
+        "fillcolor": faint(BLUE, 0.2),
+        "hoverinfo": "x",
+    }
+    return Chart(
+        title, [trace], by_name(list(samples)) | {"xaxis": axis(f"Profit ({currency}/day)")}
+    )
 
 
-def profits(summary: Summary, currency: str) -> list[Chart]:
-    """For each VPP, a waterfall from its largest income down to its profit."""
-    agents: Any = summary.agents
-    items: Any = summary.items
-    charts = []
-    for name in agents.agent[agents.type.isin(VPP_TYPES)]:
-        own = items[items.agent == name].sort_values("amount", ascending=False)
-        labels = [
-            item if item == market else f"{item} ({market})"
-            for market, item in zip(own.market, own["item"], strict=True)
-        ]
-        amounts = [*own.amount, own.amount.sum()]
-        trace = {
-            "type": "waterfall",
-            "orientation": "h",
-            "y": [*map(as_text, labels), "<b>profit</b>"],
-            "x": _values(amounts),
-            "measure": ["relative"] * len(own) + ["total"],
-            "text": [number(amount) for amount in amounts],
-            "textposition": "outside",
-            "cliponaxis": False,
-            "hoverinfo": "y+text",
-            "connector": {"line": {"color": "#b8c0c8", "width": 1}},
-            "increasing": {"marker": {"color": GREEN}},
-            "decreasing": {"marker": {"color": RED}},
-            "totals": {"marker": {"color": BLUE}},
-        }
-        totals = [0, *own.amount.cumsum()]
-        room = 0.25 * (max(totals) - min(totals)) or 1  # for the figures beside the bars
-        layout = {
-            "height": 80 + 28 * len(amounts),
-            "showlegend": False,
-            "xaxis": {
-                **axis(f"Received over the run ({currency})"),
-                "range": [min(totals) - room, max(totals) + room],
-            },
-            "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False},
-        }
-        charts.append(Chart(name, [trace], layout))
-    return charts
+def by_name(names: Sequence[str]) -> dict[str, Any]:
+    """A layout with a row for each name, at y = 0, 1, … from the top."""
+    half = _LONGEST_LABEL // 2
+    short = [n if len(n) <= _LONGEST_LABEL else f"{n[: half - 1]}…{n[-half:]}" for n in names]
+    rows = {"tickvals": list(range(len(names))), "ticktext": [as_text(name) for name in short]}
+    return {
+        "height": 80 + 24 * len(names),
+        "margin": {"t": 8},
+        "showlegend": False,
+        "yaxis": {**rows, "range": [len(names) - 0.4, -0.6], "zeroline": False},
+    }
 
 
-def solve_times(results: Results) -> list[Chart]:
-    table: Any = results.table("solves", columns=["agent", "day", "seconds"])
+def stack(dispatch: Any) -> list[Trace]:
+    """Production stacked above zero, and consumption below. The smallest assets share a layer."""
+    size = dispatch.power.abs().groupby(dispatch.asset, sort=False).sum()
+    size = size[size > 1e-6]
+    if len(size) > len(_LAYERS):
+        large = size.nlargest(len(_LAYERS) - 1).index
+        rest = f"{len(size) - len(large):,} others"
+        dispatch = dispatch.assign(asset=dispatch.asset.where(dispatch.asset.isin(large), rest))
+        names = [*(name for name in size.index if name in large), rest]
+    else:
+        names = list(size.index)
     traces = []
-    for (name, rows), colour in zip(table.groupby("agent", sort=False), cycle(COLOURS)):
-        daily = rows.groupby("day").seconds.sum() / len(results.finished)
-        days = [str(day)[:10] for day in daily.index]
-        bar = {"type": "bar", "name": as_text(name), "marker": {"color": colour}}
-        traces.append({**bar, "x": days, "y": _values(daily)})
-    layout = {"barmode": "stack", "xaxis": axis("Market day"), "yaxis": axis("Solver time (s)")}
-    return [Chart("Solver time per simulated day", traces, layout)] if traces else []
-
-
-def _stack(dispatch: Any) -> list[Trace]:
-    """Production stacked above zero, and consumption below."""
-    traces = []
-    for (asset, rows), colour in zip(dispatch.groupby("asset", sort=False), cycle(COLOURS)):
-        power, listed = rows.power.sort_index(), False
-        for stack, part in (("in", power.clip(lower=0)), ("out", power.clip(upper=0))):
+    for asset, colour in zip(names, _LAYERS, strict=False):
+        rows, listed = dispatch[dispatch.asset == asset], False
+        for side, part in (("in", rows.power.clip(lower=0)), ("out", rows.power.clip(upper=0))):
             if part.abs().max() < 1e-6:
                 continue
-            area = {"stackgroup": stack, "fillcolor": _faint(colour, 0.8), "showlegend": not listed}
-            traces.append(steps(part, asset, colour, width=0) | area)
+            area = {"stackgroup": side, "fillcolor": faint(colour, 0.8), "showlegend": not listed}
+            traces.append(steps(part.groupby(rows.time.array).sum(), asset, colour, width=0) | area)
             listed = True
     return traces
 
 
-def band(low: Any, high: Any, name: str, colour: str) -> list[Trace]:
+def band(low: Any, high: Any, name: str, colour: str, extremes: bool = True) -> list[Trace]:
+    """Where periods are merged it spans their `extremes`, or else their means."""
     edge = {"showlegend": False, "hoverinfo": "skip"}
+    low, high = (merged(s, how if extremes else "mean") for s, how in ((low, "min"), (high, "max")))
     # Where a period has no value the band closes up, as a fill would bridge the gap.
     closed = low.ffill().bfill()
     return [
         steps(closed, name, colour, width=0) | edge,
         steps(high.fillna(closed), name, colour, width=0)
-        | {"fill": "tonexty", "fillcolor": _faint(colour, 0.2), "hoverinfo": "skip"},
+        | {"fill": "tonexty", "fillcolor": faint(colour, 0.2), "hoverinfo": "skip"},
     ]
 
 
-def steps(series: Any, name: str, colour: str, **style: Any) -> Trace:
-    """A value holds for its whole period, so the last one is repeated at the period's end."""
-    step = series.index.diff().min() if len(series) > 1 else pd.Timedelta(hours=1)
-    series = series.reindex(pd.date_range(series.index[0], series.index[-1], freq=step))
+def steps(series: Any, name: str, colour: str, period: str = "1h", **style: Any) -> Trace:
+    """A value holds for its whole period, so the last one is repeated at the period's end.
+
+    `period` is its length if there is only one.
+    """
+    series = merged(series)
+    step = series.index[1] - series.index[0] if len(series) > 1 else pd.Timedelta(period)
     return {
         "type": "scatter",
         "mode": "lines",
@@ -167,9 +153,35 @@ def steps(series: Any, name: str, colour: str, **style: Any) -> Trace:
         "legendgroup": as_text(name),
         "x0": series.index[0].strftime("%Y-%m-%d %H:%M"),
         "dx": step.total_seconds() * 1000,
-        "y": _values([*series, series.iloc[-1]]),
+        "y": rounded([*series, series.iloc[-1]]),
         "line": {"color": colour, "width": 1.6, "shape": "hv", **style},
     }
+
+
+def merged(series: Any, how: str = "mean") -> Any:
+    """On an even grid of at most `MOST_POINTS` times."""
+    if len(series) < 2:
+        return series
+    return series.resample(_span(series.index), origin="start").agg(how)
+
+
+def describe_span(times: Any) -> str:
+    """What each point of a line stands for, if that is more than a period."""
+    span = _span(times)
+    if span == times[1] - times[0]:
+        return ""
+    hours = span / pd.Timedelta(hours=1)
+    return count(round(hours / 24), "day") if hours >= 24 else count(round(hours), "hour")
+
+
+def _span(times: Any) -> Any:
+    period = times.diff().min()
+    needed = (times[-1] - times[0] + period) / MOST_POINTS
+    if needed <= period:
+        return period
+    # Longer than a few hours, only whole days leave no saw teeth from the daily cycle.
+    hours = needed / pd.Timedelta(hours=1)
+    return pd.Timedelta(hours=math.ceil(hours) if hours <= 4 else 24 * math.ceil(hours / 24))
 
 
 def over_time(title: str) -> dict[str, Any]:
@@ -189,10 +201,14 @@ def as_text(text: str) -> str:
     return html.escape(text, quote=False)
 
 
-def _values(values: Any) -> list[float | None]:
-    return [round(float(value), 4) if math.isfinite(value) else None for value in values]
+def rounded(values: Any) -> list[float | None]:
+    """Short in JSON, with null for what is missing."""
+    return [
+        round(float(value), 4 if abs(value) < 10 else 2) + 0.0 if math.isfinite(value) else None
+        for value in values
+    ]
 
 
-def _faint(colour: str, opacity: float) -> str:
+def faint(colour: str, opacity: float) -> str:
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"

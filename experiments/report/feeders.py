@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ..display import number
-from ..results import Results
-from .charts import BLUE, INK, ORANGE, RED, Chart, band, over_time, steps
+from ..measured import Measured
+from .charts import BLUE, INK, ORANGE, RED, Chart, band, merged, over_time, steps
 
 _NEAR_LIMIT = 0.8
 """Share of a rating, or of the way from 1 p.u. to a voltage limit, that is marked as close."""
@@ -44,30 +44,34 @@ class FeederSection:
     )
 
 
-def feeders(results: Results) -> list[FeederSection]:
-    """The drawing covers every replication, and the charts the first."""
-    agents, first = results.manifest["scenario"]["agents"], results.finished[0]
-    extremes, charts = [], {}
-    for entry in (entry for entry in results.finished if entry["variant"] == first["variant"]):
-        rows: Any = results.table(
-            "network", variant=entry["variant"], replication=entry["replication"]
-        )
-        if entry is first:
-            by_agent = rows.groupby("agent", sort=False)
-            charts = {name: _charts(name, own, agents[name]["network"]) for name, own in by_agent}
+class Feeders:
+    """The drawing covers every replication that is added, and the charts the first."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+        self._first: dict[str, tuple[dict[str, Any], list[Chart]]] = {}
+        self._extremes = []
+
+    def add(self, run: Measured) -> None:
+        rows = run["network"][run["network"].agent.isin(self._names)]
+        if not self._first:
+            for name, own in rows.groupby("agent", sort=False):
+                network = run.agents[name]["network"]
+                self._first[name] = network, _charts(name, own, network)
         marked = rows.assign(
             low=rows.voltage,
             high=rows.voltage,
             bad_voltage=rows.violation.str.contains("voltage"),
             overload=rows.violation.str.contains("overload"),
         )
-        extremes.append(_extremes(marked))
-    worst = _extremes(pd.concat(extremes))
-    sections = []
-    for name, own in worst.groupby("agent", sort=False):
-        network = agents[name]["network"]
-        sections.append(FeederSection(name, network, _draw(own, network), charts[name]))
-    return sections
+        self._extremes.append(_extremes(marked))
+
+    def sections(self) -> list[FeederSection]:
+        sections = []
+        for name, own in _extremes(pd.concat(self._extremes)).groupby("agent", sort=False):
+            network, charts = self._first[name]
+            sections.append(FeederSection(name, network, _draw(own, network), charts))
+        return sections
 
 
 def _extremes(rows: Any) -> Any:
@@ -79,14 +83,14 @@ def _extremes(rows: Any) -> Any:
 def _charts(name: str, rows: Any, network: dict[str, Any]) -> list[Chart]:
     # The slack's voltage is fixed, and would hide the highest or lowest of the others.
     by_time = rows[rows.fed_from != ""].groupby("time")
-    low, high = by_time.voltage.min(), by_time.voltage.max()
+    low, high = merged(by_time.voltage.min(), "min"), merged(by_time.voltage.max(), "max")
     traces = [trace | {"showlegend": False} for trace in band(low, high, "buses", BLUE)]
     traces += [steps(high, "highest bus", BLUE), steps(low, "lowest bus", INK, width=1.2)]
     layout = _with_limits("Voltage (p.u.)", network["min_voltage"], network["max_voltage"])
     layout["yaxis"]["hoverformat"] = ".4f"
     charts = [Chart(f"{name}: voltages", traces, layout)]
     if rows.loading.notna().any():
-        busiest = steps(100 * by_time.loading.max(), "busiest line", BLUE)
+        busiest = steps(100 * merged(by_time.loading.max(), "max"), "busiest line", BLUE)
         layout = _with_limits("Loading (% of rating)", 100)
         layout["yaxis"]["rangemode"] = "tozero"
         return [*charts, Chart(f"{name}: line loading", [busiest], layout)]

@@ -1,0 +1,152 @@
+"""Outcomes and comparisons as rows of text, for the terminal and the report."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from .display import TextTable, count, number
+from .intervals import mean_interval
+from .outcomes import ALL_VPPS, KEY, OUTCOMES, SYSTEM
+from .results import Results
+
+if TYPE_CHECKING:
+    from .comparison import Comparison
+
+MOST_VARIANTS = 40
+_MOST_AGENTS = 12
+_HEADLINE = ("welfare", "consumer_cost", "producer_surplus")
+_MARK = "* The 95 % interval leaves out zero."
+
+
+def title(row: Any) -> str:
+    name = OUTCOMES[row.outcome][0] + (f" ({row.item})" if row.item else "")
+    return name if row.level == SYSTEM else f"{name}: {row.subject}"
+
+
+def headline(table: Any) -> Any:
+    """The few rows that answer most questions. The first market with a price per MWh leads."""
+    prices = table[(table.outcome == "paid_price") & table.unit.str.endswith("/MWh")]
+    return table[
+        table.outcome.isin(_HEADLINE)
+        | ((table.outcome == "paid_price") & table.subject.isin(prices.subject.head(1)))
+        | ((table.level == "group") & (table.subject == ALL_VPPS) & (table.outcome == "profit"))
+    ]
+
+
+def principal(table: Any) -> Any:
+    """All but the items of profit, and but single agents where they are many."""
+    agents = table.level == "agent"
+    shown = ~agents | (table.subject[agents].nunique() <= _MOST_AGENTS)
+    detail = (table.level.isin(["agent", "group"])) & ~table.outcome.isin(["profit", "profit_cvar"])
+    return table[shown & ~(detail & (agents | (table.outcome == "profit_item")))]
+
+
+def means(outcomes: Any) -> Any:
+    """Each variant's mean of each figure that it has, with its interval."""
+    keys = ["variant", *KEY, "unit"]
+    rows = outcomes.dropna(subset="value")
+    rows = rows.assign(figure=rows.groupby(keys, sort=False).ngroup())
+    values = rows.pivot(index="figure", columns="replication", values="value")
+    return rows.drop_duplicates("figure").set_index("figure")[keys].join(mean_interval(values))
+
+
+def mean_table(figures: Any) -> TextTable:
+    """`figures` are one variant's `means`."""
+    rows, header = [], ["Outcome", "Unit", "Mean", "95 % interval"]
+    for row in principal(figures).itertuples():
+        digits = _digits(row.unit, row.mean)
+        rows.append([title(row), row.unit, number(row.mean, digits), _range(row, digits)])
+    width = 4 if figures.n.max() > 1 else 3
+    return TextTable("Outcomes", header[:width], [row[:width] for row in rows], 2)
+
+
+def variant_table(results: Results) -> TextTable:
+    """A row for each variant, with its headline means."""
+    figures = means(headline(results.outcomes()))
+    table = _matrix("Variants", figures, list(results.variants), _mean)
+    planned = {name: scenario["replications"] for name, scenario in results.variants.items()}
+    rows = []
+    for name, *cells in table.rows:
+        done = sum(entry["variant"] == name for entry in results.finished)
+        rows.append([name, f"{done}" + f" of {planned[name]}" * (done < planned[name]), *cells])
+    header = [table.header[0], "Runs", *table.header[1:]]
+    return TextTable(table.title, header, rows, 1, f"Means over replications. {table.note}".strip())
+
+
+def headline_table(comparison: "Comparison") -> TextTable:
+    figures = headline(comparison.table)
+    names = list(dict.fromkeys(comparison.table.variant))
+    table = _matrix(f"Difference from {comparison.baseline}", figures, names, _difference)
+    note = f"± gives the 95 % interval; * marks one that leaves out zero. {table.note}".strip()
+    return TextTable(table.title, table.header, table.rows, 1, note)
+
+
+def difference_table(comparison: "Comparison", variant: str) -> TextTable:
+    own: Any = comparison.table[comparison.table.variant == variant]
+    rows = []
+    for row in principal(own).itertuples():
+        level = _digits(row.unit, row.mean, row.baseline_mean)
+        digits = _change_digits(row)
+        rows.append(
+            [
+                title(row),
+                row.unit,
+                *(number(value, level) for value in (row.baseline_mean, row.mean)),
+                _signed(row.difference, digits) + _star(row),
+                _range(row, digits),
+                f"{row.n}" if row.paired else f"{row.n}, {row.baseline_n}",
+            ]
+        )
+    header = ["Outcome", "Unit", "Baseline", "Variant", "Difference", "95 % interval", "n"]
+    how = "paired" if own.paired.all() else "not paired"
+    return TextTable(f"{variant} against {comparison.baseline}, {how}", header, rows, 2, _MARK)
+
+
+def is_clear(row: Any) -> bool:
+    return row.low > 0 or row.high < 0
+
+
+def _matrix(name: str, figures: Any, variants: list[str], cell: Any) -> TextTable:
+    columns: dict[str, dict[str, str]] = {}
+    for row in figures.itertuples():
+        words = "VPPs' profit" if row.level == "group" else OUTCOMES[row.outcome][0]
+        where = f"\n{row.subject}" if row.level == "market" else ""
+        columns.setdefault(f"{words}{where}\n{row.unit}", {})[row.variant] = cell(row)
+    rows = [[v, *(cells.get(v, "-") for cells in columns.values())] for v in variants]
+    more = len(rows) - MOST_VARIANTS
+    note = f"{count(more, 'more variant')} in `vppsim compare --csv`." if more > 0 else ""
+    return TextTable(name, ["Variant", *columns], rows[:MOST_VARIANTS], 1, note)
+
+
+def _mean(row: Any) -> str:
+    return number(row.mean, _digits(row.unit, row.mean))
+
+
+def _difference(row: Any) -> str:
+    digits, half = _change_digits(row), row.high - row.difference
+    spread = "" if math.isnan(half) else f" ± {number(half, digits)}"
+    return _signed(row.difference, digits) + spread + _star(row)
+
+
+def _star(row: Any) -> str:
+    return " *" if is_clear(row) else "\N{FIGURE SPACE} "
+
+
+def _range(row: Any, digits: int) -> str:
+    return (
+        "-" if math.isnan(row.low) else f"{number(row.low, digits)} to {number(row.high, digits)}"
+    )
+
+
+def _signed(value: float, digits: int) -> str:
+    return ("+" if round(value, digits) > 0 else "") + number(value, digits)
+
+
+def _change_digits(row: Any) -> int:
+    return _digits(row.unit, row.difference, row.low, row.high)
+
+
+def _digits(unit: str, *values: float) -> int:
+    """Three significant digits or so, and prices to the cent."""
+    size = max((abs(value) for value in values if not math.isnan(value)), default=0)
+    digits = 0 if size < 5e-4 else min(max(2 - math.floor(math.log10(size)), 0), 3)
+    return max(digits, 2) if "/MW" in unit else digits
