@@ -110,7 +110,7 @@ def agent_table(summary: "Summary", currency: str) -> TextTable:
     }
     agents = _records(summary.agents)
     notes = [
-        "Totals for the run, after any burn-in. Up and down are reserve sold, and balancing offered."
+        "Totals after any burn-in. Up and down are reserve sold, and balancing offered."
     ]
     if any(not math.isnan(row["profit_sd"]) for row in agents):
         columns["profit_sd"] = f"s.d.\n{currency}"
