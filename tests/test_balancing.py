@@ -8,7 +8,6 @@ from vppsim.agents.strategies.base import Strategy
 from vppsim.core.errors import InputError
 from vppsim.experiments import assess, load_scenario, run
 from vppsim.experiments.display import price_table
-from vppsim.experiments.report import charts
 from vppsim.market import Order
 
 ENGINE = {"engine": {"type": "generator", "capacity": 10, "cost": 60}}
@@ -121,11 +120,12 @@ def test_a_call_that_is_not_met_costs_the_penalty_and_the_imbalance():
     assert [paid(tables, "a", item) for item in items] == pytest.approx(expected)
 
 
-def test_balancing_is_reported_per_mwh_and_a_residual_holds_no_reserve():
-    results = run(market(6, sellers()), backend="local")
+def test_balancing_is_reported_per_mwh_and_a_residual_holds_no_reserve(tmp_path):
+    results = run(market(6, sellers()), tmp_path, backend="local")
     summary = results.summary()
     assert {row[0]: row[1] for row in price_table(summary, "EUR").rows}["bal up"] == "EUR/MWh"
-    assert not any("MW/h" in str(chart.layout) for chart in charts.prices(results))
+    page = results.report().read_text("utf-8").replace("\\u002f", "/")
+    assert "EUR/MWh" in page and "EUR/MW/h" not in page
     offered = summary.agents.set_index("agent").reserve_up
     assert offered.to_dict() == {"rest": 0, "a": 96, "b": 96, "c": 96}
 
