@@ -7,6 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from ..core import limits
 from ..core.arrays import Array
 from ..core.errors import suggest
 from ..core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
@@ -29,7 +30,9 @@ AnyNetwork = Annotated[SerializeAsAny[Network], BeforeValidator(partial(build_by
 
 
 class Portfolio(Spec):
-    assets: dict[str, AnyAsset] = Field(min_length=1, description="The assets, by name")
+    assets: dict[str, AnyAsset] = Field(
+        min_length=1, max_length=limits.ASSETS, description="The assets, by name"
+    )
     network: AnyNetwork | None = Field(
         default=None, description="By default everything is at one bus"
     )

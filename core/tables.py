@@ -1,26 +1,27 @@
 """Reads a user's table from CSV, xlsx or Parquet, however it was saved."""
 
-import codecs
 import csv
 import datetime as dt
 import io
 import math
 import re
-import unicodedata
-import warnings
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
 from statistics import mode
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
+from . import limits
 from .arrays import Array
 from .errors import InputError, suggest
+from .files import ZIP_START, decode, normal, read_bytes, unzip
+from .limits import at_most
+from .workbook import is_workbook, read_sheets
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,7 @@ _Row = tuple[int, list[str]]
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs in names and numbers
 _HEADER_WITHIN = 200
-_BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}
+BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt|average|mean):?", re.I)
 _NUMBER_OR_TIME = re.compile(r"[-+−]?[.,]?\d[-+\d\s.,:/'TZeE]*|\d+[-./]\w+[-./]\d+\b.*")
 _PLAIN_SIGNS = str.maketrans("−–\u202f\u2009’", "--  '")
@@ -61,6 +62,8 @@ class Table:
     """What was assumed or left out while reading."""
     _cells: list[Sequence[str]]
     _usual_mark: Mark | None = "."
+    titles: str = ""
+    """The rows above the header, with tabs between their cells."""
 
     @classmethod
     def of_frame(cls, frame: "pd.DataFrame", source: str) -> Self:
@@ -73,12 +76,24 @@ class Table:
         names = [str(name).strip() for name in frame.columns]
         return cls(source, names, list(range(1, len(frame) + 1)), [], cells)
 
+    @classmethod
+    def of_rows(cls, source: str, names: list[str], rows: list[_Row]) -> "Table":
+        """A table from cells that another reader has split, each row with its number."""
+        return _table(source, names, rows, [], None)
+
+    def select(self, indices: Sequence[int]) -> Self:
+        """Some of the rows, with notes of their own."""
+        cells: list[Sequence[str]] = self._cells
+        if len(indices) < len(self.rows):
+            cells = [[column[i] for i in indices] for column in cells]
+        return replace(self, rows=[self.rows[i] for i in indices], notes=[], _cells=cells)
+
     def has(self, column: str) -> bool:
-        return _key(column) in map(_key, self.columns)
+        return name_key(column) in map(name_key, self.columns)
 
     def position(self, column: str) -> int:
         """Where a column is in `columns`."""
-        found = [i for i, name in enumerate(self.columns) if _key(name) == _key(column)]
+        found = [i for i, name in enumerate(self.columns) if name_key(name) == name_key(column)]
         if not found:
             hint = suggest(column, self.columns)
             raise InputError(f"{self.source}: no column is named '{column}'. {hint}")
@@ -93,25 +108,42 @@ class Table:
         place = column if isinstance(column, int) else self.position(column)
         return list(map(str, self._cells[place]))
 
+    def sample(self, column: int) -> list[str]:
+        """The first cells of a column that are not blank."""
+        return list(islice((c for c in self._cells[column] if c.casefold() not in BLANKS), 60))
+
+    def holds_numbers(self, column: int) -> bool:
+        cells = self.sample(column)
+        return 2 * sum(_fits(cell, ".") or _fits(cell, ",") for cell in cells) > len(cells)
+
     def error(self, index: int, column: str, problem: str) -> InputError:
         """An error about the cell at `index` of a column, for the caller to raise."""
         return InputError(f"{self.source}, row {self.rows[index]}, column '{column}': {problem}")
 
-    def numbers(self, column: str, *, blanks: bool = False, decimal: Mark | None = None) -> Array:
+    def numbers(
+        self,
+        column: str,
+        *,
+        blanks: bool = False,
+        decimal: Mark | None = None,
+        likely: Mark | None = None,
+        remedy: str = "",
+    ) -> Array:
         """Finite numbers. With `blanks`, cells that are empty, `-` or `n/a` give NaN.
 
-        Unless given, the decimal mark is the one that the column shows, or else the other columns.
+        Unless given, the decimal mark is the one that the column shows, or else the other columns,
+        or else the `likely` one. Failing all that, the error offers `remedy`.
         """
         cells = self._cells[self.position(column)]
         written = _written(cells)
-        mark = decimal or self._decimal_mark(column, written)
+        mark = decimal or self._decimal_mark(column, written, likely, remedy)
         values = {cell: _number(cell, mark) for cell in written}
         numbers = np.array(
             [float(c) if isinstance(c, _Stored) else values.get(c, math.nan) for c in cells]
         )
         for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
             cell = cells[index]
-            if cell.casefold() not in _BLANKS:
+            if cell.casefold() not in BLANKS:
                 raise self.error(
                     index,
                     column,
@@ -123,7 +155,9 @@ class Table:
                 raise self.error(index, column, f"{found}. Fill in a number.")
         return numbers
 
-    def _decimal_mark(self, column: str, written: list[str]) -> Mark:
+    def _decimal_mark(
+        self, column: str, written: list[str], likely: Mark | None, remedy: str
+    ) -> Mark:
         points, commas = _votes(written)
         if points or commas:
             return "." if points >= commas else ","
@@ -137,13 +171,18 @@ class Table:
             (mark,) = self._marks_shown
             self.notes.append(f"Column '{column}': took '{mark}' as the decimal mark, like others.")
             return mark
+        if likely:
+            self.notes.append(f"Column '{column}': took '{likely}' as the decimal mark, as usual.")
+            return likely
         cell = doubtful[0]
         small, large = cell.replace(",", "."), re.sub("[.,]", "", cell)
         raise self.error(
             self._cells[self.position(column)].index(cell),
             column,
             f"'{cell}' could mean {small} or {large}, and the file does not show which. "
-            f"Write {cell}0 if that is a decimal mark, or remove the thousands marks.",
+            + (
+                remedy or f"Write {cell}0 if that is a decimal mark, or remove the thousands marks."
+            ),
         )
 
     @cached_property
@@ -159,53 +198,35 @@ class Table:
 
 def read_table(path: str | Path, expect: Collection[str] = ()) -> Table:
     """Read a file. `expect` names columns that help to find the header; none is required."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    return parse_table(data, str(path), expect)
+    return parse_table(read_bytes(path), str(path), expect)
 
 
 def parse_table(data: bytes, source: str, expect: Collection[str] = ()) -> Table:
     """Read a file's bytes. The format is told from them, not from the name."""
     if data.startswith(b"PAR1"):
         return _parse_parquet(data, source)
-    if data.startswith(b"PK\x03\x04"):
-        return _parse_workbook(data, source, expect)
-    text, notes = _decode(data, source)
+    if data.startswith(ZIP_START):
+        if is_workbook(parts := unzip(data, source)):
+            return parse_workbook(parts, source, expect)
+        if len(parts) != 1 or (data := next(iter(parts.values()))).startswith(ZIP_START):
+            raise InputError(f"{source}: is a zip, and not of one CSV file. Unpack it.")
+        return parse_table(data, source, expect)
+    text, notes = decode(data, source)
+    cells = max(map(text.count, _SEPARATORS)) + max(map(text.count, "\r\n"))
+    at_most(limits.CELLS, cells, "cells", source)
     declared = re.match(r'"?sep=(.)"?[\r\n]', text)
     separators = declared[1] if declared else _SEPARATORS
-    samples = {s: list(islice(_split(text, s, source), _HEADER_WITHIN)) for s in separators}
+    samples = {s: list(islice(split_rows(text, s, source), _HEADER_WITHIN)) for s in separators}
     separator, header = _best_header(samples, expect, source)
-    rows = list(_split(text, separator, source))
+    rows = list(split_rows(text, separator, source))
     names, body = _cut(rows, header, notes)
     _check_shape(names, body, separator, source)
     # Where commas are not the separator, 1.234 may well be a thousand and more.
-    return _table(source, names, body, notes, "." if separator == "," or len(names) == 1 else None)
+    mark = "." if separator == "," or len(names) == 1 else None
+    return _table(source, names, body, notes, mark, rows[:header])
 
 
-def _decode(data: bytes, source: str) -> tuple[str, list[str]]:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = data.decode("utf-32", "replace")
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", "replace")
-    elif b"\0" in data[:2]:
-        text = data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
-    else:
-        text = data.decode("utf-8", "surrogateescape")
-    if "\0" in text:
-        raise InputError(f"{source}: holds binary data, not text. Save it as CSV, xlsx or Parquet.")
-    # Byte by byte, since a file edited in two programs can mix UTF-8 with a code page.
-    text, legacy = re.subn(
-        "[\udc80-\udcff]+",
-        lambda found: found[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"),
-        text,
-    )
-    note = "Read as Windows-1252. If letters look wrong, save the file as UTF-8."
-    return _normal(text).rstrip("\x1a"), [note] if legacy else []
-
-
-def _split(text: str, separator: str, source: str) -> Iterator[_Row]:
+def split_rows(text: str, separator: str, source: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     number = 1
     try:
@@ -220,38 +241,34 @@ def _split(text: str, separator: str, source: str) -> Iterator[_Row]:
 
 
 def _parse_parquet(data: bytes, source: str) -> Table:
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
     try:
-        frame = pq.ParquetFile(io.BytesIO(data)).read(use_threads=False).to_pandas()
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        file = pq.ParquetFile(io.BytesIO(data))
+        groups = [file.metadata.row_group(n) for n in range(file.num_row_groups)]
+        cells = sum(g.column(n).num_values for g in groups for n in range(g.num_columns))
+        at_most(limits.CELLS, max(cells, file.metadata.num_rows), "cells", source)
+        size = sum(group.total_byte_size for group in groups)
+        at_most(limits.UNPACKED_BYTES, size, "bytes once unpacked", source)
+        frame = file.read(use_threads=False).to_pandas()
+        if any(frame.index.names) or frame.index.dtype.kind == "M":
+            frame = frame.reset_index(allow_duplicates=True)
+        return Table.of_frame(frame, source)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged file fails in many ways
         raise InputError(f"{source}: damaged Parquet file ({error}). Export it again.") from None
-    if any(frame.index.names) or frame.index.dtype.kind == "M":
-        frame = frame.reset_index(allow_duplicates=True)
-    return Table.of_frame(frame, source)
 
 
-def _parse_workbook(data: bytes, source: str, expect: Collection[str]) -> Table:
-    from openpyxl import load_workbook
-
+def parse_workbook(parts: Mapping[str, bytes], source: str, expect: Collection[str]) -> Table:
     sheets: dict[str, list[_Row]] = {}
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            workbook: Any = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in sorted(workbook.worksheets, key=lambda s: s.sheet_state != "visible"):
-                sheet.reset_dimensions()  # some exporters declare too few rows
-                rows = enumerate((list(map(_cell, row)) for row in sheet.values), start=1)
-                sheets[sheet.title] = [row for row in rows if any(row[1])]
-    except Exception as error:  # a damaged workbook fails in many ways
-        raise InputError(
-            f"{source}: not a readable xlsx workbook ({error}). Unpack it if it is a zip, "
-            "or save it again as xlsx or CSV."
-        ) from None
+    for title, values in read_sheets(parts, source).items():
+        rows = enumerate((list(map(_cell, row)) for row in values), start=1)
+        sheets[title] = [row for row in rows if any(row[1])]
     samples = {title: rows[:_HEADER_WITHIN] for title, rows in sheets.items() if rows}
     title, header = _best_header(samples, expect, source)
     notes = [f"Read sheet '{title}', one of {len(samples)}."] if len(samples) > 1 else []
-    return _table(source, *_cut(sheets[title], header, notes), notes, None)
+    return _table(source, *_cut(sheets[title], header, notes), notes, None, sheets[title][:header])
 
 
 def _cell(value: object) -> str:
@@ -259,14 +276,14 @@ def _cell(value: object) -> str:
         return _Stored(str(value).removesuffix(".0"))
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()
-    return "" if value is None else _normal(str(value)).strip()
+    return "" if value is None else normal(str(value)).strip()
 
 
 def _best_header(
     samples: dict[str, list[_Row]], expect: Collection[str], source: str
 ) -> tuple[str, int]:
     """Which sheet or separator gives the likeliest table, and the index of its header."""
-    wanted = set(map(_key, expect))
+    wanted = set(map(name_key, expect))
     found = [
         (score, name, index)
         for name, rows in samples.items()
@@ -287,7 +304,7 @@ def _headers(rows: list[list[str]], wanted: set[str]) -> list[tuple[tuple[int, .
     usual = mode([width for width, count in zip(widths, values, strict=True) if count] or [1])
     below, found = 0, []
     for index, cells in reversed(list(enumerate(rows))):
-        named = len(wanted.intersection(map(_key, cells)))
+        named = len(wanted.intersection(map(name_key, cells)))
         wide, words = widths[index] >= usual, not values[index]
         if named or (wide and not _is_value(re.split(f"[{_SEPARATORS}]", cells[0])[0])):
             found.append(((named, wide, below, _filled(cells) > 1, words), index))
@@ -343,8 +360,15 @@ def _check_shape(names: list[str], body: list[_Row], separator: str, source: str
 
 
 def _table(
-    source: str, names: list[str], body: list[_Row], notes: list[str], usual_mark: Mark | None
+    source: str,
+    names: list[str],
+    body: list[_Row],
+    notes: list[str],
+    usual_mark: Mark | None,
+    above: Sequence[_Row] = (),
 ) -> Table:
+    width = max((len(cells) for _, cells in body), default=0)
+    at_most(limits.CELLS, max(width, len(names)) * len(body), "cells", source)
     columns = zip_longest(names, *(cells for _, cells in body), fillvalue="")
     used = [(place, column) for place, column in enumerate(columns, start=1) if any(column)]
     return Table(
@@ -354,16 +378,12 @@ def _table(
         notes,
         [column[1:] for _, column in used],
         usual_mark,
+        "\n".join("\t".join(cells) for _, cells in above),
     )
 
 
-def _normal(text: str) -> str:
-    """One spelling for text that looks the same."""
-    return unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\xa0", " ")
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)|^#", "", _normal(name).casefold())
+def name_key(name: str) -> str:
+    return re.sub(r"[\s_]+|(?<=\w)-(?=\w)|^#", "", normal(name).casefold())
 
 
 def _is_value(cell: str) -> bool:
@@ -381,7 +401,7 @@ def _width(cells: list[str]) -> int:
 def _written(cells: Iterable[str]) -> list[str]:
     """The distinct cells that are text and not blank."""
     distinct = dict.fromkeys(cell for cell in cells if not isinstance(cell, _Stored))
-    return [cell for cell in distinct if cell.casefold() not in _BLANKS]
+    return [cell for cell in distinct if cell.casefold() not in BLANKS]
 
 
 def _votes(written: list[str]) -> tuple[int, int]:

@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from ..core import limits
 from ..core.errors import InputError, suggest
+from ..core.files import read_bytes
 from .network_cases import with_cases
 from .overrides import Overrides, as_changes
 from .populations import with_populations
@@ -85,6 +87,9 @@ def load_variants(
             f"{where} asks for {runs:,} replications over all variants, and {MOST_RUNS:,} is the "
             "most. Lower `replications`, or split the sweep."
         )
+    days = sum(v.scenario.days * v.scenario.replications for v in variants.values())
+    what = "days over all replications and variants"
+    limits.at_most(limits.SIMULATED_DAYS, days, what, where, "Lower `days` or `replications`.")
     return variants
 
 
@@ -175,10 +180,7 @@ def _locate(source: str | Path, folder: Path = Path()) -> Path:
 
 
 def _read(file: Path) -> dict[str, Any]:
-    try:
-        raw = parse_yaml(file.read_bytes(), str(file))
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}. Check the file's permissions.") from None
+    raw = parse_yaml(read_bytes(file, limits.YAML_BYTES), str(file))
     if not isinstance(raw, dict):
         raise InputError(f"{file}: should be a mapping with the keys start, markets and agents.")
     return raw

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
+from ..core import limits
 from ..core.errors import suggest
 from ..core.random import stream
 from ..core.spec import Mistake, Spec, mistakes
@@ -41,6 +42,8 @@ def with_populations(raw: dict[str, Any], check: Callable[[dict[str, Any]], Scen
                 found += [(("agents", name, *e["loc"]), e["msg"]) for e in error.errors()]
     if not populations and not found:
         return check(raw)
+    total = len(agents) + sum(population.count - 1 for population in populations.values())
+    limits.at_most(limits.AGENTS, total, "agents", "the scenario", "Lower a `count`.")
     try:
         single = check(raw | {"agents": agents})
     except ValidationError as error:

@@ -11,12 +11,15 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_
 from ..agents.catalogue import AGENT_SPECS
 from ..agents.observation import first_of
 from ..agents.participant import AgentSpec
+from ..core import limits
 from ..core.errors import suggest
 from ..core.spec import Mistake, Spec, Zone, build_by_type, mistakes
 from ..core.time import Day
 from ..market.clearing import Pricing
 from ..market.ledger import OUTSIDE_ACCOUNTS
 from ..market.products import CAPACITY, DELIVERY, IMBALANCE, MARKETS, Imbalance, Market
+from ..network.grid import Grid
+from .placement import grid_mistakes
 from .series import Series
 from .sweeps import LOADING_KEYS
 
@@ -54,9 +57,16 @@ class Scenario(Spec):
     currency: str = Field(default="EUR", description="Label for money")
     pricing: Pricing = Field(default="uniform", description="Rule of every market that names none")
     series: dict[str, Series] = Field(default={}, description="Input series, by name")
-    markets: dict[str, AnyMarket] = Field(description="The markets, by name")
+    markets: dict[str, AnyMarket] = Field(
+        max_length=limits.MARKETS, description="The markets, by name"
+    )
     imbalance: Imbalance = Field(default=Imbalance(), description="Imbalance settlement")
-    agents: dict[str, AnyAgent] = Field(min_length=1, description="The participants, by name")
+    grid: Grid | None = Field(
+        default=None, description="Zones or a nodal network for energy markets; by default one bus"
+    )
+    agents: dict[str, AnyAgent] = Field(
+        min_length=1, max_length=limits.AGENTS, description="The participants, by name"
+    )
 
     _folders: tuple[Path, ...] = PrivateAttr(())
     """Where data files are looked up."""
@@ -81,6 +91,8 @@ class Scenario(Spec):
             found += [((key, name), text) for name in names if name in reserved]
         for name, agent in self.agents.items():
             found += [(("agents", name, *key), why) for key, why in agent.objections(self.calendar)]
+        if self.grid is not None:
+            found += grid_mistakes(self.grid, self.calendar, self.agents)
         gas = [name for name, market in self.markets.items() if market.type == "gas"]
         found += [
             (("markets", name), "there is one gas market at most. Remove it.") for name in gas[1:]

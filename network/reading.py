@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..core.files import read_bytes
 from .case import GridCase
 from .case_tables import read_case_tables
 from .matpower import parse_matpower
@@ -16,7 +17,7 @@ def read_case(path: str | Path) -> GridCase:
     """Read a MATPOWER `.m` file, a pandapower `.json` file, or tables of buses and lines."""
     path = Path(path)
     try:
-        data = path.read_bytes()
+        data = read_bytes(path)
         if parse := _PARSERS.get(path.suffix.lower()):
             return parse(data.decode(json.detect_encoding(data), "replace"), str(path))
         return read_case_tables(path)
