@@ -72,7 +72,7 @@ class Market(Spec):
         default=0, description="How long a VPP's offered quantity must stay the same, minutes"
     )
     initial_price: float = Field(
-        default=50, description="Forecast while no price has been published"
+        default=50, description="Forecast while no price has been published, per MWh"
     )
     forecast: dict[Direction, Source] = Field(
         default={}, description="A stated price forecast per direction, in place of the learned one"
@@ -143,7 +143,7 @@ class GasMarket(Market):
     pricing: Pricing | None = Field(default="uniform", description="Pricing rule")
     price_floor: float = Field(default=0, description="Lowest price of an order, per MWh")
     initial_price: float = Field(
-        default=25, description="Forecast while no price has been published"
+        default=25, description="Forecast while no price has been published, per MWh"
     )
     imbalance_spread: NonNegative = Field(
         default=0.1,
@@ -186,7 +186,7 @@ class ReserveMarket(Standby):
     price_floor: float = Field(default=0, description="Lowest price of an order, per MW and hour")
     price_cap: float = Field(default=500, description="Highest price of an order, per MW and hour")
     initial_price: float = Field(
-        default=10, description="Forecast while no price has been published"
+        default=10, description="Forecast while no price has been published, per MW and hour"
     )
     up: Amount = Field(description="Up capacity that the operator buys, MW")
     down: Amount = Field(description="Down capacity that the operator buys, MW")
