@@ -39,9 +39,11 @@ class EvFleet(Losses, Customer):
     arrival_level: Source = Field(default=0.5, description="Charge on arrival, share of battery")
     departure_level: Source = Field(default=0.8, description="Charge wanted on leaving, likewise")
     availability: Source = Field(default=1.0, description="Factor on the vehicles that respond")
-    min_level: Share = Field(default=0.2, description="Lowest charge while parked")
+    min_level: Share = Field(
+        default=0.2, description="Lowest charge while parked, share of battery"
+    )
     initial_level: Share = Field(
-        default=0.65, description="At the start, and aimed at each midnight"
+        default=0.65, description="At the start, and aimed at each midnight, share of battery"
     )
 
     @property
