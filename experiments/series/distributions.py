@@ -81,8 +81,8 @@ class WeibullWind(Distribution):
 class Module(Spec):
     """A PV module's data sheet. The defaults are typical of a 220 W module."""
 
-    open_circuit_voltage: Positive = Field(default=36.96, description="V")
-    short_circuit_current: Positive = Field(default=8.38, description="A")
+    open_circuit_voltage: Positive = Field(default=36.96, description="With no load, V")
+    short_circuit_current: Positive = Field(default=8.38, description="Short-circuited, A")
     mpp_voltage: Positive = Field(default=28.36, description="At the maximum power point, V")
     mpp_current: Positive = Field(default=7.76, description="At the maximum power point, A")
     voltage_coefficient: NonNegative = Field(default=0.1278, description="Fall in voltage, V/°C")
