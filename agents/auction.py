@@ -12,6 +12,7 @@ from ..market.orders import DIRECTIONS, Book, Direction
 from ..market.products import BalancingMarket
 from ..market.rule import clear_by
 from ..market.screening import refusals, short_or_small
+from .grid_operator import GridOperator
 from .participant import Moment, Participant
 from .records import Records
 from .residual import Residual
@@ -37,10 +38,18 @@ class Award:
 class Auction:
     """Refuses what breaks the rules at once. A balancing market then waits for delivery."""
 
-    def __init__(self, at: Moment, market: str, books: Mapping[Participant, Book]) -> None:
+    def __init__(
+        self,
+        at: Moment,
+        market: str,
+        books: Mapping[Participant, Book],
+        grid: GridOperator | None = None,
+    ) -> None:
         self.at, self.market, self.rules = at, market, at.markets[market]
         self.traders, self.book = list(books), Book.join(books.values())
         self.owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
+        self.grid = grid
+        self.buses = np.array([trader.spec.bus for trader in books] + [None], dtype=object)
         self.refused = refusals(self.book, self.rules, at.day)
         for index, trader in enumerate(self.traders):
             if isinstance(trader, Vpp) and (self.rules.min_size or self.rules.min_minutes):
@@ -65,15 +74,18 @@ class Auction:
         own = Book.steps(side, limit, rules.averaged(day, need) * rules.opens(day), direction)
         book, pricing = Book.join([self.book[rows], own]), rules.pricing or "uniform"
         choice = _MIRRORED[rules.price_choice] if sells else rules.price_choice
-        if rules.clearing is None:
+        names = np.array([trader.name for trader in self.traders] + [OPERATOR], dtype=object)
+        owner = np.concatenate([self.owner[rows], np.full(len(own), len(self.traders))])
+        curve = np.array([*(isinstance(t, Residual) for t in self.traders), False])[owner]
+        buses, local = self.buses[owner], None
+        if self.grid is not None:
+            outcome, local = self.grid.clear(self.at, self.market, book, buses, curve, records)
+        elif rules.clearing is None:
             outcome = clear_book(book, day.periods, rules.hours, pricing, choice, rules.buyers_pay)
         else:
             where = f"market '{self.market}' for {day.date}"
             outcome = clear_by(rules.clearing, where, book, day.periods, rules.hours)
-        names = np.array([trader.name for trader in self.traders] + [OPERATOR], dtype=object)
-        owner = np.concatenate([self.owner[rows], np.full(len(own), len(self.traders))])
-        curve = np.array([*(isinstance(t, Residual) for t in self.traders), False])[owner]
-        if curve.any() and rules.clearing is None:
+        if curve.any() and rules.clearing is None and self.grid is None:
             # A residual curve matches itself to set the price, but that is no trade.
             accepted = without_self_trade(book, outcome.accepted, curve)
             outcome = pay(book, accepted, outcome.price, rules.hours, pricing, rules.buyers_pay)
@@ -85,6 +97,8 @@ class Auction:
         start, traded = rules.product_start(day), rules.opens(day)
         self.at.board.publish((self.market, direction), day, outcome.price[start])
         self.at.board.auctions[self.market, direction].append((day, book, names[owner], outcome))
+        if local is not None:
+            self.at.board.publish_locally((self.market, direction), day, local)
         at_any_price = (book.sell == sells) & ~curve & (book.price == limit)
         unfilled = ((book.quantity - outcome.accepted) * at_any_price).round(5)
         records.add(
@@ -97,7 +111,7 @@ class Auction:
             volume=outcome.volume[traded],
             unserved=np.bincount(book.period, unfilled, day.periods)[traded],
         )
-        self._record(records, book, names[owner], outcome.accepted, "")
+        self._record(records, book, owner, outcome.accepted, "")
 
         accepted, payment = outcome.accepted[: len(rows)], outcome.payment[: len(rows)]
         sell, quantity = self.book.sell[rows], self.book.quantity[rows]
@@ -120,8 +134,7 @@ class Auction:
 
     def record_refusals(self, records: Records) -> None:
         if (rows := self.refused != "").any():
-            names = np.array([trader.name for trader in self.traders], dtype=object)
-            self._record(records, self.book[rows], names[self.owner[rows]], 0.0, self.refused[rows])
+            self._record(records, self.book[rows], self.owner[rows], 0.0, self.refused[rows])
 
     def _valid(self, direction: Direction) -> Array:
         mine = self.book.direction == DIRECTIONS.index(direction)
@@ -133,15 +146,17 @@ class Auction:
         return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape).astype(float)
 
     def _record(
-        self, records: Records, book: Book, agent: Array, accepted: Array | float, why: Array | str
+        self, records: Records, book: Book, owner: Array, accepted: Array | float, why: Array | str
     ) -> None:
         day = self.at.day
+        names = np.array([trader.name for trader in self.traders] + [OPERATOR], dtype=object)
         records.add(
             "orders",
             market=self.market,
             direction=np.array(DIRECTIONS, dtype=object)[book.direction],
             time=day.times[0] + book.period * np.timedelta64(day.minutes, "m"),
-            agent=agent,
+            agent=names[owner],
+            bus=self.buses[owner],
             side=np.array(["buy", "sell"], dtype=object)[book.sell.astype(int)],
             price=book.price,
             quantity=book.quantity,

@@ -1,16 +1,18 @@
 """The rest of the system as power stations and consumers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Annotated, Self
 
 import mesa
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..core.arrays import Array
 from ..core.spec import NonNegative, Positive, Share, Source, Spec
 from ..core.time import Day
 from ..market.orders import Book, Direction, Side
-from ..market.products import Lot
+from ..market.products import Lot, Market
+from ..network.limits import Bus
 from .assets.base import OPERATING_COST, Carrier
 from .odds import limit_price
 from .participant import AgentSpec, Background, Call, Moment, Output
@@ -32,6 +34,7 @@ class Unit(Spec):
     reserve_cost: NonNegative = Field(
         default=0, description="Cost per MW and hour of holding reserve"
     )
+    bus: Bus | None = Field(default=None, description="On the `grid`; by default the fleet's")
 
     @property
     def follows_weather(self) -> bool:
@@ -43,6 +46,18 @@ class FleetSpec(AgentSpec):
 
     type: str = "fleet"
     units: dict[str, Unit] = Field(min_length=1, description="The stations, by name")
+
+    def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
+        own = [(("units", name, "bus"), unit.bus) for name, unit in self.units.items()]
+        if self.bus is None and any(bus for _, bus in own):
+            return list(own)
+        return super().locations(markets) + [place for place in own if place[1]]
+
+    def by_bus(self) -> list[Self]:
+        parts: dict[str | None, dict[str, Unit]] = {}
+        for name, unit in self.units.items():
+            parts.setdefault(unit.bus or self.bus, {})[name] = unit
+        return [self.model_copy(update={"bus": b, "units": units}) for b, units in parts.items()]
 
     def span(self, carrier: Carrier) -> float:
         return sum(unit.capacity for unit in self.units.values()) * (carrier == "electricity")
@@ -61,6 +76,26 @@ class DemandSpec(AgentSpec):
     value: float | None = Field(
         default=None, description="The most they pay per MWh; by default the cap"
     )
+    buses: Annotated[dict[Bus, Positive], Field(min_length=1)] | None = Field(
+        default=None, description="In place of `bus`: weights by which buses share the demand"
+    )
+
+    @model_validator(mode="after")
+    def _is_placed_once(self) -> Self:
+        if self.buses and self.bus is not None:
+            raise ValueError("has both `bus` and `buses`. Keep one.")
+        return self
+
+    def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
+        return [(("buses", bus), bus) for bus in self.buses or ()] or super().locations(markets)
+
+    def by_bus(self) -> list[Self]:
+        weights = self.buses or {self.bus: 1.0}
+        per_weight = self.peak / sum(weights.values())
+        return [
+            self.model_copy(update={"bus": bus, "buses": None, "peak": per_weight * weight})
+            for bus, weight in weights.items()
+        ]
 
     def span(self, carrier: Carrier) -> float:
         return self.peak * (carrier == "electricity")
@@ -122,10 +157,12 @@ class Fleet(Background):
             return Book.join(_steps(at, market, "sell", price, q, way) for way, q in offers)  # pyright: ignore
         # Output sold and no longer expected must be bought back, whatever it costs.
         lacking = (position.energy - available.sum(0)).clip(0)
+        # Offers are rounded down to the cent, and buying back must stay below them.
+        saving = np.floor((100 * rules.averaged(at.day, cost)).round(6)) / 100 - _NO_SELF_TRADE
         return Book.join(
             [
                 _steps(at, market, "sell", cost, available - running - held_up),
-                _steps(at, market, "buy", cost - _NO_SELF_TRADE, running - held_down),
+                _steps(at, market, "buy", saving, running - held_down),
                 _steps(at, market, "buy", 0 * lacking + rules.price_cap, lacking),
             ]
         )

@@ -9,12 +9,14 @@ import numpy as np
 from ..core.time import Day
 from ..market.ledger import CUSTOMERS, OPERATOR
 from ..market.products import BalancingMarket, Imbalance, ReserveMarket
+from ..network.grid import Grid
 from .assets.base import RESERVE_FEE
 from .auction import Auction
 from .bidding import Bid
+from .grid_operator import GridOperator
 from .merit_order import MeritOrder
 from .observation import first_of
-from .participant import Background, Moment, Participant
+from .participant import Background, Moment, Output, Participant
 from .price_board import ESTIMATE
 from .records import Records
 from .residual import Residual
@@ -32,10 +34,12 @@ class MarketOperator(mesa.Agent):
         history_days: int,
         records: Records,
         map_tasks: MapTasks,
+        grid: Grid | None = None,
     ) -> None:
         super().__init__(model)
         self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
         self.merit_order = MeritOrder(history_days)
+        self.grid = None if grid is None else GridOperator(grid)
         self._waiting: dict[Day, dict[str, Auction]] = {}
 
     def open_day(self, at: Moment, traders: Sequence[Participant]) -> None:
@@ -43,7 +47,12 @@ class MarketOperator(mesa.Agent):
         if (day_ahead := first_of("energy", at.markets)) is not None:
             estimate = self.merit_order.estimate(at, day_ahead, traders)
             if estimate is not None:
-                at.board.publish(ESTIMATE, at.day, at.markets[day_ahead].averaged(at.day, estimate))
+                estimate = at.markets[day_ahead].averaged(at.day, estimate)
+                at.board.publish(ESTIMATE, at.day, estimate)
+                if self.grid is not None:
+                    local = self.merit_order.by_bus(at, day_ahead, traders, self.grid, estimate)
+                    for bus, board in at.board.local.items():
+                        board.publish(ESTIMATE, at.day, local[str(bus)])
 
     def auction(self, at: Moment, market: str, traders: Sequence[Participant]) -> None:
         """Gather everybody's orders, then clear each direction."""
@@ -51,7 +60,9 @@ class MarketOperator(mesa.Agent):
         if market == next(iter(at.markets)):
             self.open_day(at, traders)
         books: dict[Participant, Any] = {
-            agent: agent.orders(at, market) for agent in traders if isinstance(agent, Background)
+            agent: agent.orders(at.at_bus(agent.spec.bus), market)
+            for agent in traders
+            if isinstance(agent, Background)
         }
         vpps = [agent for agent in traders if isinstance(agent, Vpp) and agent.trades_in(rules)]
         bids = dict(zip(vpps, self.map_tasks([v.bidding(at, market) for v in vpps]), strict=True))
@@ -59,7 +70,7 @@ class MarketOperator(mesa.Agent):
             vpp.remember(at, market, bid)
             books[vpp] = bid.book
             self.records.solved(at.day, market, vpp.name, bid.record)
-        auction = Auction(at, market, books)
+        auction = Auction(at, market, books, self.grid if rules.type == "energy" else None)
         auction.record_refusals(self.records)
         if isinstance(rules, BalancingMarket):
             # Nothing is accepted before delivery, but every offer must be kept ready.
@@ -79,14 +90,16 @@ class MarketOperator(mesa.Agent):
         waiting = self._waiting.pop(at.day, {})
         settlement = Settlement(at, traders, self.imbalance, self.records, waiting)
         calls = settlement.calls
-        outputs = {
-            a.name: a.deliver(at, calls[a.name]) for a in traders if isinstance(a, Background)
+        outputs: dict[Participant, Output] = {
+            a: a.deliver(at, calls[a]) for a in traders if isinstance(a, Background)
         }
         vpps = [agent for agent in traders if isinstance(agent, Vpp)]
-        solved = self.map_tasks([vpp.delivery(at, calls[vpp.name]) for vpp in vpps])
+        solved = self.map_tasks([vpp.delivery(at, calls[vpp]) for vpp in vpps])
         for vpp, (schedule, record) in zip(vpps, solved, strict=True):
-            outputs[vpp.name] = vpp.delivered(at.day, schedule, record)
+            outputs[vpp] = vpp.delivered(at.day, schedule, record)
         settlement.close(outputs)
+        if self.grid is not None:
+            self.grid.close(at.day)
         earned = self.records.earned.pop(at.day, {})
         for vpp in vpps:
             vpp.book_profit(at.day, float(earned.get(vpp.name, 0)))

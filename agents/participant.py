@@ -3,10 +3,11 @@
 import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import mesa
 import numpy as np
+from pydantic import Field
 
 from ..core.arrays import Array, read_only
 from ..core.solver import SolveRecord
@@ -15,6 +16,7 @@ from ..core.time import Day
 from ..market.orders import Book
 from ..market.products import Lot, Market
 from ..market.settlement import Position
+from ..network.limits import Bus
 from .assets.base import Carrier
 from .forecast import Forecast, World
 from .price_board import PriceBoard
@@ -40,6 +42,11 @@ class Moment:
 
     def price(self, lot: Lot) -> Forecast:
         return self.board.forecast(lot, self.day, self.now)
+
+    def at_bus(self, bus: str | None) -> "Moment":
+        """The same moment, with that bus's prices."""
+        board = self.board.local.get(bus)
+        return self if board is None else replace(self, board=board)
 
     def at_gate(self, market: Market) -> "Moment":
         """An earlier moment, to recall what was forecast then."""
@@ -84,6 +91,15 @@ class Output:
 
 class AgentSpec(Spec):
     type: str
+    bus: Bus | None = Field(default=None, description="Its zone or bus on the scenario's `grid`")
+
+    def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
+        """The keys that must name a bus of the grid, and what they name."""
+        return [(("bus",), self.bus)]
+
+    def by_bus(self) -> list[Self]:
+        """Its parts that trade and settle apart on a grid, each at one bus."""
+        return [self]
 
     def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
         """Why this agent cannot trade in those markets, by key."""

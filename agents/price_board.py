@@ -2,7 +2,8 @@
 
 import datetime as dt
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,13 @@ def called_share(lot: Lot) -> Lot:
 class PriceBoard:
     """Holds only what has been published, so a forecast cannot look ahead."""
 
-    def __init__(self, markets: Mapping[str, Market], world: World, history_days: int) -> None:
+    def __init__(
+        self,
+        markets: Mapping[str, Market],
+        world: World,
+        history_days: int,
+        buses: Iterable[str] = (),
+    ) -> None:
         self._markets, self._world, self._history_days = markets, world, history_days
         self.lots: list[Lot] = [(n, d) for n, m in markets.items() for d in m.directions]
         self.lots += [SURPLUS, SHORTFALL]
@@ -35,6 +42,17 @@ class PriceBoard:
         self.auctions: dict[Lot, deque[Any]] = defaultdict(lambda: deque(maxlen=history_days))
         """The recent ones: day, book, each order's owner, and outcome."""
         self._forecasts: dict[tuple[Lot, Day], Forecast] = {}
+        self.local: dict[str | None, PriceBoard] = {bus: _BusBoard(self) for bus in buses}
+        """What agents see at each of these buses of a grid."""
+
+    def publish_locally(self, lot: Lot, day: Day, prices: Mapping[str, Array]) -> None:
+        """Each bus's prices in the energy auction that was kept last."""
+        _, book, owners, outcome = self.auctions[lot][-1]
+        start = self._markets[lot[0]].product_start(day)
+        for bus, board in self.local.items():
+            own = prices[str(bus)]
+            board.publish(lot, day, own[start])
+            board.auctions[lot].append((day, book, owners, replace(outcome, price=own)))
 
     def publish(self, lot: Lot, day: Day, prices: Array) -> None:
         """`prices` is NaN where nothing traded."""
@@ -93,6 +111,28 @@ class PriceBoard:
         for row, other in zip(rows, past, strict=False):
             row[clock_slots(other)] = self._published[lot].get(other, np.nan)
         return rows[:, clock_slots(day)]
+
+
+class _BusBoard(PriceBoard):
+    """Energy and imbalance have this bus's prices; everything else has the system's."""
+
+    def __init__(self, system: PriceBoard) -> None:
+        super().__init__(system._markets, system._world, system._history_days)
+        self._system = system
+        energy = [(name, "none") for name, m in self._markets.items() if m.type == "energy"]
+        self._own = {*energy, SURPLUS, SHORTFALL}
+        self.auctions |= {lot: system.auctions[lot] for lot in self.lots if lot not in self._own}
+
+    def has_history(self, lot: Lot) -> bool:
+        return super().has_history(lot) if lot in self._own else self._system.has_history(lot)
+
+    def usual(self, lot: Lot, day: Day) -> Array:
+        return super().usual(lot, day) if lot in self._own else self._system.usual(lot, day)
+
+    def forecast(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
+        if lot in self._own:
+            return super().forecast(lot, day, now)
+        return self._system.forecast(lot, day, now)
 
 
 def clock_slots(day: Day) -> Array:

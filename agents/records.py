@@ -13,18 +13,20 @@ from ..market.ledger import transfer
 
 _COLUMNS = {
     "prices": "market direction time price average_price volume unserved",
-    "orders": "market direction time agent side price quantity accepted refused",
+    "orders": "market direction time agent side price quantity accepted refused bus",
     "dispatch": "time agent asset carrier power",
     "ledger": "time market agent item amount counterparty",
     "solves": "agent market day status objective bound seconds",
     "positions": "time agent energy reserve_up reserve_down called delivered imbalance gas "
-    "emissions",
+    "emissions bus",
     "states": "time agent asset quantity value",
     "network": "time agent bus fed_from voltage linear_voltage flow loading losses violation",
+    "bus_prices": "market time bus price sold bought",
+    "flows": "market time line from_bus to_bus flow limit reverse_limit rent total_flow",
 }
 _TEXT = (
     "market direction agent side refused asset carrier item counterparty status bus fed_from "
-    "violation"
+    "violation line from_bus to_bus"
 )
 
 

@@ -52,6 +52,11 @@ class ResidualSpec(AgentSpec):
                 )
         return found
 
+    def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
+        only_gas = all(name in markets and markets[name].type == "gas" for name in self.curves)
+        unplaced = only_gas and not self.net_demand and self.bus is None
+        return [] if unplaced else super().locations(markets)
+
 
 def _is_intraday(name: str, markets: Mapping[str, Market]) -> bool:
     return markets[name].type == "energy" and name != first_of("energy", markets)

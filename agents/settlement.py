@@ -46,8 +46,8 @@ class Settlement:
         self.at, self.traders, self.rules, self.records = at, traders, rules, records
         self._zero = np.zeros(at.day.periods)
         self._reserves = {n: m for n, m in at.markets.items() if isinstance(m, Standby)}
-        self._reference = self._reference_price()
-        self._by_market: dict[str, dict[str, Array]] = {agent.name: {} for agent in traders}
+        self._references = {bus: self._reference_price(bus) for bus in (None, *at.board.local)}
+        self._by_market: dict[Participant, dict[str, Array]] = {agent: {} for agent in traders}
         rest = (agent.unplanned(at) for agent in traders if isinstance(agent, Background))
         need = -sum(rest, self._zero)
         for name, market in at.markets.items():
@@ -56,42 +56,52 @@ class Settlement:
             elif isinstance(market, BalancingMarket):
                 wanted = need if market.need is None else at.actual(market.need)
                 need = need - self._balance(waiting[name], market.averaged(at.day, wanted).round(6))
-        self.calls = {name: self._combine(calls) for name, calls in self._by_market.items()}
+        self.calls = {agent: self._combine(calls) for agent, calls in self._by_market.items()}
 
-    def close(self, outputs: Mapping[str, Output]) -> None:
+    def close(self, outputs: Mapping[Participant, Output]) -> None:
         at, day = self.at, self.at.day
         imbalances = {
-            a.name: (
-                outputs[a.name].export - a.position(day).energy - self.calls[a.name].power
-            ).round(6)
+            a: (outputs[a].export - a.position(day).energy - self.calls[a].power).round(6)
             for a in self.traders
         }
-        surplus, shortfall = self._imbalance_prices(sum(imbalances.values(), self._zero))
-        for lot, price, sign in ((SURPLUS, surplus, 1), (SHORTFALL, shortfall, -1)):
-            at.board.publish(lot, day, price)
-            volume = sum(((sign * part).clip(0) for part in imbalances.values()), self._zero)
-            columns = {"price": price, "average_price": price, "volume": volume, "unserved": 0.0}
+        system = sum(imbalances.values(), self._zero)
+        prices = {bus: self._imbalance_prices(system, bus) for bus in self._references}
+        for side, (lot, sign) in enumerate(((SURPLUS, 1), (SHORTFALL, -1))):
+            for bus, pair in prices.items():
+                at.at_bus(bus).board.publish(lot, day, pair[side])
+            price, volume, beyond = prices[None][side], self._zero, self._zero
+            for agent, part in imbalances.items():
+                volume = volume + (power := (sign * part).clip(0))
+                if (bus := self._bus(agent)) is not None:
+                    beyond = beyond + power * (prices[bus][side] - price)
+            paid = price + beyond / np.where(volume > 0, volume, 1)
+            columns = {"price": price, "average_price": paid, "volume": volume, "unserved": 0.0}
             self.records.add("prices", market=lot[0], direction=lot[1], time=day.times, **columns)
         for agent in self.traders:
-            output, imbalance = outputs[agent.name], imbalances[agent.name]
+            output, imbalance = outputs[agent], imbalances[agent]
+            surplus, shortfall = prices[bus := self._bus(agent)]
             payment = imbalance_payment(imbalance, surplus, shortfall)
             self._pay(IMBALANCE, agent.name, "imbalance", payment)
-            self._settle_calls(agent.name, imbalance)
+            self._settle_calls(agent, imbalance)
             self._settle_gas(agent, output)
             if isinstance(agent, Vpp):
                 fee = agent.spec.export_fee * np.abs(surplus) * imbalance.clip(0)
                 self._pay(IMBALANCE, agent.name, EXPORT_FEE, -fee)
                 self._settle_duty(agent)
                 for item, power in split_premium(agent.spec.supply_points, output.states).items():
-                    self._pay(DELIVERY, agent.name, item, power * self._reference)
+                    self._pay(DELIVERY, agent.name, item, power * self._references[bus])
             self._record(agent, output, imbalance)
             agent.close(day)
+
+    def _bus(self, agent: Participant) -> str | None:
+        """Whose prices it settles at; None for the system's."""
+        return agent.spec.bus if agent.spec.bus in self._references else None
 
     def _call(self, name: str, market: ReserveMarket, need: Array) -> Array:
         """Call the market's awards pro rata. Returns the net power called."""
         net = self._zero
         for way, sign, stated in (("up", 1, market.called_up), ("down", -1, market.called_down)):
-            awards = {a.name: a.position(self.at.day).awards.get((name, way)) for a in self.traders}
+            awards = {a: a.position(self.at.day).awards.get((name, way)) for a in self.traders}
             held = {agent: sold for agent, sold in awards.items() if sold is not None}
             procured = sum(held.values(), self._zero)
             wanted = sign * need if stated is None else self.at.actual(stated)
@@ -111,7 +121,7 @@ class Settlement:
         ):
             self.at.board.publish(called_share((name, way)), self.at.day, 1.0 * (wanted > 0))
             for trader, award in auction.clear(way, wanted, self.records).items():
-                calls = self._by_market[trader.name]
+                calls = self._by_market[trader]
                 calls[name] = calls.get(name, self._zero) + award.sold
                 net = net + award.sold
         return net
@@ -128,14 +138,14 @@ class Settlement:
         whole = sum(along.values(), self._zero)
         return {name: part / np.where(whole > 0, whole, 1) for name, part in along.items()}
 
-    def _settle_calls(self, agent: str, imbalance: Array) -> None:
+    def _settle_calls(self, agent: Participant, imbalance: Array) -> None:
         calls, net = self._by_market[agent], self.calls[agent].power
-        unmet = unsupplied(net, imbalance)
+        unmet, price = unsupplied(net, imbalance), self._references[self._bus(agent)]
         for name, weight in self._weights(calls, net).items():
             market = self._reserves[name]
             if isinstance(market, ReserveMarket) and market.pays_energy:
-                self._pay(name, agent, "called energy", calls[name] * self._reference)
-            self._pay(name, agent, "unsupplied reserve", -market.penalty * weight * unmet)
+                self._pay(name, agent.name, "called energy", calls[name] * price)
+            self._pay(name, agent.name, "unsupplied reserve", -market.penalty * weight * unmet)
 
     def _settle_duty(self, vpp: Vpp) -> None:
         if (contract := vpp.spec.capacity_contract) is not None:
@@ -158,25 +168,25 @@ class Settlement:
                 )
                 self._pay(name, agent.name, "gas imbalance", imbalance_payment(unburnt, *prices))
 
-    def _reference_price(self) -> Array:
+    def _reference_price(self, bus: str | None) -> Array:
         """The day-ahead price, or its forecast in a period where nothing traded."""
-        at, rules = self.at, self.rules
+        at, rules = self.at.at_bus(bus), self.rules
         if at.board.reference is not None:
             return at.price(at.board.reference).median
         assert rules.surplus_price is not None and rules.shortfall_price is not None
         return (at.actual(rules.surplus_price) + at.actual(rules.shortfall_price)) / 2
 
-    def _imbalance_prices(self, system: Array) -> tuple[Array, Array]:
-        at, rules = self.at, self.rules
-        shift = 0 if rules.relative_to is None else self._reference - at.actual(rules.relative_to)
-        surplus, shortfall = spread_around(self._reference, rules.spread)
+    def _imbalance_prices(self, system: Array, bus: str | None) -> tuple[Array, Array]:
+        at, rules, reference = self.at, self.rules, self._references[bus]
+        shift = 0 if rules.relative_to is None else reference - at.actual(rules.relative_to)
+        surplus, shortfall = spread_around(reference, rules.spread)
         if rules.surplus_price is not None:
             surplus = at.actual(rules.surplus_price) + shift
         if rules.shortfall_price is not None:
             shortfall = at.actual(rules.shortfall_price) + shift
         if rules.rule == "dual":
             return surplus, shortfall
-        single = np.select([system > 0, system < 0], [surplus, shortfall], self._reference)
+        single = np.select([system > 0, system < 0], [surplus, shortfall], reference)
         return single, single
 
     def _pay(self, market: str, agent: str, item: str, per_hour: Array) -> None:
@@ -203,9 +213,10 @@ class Settlement:
             energy=position.energy,
             reserve_up=position.up,
             reserve_down=position.down,
-            called=self.calls[name].power,
+            called=self.calls[agent].power,
             delivered=output.export,
             imbalance=imbalance,
             gas=output.gas,
             emissions=output.emissions,
+            bus=agent.spec.bus,
         )

@@ -104,7 +104,7 @@ class Vpp(Participant):
         return market.type != "gas" or self.spec.uses("gas")
 
     def observe(self, at: Moment, market: str) -> Observation:
-        position = self.position(at.day)
+        at, position = at.at_bus(self.spec.bus), self.position(at.day)
         reserves = [lot for lot in at.board.lots if lot[1] in ("up", "down")]
         needs = [getattr(at.markets[name], direction, None) for name, direction in reserves]
         sources = [*self.spec.series, *needs, *self.spec.strategy.sources]
@@ -141,6 +141,7 @@ class Vpp(Participant):
             self._choices[at.day] = bid.schedule.choices if bid.schedule else self._defaults(at)
 
     def delivery(self, at: Moment, call: Call) -> Delivery:
+        at = at.at_bus(self.spec.bus)
         spec, position, state = self.spec, self.position(at.day), self._state(at.day)
         actual = {name: at.actual(name) for name in spec.series}
         conditions = {name: Inputs(at.day, state[name], actual, actual, 0) for name in spec.assets}

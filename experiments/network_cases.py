@@ -12,6 +12,7 @@ from ..core.spec import Mistake, Source, Spec, mistakes
 from ..network import GridCase, read_case
 from ..network.case import listed
 from ..network.from_case import dc_keys, feeder_keys
+from ..network.grid import grid_keys
 
 OMIT = "omit"
 _KEYS = {"feeder": feeder_keys, "dc": dc_keys}
@@ -28,6 +29,8 @@ def with_cases(
     raw: dict[str, Any], folders: Sequence[Path], context: Mapping[str, Any]
 ) -> dict[str, Any]:
     """A copy of an unchecked scenario, with lines and loads in place of each `case`."""
+    if isinstance(raw.get("grid"), Mapping) and "case" in raw["grid"]:
+        raw = raw | {"grid": _grid_written_out(raw["grid"], folders)}
     if not isinstance(raw.get("agents"), Mapping):
         return raw
     agents, found = dict(raw["agents"]), []
@@ -44,6 +47,17 @@ def with_cases(
     if found:
         raise mistakes(found)
     return raw | {"agents": agents}
+
+
+def _grid_written_out(grid: Mapping[str, Any], folders: Sequence[Path]) -> dict[str, Any]:
+    """The case's lines and links, and then the scenario's own."""
+    given = dict(grid)
+    try:
+        keys = grid_keys(read_case(_find(given.pop("case"), folders)))
+    except InputError as error:
+        raise mistakes([(("grid", "case"), str(error))]) from None
+    own = {key: value for key, value in given.items() if key in keys and isinstance(value, list)}
+    return keys | given | {key: keys[key] + value for key, value in own.items()}
 
 
 def _written_out(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..market.ledger import OPERATOR
+from ..market.ledger import OPERATOR, TRANSMISSION
 from ..market.products import IMBALANCE, SHORTFALL, SURPLUS
 from .display import market_label, price_unit
 from .measured import Measured, each_replication
@@ -29,6 +29,7 @@ OUTCOMES = {
     "producer_surplus": ("Producer surplus", _MONEY),
     "residual_surplus": ("Residual's surplus", _MONEY),
     "operator_surplus": ("Operator's surplus", _MONEY),
+    "congestion_rent": ("Congestion rent", _MONEY),
     "reserve_cost": ("Reserve cost", _MONEY),
     "activation_cost": ("Activation cost", _MONEY),
     "imbalance_cost": ("Imbalance cost", _MONEY),
@@ -117,7 +118,9 @@ def _system(run: Measured) -> Iterator[Row]:
     standby = paid.market.isin([*reserves, *balancing])
     capacity = paid.market.isin(reserves) & paid["item"].str.endswith(" sales")
     curtailed = states.value[states.quantity == "curtailed"]
+    rent = ledger.amount[ledger.agent == TRANSMISSION].sum()
     totals = accounts(run) | {
+        "congestion_rent": rent if run.scenario.get("grid") else math.nan,
         "reserve_cost": -paid.amount[capacity].sum() if reserves else math.nan,
         "activation_cost": -paid.amount[standby & ~capacity].sum()
         if reserves or balancing
@@ -140,7 +143,13 @@ def _imbalance_cost(run: Measured) -> Any:
     if run.day_ahead is not None:
         reference = run.price(run.day_ahead).fillna(reference)
     positions, ledger = run["positions"], run["ledger"]
-    worth = positions.imbalance * reference.reindex(positions.time).to_numpy() * run.hours
+    price = reference.reindex(positions.time).to_numpy()
+    if run.scenario.get("grid") and run.day_ahead is not None:
+        local = run["bus_prices"][run["bus_prices"].market == run.day_ahead]
+        local = run.in_each_period(local, run.day_ahead)
+        own = positions[["time", "bus"]].merge(local, how="left").price.to_numpy()
+        price = np.where(np.isnan(own), price, own)
+    worth = positions.imbalance * price * run.hours
     settled = ledger[(ledger.market == IMBALANCE) & (ledger["item"] == "imbalance")]
     worth, earned = worth.groupby(positions.agent).sum(), settled.groupby("agent").amount.sum()
     return worth - earned.reindex(worth.index, fill_value=0.0)

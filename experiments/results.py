@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 REPORT = "report.html"
-TABLES = ("prices", "orders", "dispatch", "ledger", "solves", "positions", "states", "network")
+TABLES = (
+    *("prices", "orders", "dispatch", "ledger", "solves", "positions", "states", "network"),
+    *("bus_prices", "flows"),
+)
 
 Entry = dict[str, Any]
 """One replication's record in the manifest."""
@@ -131,6 +134,14 @@ class Results:
     @property
     def network(self) -> pd.DataFrame:
         return self.table("network")
+
+    @property
+    def bus_prices(self) -> pd.DataFrame:
+        return self.table("bus_prices")
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        return self.table("flows")
 
     def summary(self) -> "Summary":
         from .summary import summarise

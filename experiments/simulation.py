@@ -18,6 +18,7 @@ from ..agents.records import Records
 from ..core.errors import InputError
 from ..core.spec import plugin_hashes
 from ..core.time import Day
+from .placement import limit_problems
 from .scenario import Scenario
 from .series import Inputs
 
@@ -46,6 +47,8 @@ def prepare(scenario: Scenario) -> Inputs:
                         f"agents.{name}.curves.{market}: '{source}' runs from {prices.min():g} to "
                         f"{prices.max():g}. Widen price_floor and price_cap of markets.{market}."
                     )
+    if scenario.grid is not None:
+        problems += limit_problems(scenario.grid, world, inputs.timeline.days)
     if problems:
         raise InputError("\n".join(problems))
     return replace(inputs, hashes=inputs.hashes | plugin_hashes(scenario))
@@ -72,12 +75,19 @@ class Simulation(mesa.Model):
         super().__init__(rng=scenario.seed)
         self.spec, self._stream = scenario, (scenario.seed, replication)
         self.world = inputs.world(scenario.seed, replication)
-        self.board = PriceBoard(scenario.calendar, self.world, scenario.history_days)
+        grid, history = scenario.grid, scenario.history_days
+        parts = [
+            (name, part)
+            for name, spec in scenario.agents.items()
+            for part in (spec.by_bus() if grid else [spec])
+        ]
+        buses = dict.fromkeys(part.bus for _, part in parts if grid and part.bus is not None)
+        self.board = PriceBoard(scenario.calendar, self.world, history, buses)
         self.records = Records()
         self.operator = MarketOperator(
-            self, scenario.imbalance, scenario.history_days, self.records, map_tasks or _in_process
+            self, scenario.imbalance, history, self.records, map_tasks or _in_process, grid
         )
-        for name, spec in scenario.agents.items():
+        for name, spec in parts:
             AGENTS[spec.type](self, name, spec)
         self._first, self._last = scenario.first_day, scenario.first_day.plus(scenario.days - 1)
         self.today = self._first.plus(-scenario.history_days)

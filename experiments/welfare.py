@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..agents.assets.base import CUSTOMER_FEE, INITIATION_FEE, UNSERVED
-from ..market.ledger import CUSTOMERS, OPERATOR, SUPPLIERS
+from ..market.ledger import CUSTOMERS, OPERATOR, SUPPLIERS, TRANSMISSION
 from ..market.products import SHORTFALL, SURPLUS
 from .measured import Measured
 
@@ -58,7 +58,7 @@ def accounts(run: Measured) -> dict[str, float]:
         "consumer_cost": losses - net([*demands, CUSTOMERS]) if has_consumers else math.nan,
         "producer_surplus": net(producers) if producers else math.nan,
         "residual_surplus": net(residuals) + trades - calls if residuals else math.nan,
-        "operator_surplus": net([OPERATOR]) - cover,
+        "operator_surplus": net([OPERATOR, TRANSMISSION]) - cover,
         "unvalued_demand": unvalued if has_consumers else math.nan,
         "unserved_energy": unserved if has_consumers else math.nan,
         "leftover_imbalance": lacking.abs().sum() * run.hours if own_need else math.nan,

@@ -9,7 +9,8 @@ from ..core.arrays import Array
 OPERATOR = "operator"
 CUSTOMERS = "customers"
 SUPPLIERS = "suppliers"
-OUTSIDE_ACCOUNTS = (OPERATOR, CUSTOMERS, SUPPLIERS)
+TRANSMISSION = "transmission"
+OUTSIDE_ACCOUNTS = (OPERATOR, CUSTOMERS, SUPPLIERS, TRANSMISSION)
 
 
 @dataclass(frozen=True)
