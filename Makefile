@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint install
+.PHONY: demo test lint reference install
 
 demo: $(READY)
 	$(BIN)/vppsim run demo --out results/demo --overwrite
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright --pythonpath $(BIN)/python
+
+reference: $(READY)
+	$(BIN)/python docs/make_reference.py
 
 install: $(READY)
 
