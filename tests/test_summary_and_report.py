@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 from vppsim.agents.records import SCHEMAS
 from vppsim.core import InputError
-from vppsim.experiments import Results
+from vppsim.experiments import Results, load_scenario
 from vppsim.experiments.results import part_name
 from vppsim.experiments.terminal import print_summary
 
@@ -37,6 +37,7 @@ def tables(vpp, prices, volumes, energy, entries):
             "reserve_down": 1.0,
             "delivered": [energy[0] + 1, energy[1] - 3],
             "imbalance": [1.0, -3.0],
+            **dict.fromkeys(["called", "gas", "emissions"], 0.0),
         },
         "dispatch": {**at, "asset": vpp, "carrier": "electricity", "power": energy},
         "ledger": pd.DataFrame(ledger, columns=["time", "market", "agent", "item", "amount"]),
@@ -58,18 +59,22 @@ def by_hand(vpp="vpp", leak=0.0, currency="EUR"):
         tables(vpp, [50.0, math.nan], [2.0, 0.0], [20.0, 0.0], {"energy": 140.0}),
     ]
     runs[1]["ledger"].loc[1, "amount"] -= leak
+    wind = {"type": "wind", "capacity": 20, "profile": 1}
+    scenario = {
+        "name": vpp,
+        "description": vpp,
+        "start": "2020-06-01",
+        "days": 1,
+        "seed": 3,
+        "currency": currency,
+        "markets": {"spot": {"type": "energy", "minutes": 30}},
+        "agents": {vpp: {"type": "renewable", "assets": {vpp: wind}}},
+    }
+    scenario = load_scenario(scenario).model_dump(mode="json")
     manifest = {
         "created": "2020-06-01T00:00:00+00:00",
-        "scenario": {
-            "name": vpp,
-            "description": vpp,
-            "start": "2020-06-01",
-            "days": 1,
-            "seed": 3,
-            "timezone": "UTC",
-            "currency": currency,
-            "agents": {vpp: {"type": "renewable"}},
-        },
+        "scenario": scenario,
+        "variants": {"base": {"changes": {}, "scenario": scenario}},
         "versions": {},
         "input_hashes": {},
         "synthetic_series": ["wind"],
@@ -80,12 +85,12 @@ def by_hand(vpp="vpp", leak=0.0, currency="EUR"):
             {"variant": "base", "replication": 2, "status": "done"},
         ],
     }
-    parts = {
+    parts = {part_name(n, "base", r): SCHEMAS[n].empty_table() for n in SCHEMAS for r in (0, 2)}
+    parts |= {
         part_name(name, "base", replication): pa.Table.from_pandas(pd.DataFrame(columns))
         for replication, run in zip((0, 2), runs, strict=True)
         for name, columns in run.items()
     }
-    parts |= {part_name("network", "base", r): SCHEMAS["network"].empty_table() for r in (0, 2)}
     return Results(manifest, parts=parts)
 
 
@@ -139,14 +144,15 @@ def test_summary_and_report_own_up_to_synthetic_inputs_and_missing_replications(
 
 def test_the_charts_show_the_tables_with_units(tmp_path):
     page = by_hand().report(tmp_path / "report.html").read_text("utf-8")
-    prices, position, _, profit, _ = charts = figures(page)
+    prices, _, _, position, _, profit, days, _ = charts = figures(page)
     lines = {trace["name"]: trace["y"] for trace in prices["data"] + position["data"]}
     assert lines["spot"] == [35, 40, 40]
     assert lines["delivered"] == [11, -7, -7]
     assert profit["data"][0]["x"] == [120, -20, 100]
+    assert (days["data"][0]["q1"], days["data"][0]["mean"]) == ([80], [100])
     for chart in charts:
-        axis = chart["layout"]["xaxis" if chart is profit else "yaxis"]
-        assert re.search(r"\((EUR/MWh|MW|EUR|s)\)$", axis["title"]["text"])
+        axis = chart["layout"]["xaxis" if chart in (profit, days) else "yaxis"]
+        assert re.search(r"\((EUR/MWh|MW|EUR|EUR/day|s/day)\)$", axis["title"]["text"])
 
 
 def test_users_text_stays_text(tmp_path, capsys):

@@ -48,17 +48,17 @@ def _chosen(run: Measured, cleared: Any, most: int) -> Any:
     days = np.unique(day)
     room = max(most * len(days) // len(cleared), 1)
     extremes = [day[price.argmax()], day[price.argmin()]] if price.notna().any() else []
-    spread = days[np.linspace(0, len(days) - 1, max(room - 2, 1)).astype(int)]
+    spread = days[np.linspace(0, len(days) - 1, room).astype(int)]
     kept = cleared[np.isin(day, list(dict.fromkeys([*extremes, *spread]))[:room])]
     return kept.iloc[:: max(len(kept) // most, 1)]
 
 
 def _period(time: Any, book: Any, result: Any) -> dict[str, Any]:
-    sell, price, quantity = (
-        (book.side == "sell").to_numpy(),
-        book.price.to_numpy(),
-        book.quantity.to_numpy(),
-    )
+    # A block stands or falls over all its periods, so here its award comes first, at any price.
+    book = book[(book.block == "") | (book.accepted > 0)]
+    simple, sell = (book.block == "").to_numpy(), (book.side == "sell").to_numpy()
+    price = np.where(simple, book.price, np.where(sell, book.price.min(), book.price.max()))
+    quantity = np.where(simple, book.quantity, book.accepted)
     marginal, volume = rounded([result.price, result.volume])
     return {
         "time": time.strftime("%Y-%m-%d %H:%M"),
