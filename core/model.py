@@ -29,7 +29,11 @@ _kept: dict[Hashable, Any] = {}
 
 def kept(key: Hashable, build: Callable[[], T]) -> T:
     """What `build` returns, built at most once per process. `key` must determine it wholly."""
-    built = _kept.pop(key) if key in _kept else build()
+    from pyomo.common.gc_manager import PauseGC
+
+    # A build makes many objects and no garbage, and each collection would walk every kept model.
+    with PauseGC():
+        built = _kept.pop(key) if key in _kept else build()
     _kept[key] = built
     if len(_kept) > _KEPT_MODELS:
         del _kept[next(iter(_kept))]
