@@ -8,7 +8,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice, zip_longest
 from pathlib import Path
 from statistics import mode
@@ -32,6 +32,7 @@ _Row = tuple[int, list[str]]
 
 _SEPARATORS = "\t;|,"  # the comma is last, since it also occurs in names and numbers
 _HEADER_WITHIN = 200
+_NUMERIC = (float, np.floating, Decimal)
 BLANKS = {"", "-", "–", "—", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}
 _TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt|average|mean):?", re.I)
 _NUMBER_OR_TIME = re.compile(r"[-+−]?[.,]?\d[-+\d\s.,:/'TZeE]*|\d+[-./]\w+[-./]\d+\b.*")
@@ -48,6 +49,8 @@ _NUMBER = {
 
 class _Stored(str):
     """A cell that its file stores as a number, so that no decimal mark needs working out."""
+
+    __slots__ = ()
 
 
 @dataclass(frozen=True)
@@ -262,8 +265,9 @@ def _parse_parquet(data: bytes, source: str) -> Table:
 
 def parse_workbook(parts: Mapping[str, bytes], source: str, expect: Collection[str]) -> Table:
     sheets: dict[str, list[_Row]] = {}
+    cell = lru_cache(maxsize=None, typed=True)(_cell)  # most values occur many times
     for title, values in read_sheets(parts, source).items():
-        rows = enumerate((list(map(_cell, row)) for row in values), start=1)
+        rows = enumerate((list(map(cell, row)) for row in values), start=1)
         sheets[title] = [row for row in rows if any(row[1])]
     samples = {title: rows[:_HEADER_WITHIN] for title, rows in sheets.items() if rows}
     title, header = _best_header(samples, expect, source)
@@ -272,7 +276,9 @@ def parse_workbook(parts: Mapping[str, bytes], source: str, expect: Collection[s
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float | np.floating | Decimal):
+    if isinstance(value, str):
+        return normal(value).strip()
+    if isinstance(value, _NUMERIC):
         return _Stored(str(value).removesuffix(".0"))
     if isinstance(value, dt.date | dt.time):
         return value.isoformat()

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .results import IncompleteResultsWarning, Results, open_results
     from .runner import run, validate
     from .scenario import Scenario
+    from .series.one_file import read_series
     from .studies import study
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "load_scenario",
     "open_results",
+    "read_series",
     "run",
     "solve",
     "study",
@@ -43,6 +45,7 @@ _MODULES = {
     "compare": "comparison",
     "load_scenario": "loading",
     "open_results": "results",
+    "read_series": "series.one_file",
     "run": "runner",
     "solve": "planning",
     "study": "studies",

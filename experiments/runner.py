@@ -133,6 +133,19 @@ def _inputs(variants: Mapping[str, Variant]) -> dict[str, Inputs]:
     return for_each_variant(baseline(variants).name, variants, lambda v: prepare(v.scenario))
 
 
+def input_notes(variants: Mapping[str, Variant]) -> dict[str, list[str]]:
+    """Check the data files, and say what was assumed in reading each."""
+    return _notes(_inputs(variants).values())
+
+
+def _notes(inputs: Iterable[Inputs]) -> dict[str, list[str]]:
+    notes: dict[str, list[str]] = {}
+    for each in inputs:
+        for file, lines in each.notes.items():
+            notes[file] = list(dict.fromkeys([*notes.get(file, []), *lines]))
+    return notes
+
+
 def _versions() -> dict[str, str]:
     return {package: version(package) for package in PACKAGES}
 
@@ -154,6 +167,7 @@ def _manifest(variants: Mapping[str, Variant], jobs: Sequence[Job]) -> dict[str,
         "seeds": {job.variant: job.scenario.seed for job in jobs},
         "versions": {"python": platform.python_version(), **_versions()},
         "input_hashes": {name: sha for job in jobs for name, sha in job.inputs.hashes.items()},
+        "input_notes": _notes(job.inputs for job in jobs if job.replication == 0),
         "synthetic_series": list(dict.fromkeys(name for name, s in series if s.is_synthetic)),
         "replications": [
             {"variant": job.variant, "replication": job.replication, "status": "pending"}

@@ -33,6 +33,12 @@ def say(text: str, style: str = "", *, stderr: bool = False) -> None:
         _console(stderr).print(_plain(text, style))
 
 
+def print_input_notes(notes: dict[str, list[str]], *, warnings_only: bool = False) -> None:
+    for file, lines in notes.items():
+        if shown := [line for line in lines if line.startswith("Warning") or not warnings_only]:
+            say("\n  ".join([f"{file}:", *shown]), stderr=warnings_only)
+
+
 def print_table(content: TextTable) -> None:
     say(f"\n{content.title}", "bold")
     _console().print(_laid_out(content))

@@ -83,13 +83,13 @@ def test_only_an_error_makes_replications_of_a_file_differ(tmp_path):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("", r"x\.time: .*row 8, .*120 minutes after row 6"),
-        ("2018-06-01T04:00+02:00,5", r"x\.time: .*row 7, .*repeats the time of row 6"),
-        ("2018-06-01T05:10+02:00,5", r"x\.time: .*row 7, .*70 minutes after row 6"),
-        ("01/06/2018 05:00,5", r"x\.time: .*row 7, .*not an ISO 8601 time"),
-        ("0001-01-01T00:00+02:00,5", r"x\.time: .*row 7, .*not an ISO 8601 time"),
-        ("2018-06-01 05:00,5", r"x\.time: .*row 7, .*no UTC offset.* tz"),
-        ("2018-06-01T05:00+02:00,", r"x\.column: .*row 7, .*empty"),
+        ("", r"x\.column: .*row 8, .*no value for 2018-06-01 03:00 UTC.*`gaps`"),
+        ("2018-06-01T04:00+02:00,5", r"row 7, .*repeats the time of row 6.*`repeats`"),
+        ("2018-06-01T05:10+02:00,5", r"row 7, .*70 minutes after 2018-06-01 02:00 UTC"),
+        ("31/06/2018 05:00,5", r"row 7, .*is not a time"),
+        ("0001-01-01T00:00+02:00,5", r"row 7, .*is not a time"),
+        ("2018-06-01 05:00,5", r"row 7, .*no UTC offset.*`tz`"),
+        ("2018-06-01T05:00+02:00,", r"x\.column: .*row 7, .*empty.*`gaps`"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, row, message):
@@ -102,17 +102,17 @@ def test_a_bad_row_is_named(tmp_path, row, message):
 
 def test_a_time_that_the_clock_skips_is_refused(tmp_path):
     write(tmp_path, [f"2018-03-25 {hour:02}:00,1" for hour in range(24)])
-    with pytest.raises(InputError, match=r"row 4, .*skip 2018-03-25 02:00"):
+    with pytest.raises(InputError, match=r"row 4, .*Europe/Madrid skip this row's time"):
         load([tmp_path], SPRING, tz=ZONE)
 
 
 @pytest.mark.parametrize(
     ("lines", "history", "message"),
     [
-        (rows(DAY), 1, "from 2018-06-01 00:00 .* needs all of 2018-05-31 to 2018-06-01"),
-        (rows(DAY)[:-1], 0, "until 2018-06-01 23:00"),
-        (rows(DAY)[::2], 0, "120 minutes apart"),
-        (rows(DAY)[:1], 0, "fewer than two rows"),
+        (rows(DAY), 1, "from 2018-05-31 22:00 UTC .* needs all of 2018-05-31 to 2018-06-01"),
+        (rows(DAY)[:-1], 0, "until 2018-06-01 21:00 UTC"),
+        (rows(DAY)[::5], 0, "300 minutes apart"),
+        (rows(DAY)[1:2], 0, "fewer than two times"),
     ],
 )
 def test_a_file_must_cover_the_run(tmp_path, lines, history, message):
@@ -135,7 +135,7 @@ def test_all_problems_come_together_and_each_once(tmp_path):
     for words in (
         f"series.a.file: cannot find 'lost.csv' in {tmp_path}",
         "--data DIR or VPPSIM_DATA",
-        "time, wind, wind_forecast, sun",
+        "columns wind, wind_forecast, sun",
         "Ask the grid operator.",
         "series.c.column",
         "Did you mean 'value'?",
@@ -143,6 +143,34 @@ def test_all_problems_come_together_and_each_once(tmp_path):
         "needs all of",
     ):
         assert str(caught.value).count(words) == 1
+
+
+def test_faults_outside_the_run_do_not_stop_it(tmp_path):
+    before, after = rows(DAY.plus(-1)), rows(DAY.plus(1))
+    write(tmp_path, [*before[:5], before[4], "2018-05-31T23:00+02:00,", *rows(DAY), *after[3:]])
+    assert values(tmp_path) == list(range(24))
+
+
+def test_a_gap_at_the_edge_of_the_run_is_filled_from_beyond_it_and_noted(tmp_path):
+    write(tmp_path, rows(DAY.plus(-1)) + rows(DAY)[1:])
+    assert values(tmp_path, gaps="interpolate")[:2] == [12, 1]
+    assert values(tmp_path, gaps="previous")[:2] == [23, 1]
+    assert "Filled them by 'zero'" in " ".join(load([tmp_path], gaps="zero").notes["x.csv"])
+    with pytest.raises(InputError, match="no value for 2018-05-31 22:00 UTC"):
+        load([tmp_path], gaps="blank")
+
+
+def test_daily_energy_is_spread_over_the_local_day(tmp_path):
+    write(tmp_path, ["2018-10-27,48", "2018-10-28,50"], "day,value (MWh)")
+    assert values(tmp_path, AUTUMN) == [2] * 25
+
+
+def test_a_forecast_can_come_from_another_file(tmp_path):
+    write(tmp_path, rows(DAY))
+    (tmp_path / "f.csv").write_text("day,guess\n2018-06-01,7\n")
+    inputs = load([tmp_path], forecast={"file": "f.csv"})
+    assert inputs.recorded["x"].forecast.tolist() == [7] * 24
+    assert list(inputs.hashes) == ["x.csv", "f.csv"]
 
 
 def test_spanish_prices_are_the_file_s_own(data_dir):

@@ -4,16 +4,14 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.tables import Table
+from .reading import numbers_in, rows_where
 from .spec import Series
 
 
 def as_daily(table: Table, spec: Series) -> Series:
     """The same series with the table's values written out under `daily`."""
     assert spec.period is not None and spec.column is not None
-    wanted = np.ones(len(table.rows), bool)
-    for column, text in spec.where.items():
-        wanted &= np.array([cell.casefold() == text.casefold() for cell in table.text(column)])
-    rows = np.flatnonzero(wanted)
+    rows = np.array(rows_where(table, spec.where), int)
     rows = rows[np.argsort(table.numbers(spec.period)[rows], kind="stable")]
     periods = table.numbers(spec.period)[rows]
     if len(rows) not in (24, 48, 96) or (periods != np.arange(len(rows)) + 1).any():
@@ -24,7 +22,7 @@ def as_daily(table: Table, spec: Series) -> Series:
         )
 
     def values(column: str, least: float) -> tuple[float, ...]:
-        numbers = table.numbers(column, blanks=True)
+        numbers = numbers_in(table, column, spec)
         for row in rows[~(numbers[rows] >= least)]:
             raise table.error(row, column, "is blank, or a negative deviation. Correct it.")
         return tuple(numbers[rows].tolist())

@@ -1,13 +1,15 @@
 """A scenario's series with their files read: plain data, ready to send to any worker."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
 from ...agents.forecast import World
 from ...core.errors import InputError
 from ...core.time import Day
+from ...market.orders import Book
 from .files import Loader
 from .noise import Noise
 from .spec import Series
@@ -23,6 +25,10 @@ class Inputs:
     recorded: dict[str, Recorded]
     hashes: dict[str, str]
     """The SHA-256 of each file, under its name in the scenario."""
+    notes: dict[str, list[str]] = field(default_factory=dict)
+    """What was assumed in reading each file."""
+    books: dict[str, dict[dt.date, Book]] = field(default_factory=dict)
+    """Each replay agent's orders, by day."""
 
     @classmethod
     def load(
@@ -35,14 +41,12 @@ class Inputs:
     ) -> Self:
         """Read each file once, from the first folder that has it. Reports all problems together."""
         timeline = Timeline(first.plus(-history_days), last)
-        loader = Loader(timeline, history_days, folders)
-        for file in dict.fromkeys(spec.file for spec in series.values() if spec.file):
-            loader.read(file, {name: spec for name, spec in series.items() if spec.file == file})
+        loader = Loader(series, timeline, history_days, folders)
+        loader.read()
         if loader.problems:
             raise InputError("\n".join(f"{key}: {text}" for text, key in loader.problems.items()))
-        return cls(
-            {**series, **loader.typical}, timeline, history_days, loader.recorded, loader.hashes
-        )
+        series = {**series, **loader.typical}
+        return cls(series, timeline, history_days, loader.recorded, loader.hashes, loader.notes)
 
     def world(self, seed: int, replication: int) -> World:
         noise = Noise(seed, replication)

@@ -10,8 +10,9 @@ from pydantic import (
     model_validator,
 )
 
-from ...core.spec import Mistake, NonNegative, Share, Spec, Zone, mistakes
+from ...core.spec import Mistake, NonNegative, Share, Spec, mistakes
 from .distributions import BetaSun, Distribution, WeibullWind
+from .reading import Reading
 
 Kind = Literal["wind", "solar", "load", "heat", "cooling", "temperature"]
 
@@ -22,6 +23,10 @@ def _column_or_values(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
 
 _VALUES = TypeAdapter(tuple[NonNegative, ...])
 Deviations = Annotated[tuple[float, ...] | str, WrapValidator(_column_or_values)]
+
+
+def _column_or_reading(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    return value if isinstance(value, str) else Reading.model_validate(value)
 
 
 class Error(Spec):
@@ -48,31 +53,16 @@ class Error(Spec):
     )
 
 
-class Series(Spec):
+class Series(Reading):
     """One quantity over time. Give one of `file`, `daily`, `synthetic`, `weibull` and `beta`."""
 
-    file: str | None = Field(
+    forecast: Annotated[str | Reading, WrapValidator(_column_or_reading)] | None = Field(
         default=None,
-        min_length=1,
-        description="Table, looked up beside the scenario, then under --data",
-    )
-    column: str | None = Field(
-        default=None, description="Column of the file with the actual values"
-    )
-    forecast: str | None = Field(default=None, description="Column with their day-ahead forecast")
-    time: str = Field(
-        default="time", description="Column with the start of each row's period, in ISO 8601"
-    )
-    tz: Zone | None = Field(
-        default=None,
-        description="Time zone of times written without an offset, such as Europe/Madrid",
+        description="Column with the day-ahead forecast, or a mapping with its own file and column",
     )
     period: str | None = Field(
         default=None,
         description="For a table of one typical day: the column that counts periods from 1",
-    )
-    where: dict[str, str] = Field(
-        default={}, description="With `period`: use only the rows with these texts in these columns"
     )
     daily: tuple[float, ...] | None = Field(
         default=None, description="24, 48 or 96 values by the local clock, repeated every day"
@@ -117,6 +107,16 @@ class Series(Spec):
     def distribution(self) -> Distribution | None:
         return self.weibull or self.beta
 
+    @property
+    def readings(self) -> dict[str, Reading]:
+        """How to read the actual values and any forecast, by the key that names each."""
+        own = Reading.model_construct(**{key: getattr(self, key) for key in Reading.model_fields})
+        if isinstance(other := self.forecast, str):
+            other = own.model_copy(update={"column": other})
+        elif other and other.file is None:
+            other = own.model_copy(update=other.model_dump(exclude_defaults=True))
+        return {"column": own} | ({"forecast": other} if other else {})
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         keys = ("file", "daily", "synthetic", "weibull", "beta")
@@ -133,12 +133,13 @@ class Series(Spec):
 
     def _file_mistakes(self) -> list[Mistake]:
         if self.file is None:
-            return self._strays("file", "column", "forecast", "time", "tz", "period", "where")
+            return self._strays("file", "forecast", "period", *Reading.model_fields)
+        if self.period is None:
+            return []
         if self.column is None:
             return [(("column",), "missing. Name the file's column with the actual values.")]
-        if self.period is None:
-            return self._strays("period", "where")
-        return self._strays("a time column", "forecast", "time", "tz")
+        timed = Reading.model_fields.keys() - {"file", "column", "where", "decimal"}
+        return self._strays("a time column", "forecast", *sorted(timed))
 
     def _daily_mistakes(self) -> list[Mistake]:
         if self.period is not None:
