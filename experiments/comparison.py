@@ -116,7 +116,10 @@ def compare(results: Source | Iterable[Source], baseline: str | None = None) -> 
     failures = [line for variant in variants for line in _failures(variant)]
     if failures:
         warnings.warn(" ".join(failures), IncompleteResultsWarning, stacklevel=2)
-    cautions = [f"{listing(labels)}: {note}" for note, labels in notes.items()]
+    cautions = [
+        f"{'Every variant' if 1 < len(labels) == len(others) else listing(labels)}: {note}"
+        for note, labels in notes.items()
+    ]
     whole = pd.concat(tables, ignore_index=True)
     return Comparison(base.label, whole, failures + cautions, not failures)
 

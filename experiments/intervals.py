@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 CONFIDENCE = 0.95
-_ROUNDING = 1e-9
-"""Values closer than this share of their size differ only by the order in which sums were taken."""
+_ROUNDING, _NOTHING = 1e-9, 1e-7
+"""Values within that share of their size, plus that amount, differ only by rounding."""
 
 
 def mean_interval(values: Any) -> pd.DataFrame:
@@ -40,7 +40,8 @@ def welch(variant: Any, baseline: Any) -> pd.DataFrame:
 
 
 def _minus(a: Any, b: Any) -> Any:
-    return (a - b).mask((a - b).abs() <= _ROUNDING * np.maximum(a.abs(), b.abs()), 0.0)
+    residue = _ROUNDING * np.maximum(a.abs(), b.abs()) + _NOTHING
+    return (a - b).mask((a - b).abs() <= residue, 0.0)
 
 
 def _interval(mean: Any, variance: Any, freedom: Any) -> pd.DataFrame:
