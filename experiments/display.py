@@ -32,8 +32,8 @@ def count(amount: int, noun: str) -> str:
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
-    more = len(names) - most
-    return ", ".join(names) if more <= 1 else f"{', '.join(names[:most])} and {more:,} more"
+    more, join = len(names) - most, ("; " if any("," in name for name in names) else ", ").join
+    return join(names) if more <= 1 else f"{join(names[:most])} and {more:,} more"
 
 
 def market_label(market: str, direction: str) -> str:
@@ -66,6 +66,8 @@ def _dates(scenario: dict[str, Any]) -> str:
 
 
 def describe_synthetic(names: Sequence[str]) -> str:
+    # A population's own sites, SERIES@MEMBER, go by their series.
+    names = [name for name in names if name.rpartition("@")[0] not in names]
     return f"Synthetic inputs, not measurements: {listing(names, 20)}." if names else ""
 
 
@@ -109,13 +111,13 @@ def agent_table(summary: "Summary", currency: str) -> TextTable:
         "profit": f"Profit\n{currency}",
     }
     agents = _records(summary.agents)
-    notes = [
-        "Totals after any burn-in. Up and down are reserve sold, and balancing offered."
-    ]
+    notes = ["Totals after any burn-in. Up and down are reserve sold, and balancing offered."]
     if any(not math.isnan(row["profit_sd"]) for row in agents):
         columns["profit_sd"] = f"s.d.\n{currency}"
         notes.append("Means over replications, with the standard deviation of profit.")
-    if valueless := [row["agent"] for row in agents if row["type"] in ("demand", "residual")]:
+    if valueless := [
+        row["agent"] for row in agents if row["type"] in ("demand", "residual", "replay")
+    ]:
         notes.append(f"For {listing(valueless)}, profit is only the net of payments.")
     items: Any = summary.items
     outside = items[~items.agent.isin(summary.agents.agent)].groupby("agent").amount.sum()
@@ -131,7 +133,7 @@ def agent_table(summary: "Summary", currency: str) -> TextTable:
 def _thinned(agents: list[dict[str, Any]], columns: Iterable[str]) -> list[dict[str, Any]]:
     ranked, edge = sorted(agents, key=lambda row: -row["profit"]), MOST_ROWS // 4
     kept = []
-    for kinds in (("fleet", "demand", "residual"), None):
+    for kinds in (("fleet", "demand", "residual", "replay"), None):
         rows = [row for row in ranked if kinds is None or row["type"] in kinds]
         ranked = [row for row in ranked if row not in rows]
         if len(rows) > 2 * edge + 1:
