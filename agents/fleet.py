@@ -1,6 +1,6 @@
 """The rest of the system as power stations and consumers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Self
 
 import mesa
@@ -53,7 +53,7 @@ class FleetSpec(AgentSpec):
             return list(own)
         return super().locations(markets) + [place for place in own if place[1]]
 
-    def by_bus(self) -> list[Self]:
+    def by_bus(self) -> Sequence[Self]:
         parts: dict[str | None, dict[str, Unit]] = {}
         for name, unit in self.units.items():
             parts.setdefault(unit.bus or self.bus, {})[name] = unit
@@ -89,7 +89,7 @@ class DemandSpec(AgentSpec):
     def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
         return [(("buses", bus), bus) for bus in self.buses or ()] or super().locations(markets)
 
-    def by_bus(self) -> list[Self]:
+    def by_bus(self) -> Sequence[Self]:
         weights = self.buses or {self.bus: 1.0}
         per_weight = self.peak / sum(weights.values())
         return [

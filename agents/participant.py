@@ -1,7 +1,7 @@
 """What the market operator expects of everybody who trades."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -97,7 +97,7 @@ class AgentSpec(Spec):
         """The keys that must name a bus of the grid, and what they name."""
         return [(("bus",), self.bus)]
 
-    def by_bus(self) -> list[Self]:
+    def by_bus(self) -> Sequence[Self]:
         """Its parts that trade and settle apart on a grid, each at one bus."""
         return [self]
 

@@ -16,6 +16,7 @@ from pydantic.fields import FieldInfo
 from vppsim.core.spec import Source, Spec
 from vppsim.experiments.network_cases import CaseLoads
 from vppsim.experiments.populations import Population
+from vppsim.experiments.rts_gmlc import RtsGmlc
 from vppsim.experiments.scenario import Scenario
 from vppsim.experiments.sweeps import Design
 
@@ -60,6 +61,7 @@ ROOTS: dict[Kind, str] = {
     Design: "Sweeps and variants",
     Population: "Populations",
     NetworkFromCase: "A network from a case file",
+    RtsGmlc: "Under `rts_gmlc`",
 }
 _PLAIN = {
     float: "number",

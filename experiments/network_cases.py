@@ -7,12 +7,15 @@ from typing import Any
 
 from pydantic import Field, ValidationError
 
+from ..core import limits
 from ..core.errors import InputError
+from ..core.files import read_bytes
 from ..core.spec import Mistake, Source, Spec, mistakes
 from ..network import GridCase, read_case
 from ..network.case import listed
 from ..network.from_case import dc_keys, feeder_keys
 from ..network.grid import grid_keys
+from .yaml_file import parse_yaml
 
 OMIT = "omit"
 _KEYS = {"feeder": feeder_keys, "dc": dc_keys}
@@ -47,6 +50,19 @@ def with_cases(
     if found:
         raise mistakes(found)
     return raw | {"agents": agents}
+
+
+def read_grid(path: Path) -> GridCase | Any:
+    """A case file; or YAML with a scenario's `grid`, or with only the keys under it."""
+    if path.suffix.lower() not in (".yaml", ".yml"):
+        return read_case(path)
+    raw = parse_yaml(read_bytes(path, limits.YAML_BYTES), str(path))
+    if not isinstance(raw, Mapping) or not isinstance(grid := raw.get("grid", raw), Mapping):
+        raise InputError(f"{path}: should be a mapping with the key links or lines.")
+    try:
+        return _grid_written_out(grid, [path.parent]) if "case" in grid else grid
+    except ValidationError as error:
+        raise InputError(f"{path}: case: {error.errors()[0]['msg']}") from None
 
 
 def _grid_written_out(grid: Mapping[str, Any], folders: Sequence[Path]) -> dict[str, Any]:

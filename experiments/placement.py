@@ -8,7 +8,7 @@ from ..agents.participant import AgentSpec
 from ..core.errors import suggest
 from ..core.spec import Mistake
 from ..core.time import Day
-from ..market.locational import NO_PAY_AS_BID
+from ..market.locational import NO_BLOCKS, NO_PAY_AS_BID
 from ..market.products import Market
 from ..network.grid import Grid
 
@@ -28,6 +28,8 @@ def grid_mistakes(
             found.append((("markets", name, "clearing"), text))
     buses = set(grid.buses)
     for name, agent in agents.items():
+        if getattr(getattr(agent, "strategy", None), "blocks", False):
+            found.append((("agents", name, "strategy", "blocks"), f"{NO_BLOCKS}. Remove this key."))
         for key, bus in agent.locations(markets):
             if bus not in buses:
                 problem = "missing, on a grid" if bus is None else f"the grid has no bus '{bus}'"

@@ -40,6 +40,11 @@ class CaseDispatch:
     """`generator, bus, power, cost`."""
     notes: list[str]
 
+    @property
+    def full_lines(self) -> "pd.DataFrame":
+        lines = self.lines
+        return lines.loc[np.fmin(lines.limit - lines.flow, lines.reverse_limit + lines.flow) < 1e-5]
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON."""
         return {
@@ -57,6 +62,8 @@ def dcopf(case: str | Path | GridCase) -> CaseDispatch:
     case = case if isinstance(case, GridCase) else read_case(case)
     grid, limits = fixed_grid(case, 1)
     units = [unit for unit in case.generators if unit.in_service]
+    if not units:
+        raise case.error("no generator is in service. Give a case with generators and their costs.")
     loads = {bus.name: bus.load.real + bus.shunt.real for bus in case.buses}
     if cut_off := [bus for bus in [*loads, *(u.bus for u in units)] if bus not in grid.buses]:
         raise case.error(f"no closed line reaches bus {cut_off[0]}. Add one, or remove the bus.")

@@ -19,7 +19,8 @@ RESIDUE = 5e-7
 """MW. A fill, a remainder or spare capacity below this sets no price."""
 _SAME_PRICE = 2e-7
 
-Bounds = tuple[Any, Any]
+Bounds = tuple[Any, ...]
+"""The lower and the upper."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class Congested:
         change, gain = 0 * start, np.append(0 * start, size[rising].sum())
         while rising.any():
             shares = np.column_stack([np.eye(len(start))[rising], -size[rising]])
-            matrix = np.vstack([np.column_stack([effect, 0 * less]), shares])
+            matrix = np.vstack([np.pad(effect, ((0, 0), (0, 1))), shares])
             rows = np.append(less, -start[rising]), np.append(more, np.full(len(shares), np.inf))
             found, duals = _solved(
                 _maximise(gain, matrix, rows, (np.append(low, 0), np.append(high, 2)))
@@ -120,7 +121,7 @@ class Congested:
             change = found[:-1].clip(low, high)
             holding = np.abs(duals[len(less) :]) * size[rising]
             stuck = np.flatnonzero(rising)[holding >= 1e-6 * holding.max()]
-            low[stuck], rising[stuck] = np.maximum(change[stuck] - 1e-9, low[stuck]), False
+            low[stuck], rising[stuck] = change[stuck], False
         values[tied] += change
         return values
 
@@ -189,7 +190,8 @@ def _maximise(gain: Array, matrix: Array, rows: Bounds, bounds: Bounds) -> Answe
     from scipy.sparse import csc_array
 
     low, high = (np.full(len(gain), bound, float) for bound in bounds)
-    problem = Problem(gain, 0.0, csc_array(matrix), *rows, low, high, np.zeros(len(gain), bool))
+    integer = np.zeros(len(gain), bool)
+    problem = Problem(gain, 0.0, csc_array(matrix), rows[0], rows[1], low, high, integer)
     return run_highs(problem, presolve="off", solver="simplex", small_matrix_value=1e-12)
 
 

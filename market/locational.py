@@ -14,6 +14,7 @@ NO_PAY_AS_BID = (
     "pay-as-bid is not defined on a grid: buyers' prices and the congestion rent would have no "
     "bus prices to follow."
 )
+NO_BLOCKS = "blocks cannot be cleared on a grid"
 
 
 @dataclass(frozen=True)

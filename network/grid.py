@@ -45,7 +45,7 @@ class Link(Spec):
 
 
 class Grid(Spec):
-    """Zones are buses that only links join."""
+    """Zones are buses that only links join. The key `case` adds a case file's lines and links."""
 
     lines: tuple[GridLine, ...] = Field(default=(), description="The lines of a nodal network")
     links: tuple[Link, ...] = Field(default=(), description="Borders between zones, or HVDC links")
@@ -85,7 +85,7 @@ class Grid(Spec):
     @property
     def limits(self) -> list[tuple[float | str, float | str]]:
         """Forward and reverse, for the lines and then the links."""
-        lines = [(line.rating or np.inf,) * 2 for line in self.lines]
+        lines = [(line.rating or np.inf, line.rating or np.inf) for line in self.lines]
         return lines + [
             (link.limit, link.limit if link.reverse_limit is None else link.reverse_limit)
             for link in self.links

@@ -12,8 +12,9 @@ def complaint(*overrides, source="demo"):
 
 
 @pytest.mark.parametrize("name", bundled())
-def test_a_resolved_scenario_loads_as_itself(name, monkeypatch):
-    for variant in load_variants(name).values():
+def test_a_resolved_scenario_loads_as_itself(name, request):
+    data = request.getfixturevalue("data_dir") if name == "rts-gmlc" else None
+    for variant in load_variants(name, data=data).values():
         assert load_scenario(variant.scenario).model_dump() == variant.scenario.model_dump()
 
 

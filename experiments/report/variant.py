@@ -20,6 +20,7 @@ from . import charts
 from .charts import BLUE, COLOURS, INK, RED, Chart, band, over_time, steps
 from .curves import curves
 from .feeders import Feeders
+from .grid import grid_section
 
 MOST_VPPS = 4
 """That get charts of their own."""
@@ -50,6 +51,7 @@ def detail(results: Results, name: str, summary: Summary, means: Any, books: int
                 "shown": run.replication,
                 "span": charts.describe_span(run.times),
                 "curves": curves(run, books),
+                "grid": grid_section(run),
                 "dispatch_charts": _dispatch(run),
                 "position_charts": _positions(run, shown),
             }
@@ -166,7 +168,7 @@ def _positions(run: Measured, shown: Sequence[str]) -> list[Chart]:
         assets = dispatch[(dispatch.agent == name) & (dispatch.carrier == "electricity")]
         found.append(Chart(f"{name}: electricity by asset", charts.stack(assets), layout))
     if len(shown) < len(run.vpps):
-        found.append(Chart(f"All {len(run.vpps):,} VPPs: position", position(run.vpps), layout))
+        found.insert(0, Chart(f"All {len(run.vpps):,} VPPs: position", position(run.vpps), layout))
     return found
 
 
