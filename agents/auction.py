@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Array
+from ..market.blocks import block_status, refused_whole
 from ..market.clearing import PriceChoice, clear_book, pay, without_self_trade
 from ..market.ledger import OPERATOR
+from ..market.locational import NO_BLOCKS
 from ..market.orders import DIRECTIONS, Book, Direction
 from ..market.products import BalancingMarket
 from ..market.rule import clear_by
@@ -50,11 +52,15 @@ class Auction:
         self.owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
         self.grid = grid
         self.buses = np.array([trader.spec.bus for trader in books] + [None], dtype=object)
+        self.book = self.book.owned_by(self.owner)
         self.refused = refusals(self.book, self.rules, at.day)
+        if grid is not None:
+            self.refused[self.book.in_block] = NO_BLOCKS
         for index, trader in enumerate(self.traders):
             if isinstance(trader, Vpp) and (self.rules.min_size or self.rules.min_minutes):
                 rows = np.flatnonzero((self.owner == index) & (self.refused == ""))
                 self.refused[rows] = short_or_small(self.book[rows], self.rules, at.day)
+        self.refused = refused_whole(self.book, self.refused)
 
     def offered(self, direction: Direction) -> dict[Participant, Array]:
         rows = self._valid(direction)
@@ -81,7 +87,9 @@ class Auction:
         if self.grid is not None:
             outcome, local = self.grid.clear(self.at, self.market, book, buses, curve, records)
         elif rules.clearing is None:
-            outcome = clear_book(book, day.periods, rules.hours, pricing, choice, rules.buyers_pay)
+            terms = pricing, choice, rules.buyers_pay, (rules.price_floor, rules.price_cap)
+            outcome = clear_book(book, day.periods, rules.hours, *terms)
+            records.solved(day, self.market, OPERATOR, outcome.search)
         else:
             where = f"market '{self.market}' for {day.date}"
             outcome = clear_by(rules.clearing, where, book, day.periods, rules.hours)
@@ -111,7 +119,8 @@ class Auction:
             volume=outcome.volume[traded],
             unserved=np.bincount(book.period, unfilled, day.periods)[traded],
         )
-        self._record(records, book, owner, outcome.accepted, "")
+        status = block_status(book, outcome.accepted, outcome.price)
+        self._record(records, book, owner, outcome.accepted, "", status)
 
         accepted, payment = outcome.accepted[: len(rows)], outcome.payment[: len(rows)]
         sell, quantity = self.book.sell[rows], self.book.quantity[rows]
@@ -146,9 +155,15 @@ class Auction:
         return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape).astype(float)
 
     def _record(
-        self, records: Records, book: Book, owner: Array, accepted: Array | float, why: Array | str
+        self,
+        records: Records,
+        book: Book,
+        owner: Array,
+        accepted: Array | float,
+        why: Array | str,
+        status: Array | str = "",
     ) -> None:
-        day = self.at.day
+        day, terms = self.at.day, book.terms
         names = np.array([trader.name for trader in self.traders] + [OPERATOR], dtype=object)
         records.add(
             "orders",
@@ -162,4 +177,9 @@ class Auction:
             quantity=book.quantity,
             accepted=accepted,
             refused=why,
+            **{key: "" if terms is None else terms[key] for key in ("block", "parent", "group")},
+            min_ratio=np.nan
+            if terms is None
+            else np.where(book.in_block, terms["min_ratio"], np.nan),
+            block_status=status,
         )

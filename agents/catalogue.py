@@ -4,6 +4,7 @@ from ..core.plugins import installed
 from .assets import ASSETS
 from .fleet import Demand, Fleet
 from .participant import Participant
+from .replay import Replay
 from .residual import Residual
 from .strategies import STRATEGIES
 from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
@@ -15,6 +16,7 @@ AGENTS: dict[str, type[Participant]] = {
     "fleet": Fleet,
     "demand": Demand,
     "residual": Residual,
+    "replay": Replay,
 }
 AGENT_SPECS = {name: agent.spec_class for name, agent in AGENTS.items()}
 

@@ -12,6 +12,7 @@ from .fleet import Demand, Fleet
 from .grid_operator import GridOperator
 from .participant import Moment, Participant
 from .price_board import clock_slots
+from .replay import Replay
 from .residual import Residual
 from .vpp import Vpp
 
@@ -32,6 +33,10 @@ class MeritOrder:
         loads = [agent.expected(at) for agent in traders if isinstance(agent, Demand)]
         curves = (agent.spec.curves for agent in traders if isinstance(agent, Residual))
         if not stacks or not loads or any(market in named for named in curves):
+            return None
+        if any(
+            isinstance(a, Replay) and a.spec.market_among(at.markets) == market for a in traders
+        ):
             return None
         need = np.sum(loads, axis=0) - sum(self._usual_sales(at.day).values())
         cost, available = (np.vstack(part) for part in zip(*stacks, strict=True))

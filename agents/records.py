@@ -13,7 +13,8 @@ from ..market.ledger import transfer
 
 _COLUMNS = {
     "prices": "market direction time price average_price volume unserved",
-    "orders": "market direction time agent side price quantity accepted refused bus",
+    "orders": "market direction time agent side price quantity accepted refused bus "
+    "block parent group min_ratio block_status",
     "dispatch": "time agent asset carrier power",
     "ledger": "time market agent item amount counterparty",
     "solves": "agent market day status objective bound seconds",
@@ -26,7 +27,7 @@ _COLUMNS = {
 }
 _TEXT = (
     "market direction agent side refused asset carrier item counterparty status bus fed_from "
-    "violation line from_bus to_bus"
+    "violation line from_bus to_bus block parent group block_status"
 )
 
 

@@ -73,16 +73,19 @@ def run_highs(
 class Relaxation:
     """A problem without its integrality, solved from its last basis as variables are fixed."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, **options: Any) -> None:
         self._problem = problem.relaxed()
         # From nothing the interior point method is quicker on large models; from a basis, simplex.
         large = len(problem.gain) > _LARGE
-        self._highs = _load(self._problem, {"solver": "ipx" if large else "simplex"})
+        self._highs = _load(self._problem, {"solver": "ipx" if large else "simplex"} | options)
         self._low, self._high = problem.low.copy(), problem.high.copy()
 
     def fix(self, columns: Array, values: Array) -> None:
-        self._low[columns] = self._high[columns] = values
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+        self.limit(columns, values, values)
+
+    def limit(self, columns: Array, low: Array, high: Array) -> None:
+        self._low[columns], self._high[columns] = low, high
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
 
     def solve(self) -> Answer:
         answer = _run(self._highs, self._problem)

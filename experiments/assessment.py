@@ -161,6 +161,11 @@ def fix_bids(seen: Observation, strategy: Strategy) -> Bids:
                 )
         else:
             book = Book.of(decision.orders)
+            if book.has_blocks:
+                raise InputError(
+                    f"agents.{seen.agent}.strategy sends blocks without a plan, and draws cannot "
+                    "clear those. Use `vppsim run` for it."
+                )
             reasons = refusals(book, at_gate.rules, seen.day)
             for reason in dict.fromkeys(reasons[reasons != ""]):
                 refused = count(int((reasons == reason).sum()), "order")

@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.time import Day
 from .results import Results
 
-_REST_OF_SYSTEM = ("fleet", "demand", "residual")
+_REST_OF_SYSTEM = ("fleet", "demand", "residual", "replay")
 
 
 def is_vpp(agent: dict[str, Any]) -> bool:
@@ -43,8 +43,8 @@ class Measured:
         """With the burn-in."""
         return self._results.table(table, variant=self.variant, replication=self.replication)
 
-    def of_type(self, kind: str) -> list[str]:
-        return [name for name, agent in self.agents.items() if agent["type"] == kind]
+    def of_type(self, *kinds: str) -> list[str]:
+        return [name for name, agent in self.agents.items() if agent["type"] in kinds]
 
     def markets_of(self, *kinds: str) -> list[str]:
         """In the order of their gates."""

@@ -165,7 +165,7 @@ def _offers(run: Measured) -> Any:
 
 
 def _markets(run: Measured) -> Iterator[Row]:
-    offers, residuals = _offers(run), run.of_type("residual")
+    offers, residuals = _offers(run), run.of_type("residual", "replay")
     prices = run["prices"]
     traded = prices[prices.market != IMBALANCE]
     for (market, direction), rows in traded.groupby(["market", "direction"], sort=False):

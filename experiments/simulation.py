@@ -15,10 +15,12 @@ from ..agents.market_operator import MapTasks, MarketOperator
 from ..agents.participant import Background, Moment, Participant
 from ..agents.price_board import PriceBoard
 from ..agents.records import Records
+from ..agents.replay import Replay
 from ..core.errors import InputError
 from ..core.spec import plugin_hashes
 from ..core.time import Day
 from .placement import limit_problems
+from .replays import with_replays
 from .scenario import Scenario
 from .series import Inputs
 
@@ -51,7 +53,7 @@ def prepare(scenario: Scenario) -> Inputs:
         problems += limit_problems(scenario.grid, world, inputs.timeline.days)
     if problems:
         raise InputError("\n".join(problems))
-    return replace(inputs, hashes=inputs.hashes | plugin_hashes(scenario))
+    return with_replays(scenario, replace(inputs, hashes=inputs.hashes | plugin_hashes(scenario)))
 
 
 def _in_process(tasks: list[Callable[[], Any]]) -> list[Any]:
@@ -89,6 +91,8 @@ class Simulation(mesa.Model):
         )
         for name, spec in parts:
             AGENTS[spec.type](self, name, spec)
+        for replay in self.select(Replay):
+            replay.books = inputs.books[replay.name]
         self._first, self._last = scenario.first_day, scenario.first_day.plus(scenario.days - 1)
         self.today = self._first.plus(-scenario.history_days)
         self._pending = self._events(self.today)

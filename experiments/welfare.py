@@ -23,7 +23,7 @@ def accounts(run: Measured) -> dict[str, float]:
     ledger, positions = run["ledger"], run["positions"]
     received = ledger.groupby("agent").amount.sum()
     delivered = positions.groupby("agent").delivered.sum() * run.hours
-    demands, residuals = run.of_type("demand"), run.of_type("residual")
+    demands, residuals = run.of_type("demand"), run.of_type("residual", "replay")
     producers = [*run.vpps, *run.of_type("fleet")]
 
     def net(names: list[str]) -> float:
@@ -83,7 +83,7 @@ def _states_calls(run: Measured) -> bool:
 
 def _residuals_trades(run: Measured) -> tuple[float, Any]:
     """What their trades are worth along their curves, and the MW called from their reserve."""
-    names, orders, positions = run.of_type("residual"), run["orders"], run["positions"]
+    names, orders, positions = run.of_type("residual", "replay"), run["orders"], run["positions"]
     rows = orders[orders.agent.isin(names) & (orders.accepted > 0)]
     rows = rows.assign(sold=rows.accepted.where(rows.side == "sell", -rows.accepted))
     hours = rows.market.map({name: rules["minutes"] / 60 for name, rules in run.markets.items()})
@@ -102,8 +102,10 @@ class _Margin:
         if market is None:
             return
         orders = run["orders"]
-        own = orders[(orders.market == market) & orders.agent.isin(run.of_type("residual"))]
-        own = run.in_each_period(own[own.refused == ""], market)
+        own = orders[
+            (orders.market == market) & orders.agent.isin(run.of_type("residual", "replay"))
+        ]
+        own = run.in_each_period(own[(own.refused == "") & (own.block == "")], market)
         sells, unfilled = own.side == "sell", own.quantity - own.accepted
         curves = own[["time", "price"]].assign(
             up=unfilled.where(sells, own.accepted), down=own.accepted.where(sells, unfilled)

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,22 +13,33 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.tables import Table, read_table
+from .blocks import Blocks, block_status, refused_whole
+from .book_on_grid import BookOnGrid
+from .case_dispatch import AnyGrid
 from .clearing import (
     MAX_PRICE,
     MAX_QUANTITY,
     BuyersPay,
     PriceChoice,
     Pricing,
+    around_blocks,
     clear_book,
     unserved_demand,
 )
-from .orders import Book
+from .orders import TERMS, Book
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("order_id", "participant", "period", "side", "price", "quantity")
-_RESULTS = ("accepted", "payment", "refused")
+_RESULTS = ("accepted", "payment", "refused", "block_status")
+_NO_LABEL = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none")
+_BLOCK_COLUMNS = {
+    "block": ("block", "block_id"),
+    "parent": ("parent", "parent_id", "parent_block"),
+    "group": ("group", "exclusive_group"),
+    "min_ratio": ("min_ratio", "min_acceptance_ratio"),
+}
 
 
 @dataclass(frozen=True)
@@ -36,15 +47,24 @@ class ClearedBook:
     periods: "pd.DataFrame"
     """`period, price, average_price, volume, unserved`; prices are NaN where nothing trades."""
     orders: "pd.DataFrame"
-    """The book, plus `accepted` (MW), `payment` (received positive) and `refused` (the reason)."""
+    """The book, plus `accepted` (MW), `payment` (received positive) and `refused` (the reason).
+
+    A book with blocks also gets `block_status`.
+    """
     notes: list[str]
     """What was assumed or left out while reading the book."""
+    bus_prices: "pd.DataFrame | None" = None
+    """On a network: `period, bus, price, sold, bought`."""
+    flows: "pd.DataFrame | None" = None
+    """On a network: `period, line, from_bus, to_bus, flow, limit, reverse_limit, rent`."""
 
     def to_dict(self) -> dict[str, list[dict[str, Any]]]:
         """Plain values for JSON, with None for no price and no refusal."""
+        on_grid = {"bus_prices": self.bus_prices, "flows": self.flows}
         return {
             "periods": _records(self.periods),
-            "orders": _records(self.orders.loc[:, ["order_id", *_RESULTS]]),
+            "orders": _records(self.orders.filter(["order_id", *_RESULTS])),
+            **{name: _records(frame) for name, frame in on_grid.items() if frame is not None},
         }
 
 
@@ -57,11 +77,14 @@ def clear(
     buyers_pay: BuyersPay = "average",
     price_floor: float | None = None,
     price_cap: float | None = None,
+    network: AnyGrid | None = None,
 ) -> ClearedBook:
     """Clear a table of `order_id, participant, period, side, price, quantity`.
 
     Quantities are MW, prices are per MWh, and each period lasts `minutes`. An order priced below
-    `price_floor` or above `price_cap` is refused and takes no part.
+    `price_floor` or above `price_cap` is refused and takes no part. The optional columns `block,
+    min_ratio, parent, group` make block orders. With a `network`, which is a case file or a mapping
+    like a scenario's `grid`, the column `bus` places each order.
     """
     import pandas as pd
 
@@ -74,38 +97,57 @@ def clear(
 
     is_frame = isinstance(book, pd.DataFrame)
     table = Table.of_frame(book, "order book") if is_frame else read_table(book, COLUMNS)
-    columns, first_rows = _read_orders(table)
+    columns, first_rows = read_orders(table)
     orders = _named_columns(table, book) if is_frame else _as_written(table)
     orders = orders.assign(
         side=np.where(columns.sell, "sell", "buy"), price=columns.price, quantity=columns.quantity
     )
 
-    refused = _refusals(columns, floor, cap)
-    admitted = np.array([reason is None for reason in refused], dtype=bool)
+    refused = refused_whole(columns, _refusals(columns, floor, cap))
+    admitted = refused == ""
     bidding, count = columns[admitted], len(first_rows)
-    outcome = clear_book(bidding, count, minutes / 60, pricing, price_choice, buyers_pay)
+    rules = pricing, price_choice, buyers_pay
+    labels = orders["period"].iloc[first_rows].reset_index(drop=True)
+    if network is None:
+        outcome = clear_book(bidding, count, minutes / 60, *rules, limits=(floor, cap))
+        unserved = unserved_demand(around_blocks(bidding, outcome.accepted), count)
+        placing, tables = [], []
+    else:
+        grid = BookOnGrid(network, table, labels)
+        outcome, unserved, *tables = grid.clear(columns, admitted, minutes / 60, *rules[:2])
+        placing = [grid.column]
     accepted, payment = np.zeros((2, len(columns)))
     accepted[admitted], payment[admitted] = outcome.accepted, outcome.payment
 
     periods = pd.DataFrame(
         {
-            "period": orders["period"].iloc[first_rows].reset_index(drop=True),
+            "period": labels,
             "price": outcome.price,
             "average_price": outcome.average_price,
             "volume": outcome.volume,
-            "unserved": unserved_demand(bidding, count),
+            "unserved": unserved,
         }
     )
     notes = list(table.notes)
-    if unused := [str(name) for name in orders.columns if name not in COLUMNS + _RESULTS]:
+    used = {table.position(name) for name in (*COLUMNS, *placing, *_block_columns(table).values())}
+    others = (str(name) for place, name in enumerate(orders.columns) if place not in used)
+    if unused := [name for name in others if name not in _RESULTS]:
         notes.append(f"Columns that play no part in the clearing: {', '.join(unused)}.")
-    reasons = pd.Series(refused, index=orders.index, dtype=object)
-    return ClearedBook(
-        periods, orders.assign(accepted=accepted, payment=payment, refused=reasons), notes
-    )
+    if (search := outcome.search) and search.status != "optimal":
+        notes.append(
+            "The search among the blocks stopped at its limit. The result keeps every rule, but "
+            f"another might have up to {search.bound - search.objective:,.2f} more welfare."
+        )
+    reasons = pd.Series([why or None for why in refused], index=orders.index, dtype=object)
+    orders = orders.assign(accepted=accepted, payment=payment, refused=reasons)
+    if columns.has_blocks:
+        status = np.full(len(columns), "", dtype=object)
+        status[admitted] = block_status(bidding, outcome.accepted, outcome.price)
+        orders["block_status"] = pd.Series([s or None for s in status], orders.index, dtype=object)
+    return ClearedBook(periods, orders, notes, *tables)
 
 
-def _read_orders(table: Table) -> tuple[Book, list[int]]:
+def read_orders(table: Table) -> tuple[Book, list[int]]:
     """The checked orders, and for each period, in order, the first row that names it."""
     if missing := [name for name in COLUMNS if not table.has(name)]:
         raise InputError(
@@ -121,7 +163,54 @@ def _read_orders(table: Table) -> tuple[Book, list[int]]:
     sell = np.array([side == "sell" for side in sides], dtype=bool)
     price = _within(table, "price", -MAX_PRICE, MAX_PRICE, "Give it per MWh.")
     quantity = _within(table, "quantity", 0, MAX_QUANTITY, "Give MW, positive on either side.")
-    return Book(period, sell, price, quantity, np.zeros_like(period)), first_rows
+    book = Book(period, sell, price, quantity, np.zeros_like(period))
+    return _with_blocks(book, table), first_rows
+
+
+def _block_columns(table: Table) -> dict[str, str]:
+    """The table's name for each term. Without a block column, the others mean something else."""
+    found = {term: next(filter(table.has, names), "") for term, names in _BLOCK_COLUMNS.items()}
+    return {term: name for term, name in found.items() if name and found["block"]}
+
+
+def _with_blocks(book: Book, table: Table) -> Book:
+    """A block's terms may stand in any of its rows, or in all."""
+    if not (columns := _block_columns(table)):
+        return book
+    owners = [name.casefold() for name in table.text("participant")]
+    owner = np.unique(np.array(owners, dtype=object), return_inverse=True)[1]
+    names = _labels(table, columns["block"])
+    keys, terms = list(zip(owners, names, strict=True)), np.zeros(len(book), TERMS)
+    terms[:] = book.all_terms
+    terms["owner"], terms["block"] = owner, [name or "" for name in names]
+    for term, column in list(columns.items())[1:]:
+        cells = _ratios(table, column) if term == "min_ratio" else _labels(table, column)
+        first: dict[tuple[str, str | None], int] = {}
+        for index, cell in enumerate(cells):
+            if cell and not names[index]:
+                problem = "only a block has this term. Name the row's block, or empty the cell."
+                raise table.error(index, column, problem)
+            if cell is not None and cells[stated := first.setdefault(keys[index], index)] != cell:
+                problem = f"differs from row {table.rows[stated]} of the same block. Give it one."
+                raise table.error(index, column, problem)
+        for index in (index for index, key in enumerate(keys) if key in first):
+            terms[term][index] = cells[first[keys[index]]]
+    blocks = Blocks.of(book := replace(book, terms=terms))
+    faults = blocks.spread(blocks.faults, "")
+    for index in np.flatnonzero(faults != "").tolist():
+        raise table.error(index, columns["parent"], f"{faults[index]}. Name another, or none.")
+    return book
+
+
+def _labels(table: Table, column: str) -> list[str | None]:
+    """A spreadsheet writes 7 as 7.0 in a column with gaps."""
+    cells = (re.sub(r"^(\d+)[.,]00?$", r"\1", cell.casefold()) for cell in table.text(column))
+    return [None if cell in _NO_LABEL else cell for cell in cells]
+
+
+def _ratios(table: Table, column: str) -> list[float | None]:
+    ratios = _within(table, column, 0, 1, "Give a share, such as 0.5.", blanks=True)
+    return [None if math.isnan(ratio) else ratio for ratio in ratios.tolist()]
 
 
 def _filled_text(table: Table, column: str) -> list[str]:
@@ -142,8 +231,10 @@ def _check_ids(table: Table) -> None:
             )
 
 
-def _within(table: Table, column: str, low: float, high: float, remedy: str) -> Array:
-    values = table.numbers(column)
+def _within(
+    table: Table, column: str, low: float, high: float, remedy: str, blanks: bool = False
+) -> Array:
+    values = table.numbers(column, blanks=blanks)
     if outside := np.flatnonzero((values < low) | (values > high)).tolist():
         problem = f"{values[outside[0]]:g} is not between {low:g} and {high:g}. {remedy}"
         raise table.error(outside[0], column, problem)
@@ -151,14 +242,14 @@ def _within(table: Table, column: str, low: float, high: float, remedy: str) -> 
 
 
 def _number_periods(labels: list[str]) -> tuple[Array, list[int]]:
-    meanings = {label: _period_meaning(label) for label in set(labels)}
+    meanings = {label: period_meaning(label) for label in set(labels)}
     places = {meaning: place for place, meaning in enumerate(sorted(set(meanings.values())))}
     place_of = {label: places[meaning] for label, meaning in meanings.items()}
     period = np.array([place_of[label] for label in labels], dtype=np.int64)
     return period, np.unique(period, return_index=True)[1].tolist()
 
 
-def _period_meaning(label: str) -> tuple[int, Any]:
+def period_meaning(label: str) -> tuple[int, Any]:
     """Sorts periods, and is equal for spellings of one period, such as 1, 01 and 1.0."""
     if whole := re.fullmatch(r"([-+]?\d{1,18})([.,]00?)?", label):
         return 0, int(whole[1])
@@ -168,8 +259,8 @@ def _period_meaning(label: str) -> tuple[int, Any]:
     return 3, re.sub(r"(?<![\d.,])\d+", lambda digits: digits[0].zfill(18), label.casefold())
 
 
-def _refusals(book: Book, floor: float, cap: float) -> list[str | None]:
-    reasons: list[str | None] = [None] * len(book)
+def _refusals(book: Book, floor: float, cap: float) -> Array:
+    reasons = np.full(len(book), "", dtype=object)
     for beyond, limit in (
         (book.price < floor, f"below the floor of {floor:.15g}"),
         (book.price > cap, f"above the cap of {cap:.15g}"),

@@ -1,13 +1,16 @@
 """The double auction: who trades, at what price, and who pays whom. All periods clear at once."""
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError, suggest
 from .orders import Book
+
+if TYPE_CHECKING:
+    from ..core.solver import SolveRecord
 
 Pricing = Literal["uniform", "pay-as-bid"]
 PriceChoice = Literal["lowest", "midpoint", "highest"]
@@ -38,6 +41,8 @@ class Outcome:
     """What sellers were paid per MWh; NaN where nothing trades."""
     volume: Array
     """MW per period."""
+    search: "SolveRecord | None" = None
+    """For a book with blocks: the welfare that they add, and its proven bound."""
 
 
 def clear_book(
@@ -47,11 +52,25 @@ def clear_book(
     pricing: Pricing = "uniform",
     price_choice: PriceChoice = "lowest",
     buyers_pay: BuyersPay = "average",
+    limits: tuple[float, float] = (-MAX_PRICE, MAX_PRICE),
 ) -> Outcome:
-    """Clear periods 0 to `periods` - 1, each `hours` long. The book's directions are ignored."""
+    """Clear periods 0 to `periods` - 1, each `hours` long. The book's directions are ignored.
+
+    Blocks cannot push a price beyond `limits`, which must enclose the orders' own prices.
+    """
     _check_choice("pricing", pricing, Pricing)
     _check_choice("price_choice", price_choice, PriceChoice)
     _check_choice("buyers_pay", buyers_pay, BuyersPay)
+    if book.has_blocks:
+        from .block_search import accept_blocks
+
+        _check_book(book, periods)
+        accepted, price, search = accept_blocks(book, periods, hours, price_choice, limits)
+        rest = clear_book(around_blocks(book, accepted), periods, price_choice=price_choice)
+        simple = np.flatnonzero(~book.in_block)
+        accepted[simple] = rest.accepted[: len(simple)]
+        price = np.where(np.isnan(price), rest.price, price)
+        return replace(pay(book, accepted, price, hours, pricing, buyers_pay), search=search)
     price, accepted = np.full(periods, np.nan), np.zeros(0)
     if len(book):
         curves = _Curves(book, periods)
@@ -61,6 +80,15 @@ def clear_book(
         price[curves.periods] = np.where(curves.total(sold) > 0, chosen / PRICE_TICKS, np.nan)
         accepted = curves.pro_rata(sold, bought)
     return pay(book, accepted, price, hours, pricing, buyers_pay)
+
+
+def around_blocks(book: Book, accepted: Array) -> Book:
+    """The simple orders, then the blocks' net award in each period as an order at any price."""
+    rows = np.flatnonzero(book.in_block)
+    rows = rows[np.argsort(accepted[rows])]
+    sale = np.bincount(book.period[rows], np.where(book.sell, accepted, -accepted)[rows]).round(9)
+    fixed = Book.steps("sell", -MAX_PRICE, sale), Book.steps("buy", MAX_PRICE, -sale)
+    return Book.join([replace(book, terms=None)[~book.in_block], *fixed])
 
 
 def pay(
@@ -75,10 +103,20 @@ def pay(
     if pricing == "pay-as-bid":
         paid = np.bincount(book.period[sold], (accepted * book.price)[sold], len(price))
         np.divide(paid, volume, out=average, where=volume > 0)
-        rate = np.where(book.sell | (buyers_pay == "bid"), book.price, average[book.period])
+        charged = _below_marginal(average, price, volume) if book.has_blocks else average
+        rate = np.where(book.sell | (buyers_pay == "bid"), book.price, charged[book.period])
     money = np.where(book.sell, accepted, -accepted) * rate * hours
     payment = np.where(accepted > 0, money, 0.0) + 0.0  # adding zero turns -0.0 into 0.0
     return Outcome(accepted, payment, price, average, volume.round(7))
+
+
+def _below_marginal(average: Array, price: Array, volume: Array) -> Array:
+    """A block may ask more than one period's price. Buyers in the other periods make up for it."""
+    saving = np.nan_to_num(price - average)
+    if (saving >= 0).all():
+        return average
+    kept = max(saving @ volume, 0) / max(saving.clip(0) @ volume, 1e-12)
+    return price - kept * saving.clip(0)
 
 
 def without_self_trade(book: Book, accepted: Array, own: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Literal, Self
 
@@ -15,6 +15,11 @@ Side = Literal["buy", "sell"]
 Direction = Literal["none", "up", "down"]
 DIRECTIONS: tuple[Direction, ...] = ("none", "up", "down")
 
+TERMS = np.dtype(
+    [("owner", int), ("block", "O"), ("parent", "O"), ("group", "O"), ("min_ratio", float)]
+)
+"""An order's block terms. Names count within one owner."""
+
 
 @dataclass(frozen=True, slots=True)
 class Order:
@@ -26,6 +31,14 @@ class Order:
     quantity: float
     direction: Direction = "none"
     """`up` or `down` in a reserve or balancing market."""
+    block: str = ""
+    """Orders that share this name are accepted by one ratio, or not at all."""
+    min_ratio: float = 1.0
+    """The least ratio at which the block may be accepted."""
+    parent: str = ""
+    """A block whose ratio this block's cannot exceed."""
+    group: str = ""
+    """Of the blocks that share this name, one is accepted at most."""
 
     def __post_init__(self) -> None:
         for name, valid, wanted in (
@@ -46,6 +59,20 @@ class Order:
                 "0 MW or more",
             ),
             ("direction", self.direction in DIRECTIONS, "'none', 'up' or 'down'"),
+            ("block", isinstance(self.block, str), "a name"),
+            ("parent", isinstance(self.parent, str), "a block's name"),
+            ("group", isinstance(self.group, str), "a name"),
+            (
+                "min_ratio",
+                self.min_ratio == 1
+                or (isinstance(self.min_ratio, Real) and 0 <= self.min_ratio < 1),
+                "from 0 to 1",
+            ),
+            (
+                "block",
+                self.block or not (self.parent or self.group or self.min_ratio != 1),
+                "named, since it has a min_ratio, parent or group",
+            ),
         ):
             if not valid:
                 raise ValueError(
@@ -63,16 +90,21 @@ class Book:
     quantity: Array
     direction: Array
     """Index into `DIRECTIONS`."""
+    terms: Array | None = None
+    """Records of `TERMS`. A book without blocks needs none."""
 
     @classmethod
     def of(cls, orders: Iterable[Order]) -> Self:
-        rows = list(orders)
+        rows, terms = list(orders), None
+        if any(order.block for order in rows):
+            terms = np.array([(0, o.block, o.parent, o.group, o.min_ratio) for o in rows], TERMS)
         return cls(
             np.array([order.period for order in rows], dtype=np.int64),
             np.array([order.side == "sell" for order in rows], dtype=bool),
             np.array([order.price for order in rows], dtype=float),
             np.array([order.quantity for order in rows], dtype=float),
             np.array([DIRECTIONS.index(order.direction) for order in rows], dtype=np.int64),
+            terms,
         )
 
     @classmethod
@@ -94,10 +126,36 @@ class Book:
     @classmethod
     def join(cls, books: Iterable["Book"]) -> Self:
         parts = [cls.of([]), *books]
-        return cls(*(np.concatenate([getattr(b, f.name) for b in parts]) for f in fields(cls)))
+        names = [field.name for field in fields(cls) if field.name != "terms"]
+        if any(part.terms is not None for part in parts):
+            names.append("all_terms")
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    @property
+    def all_terms(self) -> Array:
+        if self.terms is None:
+            return np.array([(0, "", "", "", 1.0)], TERMS).repeat(len(self))
+        return self.terms
+
+    @property
+    def in_block(self) -> Array:
+        return np.zeros(len(self), bool) if self.terms is None else self.terms["block"] != ""
+
+    @property
+    def has_blocks(self) -> bool:
+        return self.terms is not None and bool(self.in_block.any())
+
+    def owned_by(self, owner: Array) -> Self:
+        """With a number for each row's owner, so that several may use the same names."""
+        if self.terms is None:
+            return self
+        terms = self.terms.copy()
+        terms["owner"] = owner
+        return replace(self, terms=terms)
 
     def __getitem__(self, rows: Array) -> Self:
-        return type(self)(*(getattr(self, f.name)[rows] for f in fields(self)))
+        columns = (getattr(self, field.name) for field in fields(self))
+        return type(self)(*(column if column is None else column[rows] for column in columns))  # pyright: ignore[reportArgumentType]
 
     def __len__(self) -> int:
         return len(self.period)

@@ -35,7 +35,8 @@ def clear_by(rule: ClearingRule, where: str, book: Book, periods: int, hours: fl
 def _fault(outcome: object, book: Book, periods: int) -> str | None:
     if not isinstance(outcome, Outcome):
         return f"returned {outcome!r:.60}. Return an Outcome."
-    for name, values in vars(outcome).items():
+    for name in ("accepted", "payment", "price", "average_price", "volume"):
+        values = getattr(outcome, name)
         size = len(book) if name in ("accepted", "payment") else periods
         if not isinstance(values, np.ndarray) or values.shape != (size,):
             return f"gave no array of {size} numbers for `{name}`."

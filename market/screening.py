@@ -21,6 +21,10 @@ def refusals(book: Book, rules: Market, day: Day) -> Array:
         f"above the price cap of {rules.price_cap:g}": book.price > rules.price_cap,
         f"below the price floor of {rules.price_floor:g}": book.price < rules.price_floor,
     }
+    if book.has_blocks and rules.type != "energy":
+        faults["only energy markets take blocks"] = book.in_block
+    elif book.has_blocks and rules.clearing is not None:
+        faults["a clearing rule of your own takes no blocks"] = book.in_block
     reasons = np.full(len(book), "", dtype=object)
     for reason, broken in reversed(faults.items()):
         reasons[broken] = reason

@@ -15,11 +15,9 @@ quick = settings(derandomize=True, deadline=None, max_examples=150)
 
 def book_of(sell=(), buy=(), period=0):
     """Offers and bids as (quantity, price)."""
-    return Book.of(
-        Order(period, side, price, quantity)
-        for side, steps in (("sell", sell), ("buy", buy))
-        for quantity, price in steps
-    )
+    quantity, price = np.array([*sell, *buy], dtype=float).reshape(-1, 2).T
+    rows = np.arange(len(price))
+    return Book(0 * rows + period, rows < len(sell), price, quantity, 0 * rows)
 
 
 @pytest.mark.parametrize(

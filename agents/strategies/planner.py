@@ -10,9 +10,11 @@ from pydantic import Field
 
 from ...core.errors import SolveError
 from ...core.solver import SolveRecord
+from ...market.orders import Order
 from ..observation import Observation
 from ..trading import TRADED, markets_by_product
 from .base import Decision, Plan, Strategy
+from .block_orders import split_blocks
 from .pricing import orders_for
 
 
@@ -22,7 +24,10 @@ class Planner(Strategy):
 
     def bid(self, seen: Observation) -> Decision:
         plan = self.plan(seen)
-        return Decision(orders_for(plan, seen), plan=plan)
+        return Decision(self.orders(plan, seen), plan=plan)
+
+    def orders(self, plan: Plan, seen: Observation) -> list[Order]:
+        return orders_for(plan, seen)
 
 
 class Naive(Planner):
@@ -69,9 +74,17 @@ class Optimiser(Planner):
         default="error",
         description="Stop the run when a solve fails, or bid naively and record that",
     )
+    blocks: bool = Field(
+        default=False,
+        description="Day-ahead, bid each committed unit's run and each battery's cycle as a block",
+    )
 
     @abstractmethod
     def optimise(self, seen: Observation) -> Plan: ...
+
+    def orders(self, plan: Plan, seen: Observation) -> list[Order]:
+        blocks, rest = split_blocks(plan, seen) if self.blocks else ([], plan)
+        return orders_for(rest, seen) + blocks
 
     def plan(self, seen: Observation) -> Plan:
         began = time.perf_counter()

@@ -15,7 +15,6 @@ from ..plan import Plan
 from ..price_board import clock_slots
 from ..trading import Agenda
 from .base import Decision
-from .pricing import orders_for
 from .robust import Banded, Deterministic, SingleStage
 
 _SEGMENTS = 40
@@ -69,7 +68,7 @@ class PriceMaker(Deterministic):
         if (expected := plan.details.get("expected_prices")) is not None:
             moved = Forecast.from_samples(seen.price().samples - seen.price().median + expected)
             seen = replace(seen, prices={**seen.prices, (seen.market, "none"): moved})
-        decision = Decision(orders_for(plan, seen), plan=plan)
+        decision = Decision(self.orders(plan, seen), plan=plan)
         if expected is None or seen.rules.pricing != "uniform":
             return decision
         # It commits to quantities. Offers at cost would make flooding the market harmless to all.

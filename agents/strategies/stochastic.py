@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -25,7 +25,16 @@ from .tree_model import ENERGY, REGRET_SCALE, Future, Path, Shape, TreeModel, cu
 _SCHEDULE = "MW are expectations; levels, on/off states and costs are the likeliest scenario's"
 
 
+def _no_blocks(blocks: bool) -> bool:
+    if blocks:
+        raise ValueError("this strategy offers a curve for each period. Remove it, or use another.")
+    return blocks
+
+
 class OnTree(Optimiser):
+    blocks: Annotated[bool, AfterValidator(_no_blocks)] = Field(
+        default=False, description="Not available: it offers a curve for each period"
+    )
     scenarios: Branches = Field(default=Branches(), description="The size of the scenario tree")
     intraday_share: Share = Field(
         default=0.3, description="Most intraday trade planned, as a share of the VPP's range"
@@ -137,14 +146,17 @@ def cvar(outcomes: Array, probabilities: Array, level: float) -> float:
 class RegretProblem(TreeProblem):
     @cached_property
     def optima(self) -> Array:
-        """What each scenario would earn if it were known in advance."""
+        """What each scenario would earn if it were known in advance.
+
+        It is the solver's bound, so that a regret is never understated.
+        """
         alone, limits = _model(self.seen, (Path(0, 0, 0),)), self.settings
         futures = (
             replace(self.future, leaves=[leaf], probabilities=np.ones(1))
             for leaf in self.future.leaves
         )
         found = (solve(alone.model, one, limits.gap / 100, limits.nodes) for one in futures)
-        return np.array([solution.record.objective for solution in found])
+        return np.array([solution.record.bound for solution in found])
 
     @cached_property
     def safest(self) -> Solution:
