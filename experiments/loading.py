@@ -17,6 +17,7 @@ from ..core.files import read_bytes
 from .network_cases import with_cases
 from .overrides import Overrides, as_changes
 from .populations import with_populations
+from .rts_gmlc import with_rts_gmlc
 from .scenario import Scenario
 from .sweeps import BASE, MOST_RUNS, changed, take_design
 from .yaml_file import parse_yaml
@@ -131,6 +132,7 @@ def _listed(where: str, lines: Sequence[str]) -> InputError:
 
 
 def _checked(raw: dict[str, Any], folders: Sequence[Path]) -> Scenario:
+    raw = with_rts_gmlc(raw, folders)
     series = raw.get("series", {})
     context = {"series": list(series) if isinstance(series, Mapping) else None, "folders": folders}
     scenario = Scenario.model_validate(with_cases(raw, folders, context), context=context)

@@ -1,8 +1,19 @@
 """Orders and the auction that clears them."""
 
 from .book_file import ClearedBook, clear
+from .case_dispatch import CaseDispatch, dcopf
 from .clearing import Outcome, clear_book
 from .orders import Book, Order
 from .rule import ClearingRule
 
-__all__ = ["Book", "ClearedBook", "ClearingRule", "Order", "Outcome", "clear", "clear_book"]
+__all__ = [
+    "Book",
+    "CaseDispatch",
+    "ClearedBook",
+    "ClearingRule",
+    "Order",
+    "Outcome",
+    "clear",
+    "clear_book",
+    "dcopf",
+]
