@@ -182,6 +182,12 @@ AUTUMN = (
         ),
         (METEO, {"column": "temperature_2m"}, {"01-01 16:00": 1}),
         (METEO, {"column": "shortwave_radiation"}, {"01-01 15:00": 300}),
+        (
+            METEO.replace("utc_offset_", "UTC Offset "),
+            {"column": "temperature_2m"},
+            {"01-01 16:00": 1},
+        ),
+        ("sep=;\n" + omie_long("2024.0;01;02", 24), {}, {"01-01 23:00": 1}),
         (SMARD, {}, {"12-31 23:00": 41000}),
         (AUTUMN, {"tz": "Europe/Helsinki"}, {"10-26 00:45": 1, "10-26 01:00": 2}),
         ("t,x\n2024-01-01 23:00,1\n2024-01-01 24:00,2\n", {"tz": "UTC"}, {"01-01 22:00": 1}),
@@ -196,7 +202,7 @@ AUTUMN = (
         ("day,x (EUR/kWh)\n2024-01-03,0.07\n", {}, {"01-03 00:00": 70}),
         ("day,x (MWh)\n2024-01-03,48\n", {"unit": "as-is"}, {"01-03 00:00": 48}),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_layouts_and_units(saved, content, keys, begins):
     read = by_time(read_series(saved(content), **keys))
@@ -220,6 +226,7 @@ CLOCK_HOURS = "Date,Hour,x\n" + "".join(f"2024-10-27,{n},1\n" for n in range(1, 
     [
         (HOURS + "2024-01-01T03:00Z,6\n", 4, "gaps", "interpolate", [1, 2, 4, 6]),
         (HOURS + "2024-01-01T01:00Z,6\n", 4, "repeats", "mean", [1, 4]),
+        (HOURS + "2024-01-01T00:00Z,\n", 4, "repeats", "last", [1, 2]),
         (HOURS.replace("Z", ""), 2, "tz", "UTC", [1, 2]),
         ("day,x\n01/02/2024,1\n01/03/2024,2\n", 2, "dates", "month-first", [1, 2]),
         ("day;x\n2024-01-01;1.200\n", 2, "decimal", "comma", [1200]),
@@ -227,7 +234,7 @@ CLOCK_HOURS = "Date,Hour,x\n" + "".join(f"2024-10-27,{n},1\n" for n in range(1, 
         (entsoe_xml(kinds=("B16", "B19")), 5, "where", "psrType=B19", [1, 1, 3, 3]),
         (CLOCK_HOURS.replace("Hour", "Hour (CET)"), 5, "gaps", "previous", [1] * 25),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_doubt_names_the_row_and_the_setting_that_ends_it(
     saved, capsys, content, row, key, value, values

@@ -68,8 +68,10 @@ class DataFile:
             last = known[known >= needed[1]].min(initial=last - 1) + 1
         periods = periods[(periods.starts >= first) & (periods.starts < last)]
         if needed and reading.repeats is None:
-            outside = (periods.ends <= needed[0]) | (periods.starts >= needed[1])
-            periods = periods[~(outside & (np.diff(periods.starts, prepend=first - 1) == 0))]
+            periods = _without_repeats_outside(periods, *needed)
+        elif reading.repeats and (spare := _is_spare(periods)).any():
+            notes.append(f"Left out blank rows whose time another row fills: {spare.sum():,}.")
+            periods = periods[~spare]
         periods = without_repeats(periods, reading.repeats, rows.repeat_error, notes)
         periods, missing = without_holes(periods, rows.zone, rows.place)
         wanted = np.ones(len(missing), bool)
@@ -176,6 +178,18 @@ def _extent(periods: Periods, reading: Reading, rows: Rows, notes: list[str]) ->
     return first, last
 
 
+def _is_spare(periods: Periods) -> Any:
+    """Blank rows whose time has a value in another row."""
+    blank = np.isnan(periods.values)
+    return blank & np.isin(periods.starts, periods.starts[~blank])
+
+
+def _without_repeats_outside(periods: Periods, start: int, end: int) -> Periods:
+    inside, spare = (periods.ends > start) & (periods.starts < end), _is_spare(periods)
+    periods, inside = periods[inside | ~spare], inside[inside | ~spare]
+    return periods[inside | (np.diff(periods.starts, prepend=periods.starts[0] - 1) > 0)]
+
+
 def _mend(
     periods: Periods,
     missing: Any,
@@ -199,6 +213,8 @@ def _mend(
         f"{rows.place(periods.origins[index])}: {what}, so there is no value for "
         f"{utc(periods.starts[index])}. Periods without a value: {blank.sum():,}.{warning}"
     )
+    if method in ("interpolate", "previous") and np.isnan(periods.values[[0, -1]]).any():
+        raise InputError(f"{problem} There is no value beyond it to fill from. Extend the file.")
     if method not in (None, "blank"):
         notes.append(f"{problem} Filled them by '{method}', as asked.")
         return filled(periods, method)

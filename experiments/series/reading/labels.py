@@ -70,7 +70,7 @@ def time_columns(table: Table, named: str | None) -> tuple[list[str], set[str]]:
 def read_labels(table: Table, columns: list[str]) -> Labels:
     if len(columns) >= 3:
         parts = zip(*map(table.text, columns[:3]), strict=True)
-        dates, rest = ["-".join(part) for part in parts], columns[3:]
+        dates, rest = ["-".join(n.removesuffix(".0") for n in part) for part in parts], columns[3:]
     else:
         dates, rest = table.text(columns[0]), columns[1:]
     spans = _each(table, columns[0], dates, _span, "a time like 2024-01-31 23:00")

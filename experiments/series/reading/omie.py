@@ -8,6 +8,7 @@ from ....core.errors import InputError
 from ....core.tables import Table, split_rows
 from .sheet import Sheet
 
+_START = re.compile(r'^ *"?(MARGINALP\w+|OM(?:IE|EL) [-–][^;,\t\n]*?)"? *([;,\t\r\n])', re.I | re.M)
 OMIE = "OMIE", "Europe/Madrid"
 _SPAIN, _PORTUGAL = "^(precio.*español|spain)", "^(precio.*portugués|portugal)"
 _ALIASES: dict[str, str] = dict.fromkeys(("spain", "españa", "es"), _SPAIN)
@@ -16,12 +17,15 @@ _ALIASES |= dict.fromkeys(("portugal", "pt"), _PORTUGAL)
 
 def read_omie(text: str, source: str) -> Sheet | None:
     """The sheet, if the text is in one of these layouts."""
-    start = re.match(r'\s*"?(MARGINALP\w+|OM(?:IE|EL) -[^;,\t\n]*?)"? *([;,\t\r\n])', text, re.I)
+    start = _START.search(text[:2000])
     if not start:
         return None
     separator = start[2].strip("\r\n") or ";"
     limits.at_most(limits.CELLS, text.count(separator) + text.count("\n"), "cells", source)
-    rows = list(split_rows(text, separator, source))
+    above = text.count("\n", 0, start.start())
+    rows = [row for row in split_rows(text, separator, source) if row[0] > above]
+    if not rows:
+        return None
     is_long = start[1].upper().startswith("MARGINAL")
     table = _long(rows, source) if is_long else _wide(rows, source)
     if table is None:

@@ -37,7 +37,7 @@ def _recognise(table: Table) -> Sheet:
     def has(*patterns: str) -> bool:
         return all(re.search(f"^({pattern})$", names, re.M) for pattern in patterns)
 
-    if "utc_offset_seconds" in titles.casefold():
+    if "utcoffsetseconds" in name_key(titles):
         ending = r"^(?!.*_instant).*(radiation|irradiance|precipitation|rain|snowfall|sunshine)"
         return Sheet(table, "Open-Meteo", _stated_offset(table), True, mark=".", ending=ending)
     if "renewables.ninja" in titles.casefold():
@@ -47,7 +47,7 @@ def _recognise(table: Table) -> Sheet:
         return Sheet(table, "Renewables.ninja", "UTC", usual="^electricity$", remarks=remarks)
     if has(r"time(\(utc\))?", "t2m", "ws10m"):
         return Sheet(table, "PVGIS", "UTC", True, mark=".", usual="^P$", whole_hours=True)
-    if re.match(r"OM(IE|EL) -", titles, re.I):
+    if re.search(r"^OM(IE|EL) [-–]", titles, re.M):
         return Sheet(table, *OMIE, True, day_first=True, mark=",")
     if has(r"(mtu|time)\([a-z/]+\)") and (has(r"mtu.*") or "|" in names):
         return Sheet(table, "ENTSO-E", day_first=True, mark=".", usual="^(day-ahead.*price|actual)")
@@ -75,11 +75,20 @@ def _recognise(table: Table) -> Sheet:
 
 def _stated_offset(table: Table) -> str:
     """Open-Meteo names a zone, but keeps the offset of the day of the download all year."""
-    rows = [line.split("\t") for line in table.titles.casefold().splitlines()]
-    header = next((n for n, cells in enumerate(rows) if "utc_offset_seconds" in cells), len(rows))
-    place = rows[header].index("utc_offset_seconds") if header < len(rows) else 0
-    offsets = {cells[place] for cells in rows[header + 1 :] if len(cells) > place}
-    offsets = {int(float(text)) for text in offsets if re.fullmatch(r"[-+]?\d{1,5}(\.0*)?", text)}
+    rows = [line.split("\t") for line in table.titles.splitlines()]
+    offsets = {
+        cells[place]
+        for number, names in enumerate(rows)
+        for place, name in enumerate(names)
+        if name_key(name) == "utcoffsetseconds"
+        for cells in rows[number + 1 :]
+        if len(cells) > place
+    }
+    offsets = {
+        int(re.split("[.,]", text)[0])
+        for text in offsets
+        if re.fullmatch(r"[-+]?\d{1,5}([.,]0*)?", text)
+    }
     if len(offsets) != 1 or abs(seconds := offsets.pop()) > 14 * 3600:
         raise InputError(
             f"{table.source}: needs one value under utc_offset_seconds. Download it again, in GMT."
