@@ -122,7 +122,8 @@ def without_holes(periods: Periods, zone: dt.tzinfo, place: Place) -> tuple[Peri
     holes, lengths = periods.starts[1:] - periods.ends[:-1], periods.ends - periods.starts
     steps = np.minimum(lengths[:-1], lengths[1:])
     daily = steps >= DAY - 3600
-    for index in np.flatnonzero((holes < 0) | ((holes % steps != 0) & ~daily))[:1].tolist():
+    if (odd := (holes < 0) | ((holes % steps != 0) & ~daily)).any():
+        index = int(odd.argmax())
         apart = (periods.starts[index + 1] - periods.starts[index]) / 60
         raise InputError(
             f"{place(periods.origins[index + 1])}: comes {apart:.10g} minutes after "
