@@ -38,7 +38,7 @@ imbalance: {surplus_price: surplus_gap, shortfall_price: shortfall_gap, relative
 agents:
   vpp:
     type: renewable
-    strategy: {type: p-robust, scenarios: {prices: 3, weather: 4}, gap: 0.0003}
+    strategy: {type: p-robust, scenarios: {prices: 3, weather: 4}, gap: 0.002, nodes: 1}
     imbalance_aversion: 0
     assets:
       wind: {type: wind, capacity: 50, profile: wind}   # assumed

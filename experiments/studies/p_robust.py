@@ -24,11 +24,16 @@ _SHOWN_HOURS = 3
 
 class Settings(Spec):
     points: int = Field(default=5, ge=2, le=50, description="Values of p, the last being infinite")
+    gap: float = Field(
+        default=3e-4, ge=0, lt=1, description="Of each solve; the trade-off is lost in a coarse one"
+    )
+    nodes: int | None = Field(default=None, ge=0, description="Most search nodes of each solve")
 
 
 def run(setup: Setup) -> list[Section]:
     seen = first_observation(setup.scenario, setup.agent)
-    problem = RegretProblem(PRobust(**setup.strategy_keys(OnTree)), seen)
+    keys = setup.strategy_keys(OnTree) | setup.settings.model_dump(include={"gap", "nodes"})
+    problem = RegretProblem(PRobust(**keys), seen)
     free, smallest = problem.solve(), problem.smallest_p
     loosest = problem.regrets(free).max()
     steps = np.linspace(smallest, loosest, setup.settings.points)[:-1] if loosest > smallest else []

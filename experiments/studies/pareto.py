@@ -41,9 +41,7 @@ def run(setup: Setup) -> list[Section]:
     liked = [line(name, front.point, front[name], colour) for name, (colour, _) in _MARKERS.items()]
     figures = {
         "The Pareto front": figure(points, "Emissions (t)", f"Profit ({currency})"),
-        "Membership under each weighting of profit to emissions": figure(
-            liked, "Point, from the cleanest", "Membership"
-        ),
+        "Membership under each weighting": figure(liked, "Point, from the cleanest", "Membership"),
     }
     note = "The last three columns are memberships, by the weights of profit to emissions."
     table = Table(f"Profit ({currency}) against emissions (t)", front, digits=3, note=note)
