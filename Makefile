@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint reference install
+.PHONY: demo bench test lint reference install
 
 demo: $(READY)
 	$(BIN)/vppsim run demo --out results/demo --overwrite
@@ -18,6 +18,9 @@ lint: $(READY)
 
 reference: $(READY)
 	$(BIN)/python docs/make_reference.py
+
+bench: $(READY)
+	$(BIN)/python benchmarks/table.py $(ARGS)
 
 install: $(READY)
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 from measuring import Row, cpu_seconds, peer, require_same, without_peer
-from vppsim.market import Book, clear_book
+from vppsim.market import Book, Order, clear_book
 
 PERIODS = 24
 
@@ -45,6 +45,31 @@ def clearing() -> Iterator[Row]:
             yield faster(work, ours, seconds, theirs["seconds"], 100)
         else:
             yield without_peer(work, ours, "≥ 100× faster")
+
+
+def blocks() -> Iterator[Row]:
+    """All-or-nothing sales over two to eight hours, priced near the margin."""
+    rng, simple = np.random.default_rng(2), random_book(1_000)
+    spans = [
+        (first, first + int(rng.integers(1, 8))) for first in rng.integers(0, 17, 100).tolist()
+    ]
+    rows = [(*span, round(rng.uniform(70, 115), 2), round(rng.uniform(20, 100))) for span in spans]
+    orders = [
+        Order(period, "sell", price, quantity, block=str(number))
+        for number, (first, last, price, quantity) in enumerate(rows)
+        for period in range(first, last + 1)
+    ]
+    book = Book.join([simple, Book.of(orders)])
+    seconds = cpu_seconds(partial(clear_book, book, PERIODS), repeats=3)
+    work, ours = "Clear 24 × 1,000 orders with 100 blocks", f"{1e3 * seconds:.0f} ms"
+    if not (theirs := peer({"rule": "blocks", "orders": as_rows(simple), "blocks": rows})):
+        yield without_peer(work, ours, "≥ 5× faster")
+        return
+    # The two choose among blocks by different searches, so their welfare need only be near.
+    require_same(
+        "Welfare", welfare(book, clear_book(book, PERIODS).accepted), theirs["welfare"], 1e-4
+    )
+    yield faster(work, ours, seconds, theirs["seconds"], 5)
 
 
 def faster(work: str, ours: str, seconds: float, theirs: float, target: int) -> Row:

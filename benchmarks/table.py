@@ -8,6 +8,7 @@ import solves
 
 BENCHMARKS = {
     "clearing": auctions.clearing,
+    "blocks": auctions.blocks,
     "renewable": solves.renewable,
     "highs": runs.highs_share,
     "ray": runs.ray,

@@ -1,6 +1,7 @@
 """Welfare and who gets it. docs/outcomes.md gives the reasoning.
 
-No price that an auction or the imbalance rule set enters welfare, so transfers cannot move it.
+No payment enters welfare, so transfers cannot move it. On a grid, differences between bus prices
+stand for the cost of congestion.
 """
 
 import math
@@ -41,7 +42,7 @@ def accounts(run: Measured) -> dict[str, float]:
     electricity = _Margin(run, run.day_ahead)
     # A residual's called reserve is made along the same merit order, before the operator's part.
     calls = electricity.cost(called)
-    cover = electricity.cost(called + lacking) - calls
+    cover = electricity.cost(called + lacking) - calls + _wheeling_of_imbalance(run)
     for market in run.markets_of("gas"):
         cover += _Margin(run, market).cost(by_time.gas)
 
@@ -94,6 +95,23 @@ def _residuals_trades(run: Measured) -> tuple[float, Any]:
     return -(rows.sold * rows.price * hours.astype(float)).sum(), called
 
 
+def _congestion(run: Measured, rows: Any) -> Any:
+    """Day-ahead, what a MWh at each row's time and bus is worth beyond the mean of all buses."""
+    if not run.scenario["grid"]:
+        return 0.0
+    local = run["bus_prices"]
+    local = local[local.market == run.day_ahead].set_index(["time", "bus"]).price
+    beyond = local - local.groupby("time").transform("mean")
+    return beyond.reindex(pd.MultiIndex.from_frame(rows[["time", "bus"]])).fillna(0.0).to_numpy()
+
+
+def _wheeling_of_imbalance(run: Measured) -> float:
+    """The congestion cost of bringing the cover to the buses that depart from their contracts."""
+    rows = run["positions"]
+    only_owed = rows.called.where(rows.agent.isin(run.of_type("residual", "replay")), 0.0)
+    return ((rows.energy + only_owed - rows.delivered) * _congestion(run, rows)).sum() * run.hours
+
+
 class _Margin:
     """What the rest of the system could still add or take back in each period, at its true cost."""
 
@@ -107,11 +125,13 @@ class _Margin:
         ]
         own = run.in_each_period(own[(own.refused == "") & (own.block == "")], market)
         sells, unfilled = own.side == "sell", own.quantity - own.accepted
-        curves = own[["time", "price"]].assign(
+        curves = own[["time", "price", "bus"]].assign(
             up=unfilled.where(sells, own.accepted), down=own.accepted.where(sells, unfilled)
         )
         parts = [curves, _stations(run)] if market == run.day_ahead else [curves]
         steps = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
+        if market == run.day_ahead:
+            steps["price"] -= _congestion(run, steps)
         self._steps: Any = steps.sort_values("price", kind="stable")
 
     def cost(self, lacking: Any) -> float:
@@ -146,4 +166,12 @@ def _stations(run: Measured) -> Any:
     for quantity, column in (("cost", "price"), ("spare", "up")):
         values = states.loc[states.quantity == quantity, [*keys, "value"]]
         steps = steps.merge(values.rename(columns={"value": column}), on=keys)
-    return steps[["time", "price", "up", "down"]]
+    places = [
+        (fleet, name, unit["bus"] or run.agents[fleet]["bus"] or "")
+        for fleet in fleets
+        for name, unit in run.agents[fleet]["units"].items()
+    ]
+    steps = steps.merge(
+        pd.DataFrame(places, columns=["agent", "asset", "bus"], dtype=steps.agent.dtype)
+    )
+    return steps[["time", "price", "bus", "up", "down"]]
