@@ -1,8 +1,8 @@
 """The Mesa agents, and what strategies and assets are written with."""
 
 from .assets.base import Asset, Headroom, Inputs, Operation
+from .exchange.market_operator import MarketOperator
 from .forecast import Forecast
-from .market_operator import MarketOperator
 from .observation import Observation
 from .past_auction import PastAuction
 from .plan import Plan

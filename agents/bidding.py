@@ -9,8 +9,8 @@ from ..core.arrays import Array
 from ..core.plugins import blaming, nonsense
 from ..core.solver import SolveRecord
 from ..market.orders import Book, Order
-from .case import Schedule
-from .emission_cap import EmissionCap
+from .modelling.case import Schedule
+from .modelling.emission_cap import EmissionCap
 from .observation import Observation
 from .plan import Plan
 from .strategies.base import Decision, Strategy

@@ -2,10 +2,10 @@
 
 from ..core.plugins import installed
 from .assets import ASSETS
-from .fleet import Demand, Fleet
+from .background.fleet import Demand, Fleet
+from .background.replay import Replay
+from .background.residual import Residual
 from .participant import Participant
-from .replay import Replay
-from .residual import Residual
 from .strategies import STRATEGIES
 from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
 

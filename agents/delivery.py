@@ -10,9 +10,9 @@ from ..core.model import Model, kept, total
 from ..core.plugins import blaming
 from ..core.solver import SolveRecord, solve
 from ..core.time import Day
-from .case import Case, Schedule
-from .emission_cap import EmissionCap, excess_penalty
-from .imbalance import Deviation, Terms
+from .modelling.case import Case, Schedule
+from .modelling.emission_cap import EmissionCap, excess_penalty
+from .modelling.imbalance import Deviation, Terms
 from .portfolio import Conditions, Portfolio
 
 

@@ -14,8 +14,8 @@ from ..market.clearing import Pricing
 from ..market.products import Lot, Market, ReserveMarket
 from ..market.settlement import Position
 from .assets.base import Inputs, State
-from .emission_cap import EmissionCap
 from .forecast import Forecast
+from .modelling.emission_cap import EmissionCap
 from .past_auction import PastAuction
 from .portfolio import Conditions, Portfolio
 

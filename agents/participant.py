@@ -18,8 +18,8 @@ from ..market.products import Lot, Market
 from ..market.settlement import Position
 from ..network.limits import Bus
 from .assets.base import Carrier
+from .exchange.price_board import PriceBoard
 from .forecast import Forecast, World
-from .price_board import PriceBoard
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 from ..core.arrays import Array
 from ..core.solver import SolveRecord
 from ..market.products import Lot
-from .case import Schedule
-from .emission_cap import EmissionCap
+from .modelling.case import Schedule
+from .modelling.emission_cap import EmissionCap
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,16 @@ from ..core.time import Day
 from ..market.products import Market
 from .assets.base import Inputs, State
 from .bidding import Bid, Bidding
-from .case import Schedule
 from .delivery import Delivery
-from .emission_cap import EmissionCap
+from .exchange.price_board import called_share
+from .modelling.case import Schedule
+from .modelling.emission_cap import EmissionCap
+from .modelling.trading import expected_terms
 from .observation import Observation, first_of
 from .participant import AgentSpec, Call, Moment, Output, Participant
 from .past_auction import PastAuction
 from .portfolio import AnyNetwork, Portfolio
-from .price_board import called_share
 from .strategies.base import AnyStrategy, Strategy
-from .trading import expected_terms
 
 _PROFIT_DAYS = 30
 

@@ -6,7 +6,7 @@ from time import process_time
 import nemati_big_m
 from measuring import Row, require_same
 from vppsim.experiments import load_scenario
-from vppsim.experiments.planning import first_observation, first_plan
+from vppsim.experiments.plans.planning import first_observation, first_plan
 
 DAYS = 20
 

@@ -17,7 +17,7 @@ from vppsim.core.highs import run_highs
 from vppsim.core.model import Scope, Vector, previous
 from vppsim.core.solver import problem_of
 from vppsim.experiments import load_scenario
-from vppsim.experiments.planning import first_observation
+from vppsim.experiments.plans.planning import first_observation
 
 BIG_M = 100.0
 """MW: a round number above any offer."""

@@ -13,3 +13,14 @@ def read_only(values: ArrayLike) -> Array:
     copy = np.array(values, dtype=float)
     copy.flags.writeable = False
     return copy
+
+
+def for_json(value: Any) -> Any:
+    """Lists for arrays, and None for numbers that are not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

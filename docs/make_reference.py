@@ -14,11 +14,11 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import Field
 from pydantic.fields import FieldInfo
 from vppsim.core.spec import Source, Spec
-from vppsim.experiments.network_cases import CaseLoads
-from vppsim.experiments.populations import Population
-from vppsim.experiments.rts_gmlc import RtsGmlc
-from vppsim.experiments.scenario import Scenario
-from vppsim.experiments.sweeps import Design
+from vppsim.experiments.scenarios.network_cases import CaseLoads
+from vppsim.experiments.scenarios.populations import Population
+from vppsim.experiments.scenarios.rts_gmlc import RtsGmlc
+from vppsim.experiments.scenarios.scenario import Scenario
+from vppsim.experiments.scenarios.sweeps import Design
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
 INTRODUCTION = """# Scenario reference

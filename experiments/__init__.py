@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .assessment import assess
+    from .analysis.comparison import Comparison, compare
+    from .analysis.results import IncompleteResultsWarning, Results, open_results
     from .checking import check_strategy
-    from .comparison import Comparison, compare
-    from .loading import bundled, load_scenario
-    from .planning import solve
-    from .results import IncompleteResultsWarning, Results, open_results
-    from .runner import run, validate
-    from .scenario import Scenario
+    from .plans.assessment import assess
+    from .plans.planning import solve
+    from .running.runner import run, validate
+    from .scenarios.loading import bundled, load_scenario
+    from .scenarios.scenario import Scenario
     from .series.one_file import read_series
     from .studies import study
 
@@ -35,21 +35,21 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
-    "Comparison": "comparison",
-    "IncompleteResultsWarning": "results",
-    "Results": "results",
-    "Scenario": "scenario",
-    "assess": "assessment",
-    "bundled": "loading",
+    "Comparison": "analysis.comparison",
+    "IncompleteResultsWarning": "analysis.results",
+    "Results": "analysis.results",
+    "Scenario": "scenarios.scenario",
+    "assess": "plans.assessment",
+    "bundled": "scenarios.loading",
     "check_strategy": "checking",
-    "compare": "comparison",
-    "load_scenario": "loading",
-    "open_results": "results",
+    "compare": "analysis.comparison",
+    "load_scenario": "scenarios.loading",
+    "open_results": "analysis.results",
     "read_series": "series.one_file",
-    "run": "runner",
-    "solve": "planning",
+    "run": "running.runner",
+    "solve": "plans.planning",
     "study": "studies",
-    "validate": "runner",
+    "validate": "running.runner",
 }
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from ..agents.bidding import Bid, Bidding
 from ..agents.strategies.base import Strategy
 from ..core.errors import InputError
-from .loading import Overrides, ScenarioSource, load_scenario
-from .simulation import Simulation, prepare
+from .running.simulation import Simulation, prepare
+from .scenarios.loading import Overrides, ScenarioSource, load_scenario
 
 _TRIAL = {
     "start": "2025-03-29",  # The second day has 23 hours.

@@ -12,8 +12,8 @@ from ..agents.strategies.learning import FixedMarkups
 from ..agents.vpp import Vpp, VppSpec
 from ..core.arrays import Array
 from ..core.errors import InputError, suggest
-from .loading import Overrides, ScenarioSource, load_scenario
-from .simulation import Simulation, prepare
+from .running.simulation import Simulation, prepare
+from .scenarios.loading import Overrides, ScenarioSource, load_scenario
 
 try:
     from gymnasium.spaces import Box

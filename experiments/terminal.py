@@ -11,13 +11,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from . import display
-from .display import TextTable, number
+from .analysis import display
+from .analysis.display import TextTable, number
 
 if TYPE_CHECKING:
     from ..network import PowerFlow
-    from .comparison import Comparison
-    from .results import Results
+    from .analysis.comparison import Comparison
+    from .analysis.results import Results
 
 MOST_ROWS = 100
 MOST_IN_FULL = 3
@@ -105,8 +105,8 @@ def print_summary(results: "Results") -> None:
 
 
 def _print_sweep(results: "Results") -> None:
-    from .comparison import compare_or_explain
-    from .outcome_tables import headline_table, variant_table
+    from .analysis.comparison import compare_or_explain
+    from .analysis.outcome_tables import headline_table, variant_table
 
     print_table(variant_table(results))
     comparison, notes = compare_or_explain(results)
@@ -116,7 +116,7 @@ def _print_sweep(results: "Results") -> None:
 
 
 def print_comparison(comparison: "Comparison") -> None:
-    from .outcome_tables import difference_table, headline_table
+    from .analysis.outcome_tables import difference_table, headline_table
 
     variants = list(dict.fromkeys(comparison.table["variant"]))
     if len(variants) > MOST_IN_FULL:

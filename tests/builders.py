@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from vppsim.experiments import load_scenario, solve
-from vppsim.experiments.simulation import Simulation, prepare
+from vppsim.experiments.running.simulation import Simulation, prepare
 
 FLAT = [50.0] * 24
 

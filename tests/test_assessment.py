@@ -10,11 +10,11 @@ from scipy import stats
 from vppsim.agents.strategies.base import Strategy
 from vppsim.core import InputError
 from vppsim.experiments import assess, load_scenario, solve
-from vppsim.experiments.assessment import evaluate, fix_bids
 from vppsim.experiments.cli import main
-from vppsim.experiments.draws import draw
-from vppsim.experiments.planning import first_observation
-from vppsim.experiments.simulation import prepare
+from vppsim.experiments.plans.assessment import evaluate, fix_bids
+from vppsim.experiments.plans.draws import draw
+from vppsim.experiments.plans.planning import first_observation
+from vppsim.experiments.running.simulation import prepare
 from vppsim.market import Order
 
 WIND = {"w": {"type": "wind", "capacity": 10, "profile": "wind", "cost": 10}}

@@ -13,10 +13,10 @@ import pytest
 import tiny
 from vppsim.core import InputError, VppsimError
 from vppsim.experiments import IncompleteResultsWarning, load_scenario, open_results, run
-from vppsim.experiments.backends import Backend, _map_on_ray, choose_backend
-from vppsim.experiments.jobs import Failed, Job
-from vppsim.experiments.local_ray import ray_is_running, ray_session
-from vppsim.experiments.results import TABLES
+from vppsim.experiments.analysis.results import TABLES
+from vppsim.experiments.running.backends import Backend, _map_on_ray, choose_backend
+from vppsim.experiments.running.jobs import Failed, Job
+from vppsim.experiments.running.local_ray import ray_is_running, ray_session
 
 MORTAL = """
 import os, pathlib, signal

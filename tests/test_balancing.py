@@ -7,7 +7,7 @@ from vppsim.agents.strategies import STRATEGIES
 from vppsim.agents.strategies.base import Strategy
 from vppsim.core.errors import InputError
 from vppsim.experiments import assess, load_scenario, run
-from vppsim.experiments.display import price_table
+from vppsim.experiments.analysis.display import price_table
 from vppsim.market import Order
 
 ENGINE = {"engine": {"type": "generator", "capacity": 10, "cost": 60}}

@@ -8,7 +8,7 @@ import pytest
 from vppsim import experiments
 from vppsim.core import SolveError
 from vppsim.experiments.cli import main
-from vppsim.experiments.simulation import Simulation
+from vppsim.experiments.running.simulation import Simulation
 
 BOOK = """order_id,participant,period,side,price,quantity
 a,[red]Ann,1,sell,10,10

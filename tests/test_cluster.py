@@ -40,7 +40,8 @@ node --head --port 6379 --include-dashboard false --disable-usage-stats
 node --address 127.0.0.1:6379
 python -c '
 from vppsim.core import InputError
-from vppsim.experiments import cli, cluster
+from vppsim.experiments import cli
+from vppsim.experiments.running import cluster
 
 try:
     with cluster.cluster_session("auto", {"pandas": "0.1", "absent": "1"}):
@@ -54,7 +55,8 @@ cli.main("run study/s.yaml --out out --address 127.0.0.1:6379".split())
 NOT_RAY = """
 python -c '
 import socket
-from vppsim.experiments import cli, cluster
+from vppsim.experiments import cli
+from vppsim.experiments.running import cluster
 
 cluster.SECONDS_TO_JOIN = 3
 with socket.create_server(("127.0.0.1", 6379)):

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 from tiny import tiny
 from vppsim.core import InputError
-from vppsim.experiments import IncompleteResultsWarning, Results, compare, intervals, run
+from vppsim.experiments import IncompleteResultsWarning, Results, compare, run
+from vppsim.experiments.analysis import intervals
 from vppsim.experiments.cli import main
 
 FORMULA = "=1+1 [/b]"

@@ -32,13 +32,14 @@ import pytest
 import typer
 from vppsim.agents.vpp import VppSpec
 from vppsim.core.errors import InputError
-from vppsim.experiments import Scenario, backends, cli, runner
-from vppsim.experiments.loading import load_variants
-from vppsim.experiments.populations import Population
+from vppsim.experiments import Scenario, cli
+from vppsim.experiments.running import backends, runner
+from vppsim.experiments.scenarios.loading import load_variants
+from vppsim.experiments.scenarios.populations import Population
+from vppsim.experiments.scenarios.sweeps import LOADING_KEYS
+from vppsim.experiments.scenarios.yaml_file import parse_yaml
 from vppsim.experiments.series import Series
 from vppsim.experiments.studies import STUDIES
-from vppsim.experiments.sweeps import LOADING_KEYS
-from vppsim.experiments.yaml_file import parse_yaml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -7,7 +7,8 @@ from builders import price_taker, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from vppsim.core import InputError
-from vppsim.experiments import display, load_scenario, run
+from vppsim.experiments import load_scenario, run
+from vppsim.experiments.analysis import display
 from vppsim.experiments.report.feeders import tree_layout
 from vppsim.network import powerflow
 

@@ -6,8 +6,8 @@ import pytest
 from tiny import tiny
 from vppsim.core import InputError
 from vppsim.experiments import load_scenario, run, validate
-from vppsim.experiments.planning import first_observation
-from vppsim.experiments.simulation import prepare
+from vppsim.experiments.plans.planning import first_observation
+from vppsim.experiments.running.simulation import prepare
 
 approx = pytest.approx
 

@@ -14,7 +14,7 @@ from test_series_reader import JUNK, quick, workbook, zipped
 from tiny import tiny
 from vppsim.core import InputError, limits
 from vppsim.experiments import load_scenario, read_series
-from vppsim.experiments.yaml_file import parse_yaml
+from vppsim.experiments.scenarios.yaml_file import parse_yaml
 from vppsim.market import clear
 from vppsim.network.reading import read_case
 

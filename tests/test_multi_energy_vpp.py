@@ -12,7 +12,7 @@ from vppsim.agents.forecast import Forecast
 from vppsim.agents.strategies.levels import Levels
 from vppsim.core.errors import InputError
 from vppsim.experiments import load_scenario, solve, study
-from vppsim.experiments.planning import first_observation, first_plan
+from vppsim.experiments.plans.planning import first_observation, first_plan
 
 ENGINE = {"engine": {"type": "generator", "capacity": 10, "cost": 60}}
 HEATING = {

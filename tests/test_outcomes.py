@@ -9,7 +9,7 @@ import pytest
 from builders import price_taker
 from tiny import tiny
 from vppsim.experiments import run
-from vppsim.experiments.outcomes import OUTCOMES, cvar
+from vppsim.experiments.analysis.outcomes import OUTCOMES, cvar
 
 UNITS = {
     "cheap": {"capacity": 60, "cost": 20, "emissions": 1},

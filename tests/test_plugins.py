@@ -13,7 +13,7 @@ from vppsim.agents import Decision, Strategy, strategy
 from vppsim.core import InputError
 from vppsim.experiments import check_strategy, load_scenario, run, solve
 from vppsim.experiments.cli import main
-from vppsim.experiments.simulation import prepare
+from vppsim.experiments.running.simulation import prepare
 from vppsim.market import Order
 
 WIND = {"w": {"type": "wind", "capacity": 10, "profile": 1}}

@@ -13,7 +13,7 @@ from vppsim.core import InputError
 from vppsim.core.model import Model
 from vppsim.core.solver import solve as solve_model
 from vppsim.experiments import load_scenario, solve
-from vppsim.experiments.simulation import Simulation, prepare
+from vppsim.experiments.running.simulation import Simulation, prepare
 
 REFERENCE = {
     0: (-47823.61, -24077.38, "lp2"),

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from vppsim.core.errors import InputError
 from vppsim.core.time import Day
 from vppsim.experiments import load_scenario, run
-from vppsim.experiments.simulation import prepare
+from vppsim.experiments.running.simulation import prepare
 from vppsim.market import clear_book, omie
 
 DAY = Day(dt.date(2025, 6, 21), "Europe/Madrid")

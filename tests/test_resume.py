@@ -14,15 +14,17 @@ import yaml
 from builders import write_series
 from tiny import assert_same_tables, can_unshare, tiny
 from vppsim.core import InputError, SolveError, VppsimError
-from vppsim.experiments import IncompleteResultsWarning, jobs, open_results, run, store
-from vppsim.experiments.results import TABLES
-from vppsim.experiments.simulation import Simulation
+from vppsim.experiments import IncompleteResultsWarning, open_results, run
+from vppsim.experiments.analysis.results import TABLES
+from vppsim.experiments.running import jobs, store
+from vppsim.experiments.running.simulation import Simulation
 
 SCENARIO = tiny(days=2, replications=2, variants={"a": {}, "b": {"agents.town.peak": 80}})
 
 KILLED = """
 import os, pathlib, signal, sys
-from vppsim.experiments import cli, jobs, simulation
+from vppsim.experiments import cli
+from vppsim.experiments.running import jobs, simulation
 
 jobs.CHUNK_DAYS, calls = 1, []
 owner, name, fatal = {
@@ -55,7 +57,7 @@ def copy(unbroken, tmp_path):
 @pytest.fixture
 def simulated(monkeypatch):
     """The variant and number of each replication that is started."""
-    from vppsim.experiments import backends
+    from vppsim.experiments.running import backends
 
     keys = []
 

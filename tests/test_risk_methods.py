@@ -12,14 +12,14 @@ from builders import column, plan, price_taker, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from vppsim.agents import Forecast
-from vppsim.agents.scenario_tree import Branches, fast_forward, grow
+from vppsim.agents.modelling.scenario_tree import Branches, fast_forward, grow
 from vppsim.agents.strategies import STRATEGIES
 from vppsim.agents.strategies.planner import Planner
 from vppsim.agents.strategies.stochastic import TreeProblem, cvar
 from vppsim.core import InputError
 from vppsim.experiments import assess, load_scenario, study
 from vppsim.experiments.cli import main
-from vppsim.experiments.planning import first_observation
+from vppsim.experiments.plans.planning import first_observation
 
 WIND = {"type": "wind", "capacity": 10, "profile": "wind"}
 ENGINE = {"type": "generator", "capacity": 6, "cost": 50}

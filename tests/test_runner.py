@@ -6,10 +6,11 @@ import shutil
 import pandas as pd
 import pytest
 from vppsim.core import InputError, SolveError, VppsimError
-from vppsim.experiments import IncompleteResultsWarning, jobs, open_results, run
-from vppsim.experiments.results import TABLES
-from vppsim.experiments.simulation import Simulation
-from vppsim.experiments.store import FolderStore, open_store
+from vppsim.experiments import IncompleteResultsWarning, open_results, run
+from vppsim.experiments.analysis.results import TABLES
+from vppsim.experiments.running import jobs
+from vppsim.experiments.running.simulation import Simulation
+from vppsim.experiments.running.store import FolderStore, open_store
 
 
 @pytest.fixture(scope="module")

@@ -1,8 +1,8 @@
 import pytest
 from vppsim.core import InputError
 from vppsim.experiments import load_scenario
-from vppsim.experiments.loading import bundled, load_variants
-from vppsim.experiments.simulation import prepare
+from vppsim.experiments.running.simulation import prepare
+from vppsim.experiments.scenarios.loading import bundled, load_variants
 
 
 def complaint(*overrides, source="demo"):

@@ -9,7 +9,7 @@ import pytest
 from vppsim.agents.assets import ASSETS
 from vppsim.agents.catalogue import AGENT_SPECS
 from vppsim.agents.strategies import STRATEGIES
-from vppsim.experiments.sweeps import LOADING_KEYS
+from vppsim.experiments.scenarios.sweeps import LOADING_KEYS
 from vppsim.market.products import MARKETS
 
 ROOT = Path(__file__).parents[1]

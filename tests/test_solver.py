@@ -3,13 +3,13 @@ import pytest
 from builders import plan, price_taker
 from pyomo.contrib.solver.solvers.highs import Highs
 from pyomo.environ import Binary
+from vppsim.agents.modelling.trading import Agenda
 from vppsim.agents.strategies.robust import Robust, SingleStage
-from vppsim.agents.trading import Agenda
 from vppsim.core import SolveError
 from vppsim.core.model import Model, total
 from vppsim.core.solver import solve
 from vppsim.experiments import load_scenario
-from vppsim.experiments.planning import first_observation
+from vppsim.experiments.plans.planning import first_observation
 
 
 def knapsack():

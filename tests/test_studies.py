@@ -8,11 +8,11 @@ import pytest
 from builders import price_taker
 from vppsim.core import InputError
 from vppsim.experiments import assess, solve, study
+from vppsim.experiments.analysis.table import Table
 from vppsim.experiments.cli import main
 from vppsim.experiments.studies import STUDIES
 from vppsim.experiments.studies.base import Section, Study
 from vppsim.experiments.studies.figures import figure, line
-from vppsim.experiments.table import Table
 
 NAME = "=1+1</script><i>é[/x]"
 

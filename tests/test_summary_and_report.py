@@ -7,10 +7,10 @@ import re
 import pandas as pd
 import pyarrow as pa
 import pytest
-from vppsim.agents.records import SCHEMAS
+from vppsim.agents.exchange.records import SCHEMAS
 from vppsim.core import InputError
 from vppsim.experiments import Results, load_scenario
-from vppsim.experiments.results import part_name
+from vppsim.experiments.analysis.results import part_name
 from vppsim.experiments.terminal import print_summary
 
 TIMES = pd.date_range("2020-06-01", periods=2, freq="30min", tz="UTC")

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import column, plan, price_taker, simulate
-from vppsim.agents.gate_model import GateModel, Outlook
-from vppsim.agents.trading import Agenda, imbalance_terms
+from vppsim.agents.modelling.gate_model import GateModel, Outlook
+from vppsim.agents.modelling.trading import Agenda, imbalance_terms
 from vppsim.core import InputError
 from vppsim.core.model import total
 from vppsim.core.solver import solve as solve_model
 from vppsim.experiments import load_scenario, solve
-from vppsim.experiments.planning import first_observation
+from vppsim.experiments.plans.planning import first_observation
 
 HVAC = {
     "type": "building",

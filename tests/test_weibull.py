@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from vppsim.experiments.weibull import fit
+from vppsim.experiments.plans.weibull import fit
 
 LEVELS = (np.arange(10_000) + 0.5) / 10_000
 

@@ -4,7 +4,7 @@ import shutil
 import subprocess
 
 import pandas as pd
-from vppsim.experiments.results import TABLES
+from vppsim.experiments.analysis.results import TABLES
 
 
 def tiny(**keys):

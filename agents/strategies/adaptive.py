@@ -15,12 +15,12 @@ from ...core.solver import Solution, SolveRecord, problem_of, solve_problem
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.products import Market
 from ...network import Feeder
-from ..contingency import Contingency, Outages
-from ..gate_model import GateModel
+from ..modelling.contingency import Contingency, Outages
+from ..modelling.gate_model import GateModel
+from ..modelling.trading import Agenda, lots_of
+from ..modelling.uncertainty_set import FLEXIBILITY, Deviation, Exposed, UncertaintySet
 from ..observation import Observation
 from ..portfolio import Portfolio
-from ..trading import Agenda, lots_of
-from ..uncertainty_set import FLEXIBILITY, Deviation, Exposed, UncertaintySet
 from .base import Plan
 from .planner import Optimiser
 

@@ -13,10 +13,10 @@ from ...core.model import kept
 from ...core.solver import solve
 from ...core.spec import Mistake, NonNegative, Source
 from ...market.products import Market
+from ..modelling.trading import Agenda, imbalance_terms, lots_of
 from ..observation import Observation, first_of
 from ..plan import Plan
 from ..portfolio import Conditions, Portfolio
-from ..trading import Agenda, imbalance_terms, lots_of
 from .levels import Demand, Level, Levels, per_product, within
 from .linked_schedules import BALANCING, WAYS, LinkedSchedules, Prospects, Shape
 from .planner import Optimiser

@@ -14,10 +14,10 @@ from ...core.errors import SolveError
 from ...core.model import Vector, kept, total
 from ...core.solver import Solution, solve
 from ...core.spec import NonNegative
+from ..modelling.trading import Agenda, lots_of
 from ..observation import Observation, first_of
 from ..plan import Plan
 from ..portfolio import Portfolio
-from ..trading import Agenda, lots_of
 from .robust import Banded, Deterministic, SingleStage
 
 _MOST_STEPS = 30

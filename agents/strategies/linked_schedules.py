@@ -10,12 +10,12 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.model import Model, Scope, Vector, total, vector
 from ..assets.base import UNSERVED
-from ..case import Case, Reserve, commit
-from ..gate_model import GateModel, Outlook
-from ..imbalance import Deviation
+from ..modelling.case import Case, Reserve, commit
+from ..modelling.gate_model import GateModel, Outlook
+from ..modelling.imbalance import Deviation
+from ..modelling.trading import Agenda, lots_of
 from ..observation import Observation
 from ..portfolio import Conditions, Portfolio
-from ..trading import Agenda, lots_of
 from .levels import Demand, PricedOffer
 
 BALANCING = "balancing"

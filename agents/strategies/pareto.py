@@ -11,10 +11,10 @@ from ...core.arrays import Array
 from ...core.model import kept, total
 from ...core.solver import Solution, solve
 from ...core.spec import NonNegative
-from ..emission_cap import EmissionCap, excess_penalty
+from ..modelling.emission_cap import EmissionCap, excess_penalty
+from ..modelling.trading import Agenda
 from ..observation import Observation
 from ..plan import Plan
-from ..trading import Agenda
 from .robust import Banded, Deterministic, SingleStage
 
 _AUGMENTATION = 1e-3

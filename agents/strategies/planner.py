@@ -11,8 +11,8 @@ from pydantic import Field
 from ...core.errors import SolveError
 from ...core.solver import SolveRecord
 from ...market.orders import Order
+from ..modelling.trading import TRADED, markets_by_product
 from ..observation import Observation
-from ..trading import TRADED, markets_by_product
 from .base import Decision, Plan, Strategy
 from .block_orders import split_blocks
 from .pricing import orders_for

@@ -9,11 +9,11 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.model import kept, total
 from ...core.solver import solve
+from ..exchange.price_board import clock_slots
 from ..forecast import Forecast
+from ..modelling.trading import Agenda
 from ..observation import Observation
 from ..plan import Plan
-from ..price_board import clock_slots
-from ..trading import Agenda
 from .base import Decision
 from .robust import Banded, Deterministic, SingleStage
 

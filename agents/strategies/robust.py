@@ -16,10 +16,10 @@ from ...core.solver import solve
 from ...core.spec import Mistake, NonNegative
 from ...market.products import Lot, Market
 from ..forecast import Forecast
-from ..gate_model import GateModel, Outlook
+from ..modelling.gate_model import GateModel, Outlook
+from ..modelling.trading import Agenda, imbalance_terms, lots_of
 from ..observation import Observation, Stressed
 from ..portfolio import Portfolio
-from ..trading import Agenda, imbalance_terms, lots_of
 from .base import Plan
 from .planner import Optimiser
 

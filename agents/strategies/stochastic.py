@@ -14,11 +14,11 @@ from ...core.errors import InputError
 from ...core.model import Vector, kept
 from ...core.solver import Solution, solve
 from ...core.spec import NonNegative, Share
-from ..gate_model import Outlook
+from ..modelling.gate_model import Outlook
+from ..modelling.scenario_tree import Branches, Leaf, grow, intraday_after
+from ..modelling.trading import Agenda, imbalance_terms, lots_of
 from ..observation import Observation
 from ..plan import Curve, Plan
-from ..scenario_tree import Branches, Leaf, grow, intraday_after
-from ..trading import Agenda, imbalance_terms, lots_of
 from .planner import Optimiser
 from .tree_model import ENERGY, REGRET_SCALE, Future, Path, Shape, TreeModel, curve_price, yardstick
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.model import Model, Scope, Vector, total
-from ..case import commit
-from ..gate_model import GateModel, Outlook
-from ..imbalance import Deviation
+from ..modelling.case import commit
+from ..modelling.gate_model import GateModel, Outlook
+from ..modelling.imbalance import Deviation
+from ..modelling.scenario_tree import intraday_after
+from ..modelling.trading import Agenda, lots_of
 from ..portfolio import Portfolio
-from ..scenario_tree import intraday_after
-from ..trading import Agenda, lots_of
 
 ENERGY = ("energy", "none")
 REGRET_SCALE = 1e4

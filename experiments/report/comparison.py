@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..comparison import Comparison
-from ..outcome_tables import MOST_VARIANTS, headline, is_clear, principal, title
-from ..outcomes import KEY
+from ..analysis.comparison import Comparison
+from ..analysis.outcome_tables import MOST_VARIANTS, headline, is_clear, principal, title
+from ..analysis.outcomes import KEY
 from .charts import BLUE, GREY, Chart, as_text, axis, by_name, rounded
 
 _MOST_FURTHER = 60

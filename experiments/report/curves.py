@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..display import market_label, price_unit
-from ..measured import Measured
+from ..analysis.display import market_label, price_unit
+from ..analysis.measured import Measured
 from .charts import as_text, rounded
 
 MOST_STEPS = 48

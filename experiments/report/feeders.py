@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..display import number
-from ..measured import Measured
+from ..analysis.display import number
+from ..analysis.measured import Measured
 from .charts import BLUE, INK, ORANGE, RED, Chart, band, merged, over_time, steps
 
 _NEAR_LIMIT = 0.8

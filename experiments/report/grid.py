@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..display import TextTable, number
-from ..measured import Measured
+from ..analysis.display import TextTable, number
+from ..analysis.measured import Measured
 from .charts import COLOURS, GREY, Chart, band, over_time, steps
 
 MOST_LINES = 6

@@ -9,11 +9,11 @@ import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...core.errors import InputError, suggest
-from .. import display, outcome_tables
-from ..comparison import compare_or_explain
-from ..display import TextTable
-from ..results import Results
-from ..store import write_atomically
+from ..analysis import display, outcome_tables
+from ..analysis.comparison import compare_or_explain
+from ..analysis.display import TextTable
+from ..analysis.results import Results
+from ..running.store import write_atomically
 from . import charts
 from .comparison import interval_charts
 from .variant import detail

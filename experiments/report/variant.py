@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import display
-from ..display import count, market_label, price_unit
-from ..measured import Measured, each_replication
-from ..outcome_tables import headline, mean_table
-from ..outcomes import ALL_VPPS, groups
-from ..results import Results
-from ..summary import Summary
+from ..analysis import display
+from ..analysis.display import count, market_label, price_unit
+from ..analysis.measured import Measured, each_replication
+from ..analysis.outcome_tables import headline, mean_table
+from ..analysis.outcomes import ALL_VPPS, groups
+from ..analysis.results import Results
+from ..analysis.summary import Summary
 from . import charts
 from .charts import BLUE, COLOURS, INK, RED, Chart, band, over_time, steps
 from .curves import curves

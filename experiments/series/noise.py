@@ -33,7 +33,7 @@ class Noise:
         # The draws stand at the middle of each hour.
         before = np.floor(hours - 0.5).astype(int)
         days = range((before.min() - memory) // 24, (before.max() + 1) // 24 + 1)
-        draws = np.concatenate([self._draws(source, day) for day in days])
+        draws = np.concatenate([self.draws(source, day) for day in days])
         hourly = np.zeros(len(draws) - memory)
         for lag, weight in enumerate(weights):
             hourly += weight * draws[memory - lag : len(draws) - lag]
@@ -49,7 +49,7 @@ class Noise:
             values += math.sqrt(share) * self.normal(shared, hours, persistence)
         return values
 
-    def _draws(self, source: str, day: int) -> Array:
+    def draws(self, source: str, day: int) -> Array:
         date = _EPOCH + dt.timedelta(days=day)
         return stream(self.seed, self.replication, source, date).standard_normal(24)
 

@@ -1,5 +1,6 @@
 """The scenario keys of a series."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -98,6 +99,17 @@ class Series(Reading):
         default=None, description="Random departure of the actual from the base"
     )
     about: str = Field(default="", description="What the series is and where to get it")
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """`min` and `max`, and for a generated share also its 0 and 1 after scaling."""
+        ends = [-math.inf, math.inf]
+        if self.distribution or self.synthetic not in (None, "temperature"):
+            ends = sorted((self.offset, self.offset + self.scale))
+        least = -math.inf if self.min is None else self.min
+        most = math.inf if self.max is None else self.max
+        low, high = (min(max(end, least), most) for end in ends)
+        return low, high
 
     @property
     def is_synthetic(self) -> bool:

@@ -82,20 +82,8 @@ class _Track:
             keys["spread"] *= abs(self.spec.scale)
         return keys | (self.spec.error or Error()).model_dump(exclude_none=True)
 
-    @cached_property
-    def _limits(self) -> tuple[float, float]:
-        spec, natural = self.spec, (-np.inf, np.inf)
-        if spec.synthetic not in (None, "temperature"):
-            natural = sorted((spec.offset, spec.offset + spec.scale))
-        stated = (
-            -np.inf if spec.min is None else spec.min,
-            np.inf if spec.max is None else spec.max,
-        )
-        low, high = np.clip(natural, *stated)
-        return low, high
-
     def _limited(self, values: Array) -> Array:
-        return read_only(np.clip(values, *self._limits))
+        return read_only(np.clip(values, *self.spec.limits))
 
     def _scores(self, hours: Array) -> Array:
         """The standard normal process behind the error."""
@@ -106,7 +94,7 @@ class _Track:
     def _with_past(self, rows: Array, outlook: Outlook) -> Array:
         """Rows within the limits, and equal to the actual in the periods that are over."""
         past = self.actual[outlook.day.start : outlook.known]
-        rows = np.clip(rows, *self._limits)
+        rows = np.clip(rows, *self.spec.limits)
         rows[:, : len(past)] = past
         return rows
 

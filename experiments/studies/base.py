@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...core.spec import Spec
-from ..loading import load_scenario
-from ..scenario import Scenario
-from ..table import Table
+from ..analysis.table import Table
+from ..scenarios.loading import load_scenario
+from ..scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

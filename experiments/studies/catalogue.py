@@ -12,11 +12,11 @@ from pydantic import ValidationError
 from ...agents.vpp import VppSpec
 from ...core.errors import InputError, suggest
 from ...core.spec import Spec
-from ..loading import ScenarioSource, load_scenario
-from ..overrides import Overrides, as_changes
-from ..runner import PACKAGES
-from ..scenario import Scenario
-from ..simulation import prepare
+from ..running.runner import PACKAGES
+from ..running.simulation import prepare
+from ..scenarios.loading import ScenarioSource, load_scenario
+from ..scenarios.overrides import Overrides, as_changes
+from ..scenarios.scenario import Scenario
 from . import igdt, mevpp, p_robust, pareto, rvpp, tvpp
 from .base import Setup, Study
 from .findings import FORMAT, Findings, check_folder

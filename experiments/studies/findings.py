@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...core.arrays import for_json
 from ...core.errors import InputError
 from .. import terminal
-from ..display import describe_synthetic
-from ..planning import _plain
+from ..analysis.display import describe_synthetic
+from ..analysis.results import REPORT
+from ..analysis.table import Table
 from ..report.charts import Chart
 from ..report.page import render
-from ..results import REPORT
-from ..store import write_atomically
-from ..table import Table
+from ..running.store import write_atomically
 from .base import Section
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class Findings:
         about = {key: self.manifest[key] for key in ("study", "settings", "synthetic_series")}
         about |= {"scenario": self.manifest["scenario"]["name"], "agent": self.manifest["agent"]}
         tables = {name: table.as_records() for name, table in self._tables.items()}
-        return _plain(about | {"sentences": self.sentences, "tables": tables})
+        return for_json(about | {"sentences": self.sentences, "tables": tables})
 
     def print(self) -> None:
         terminal.say(self.manifest["title"], "bold")

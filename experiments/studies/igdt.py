@@ -13,10 +13,10 @@ from ...agents.plan import Plan
 from ...agents.strategies.igdt import IgdtOpportunity, IgdtRobust
 from ...agents.strategies.planner import Optimiser
 from ...core.spec import NonNegative, Spec
-from ..display import number
-from ..planning import first_observation
+from ..analysis.display import number
+from ..analysis.table import Table
+from ..plans.planning import first_observation
 from ..report.charts import BLUE, COLOURS, GREEN
-from ..table import Table
 from .base import Section, Setup, Study
 from .figures import figure, line
 

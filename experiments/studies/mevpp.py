@@ -15,10 +15,10 @@ from ...agents.strategies.linked_schedules import BALANCING, WAYS
 from ...core.errors import InputError
 from ...core.spec import NonNegative, Spec
 from ...market.products import CapacityContract
-from ..display import number
-from ..planning import first_observation
+from ..analysis.display import number
+from ..analysis.table import Table
+from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, ORANGE
-from ..table import Table
 from .base import Section, Setup, Study
 from .figures import figure, line
 

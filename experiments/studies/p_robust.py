@@ -11,10 +11,10 @@ from ...agents.observation import Observation
 from ...agents.plan import Plan
 from ...agents.strategies.stochastic import OnTree, PRobust, RegretProblem
 from ...core.spec import Spec
-from ..display import count, number
-from ..planning import first_observation
+from ..analysis.display import count, number
+from ..analysis.table import Table
+from ..plans.planning import first_observation
 from ..report.charts import BLUE, COLOURS, GREEN, RED
-from ..table import Table
 from .base import Section, Setup, Study
 from .figures import figure, line
 

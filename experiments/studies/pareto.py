@@ -8,10 +8,10 @@ from pydantic import Field
 from ...agents.strategies.pareto import Pareto, memberships
 from ...agents.strategies.planner import Optimiser
 from ...core.spec import Spec
-from ..display import number
-from ..planning import first_observation
+from ..analysis.display import number
+from ..analysis.table import Table
+from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, INK, ORANGE
-from ..table import Table
 from .base import Section, Setup, Study
 from .figures import figure, line
 

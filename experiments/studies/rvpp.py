@@ -8,17 +8,17 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
+from ...agents.modelling.trading import lots_of
 from ...agents.observation import Observation
 from ...agents.strategies.base import Plan
 from ...agents.strategies.robust import Robust, Symmetric
-from ...agents.trading import lots_of
 from ...core.spec import NonNegative, Spec
-from ..assessment import MONEY, Bids, evaluate, goodness_table
-from ..display import count, number
-from ..draws import Draws, draw
-from ..planning import first_observation
+from ..analysis.display import count, number
+from ..analysis.table import Table
+from ..plans.assessment import MONEY, Bids, evaluate, goodness_table
+from ..plans.draws import Draws, draw
+from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, ORANGE, RED
-from ..table import Table
 from .base import Section, Setup, Study
 from .figures import figure, histogram, line
 

@@ -10,19 +10,19 @@ import pandas as pd
 from pydantic import Field
 
 from ...agents.assets.base import Asset
-from ...agents.contingency import Contingency
+from ...agents.modelling.contingency import Contingency
+from ...agents.modelling.trading import lots_of
+from ...agents.modelling.uncertainty_set import FULL_BUDGET
 from ...agents.observation import Observation
 from ...agents.strategies.adaptive import Adaptive, Static
 from ...agents.strategies.base import Plan
-from ...agents.trading import lots_of
-from ...agents.uncertainty_set import FULL_BUDGET
 from ...core.errors import InputError
 from ...core.spec import Spec
-from ..display import number
-from ..loading import load_scenario
-from ..planning import first_observation
+from ..analysis.display import number
+from ..analysis.table import Table
+from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, ORANGE
-from ..table import Table
+from ..scenarios.loading import load_scenario
 from .base import Section, Setup, Study
 from .figures import figure, line
 

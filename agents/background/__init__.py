@@ -1,0 +1,1 @@
+"""The rest of the system, which follows rules."""

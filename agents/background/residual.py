@@ -1,0 +1,125 @@
+"""The rest of the system as a curve through given prices."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Array
+from ...core.errors import suggest
+from ...core.spec import Mistake, NonNegative, Positive, SeriesName, Source, Spec
+from ...market.orders import Book, Direction
+from ...market.products import Market, ReserveMarket
+from ..observation import first_of
+from ..participant import AgentSpec, Background, Call, Moment, Output, Participant
+
+_STEPS = 40
+_SPARE = 0.001
+"""MW beyond the need, so that rounding never leaves the operator short."""
+
+
+class Curve(Spec):
+    price: Source | None = Field(
+        default=None,
+        description="The price if nobody else trades; intraday, by default the day-ahead one",
+    )
+    down_price: Source | None = Field(default=None, description="Of down reserve; by default price")
+    slope: NonNegative = Field(default=0, description="Fall in price per MW that the others sell")
+    depth: Positive | None = Field(
+        default=None, description="MW it trades each way; by default twice what all others could"
+    )
+
+
+class ResidualSpec(AgentSpec):
+    """Trades along a curve through a price series. At slope 0 the VPPs are price takers."""
+
+    type: str = "residual"
+    curves: dict[str, Curve] = Field(min_length=1, description="A curve per market, by its name")
+    net_demand: dict[SeriesName, float] = Field(
+        default={}, description="Its own demand: MW per unit of each series, negative for output"
+    )
+
+    def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
+        found: list[Mistake] = []
+        for name, curve in self.curves.items():
+            if name not in markets:
+                found.append(
+                    (("curves", name), f"no market has this name. {suggest(name, markets)}")
+                )
+            elif curve.price is None and not _is_intraday(name, markets):
+                found.append(
+                    (("curves", name, "price"), "missing. Only intraday curves can do without.")
+                )
+        return found
+
+    def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
+        only_gas = all(name in markets and markets[name].type == "gas" for name in self.curves)
+        unplaced = only_gas and not self.net_demand and self.bus is None
+        return [] if unplaced else super().locations(markets)
+
+
+def _is_intraday(name: str, markets: Mapping[str, Market]) -> bool:
+    return markets[name].type == "energy" and name != first_of("energy", markets)
+
+
+class Residual(Background):
+    """It stands for everybody else, whose orders make the price: so it reads the actual series."""
+
+    spec_class = ResidualSpec
+    spec: ResidualSpec
+
+    def orders(self, at: Moment, market: str) -> Book:
+        curve, rules = self.spec.curves.get(market), at.markets[market]
+        if curve is None:
+            return Book.of([])
+        # Steps widen away from the given price, so that small and large VPPs both feel the slope.
+        count = _STEPS if curve.slope else 1
+        edges = (curve.depth or self._depth(rules)) * np.linspace(0, 1, count + 1)[:, None] ** 2
+        move = curve.slope * (edges[1:] + edges[:-1]) / 2
+        move[0] = 0
+
+        def steps(side: str, price: Array, quantity: Array, way: Direction = "none") -> Book:
+            limited = rules.averaged(at.day, price)
+            # The step at the given price is left as it is, to be refused if it is out of range.
+            limited[1:] = limited[1:].clip(rules.price_floor, rules.price_cap)
+            return Book.steps(side, limited, quantity * rules.opens(at.day), way)  # pyright: ignore
+
+        price = self._intraday_price(at, curve) if curve.price is None else at.actual(curve.price)
+        lower = price if curve.down_price is None else at.actual(curve.down_price)
+        if not isinstance(rules, ReserveMarket):
+            width, (up, down) = np.diff(edges, axis=0), (rules.directions * 2)[:2]
+            buying = steps("buy", (lower if down == "down" else price) - move, width, down)
+            return Book.join([steps("sell", price + move, width, up), buying])
+        # The operator's need is met at the given price; what others sell displaces the top steps.
+        edges[-1], books = np.inf, []
+        for way, given in zip(rules.directions, (price, lower), strict=True):
+            need = rules.averaged(at.day, at.actual(getattr(rules, way)))
+            width = np.diff(np.minimum(edges, need), axis=0)
+            width[0] += (need > 0) * _SPARE
+            books.append(steps("sell", given - move, width, way))
+        return Book.join(books)
+
+    def deliver(self, at: Moment, call: Call) -> Output:
+        expected = at.as_last_traded(self._expected)
+        demand = sum(mw * at.actual(name) for name, mw in self.spec.net_demand.items())
+        power = self.position(at.day).energy + call.power - (demand - expected)
+        return Output(power, -self.position(at.day).gas, 0 * power)
+
+    def _intraday_price(self, at: Moment, curve: Curve) -> Array:
+        """The day-ahead price, moved along the curve by its news and its trades since."""
+        assert at.board.reference is not None
+        position, day_ahead = self.position(at.day), at.board.reference
+        rules = at.markets[day_ahead[0]]
+        news = self._expected(at) - self._expected(at.at_gate(rules))
+        sold_since = position.energy - position.awards[day_ahead]
+        price = at.price(day_ahead).median + curve.slope * (news + sold_since)
+        return price.round(6).clip(rules.price_floor, rules.price_cap)
+
+    def _expected(self, at: Moment) -> Array:
+        demands = (mw * at.forecast(name).median for name, mw in self.spec.net_demand.items())
+        return sum(demands, np.zeros(at.day.periods))
+
+    def _depth(self, rules: Market) -> float:
+        carrier = "gas" if rules.type == "gas" else "electricity"
+        traders = (agent for agent in self.model.agents if isinstance(agent, Participant))
+        return max(2 * sum(agent.spec.span(carrier) for agent in traders), 1.0)

@@ -1,0 +1,1 @@
+"""The market operator: auctions, published prices, settlement and the record."""

@@ -1,0 +1,76 @@
+"""Keeps account of the grid's capacity from one energy auction to the next."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.time import Day
+from ...market.case_dispatch import flow_columns, price_columns
+from ...market.clearing import Outcome
+from ...market.ledger import OPERATOR, TRANSMISSION
+from ...market.locational import GridOutcome, clear_on_grid
+from ...market.orders import Book
+from ...network.grid import Grid, Transmission
+from ..participant import Moment
+from .records import Records
+
+CONGESTION_RENT = "congestion rent"
+
+
+class GridOperator:
+    def __init__(self, spec: Grid) -> None:
+        self.grid, self._limits = Transmission.of(spec), spec.limits
+        self.place = {bus: index for index, bus in enumerate(self.grid.buses)}
+        self._scheduled: dict[Day, Array] = {}
+        """The earlier auctions' flows, by period and branch."""
+
+    def trial(self, at: Moment, market: str, book: Book, buses: Array) -> GridOutcome:
+        """An auction that is neither recorded nor given any capacity."""
+        return self._clear(at, market, book, buses, self._room(at, market), None)
+
+    def clear(
+        self, at: Moment, market: str, book: Book, buses: Array, curves: Array, records: Records
+    ) -> tuple[Outcome, dict[str, Array]]:
+        """Clear within the capacity that is left, and book the rent. Also gives the bus prices."""
+        day, rules, room = at.day, at.markets[market], self._room(at, market)
+        cleared = self._clear(at, market, book, buses, room, curves)
+        total = self._scheduled.get(day, 0) + cleared.flows[rules.product_start(day)]
+        self._scheduled[day] = total
+        records.pay(day, market, TRANSMISSION, CONGESTION_RENT, cleared.rents.sum(1), OPERATOR)
+        if records.enabled:
+            flows = flow_columns(self.grid, room, cleared) | {"total_flow": total.ravel()}
+            tables = {"bus_prices": price_columns(self.grid, cleared), "flows": flows}
+            for table, columns in tables.items():
+                width = len(next(iter(columns.values()))) // day.periods
+                traded = rules.opens(day).repeat(width)
+                columns = columns | {"time": day.times.repeat(width)}
+                records.add(table, market=market, **{k: v[traded] for k, v in columns.items()})
+        return cleared.outcome, dict(zip(self.grid.buses, cleared.prices.T, strict=True))
+
+    def close(self, day: Day) -> None:
+        self._scheduled.pop(day, None)
+
+    def _clear(
+        self,
+        at: Moment,
+        market: str,
+        book: Book,
+        buses: Array,
+        room: tuple[Array, Array],
+        curves: Array | None,
+    ) -> GridOutcome:
+        rules, bus = at.markets[market], np.array([self.place[name] for name in buses], int)
+        return clear_on_grid(book, bus, self.grid, room, rules.hours, rules.price_choice, curves)
+
+    def _room(self, at: Moment, market: str) -> tuple[Array, Array]:
+        """Forward and reverse MW left. A product gets the least of any of its periods."""
+        day, used = at.day, self._scheduled.get(at.day, 0)
+        # The operator sets the limits, so it knows the actual series.
+        ways = zip(*self._limits, strict=True)
+        forward, reverse = (np.column_stack([at.actual(limit) for limit in way]) for way in ways)
+        length = at.markets[market].minutes // day.minutes
+
+        def least(room: Array) -> Array:
+            by_product = room.reshape(-1, length, room.shape[1]).min(1)
+            return by_product.round(9).clip(0).repeat(length, 0)
+
+        return least(forward - used), least(reverse + used)

@@ -1,0 +1,93 @@
+"""A public estimate of the day-ahead price, from the fleets' costs and tomorrow's forecasts."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.time import Day
+from ...market.orders import Book, Side
+from ..background.fleet import Demand, Fleet
+from ..background.replay import Replay
+from ..background.residual import Residual
+from ..participant import Moment, Participant
+from ..vpp import Vpp
+from .grid_operator import GridOperator
+from .price_board import clock_slots
+
+
+class MeritOrder:
+    """Ties price forecasts to the weather.
+
+    Without it pay-as-bid prices would only repeat themselves: each day's asks would follow the
+    prices that the asks of the days before had set.
+    """
+
+    def __init__(self, history_days: int) -> None:
+        self._vpp_sales: deque[dict[str | None, Array]] = deque(maxlen=history_days)
+
+    def estimate(self, at: Moment, market: str, traders: Sequence[Participant]) -> Array | None:
+        """The cost of the last unit needed, once the VPPs have sold what they usually do."""
+        stacks = [agent.expected_stack(at) for agent in traders if isinstance(agent, Fleet)]
+        loads = [agent.expected(at) for agent in traders if isinstance(agent, Demand)]
+        curves = (agent.spec.curves for agent in traders if isinstance(agent, Residual))
+        if not stacks or not loads or any(market in named for named in curves):
+            return None
+        if any(
+            isinstance(a, Replay) and a.spec.market_among(at.markets) == market for a in traders
+        ):
+            return None
+        need = np.sum(loads, axis=0) - sum(self._usual_sales(at.day).values())
+        cost, available = (np.vstack(part) for part in zip(*stacks, strict=True))
+        order = np.argsort(cost, axis=0, kind="stable")
+        supplied = np.take_along_axis(available, order, 0).cumsum(0)
+        last = (supplied < need).sum(0).clip(max=len(cost) - 1)
+        return np.take_along_axis(cost, order, 0)[last, np.arange(len(need))]
+
+    def by_bus(
+        self,
+        at: Moment,
+        market: str,
+        traders: Sequence[Participant],
+        grid: GridOperator,
+        estimate: Array,
+    ) -> dict[str, Array]:
+        """The system's estimate, but each bus's price where the grid would be congested."""
+        rules, books = at.markets[market], []
+
+        def add(bus: str | None, side: Side, price: Array | float, power: Array) -> None:
+            price, power = (rules.averaged(at.day, x + 0 * power) for x in (price, power))
+            books.append((bus, Book.steps(side, price, power * rules.opens(at.day))))
+
+        for agent in traders:
+            if isinstance(agent, Fleet):
+                add(agent.spec.bus, "sell", *agent.expected_stack(at))
+            elif isinstance(agent, Demand):
+                value = rules.price_cap if agent.spec.value is None else agent.spec.value
+                add(agent.spec.bus, "buy", value, agent.expected(at))
+        for bus, sold in self._usual_sales(at.day).items():
+            # Like the weather's output, these give way at a price of 0; purchases at any price.
+            add(bus, "sell", 0.0, sold)
+            add(bus, "buy", rules.price_cap, -sold)
+        buses = np.repeat([bus for bus, _ in books], [len(book) for _, book in books])
+        cleared = grid.trial(at, market, Book.join(book for _, book in books), buses)
+        parted = cleared.congested[:, None] & np.isfinite(cleared.prices)
+        prices = np.where(parted, cleared.prices, estimate[:, None])[rules.product_start(at.day)]
+        return dict(zip(grid.grid.buses, prices.T, strict=True))
+
+    def learn(self, day: Day, traders: Sequence[Participant]) -> None:
+        """Note what the VPPs at each bus have just sold."""
+        sales: dict[str | None, Array] = {}
+        for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
+            sales[vpp.spec.bus] = sales.get(vpp.spec.bus, 0) + vpp.position(day).energy
+        for bus, sold in sales.items():
+            sales[bus] = np.full(24 * 60 // day.minutes, sold.mean())
+            sales[bus][clock_slots(day)] = sold
+        if sales:
+            self._vpp_sales.append(sales)
+
+    def _usual_sales(self, day: Day) -> dict[str | None, Array]:
+        past, slots = self._vpp_sales, clock_slots(day)
+        buses = past[-1] if past else ()
+        return {bus: np.mean([sales[bus] for sales in past], axis=0)[slots] for bus in buses}

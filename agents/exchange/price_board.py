@@ -1,0 +1,151 @@
+"""Published prices, and the forecasts that follow from them."""
+
+import datetime as dt
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, read_only
+from ...core.time import Day
+from ...market.products import SHORTFALL, SURPLUS, Lot, Market
+from ..forecast import Forecast, World
+from ..observation import first_of
+
+ESTIMATE: Lot = ("", "merit order")
+"""Published before the day's first gate, where a fleet sets the price."""
+
+
+def called_share(lot: Lot) -> Lot:
+    """Where the called share of a reserve award is published."""
+    return lot[0], f"{lot[1]} called"
+
+
+class PriceBoard:
+    """Holds only what has been published, so a forecast cannot look ahead."""
+
+    def __init__(
+        self,
+        markets: Mapping[str, Market],
+        world: World,
+        history_days: int,
+        buses: Iterable[str] = (),
+    ) -> None:
+        self._markets, self._world, self._history_days = markets, world, history_days
+        self.lots: list[Lot] = [(n, d) for n, m in markets.items() for d in m.directions]
+        self.lots += [SURPLUS, SHORTFALL]
+        day_ahead = first_of("energy", markets)
+        self.reference: Lot | None = (day_ahead, "none") if day_ahead else None
+        self._published: dict[Lot, dict[Day, Array]] = defaultdict(dict)
+        self.auctions: dict[Lot, deque[Any]] = defaultdict(lambda: deque(maxlen=history_days))
+        """The recent ones: day, book, each order's owner, and outcome."""
+        self._forecasts: dict[tuple[Lot, Day], Forecast] = {}
+        self.local: dict[str | None, PriceBoard] = {bus: _BusBoard(self) for bus in buses}
+        """What agents see at each of these buses of a grid."""
+
+    def publish_locally(self, lot: Lot, day: Day, prices: Mapping[str, Array]) -> None:
+        """Each bus's prices in the energy auction that was kept last."""
+        _, book, owners, outcome = self.auctions[lot][-1]
+        start = self._markets[lot[0]].product_start(day)
+        for bus, board in self.local.items():
+            own = prices[str(bus)]
+            board.publish(lot, day, own[start])
+            board.auctions[lot].append((day, book, owners, replace(outcome, price=own)))
+
+    def publish(self, lot: Lot, day: Day, prices: Array) -> None:
+        """`prices` is NaN where nothing traded."""
+        days = self._published[lot]
+        days[day] = prices
+        # Two more than a forecast reads: older reference prices anchor the later markets'.
+        while len(days) > self._history_days + 2:
+            del days[next(iter(days))]
+        stale = {lot} if lot not in (self.reference, ESTIMATE) else set(self.lots)
+        self._forecasts = {k: v for k, v in self._forecasts.items() if k[0] not in stale}
+
+    def has_history(self, lot: Lot) -> bool:
+        return any(np.isfinite(prices).any() for prices in self._published[lot].values())
+
+    def usual(self, lot: Lot, day: Day) -> Array:
+        """The recent mean by time of day; 0 if nothing has been published."""
+        return read_only(_fill(self._rows(lot, self._past(lot, day), day), 0.0).mean(0))
+
+    def forecast(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
+        """Certain wherever the price is published."""
+        known, market = self._published[lot].get(day), self._markets.get(lot[0])
+        if known is not None and np.isfinite(known).all():
+            return Forecast.certain(known)
+        if market is not None and lot[1] in market.forecast:
+            forecast = self._world.forecast(market.forecast[lot[1]], day, now)  # pyright: ignore
+        else:
+            if (lot, day) not in self._forecasts:
+                age = min(((day.date - past.date).days for past in self._past(lot, day)), default=1)
+                self._forecasts[lot, day] = Forecast.from_samples(self._samples(lot, day, now), age)
+            forecast = self._forecasts[lot, day]
+        if known is None:
+            return forecast
+        return Forecast.certain(np.where(np.isnan(known), forecast.median, known))
+
+    def _samples(self, lot: Lot, day: Day, now: dt.datetime) -> Array:
+        """Recent days by the local clock.
+
+        The day-ahead price moves with the merit order, and later energy prices move with it.
+        """
+        market, reference = self._markets.get(lot[0]), self.reference
+        past = self._past(lot, day)
+        rows = self._rows(lot, past, day)
+        if lot == reference and day in self._published[ESTIMATE]:
+            return self._published[ESTIMATE][day] + _fill(rows - self._rows(ESTIMATE, past, day), 0)
+        follows = lot != reference and (market is None or market.type in ("energy", "balancing"))
+        if follows and reference is not None:
+            spreads = rows - self._rows(reference, past, day)
+            return self.forecast(reference, day, now).median + _fill(spreads, 0.0)
+        return _fill(rows, market.initial_price if market else 0.0)
+
+    def _past(self, lot: Lot, day: Day) -> list[Day]:
+        return [other for other in self._published[lot] if other != day][-self._history_days :]
+
+    def _rows(self, lot: Lot, past: list[Day], day: Day) -> Array:
+        rows = np.full((max(len(past), 1), 24 * 60 // day.minutes), np.nan)
+        for row, other in zip(rows, past, strict=False):
+            row[clock_slots(other)] = self._published[lot].get(other, np.nan)
+        return rows[:, clock_slots(day)]
+
+
+class _BusBoard(PriceBoard):
+    """Energy and imbalance have this bus's prices; everything else has the system's."""
+
+    def __init__(self, system: PriceBoard) -> None:
+        super().__init__(system._markets, system._world, system._history_days)
+        self._system = system
+        energy = [(name, "none") for name, m in self._markets.items() if m.type == "energy"]
+        self._own = {*energy, SURPLUS, SHORTFALL}
+        self.auctions |= {lot: system.auctions[lot] for lot in self.lots if lot not in self._own}
+
+    def has_history(self, lot: Lot) -> bool:
+        return super().has_history(lot) if lot in self._own else self._system.has_history(lot)
+
+    def usual(self, lot: Lot, day: Day) -> Array:
+        return super().usual(lot, day) if lot in self._own else self._system.usual(lot, day)
+
+    def forecast(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
+        if lot in self._own:
+            return super().forecast(lot, day, now)
+        return self._system.forecast(lot, day, now)
+
+
+def clock_slots(day: Day) -> Array:
+    """Each period's place in a day of 24 hours."""
+    return (day.clock / day.hours).round().astype(int)
+
+
+def _fill(rows: Array, default: float) -> Array:
+    """A missing price becomes that time of day's mean, or else the mean of all."""
+    known = np.isfinite(rows)
+    if known.all():
+        return rows
+    overall = rows[known].mean() if known.any() else default
+    count = known.sum(0)
+    usual = np.where(count > 0, np.nansum(rows, 0) / count.clip(1), overall)
+    return np.where(known, rows, usual)

@@ -1,0 +1,93 @@
+"""The rows of the result tables, gathered as columns."""
+
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...core.arrays import Array
+from ...core.solver import SolveRecord
+from ...core.time import Day
+from ...market.ledger import transfer
+
+_COLUMNS = {
+    "prices": "market direction time price average_price volume unserved",
+    "orders": "market direction time agent side price quantity accepted refused bus "
+    "block parent group min_ratio block_status",
+    "dispatch": "time agent asset carrier power",
+    "ledger": "time market agent item amount counterparty",
+    "solves": "agent market day status objective bound seconds",
+    "positions": "time agent energy reserve_up reserve_down called delivered imbalance gas "
+    "emissions bus",
+    "states": "time agent asset quantity value",
+    "network": "time agent bus fed_from voltage linear_voltage flow loading losses violation",
+    "bus_prices": "market time bus price sold bought",
+    "flows": "market time line from_bus to_bus flow limit reverse_limit rent total_flow",
+}
+_TEXT = (
+    "market direction agent side refused asset carrier item counterparty status bus fed_from "
+    "violation line from_bus to_bus block parent group block_status"
+)
+
+
+def _type(table: str, column: str) -> Any:
+    if column in _TEXT.split() or (table, column) == ("states", "quantity"):
+        return pa.string()
+    return {"time": pa.timestamp("us", "UTC"), "day": pa.date32()}.get(column, pa.float64())
+
+
+SCHEMAS = {
+    table: pa.schema([(column, _type(table, column)) for column in columns.split()])
+    for table, columns in _COLUMNS.items()
+}
+
+
+class Records:
+    """Everything added is copied, so later steps cannot alter it."""
+
+    def __init__(self) -> None:
+        self.enabled = True
+        self.earned: dict[Day, Counter[str]] = defaultdict(Counter)
+        """Each agent's balance on the days that are still open."""
+        self._blocks: dict[str, list[tuple[int, dict[str, Any]]]] = {t: [] for t in SCHEMAS}
+
+    def add(self, table: str, **columns: Any) -> None:
+        """Arrays give one row per element; anything else is repeated on each row."""
+        if self.enabled:
+            arrays = {k: v.copy() for k, v in columns.items() if isinstance(v, np.ndarray)}
+            rows = len(next(iter(arrays.values()))) if arrays else 1
+            self._blocks[table].append((rows, columns | arrays))
+
+    def pay(self, day: Day, market: str, agent: str, item: str, amount: Array, other: str) -> None:
+        """`agent` receives `amount` from `other` in each period."""
+        due = amount != 0
+        if due.any():
+            self.earned[day][agent] += amount.sum()
+            for entry in transfer(market, agent, item, amount[due], other):
+                self.add("ledger", time=day.times[due], **vars(entry))
+
+    def solved(self, day: Day, market: str, agent: str, record: SolveRecord | None) -> None:
+        if record is not None:
+            self.add("solves", agent=agent, market=market, day=day.date, **vars(record))
+
+    def drain(self) -> dict[str, pa.Table]:
+        tables = {}
+        for table, schema in SCHEMAS.items():
+            blocks, self._blocks[table] = self._blocks[table], []
+            tables[table] = pa.table([_column(blocks, field) for field in schema], schema=schema)
+        return tables
+
+
+def _column(blocks: list[tuple[int, dict[str, Any]]], field: Any) -> Any:
+    if not blocks:
+        return pa.array([], field.type)
+    kind = {"time": "datetime64[us]", "day": "datetime64[D]"}.get(field.name, float)
+    values, at = (
+        np.empty(sum(n for n, _ in blocks), object if field.type == pa.string() else kind),
+        0,
+    )
+    for rows, columns in blocks:
+        values[at : at + rows] = columns[field.name]
+        at += rows
+    return pa.array(values, field.type, from_pandas=True)

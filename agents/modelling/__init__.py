@@ -1,0 +1,1 @@
+"""The parts from which strategies and delivery build their optimisation models."""

@@ -1,0 +1,235 @@
+"""A portfolio in one case: its assets joined by carrier balances and the network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.model import Scope, Vector, kept, total, vector
+from ...core.solver import Solution
+from ..assets.base import UNSERVED, Carrier, Headroom, State
+from ..portfolio import Conditions, Portfolio
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A solved case, in numbers."""
+
+    export: Array
+    gas: Array
+    """MW burnt."""
+    emissions: Array
+    """Tonnes per period."""
+    cash: dict[str, Array]
+    tracks: dict[str, dict[str, Array]]
+    """Per asset: `power`, and whatever else it tracks."""
+    choices: dict[str, State]
+    next_state: dict[str, State]
+    supply: dict[str, Array] = field(default_factory=dict)
+    """MW exported at each supply point."""
+
+    @property
+    def power(self) -> dict[str, Array]:
+        return {name: tracks["power"] for name, tracks in self.tracks.items()}
+
+
+@dataclass(frozen=True)
+class Reserve:
+    """Change of export that the portfolio can deliver when called, MW."""
+
+    up: Vector
+    down: Vector
+    assets: dict[str, Headroom]
+
+
+def commit(scope: Scope, portfolio: Portfolio) -> dict[str, Any]:
+    """The decisions that several cases share. The scope's data are `Conditions`."""
+    assets = portfolio.assets.items()
+    return {name: asset.commit(scope.child(name, itemgetter(name))) for name, asset in assets}
+
+
+class Case:
+    """The scope's data are `Conditions`."""
+
+    def __init__(
+        self,
+        scope: Scope,
+        portfolio: Portfolio,
+        commitments: Mapping[str, Any] | None = None,
+        expects_calls: bool = False,
+        keeps_margin: bool = True,
+    ) -> None:
+        self.scope, self.portfolio = scope, portfolio
+        self.commitments = commit(scope, portfolio) if commitments is None else commitments
+        self.operations = {
+            name: asset.operate(scope.child(name, itemgetter(name)), self.commitments[name])
+            for name, asset in portfolio.assets.items()
+        }
+        self.power = {name: operation.power for name, operation in self.operations.items()}
+        self.export = self._net("electricity", self.power)
+        self.gas = -self._net("gas", self.power)
+        self.emissions = self._weighted(
+            {name: asset.emission_factor * scope.hours for name, asset in portfolio.assets.items()},
+            self.power,
+        )
+        self.vented = scope.var("vented", high=None if portfolio.uses("heat") else 0)
+        scope.equal("heat balance", self._net("heat", self.power), self.vented)
+        scope.equal("cooling balance", self._net("cooling", self.power), 0)
+        self.supply = self._limit_grid(scope, self.power)
+        extra = {name: point.price_factor - 1 for name, point in portfolio.supply_points.items()}
+        self.premium = self._weighted(extra, self.supply)
+        """MW that earn the day-ahead price on top of the trades. It is not part of `profit`."""
+
+        if keeps_margin and portfolio.reserve_margin:
+            self._keep_margin()
+        if not expects_calls:
+            self.expect_calls({})
+
+        self.cash: dict[str, Vector] = {}
+        lost_load = portfolio.value_of_lost_load * scope.hours
+        for operation in self.operations.values():
+            items = dict(operation.cash)
+            if operation.unserved is not None:
+                items[UNSERVED] = -lost_load * operation.unserved
+            for item, amount in items.items():
+                self.cash[item] = self.cash.get(item, 0) + amount
+        penalty = total(operation.penalty for operation in self.operations.values())
+        if not portfolio.vent_heat:
+            penalty += lost_load * total(self.vented)
+        self.profit = total(map(total, self.cash.values())) - penalty
+        """Before trading."""
+        self.failures = penalty - total(self.cash.get(UNSERVED, ()))
+        """The part of the costs that comes from not doing what should be done."""
+
+    def reserve(self, scope: Scope, activation_minutes: float, exposed: bool = False) -> Reserve:
+        """Add reserve that can be called with heat, cooling and the network's limits still met.
+
+        If `exposed`, the scope's conditions may differ from the schedule's.
+        """
+        portfolio, hours = self.portfolio, self.portfolio.sustain_hours
+        sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
+        rooms = self.headroom(scope, activation_minutes, sustain, exposed)
+        electric = {n: r for n, r in rooms.items() if portfolio.assets[n].carrier == "electricity"}
+        offered = []
+        for direction, sign, share in (
+            ("up", 1, portfolio.reserve_up_share),
+            ("down", -1, portfolio.reserve_down_share),
+        ):
+            part = scope.child(f"{direction} reserve called")
+            change = {name: sign * getattr(room, direction) for name, room in electric.items()}
+            self._follow(part, change, {n: r for n, r in rooms.items() if n not in electric})
+            self._limit_grid(part, {name: self.power[name] + change[name] for name in electric})
+            offered.append(sign * self._net("electricity", change))
+            if share is not None:
+                limit = share * portfolio.generating_capacity
+                scope.at_most(f"reserve_{direction}_share", offered[-1], limit)
+        return Reserve(offered[0], offered[1], electric)
+
+    def headroom(
+        self, scope: Scope, activation_minutes: float, sustain: int, exposed: bool = False
+    ) -> dict[str, Headroom]:
+        """How far each asset could move, taken by itself."""
+        rooms = {}
+        for name, asset in self.portfolio.assets.items():
+            part = scope.child(name, itemgetter(name))
+            up, down = asset.most_reserve(activation_minutes)
+            rooms[name] = Headroom(
+                part.var("up", 0, up), part.var("down", 0, down), sustain, exposed
+            )
+            asset.reserve(part, self.operations[name], rooms[name])
+        return rooms
+
+    def expect_calls(self, power: Mapping[str, Vector]) -> None:
+        """Let stores' levels allow for the net MW that calls will draw from them on average."""
+        for name, operation in self.operations.items():
+            if operation.expected_call is not None:
+                self.scope.equal("expected call", operation.expected_call, power.get(name, 0))
+
+    def read(self, solution: Solution, conditions: Conditions) -> Schedule:
+        tracks, choices, next_state = {}, {}, {}
+        for name, asset in self.portfolio.assets.items():
+            operation = self.operations[name]
+            wanted = {"power": operation.power, "unserved": operation.unserved} | operation.tracks
+            tracks[name] = {key: solution[v] for key, v in wanted.items() if v is not None}
+            choices[name] = asset.choices(tracks[name])
+            next_state[name] = asset.next_state(tracks[name], conditions[name])
+        cash = {item: solution[amount] for item, amount in self.cash.items()}
+        export, gas, emissions = (solution[v] for v in (self.export, self.gas, self.emissions))
+        supply = {name: solution[flow] for name, flow in self.supply.items()}
+        return Schedule(export, gas, emissions, cash, tracks, choices, next_state, supply)
+
+    def _follow(
+        self, scope: Scope, electric: dict[str, Vector], thermal: dict[str, Headroom]
+    ) -> None:
+        """Heat and cooling devices make up for what a call does to their carriers."""
+        change = dict(electric)
+        for name, room in thermal.items():
+            change[name] = scope.var(name, None)
+            scope.at_most(f"{name}: headroom", change[name], room.up)
+            scope.at_most(f"{name}: headroom", -room.down, change[name])
+        scope.equal("cooling balance", self._net("cooling", change), 0)
+        if not self.portfolio.vent_heat:
+            scope.equal("heat balance", self._net("heat", change), 0)
+        elif self.portfolio.uses("heat"):
+            scope.at_most("heat balance", -self.vented, self._net("heat", change))
+
+    def _keep_margin(self) -> None:
+        """Shafiekhani et al. 2022, eq. 23."""
+        short: Any = 0
+        for name, operation in self.operations.items():
+            if operation.margin and self.portfolio.assets[name].carrier == "electricity":
+                spare, output = operation.margin
+                short = short + self.portfolio.reserve_margin * output - spare
+        self.scope.at_most("reserve_margin", short, 0)
+
+    def _limit_grid(self, scope: Scope, power: Mapping[str, Vector]) -> dict[str, Vector]:
+        """Returns the MW exported at each supply point."""
+        portfolio, export = self.portfolio, self._net("electricity", power)
+        if portfolio.export_limit is not None:
+            scope.at_most("export_limit", export, portfolio.export_limit)
+        if portfolio.generating_capacity < portfolio.power_range[1]:
+            scope.at_most("generating capacity", export, portfolio.generating_capacity)
+        if portfolio.import_limit is not None:
+            scope.at_most("import_limit", -portfolio.import_limit, export)
+        supply = {n: scope.var(n, -p.limit, p.limit) for n, p in portfolio.supply_points.items()}
+        if supply:
+            scope.equal("supply points", sum(supply.values()), export)
+        rows = kept(("network", portfolio.fingerprint), lambda: network_rows(portfolio))
+        for name, weights, bound in rows:
+            scope.at_most(name, self._weighted(weights, {**power, **supply}), bound)
+        return supply
+
+    def _net(self, carrier: Carrier, power: Mapping[str, Vector]) -> Vector:
+        assets = self.portfolio.assets
+        return self._weighted({name: assets[name].flows.get(carrier, 0) for name in power}, power)
+
+    def _weighted(self, weights: Mapping[str, float], power: Mapping[str, Vector]) -> Vector:
+        used = [(weight, power[name]) for name, weight in weights.items() if weight]
+        return vector(total(w * p[t] for w, p in used) for t in range(self.scope.periods))
+
+
+def network_rows(portfolio: Portfolio) -> list[tuple[str, dict[str, float], float]]:
+    """The network's limits on the assets and supply points, less those that none could reach."""
+    assets = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
+    if portfolio.network is None or not assets:
+        return []
+    limits = portfolio.network.limits()
+    at = [limits.buses.index(a.bus) if a.bus is not None else 0 for a in assets.values()]
+    reactive = np.tan(np.arccos([asset.power_factor for asset in assets.values()]))
+    points = portfolio.supply_points
+    injected = limits.active[:, at] + limits.reactive[:, at] * reactive
+    exported = limits.active[:, [limits.buses.index(point.bus) for point in points.values()]]
+    weights = np.hstack([injected, -exported]).round(12)
+    ranges = [asset.power_range for asset in assets.values()]
+    low, high = np.transpose(ranges + [(-point.limit, point.limit) for point in points.values()])
+    reachable = np.maximum(weights * low, weights * high).sum(1) > limits.bound
+    rows = []
+    for row in np.flatnonzero(reachable):
+        # In MW of the most influential asset, so that solver tolerances mean the same in all rows.
+        scale = np.abs(weights[row]).max() or 1.0
+        scaled = dict(zip([*assets, *points], (weights[row] / scale).tolist(), strict=True))
+        rows.append((limits.names[row], scaled, float(limits.bound[row] / scale)))
+    return rows

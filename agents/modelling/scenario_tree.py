@@ -1,0 +1,228 @@
+"""A tree of energy price, weather, intraday and imbalance prices, from the forecasts' samples."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import product
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Array
+from ...core.spec import Spec
+from ...market.products import SHORTFALL, SURPLUS, Lot
+from ..forecast import Forecast
+from ..observation import Observation, first_of
+from .trading import markets_by_product
+
+_CONFIDENCE = 0.999
+"""High, because a VPP would stake all its intraday trade on any premium in any of a day's hours."""
+
+
+class Branches(Spec):
+    """How many scenarios of each kind. With one, it is the median."""
+
+    prices: int = Field(default=5, ge=1, le=50, description="Of the energy price being planned for")
+    weather: int = Field(default=3, ge=1, le=50, description="Of all the assets' series together")
+    news: int = Field(
+        default=2, ge=1, le=50, description="Groups of weather that are told apart intraday"
+    )
+    intraday: int = Field(default=1, ge=1, le=50, description="Per energy price scenario")
+    imbalance: int = Field(default=1, ge=1, le=50, description="Per weather scenario")
+
+
+@dataclass(frozen=True)
+class Leaf:
+    price: int
+    news: int
+    weather: int
+    """Which branches it lies on: what is known at the first, second and third stage."""
+    probability: float
+    seen: Observation
+    """The observation of somebody who knew that this scenario will happen."""
+
+
+def fast_forward(samples: Array, count: int) -> tuple[list[int], Array]:
+    """Fast forward selection among equally likely rows (Heitsch and Römisch 2003).
+
+    Returns up to `count` distinct rows, and for every row the place of the nearest among them.
+    """
+    distance = np.array([np.linalg.norm(samples - row, axis=1) for row in samples])
+    kept, nearest = [], np.full(len(samples), np.inf)
+    while len(kept) < count and nearest.max() > 1e-9:
+        kept.append(int(np.minimum(distance, nearest).sum(1).argmin()))
+        nearest = np.minimum(nearest, distance[kept[-1]])
+    return kept, distance[kept].argmin(0)
+
+
+@dataclass(frozen=True)
+class _Branch:
+    age: int | None
+    """How many days ago its evidence lies; None for the median."""
+    probability: float
+    members: Array
+    """The ages of the days that it stands for."""
+
+    def of(self, forecast: Forecast) -> Array:
+        return forecast.median if self.age is None else _rows(forecast, np.array([self.age]))[0]
+
+
+def _varies(forecast: Forecast) -> bool:
+    return bool(np.ptp(forecast.samples, axis=0).max() > 1e-9)
+
+
+def _common_ages(forecasts: list[Forecast]) -> Array:
+    """The days on which all that vary have evidence, latest first."""
+    ages = [f.age + np.arange(len(f.samples)) for f in forecasts if _varies(f)]
+    return reduce(np.intersect1d, ages) if ages else np.arange(0)
+
+
+def _rows(forecast: Forecast, ages: Array) -> Array:
+    return forecast.samples[forecast.age - 1 - ages if _varies(forecast) else 0 * ages]
+
+
+def _days_like(parent: _Branch, forecasts: list[Forecast]) -> Array:
+    """The parent's days. If the forecasts know none of them, they depend on nothing."""
+    ages = _common_ages(forecasts)
+    like = np.intersect1d(ages, parent.members)
+    return like if len(like) and parent.age is not None else ages
+
+
+def _branch(weighted: list[tuple[Forecast, float]], count: int, ages: Array) -> list[_Branch]:
+    """Exactly `count` branches, unless nothing is uncertain: a model's shape should not vary."""
+    if count == 1 or not len(ages):
+        return [_Branch(None, 1.0, ages)]
+    kept, home = fast_forward(np.hstack([_rows(f, ages) * weight for f, weight in weighted]), count)
+    places = np.arange(count) % len(kept)
+    chances = [float(np.mean(home == at) / np.sum(places == at)) for at in places]
+    return [
+        _Branch(int(ages[kept[at]]), chance, ages[home == at])
+        for at, chance in zip(places, chances, strict=True)
+    ]
+
+
+def intraday_after(seen: Observation) -> str | None:
+    """The energy auction that follows the one being planned for."""
+    planned = markets_by_product(seen).get("energy")
+    energy = [name for name, market in seen.markets.items() if market.type == "energy"]
+    return next(iter(energy[energy.index(planned) + 1 :]), None) if planned else None
+
+
+def grow(seen: Observation, branches: Branches) -> list[Leaf]:
+    """Prices and weather are independent.
+
+    Intraday prices are drawn from the days that resemble their price scenario, and imbalance prices
+    from the days that resemble their weather. Both keep their distance from the energy price.
+    """
+    market = markets_by_product(seen).get("energy")
+    energy = seen.prices[market, "none"] if market else Forecast.certain(seen.energy_price)
+    skies = [
+        (news, forecasts, sky.probability, _imbalance(seen, energy, sky, branches.imbalance))
+        for news, sky, forecasts in _weather(seen, branches)
+    ]
+    leaves = []
+    for p, price in enumerate(_branch([(energy, 1.0)], branches.prices, _common_ages([energy]))):
+        level = price.of(energy)
+        prices = {lot: forecast.median for lot, forecast in seen.prices.items()}
+        if market and market == first_of("energy", seen.markets):
+            # What balancing earns is its distance from the day-ahead price.
+            lots = [(n, d) for n, m in seen.markets.items() for d in m.directions]
+            for lot in (lot for lot in lots if seen.markets[lot[0]].type == "balancing"):
+                prices[lot] = prices[lot] + level - energy.median
+        prices |= {(market, "none"): level} if market else {}
+        intraday = _intraday(seen, energy, price, branches.intraday)
+        for w, (news, forecasts, chance, imbalance) in enumerate(skies):
+            for (second, later), (third, settled) in product(intraday, imbalance):
+                known = prices | {lot: level + gap for lot, gap in (later | settled).items()}
+                certain = {lot: Forecast.certain(values) for lot, values in known.items()}
+                known_to = replace(seen, forecasts=forecasts, prices=certain)
+                leaves.append(
+                    Leaf(p, news, w, price.probability * chance * second * third, known_to)
+                )
+    return leaves
+
+
+def _weather(
+    seen: Observation, branches: Branches
+) -> list[tuple[int, _Branch, dict[str, Forecast]]]:
+    """Each branch, between its group of news and the series that it brings."""
+    weights: dict[str, float] = {}
+    for asset, series, _ in seen.uncertain:
+        weights[series] = weights.get(series, 0) + _weight(seen, asset, series)
+    uncertain = [(seen.forecasts[series], weight) for series, weight in weights.items()]
+    skies = _branch(uncertain, branches.weather, _common_ages([f for f, _ in uncertain]))
+    news = np.zeros(len(skies), int)
+    if intraday_after(seen) and len(skies) > 1:
+        rows = [np.hstack([sky.of(f) * weight for f, weight in uncertain]) for sky in skies]
+        news = fast_forward(np.array(rows), branches.news)[1]
+
+    def series_of(sky: _Branch) -> dict[str, Forecast]:
+        return {
+            name: Forecast.certain(sky.of(forecast) if name in weights else forecast.median)
+            for name, forecast in seen.forecasts.items()
+        }
+
+    return [(int(news[w]), skies[w], series_of(skies[w])) for w in np.argsort(news, kind="stable")]
+
+
+_Distances = list[tuple[float, dict[Lot, Array]]]
+"""Branches: the probability of each, and how far its prices lie above the energy price."""
+
+
+def _distance(seen: Observation, lot: Lot, energy: Forecast) -> Forecast:
+    """How far a later price lies above the energy price that is being planned for."""
+    later, market = seen.prices[lot], seen.markets.get(lot[0])
+    day_ahead = markets_by_product(seen).get("energy") == first_of("energy", seen.markets)
+    # The price board has taken each day's day-ahead price out of the prices that follow it.
+    if day_ahead and (market is None or lot[1] not in market.forecast):
+        return Forecast.from_samples(later.samples - energy.median, later.age)
+    ages = _common_ages([later, energy])[::-1]
+    if not len(ages):
+        return Forecast.certain(later.median - energy.median)
+    return Forecast.from_samples(_rows(later, ages) - _rows(energy, ages), int(ages[-1]))
+
+
+def _imbalance(seen: Observation, energy: Forecast, sky: _Branch, count: int) -> _Distances:
+    gaps = {lot: _distance(seen, lot, energy) for lot in (SURPLUS, SHORTFALL)}
+    found = _branch([(gap, 1.0) for gap in gaps.values()], count, _days_like(sky, [*gaps.values()]))
+    return [(one.probability, {lot: one.of(gap) for lot, gap in gaps.items()}) for one in found]
+
+
+def _intraday(seen: Observation, energy: Forecast, price: _Branch, count: int) -> _Distances:
+    """The branches' mean is the proven premium, or the plan would speculate on sampling noise."""
+    if (later := intraday_after(seen)) is None:
+        return [(1.0, {})]
+    gap = _distance(seen, lot := (later, "none"), energy)
+    ages = _days_like(price, [gap])
+    found = _branch([(gap, 1.0)], count, ages)
+    offset = _proven_mean(gap, ages) - sum(one.probability * one.of(gap) for one in found)
+    return [(one.probability, {lot: one.of(gap) + offset}) for one in found]
+
+
+def _proven_mean(forecast: Forecast, ages: Array) -> Array:
+    """The value nearest to 0 that is plausible as the mean of those days, or else of all."""
+    from scipy.special import stdtrit
+
+    if not len(ages):
+        return forecast.median
+    samples = forecast.samples
+    doubt = stdtrit(len(samples) - 1, _CONFIDENCE) * samples.std(0, ddof=1)
+
+    def nearest(to: Array | float, rows: Array) -> Array:
+        margin = doubt / np.sqrt(len(rows))
+        return np.clip(to, rows.mean(0) - margin, rows.mean(0) + margin)
+
+    return nearest(nearest(0.0, samples), _rows(forecast, ages))
+
+
+def _weight(seen: Observation, name: str, series: str) -> float:
+    """MW per unit of a series, so that scenarios are told apart by what matters."""
+    asset, forecast, inputs = (
+        seen.portfolio.assets[name],
+        seen.forecasts[series],
+        seen.conditions()[name],
+    )
+    low, high = (
+        asset.uncontrolled(replace(inputs, values={**inputs.values, series: bound}))
+        for bound in (forecast.low, forecast.high)
+    )
+    return float(np.abs(high - low).sum() / max((forecast.high - forecast.low).sum(), 1e-9))

@@ -1,0 +1,270 @@
+"""The market side of a plan: new trades on top of the position, and what they earn."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.model import Scope, Vector, total
+from ...market.products import SHORTFALL, SURPLUS, GasMarket, Lot, Market, Standby
+from ...market.settlement import spread_around
+from ..assets.base import Carrier
+from ..forecast import Forecast
+from ..observation import Observation
+from ..portfolio import Conditions, Portfolio
+from .case import Case, Reserve
+from .imbalance import Deviation, Terms
+from .offer_rules import keep_offer_rules
+
+TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
+"""The products that are delivered, rather than held in reserve."""
+
+_PREFER_TRADING = 0.01
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One product in a plan. It holds only what shapes the model, so similar gates share one."""
+
+    product: str
+    periods_per_product: int
+    min_size: float
+    min_products: int
+
+    @property
+    def keys(self) -> list[tuple[str, str]]:
+        return [(self.product, d) for d in (("up", "down") if self.is_reserve else ("none",))]
+
+    @property
+    def is_reserve(self) -> bool:
+        return self.product not in TRADED
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """The shape of a gate's model. With the portfolio, it is the key of a kept model."""
+
+    periods: int
+    hours: float
+    slots: tuple[Slot, ...]
+    activation_minutes: float | None
+    """None if no reserve is held or offered."""
+
+    @classmethod
+    def of(cls, seen: Observation) -> "Agenda":
+        planned = [seen.markets[name] for name in markets_by_product(seen).values()]
+        slots = [
+            Slot(m.type, m.minutes // seen.day.minutes, m.min_size, m.min_products) for m in planned
+        ]
+        holds = {name for (name, _), sold in seen.position.awards.items() if sold.any()}
+        speeds = [
+            market.activation_minutes
+            for name, market in seen.markets.items()
+            if isinstance(market, Standby) and (name in holds or name in seen.planned)
+        ]
+        ordered = tuple(sorted(slots, key=lambda slot: slot.product))
+        return cls(seen.day.periods, seen.day.hours, ordered, min(speeds, default=None))
+
+
+def markets_by_product(seen: Observation) -> dict[str, str]:
+    """The planned markets in which this VPP can trade."""
+    named = {seen.markets[name].type: name for name in seen.planned}
+    return {
+        kind: name for kind, name in named.items() if kind != "gas" or seen.portfolio.uses("gas")
+    }
+
+
+def lots_of(seen: Observation) -> dict[tuple[str, str], Lot]:
+    """The lot behind each (product, direction) of the plan."""
+    return {
+        (product, direction): (name, direction)
+        for product, name in markets_by_product(seen).items()
+        for direction in seen.markets[name].directions
+    }
+
+
+class Trades:
+    """MW sold in each planned market. The scope's data are an `Observation`.
+
+    The reserve product named `later` has no variable: it is whatever reserve is left over.
+    """
+
+    def __init__(
+        self, scope: Scope, portfolio: Portfolio, agenda: Agenda, later: str | None = None
+    ) -> None:
+        self.scope, self.portfolio = scope, portfolio
+        self.sold: dict[tuple[str, str], Vector] = {}
+        self.offering: dict[tuple[str, str], Vector] = {}
+        """1 in the periods with an offer, where the model needs to know."""
+        self._later = next((slot for slot in agenda.slots if slot.product == later), None)
+        self._slots = [slot for slot in agenda.slots if slot != self._later]
+        for slot in self._slots:
+            self.sold |= {key: self._add(slot, key) for key in slot.keys}
+            self._keep_ratio(slot)
+        energy, gas = (self.sold.get((product, "none"), 0) for product in TRADED)
+        self.energy = scope.given(lambda x: x.position.energy) + energy
+        self.gas = scope.given(lambda x: x.position.gas) + gas
+        self.export_fee: Any = 0
+        if portfolio.export_fee and ("energy", "none") in self.sold:
+            exported = scope.var("exported")
+            scope.at_most("exported", energy, exported)
+            price = scope.given(lambda x: np.abs(x.prices[lots_of(x)["energy", "none"]].median))
+            self.export_fee = portfolio.export_fee * scope.hours * total(price * exported)
+
+    def most_reserve(self, direction: str) -> Vector:
+        return self.scope.given(partial(_most_reserve, direction))
+
+    def keep_rules(
+        self, always: str | None = None, formulate: Callable[..., Vector] = keep_offer_rules
+    ) -> None:
+        """Keep the minimum sizes and durations, and note when product `always` is offered."""
+        for slot in self._slots:
+            if slot.is_reserve and (
+                slot.min_size or slot.min_products > 1 or slot.product == always
+            ):
+                length = slot.periods_per_product
+                for key in slot.keys:
+                    most = partial(_most_per_product, slot, key[1])
+                    rules = (self.sold[key][::length], slot.min_size, slot.min_products, most)
+                    self.offering[key] = formulate(self.scope.child(" ".join(key)), *rules).repeat(
+                        length
+                    )
+
+    def up_offered(self) -> Vector:
+        new = sum(sold for (_, way), sold in self.sold.items() if way == "up")
+        return self.scope.given(lambda x: x.position.up) + new
+
+    def back_with(self, reserve: Reserve) -> Any:
+        """Cover new reserve in full, and held reserve if possible. Returns the penalty."""
+        scope, slot, penalty = self.scope, self._later, 0
+        for direction in ("up", "down"):
+            held = scope.given(lambda x, d=direction: getattr(x.position, d) * _to_come(x))
+            missing = scope.var("missing reserve")
+            new = sum(sold for (_, way), sold in self.sold.items() if way == direction)
+            left = getattr(reserve, direction) - (held - missing + new)
+            scope.at_most("held reserve", missing, held)
+            penalty += total(missing)
+            if slot is None:
+                scope.equal(f"{direction} reserve", left, 0)
+                continue
+            self.sold[slot.product, direction] = left
+            scope.at_most(f"{direction} reserve", 0, left)
+            scope.at_most(
+                "window and need", left, scope.given(partial(self._most, slot, direction))
+            )
+            if (length := slot.periods_per_product) > 1:
+                scope.equal("whole products", left, left[::length].repeat(length))
+        if slot is not None:
+            self._keep_ratio(slot)
+        # Dearer than any reserve price, and cheaper than failing a customer.
+        return penalty * scope.hours * self.portfolio.value_of_lost_load / 4
+
+    def settle(self, scope: Scope, case: Case) -> Any:
+        """The worth of what a case leaves unbalanced. The scope's data are `imbalance_terms`."""
+        self.gaps = [Deviation(scope.child("power", lambda x: x[0]), case.export, self.energy)]
+        if self.portfolio.uses("gas"):
+            self.gaps.append(Deviation(scope.child("gas", lambda x: x[1]), -case.gas, self.gas))
+        return total(gap.value for gap in self.gaps)
+
+    def _add(self, slot: Slot, key: tuple[str, str]) -> Vector:
+        scope, length, reach = self.scope, slot.periods_per_product, self._reach(slot)
+        low, high = 0 if slot.is_reserve else -reach, 0 if slot.product == "gas" else reach
+        sold = scope.var(" ".join(key), low, high, size=scope.periods // length)
+        limit = scope.given(lambda x: self._most(slot, key[1], x)[::length], len(sold))
+        scope.at_most("window and need", sold, limit)
+        if low:
+            scope.at_most("window", -limit, sold)
+        return sold.repeat(length)
+
+    def _reach(self, slot: Slot) -> float:
+        return 2 * self.portfolio.span(TRADED.get(slot.product, "electricity"))
+
+    def _most(self, slot: Slot, direction: str, seen: Observation) -> Array:
+        market = _market(seen, slot)
+        need = seen.expected(getattr(market, direction, self._reach(slot)))
+        return market.averaged(seen.day, need * market.covers(seen.day))
+
+    def _keep_ratio(self, slot: Slot) -> None:
+        if slot.is_reserve and (ratio := self.portfolio.up_per_down) is not None:
+            up, down = (self.sold[key] for key in slot.keys)
+            self.scope.equal(
+                "up_per_down", up, self.scope.given(lambda x: x.expected(ratio)) * down
+            )
+
+
+def _most_reserve(direction: str, seen: Observation) -> Array:
+    """No schedule has more headroom than this."""
+    highest = {name: np.maximum(f.high, f.samples.max(0)) for name, f in seen.forecasts.items()}
+    conditions = seen.conditions({(a, s): (highest[s], highest[s]) for a, s, _ in seen.uncertain})
+    way = ("up", "down").index(direction)
+    speeds = [m.activation_minutes for m in seen.markets.values() if isinstance(m, Standby)]
+    rooms = (
+        np.minimum(asset.swing_limit(conditions[name]), asset.most_reserve(max(speeds))[way])
+        for name, asset in seen.portfolio.assets.items()
+        if asset.carrier == "electricity"
+    )
+    return sum(rooms, np.zeros(seen.day.periods))
+
+
+def _most_per_product(slot: Slot, direction: str, seen: Observation) -> Array:
+    most = _most_reserve(direction, seen) * _market(seen, slot).covers(seen.day)
+    return most.reshape(-1, slot.periods_per_product).min(1)
+
+
+def _market(seen: Observation, slot: Slot) -> Market:
+    return seen.markets[markets_by_product(seen)[slot.product]]
+
+
+def _to_come(seen: Observation) -> Array:
+    return seen.day.times >= np.datetime64(seen.now.replace(tzinfo=None))
+
+
+def expected_terms(
+    portfolio: Portfolio,
+    markets: Mapping[str, Market],
+    price: Callable[[Lot], Array],
+    conditions: Conditions,
+    contracted: Array,
+) -> tuple[Terms, Terms]:
+    """What power and gas imbalance are expected to be worth."""
+    spill = portfolio.net("electricity", portfolio.uncontrolled(conditions)) - contracted
+    kept = price(SURPLUS) - portfolio.export_fee * np.abs(price(SURPLUS))
+    power = Terms(kept, price(SHORTFALL), portfolio.imbalance_aversion, spill.clip(0))
+    for name, market in markets.items():
+        if isinstance(market, GasMarket):
+            return power, Terms(*spread_around(price((name, "none")), market.imbalance_spread))
+    return power, power
+
+
+def imbalance_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, Terms]:
+    """The expected terms, made worse than any likely price wherever a market is still open."""
+    power, gas = expected_terms(
+        seen.portfolio,
+        seen.markets,
+        lambda lot: seen.prices[lot].median,
+        conditions,
+        seen.position.energy,
+    )
+    planned = markets_by_product(seen)
+
+    def discourage(terms: Terms, name: str | None, fee: float = 0) -> Terms:
+        if name is None:
+            return terms
+        price: Forecast = seen.prices[name, "none"]
+        traded, reach = seen.markets[name].covers(seen.day), price.high - price.low
+        # Wide enough for a band around the mean as well as one around the median.
+        low = np.minimum(price.low, price.mean - reach / 2) - _PREFER_TRADING
+        low = low - fee * np.abs(price.median)
+        high = np.maximum(price.high, price.mean + reach / 2) + _PREFER_TRADING
+        return replace(
+            terms,
+            surplus=np.where(traded, np.minimum(terms.surplus, low), terms.surplus),
+            shortfall=np.where(traded, np.maximum(terms.shortfall, high), terms.shortfall),
+            natural_surplus=terms.natural_surplus * ~traded,
+        )
+
+    power = discourage(power, planned.get("energy"), seen.portfolio.export_fee)
+    return power, discourage(gas, planned.get("gas"))

@@ -1,0 +1,1 @@
+"""Stored results, and the figures that follow from them."""

@@ -1,0 +1,227 @@
+"""Read a run's results: the manifest, and the tables as pandas objects."""
+
+import hashlib
+import json
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...core.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from .summary import Summary
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+REPORT = "report.html"
+TABLES = (
+    *("prices", "orders", "dispatch", "ledger", "solves", "positions", "states", "network"),
+    *("bus_prices", "flows"),
+)
+
+Entry = dict[str, Any]
+"""One replication's record in the manifest."""
+
+
+class IncompleteResultsWarning(UserWarning):
+    """Some replications failed or never finished, and the tables lack them."""
+
+
+def part_name(table: str, variant: str, replication: int) -> str:
+    """Where one replication's rows of a table lie, within the results."""
+    # Safe on any file system, whatever the name's length, case and first character.
+    stem = re.sub(r"[^a-z0-9_-]+", "-", variant.lower())[:60].strip("_-") or "variant"
+    if stem != variant:
+        stem += "." + hashlib.sha256(variant.encode()).hexdigest()[:10]
+    return f"{table}/{stem}-{replication:05d}.parquet"
+
+
+class Results:
+    """The tables of one run. Each is read when asked for, and holds finished replications only."""
+
+    def __init__(
+        self,
+        manifest: dict[str, Any],
+        path: Path | None = None,
+        parts: Mapping[str, pa.Table] | None = None,
+    ) -> None:
+        self.manifest = manifest
+        self.path = path
+        self._parts = {} if parts is None else parts
+        self._outcomes: pd.DataFrame | None = None
+
+    @property
+    def variants(self) -> dict[str, dict[str, Any]]:
+        """The resolved scenario of each variant. The first is the baseline."""
+        return {name: entry["scenario"] for name, entry in self.manifest["variants"].items()}
+
+    @property
+    def is_sweep(self) -> bool:
+        return len(self.manifest["variants"]) > 1
+
+    @property
+    def finished(self) -> list[Entry]:
+        return [entry for entry in self.manifest["replications"] if entry["status"] == "done"]
+
+    @property
+    def unfinished(self) -> list[Entry]:
+        """Replications that failed, were interrupted or are still to run."""
+        return [entry for entry in self.manifest["replications"] if entry["status"] != "done"]
+
+    def require_finished(self) -> list[Entry]:
+        if not self.finished:
+            lines = "\n".join(self.describe_unfinished()[:3])
+            raise InputError(f"{self.path} holds no finished replication.\n{lines}")
+        return self.finished
+
+    def table(
+        self,
+        name: str,
+        *,
+        variant: str | None = None,
+        replication: int | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """A table, or only some of it: what is not asked for is not read."""
+        if name not in TABLES:
+            raise InputError(f"No table is named '{name}'. {suggest(name, TABLES)}")
+        parts = [
+            self._read(part_name(name, entry["variant"], entry["replication"]), columns)
+            for entry in self.require_finished()
+            if variant in (None, entry["variant"]) and replication in (None, entry["replication"])
+        ]
+        if not parts:
+            raise InputError(
+                f"No finished replication has variant={variant!r} and replication={replication!r}. "
+                "The manifest lists them, counted from 0."
+            )
+        return pa.concat_tables(parts).to_pandas()
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        return self.table("prices")
+
+    @property
+    def orders(self) -> pd.DataFrame:
+        return self.table("orders")
+
+    @property
+    def dispatch(self) -> pd.DataFrame:
+        return self.table("dispatch")
+
+    @property
+    def ledger(self) -> pd.DataFrame:
+        return self.table("ledger")
+
+    @property
+    def solves(self) -> pd.DataFrame:
+        return self.table("solves")
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        return self.table("positions")
+
+    @property
+    def states(self) -> pd.DataFrame:
+        return self.table("states")
+
+    @property
+    def network(self) -> pd.DataFrame:
+        return self.table("network")
+
+    @property
+    def bus_prices(self) -> pd.DataFrame:
+        return self.table("bus_prices")
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        return self.table("flows")
+
+    def summary(self) -> "Summary":
+        from .summary import summarise
+
+        return summarise(self)
+
+    def outcomes(self) -> pd.DataFrame:
+        """A row for each variant, replication and outcome, after the burn-in."""
+        from .outcomes import outcomes
+
+        if self._outcomes is None:
+            self._outcomes = outcomes(self)
+        return self._outcomes.copy()
+
+    def report(self, path: str | Path | None = None, variants: Sequence[str] = ()) -> Path:
+        """Write the offline report, by default into the results folder.
+
+        `variants` are those to show in detail; by default the first dozen.
+        """
+        from ..report import write_report
+
+        if path is None and self.path is None:
+            raise InputError("These results are in memory. Name a file: report('report.html').")
+        return write_report(self, Path(path or Path(self.path or "", REPORT)), variants)
+
+    def describe_unfinished(self) -> list[str]:
+        return [
+            f"Replication {entry['replication']} of {entry['variant']} "
+            + (f"failed: {entry['error']}" if entry["status"] == "failed" else "did not finish.")
+            for entry in self.unfinished
+        ]
+
+    def warn_if_incomplete(self) -> None:
+        if lines := self.describe_unfinished():
+            total = len(self.manifest["replications"])
+            text = f"The tables lack {len(lines)} of {total} replications. {lines[0]}"
+            warnings.warn(text, IncompleteResultsWarning, stacklevel=3)
+
+    def _read(self, part: str, columns: Sequence[str] | None) -> pa.Table:
+        if self.path is None:
+            return self._parts[part].select(columns) if columns else self._parts[part]
+        try:
+            with pq.ParquetFile(self.path / part) as file:
+                return file.read(columns or None).select(columns or file.schema_arrow.names)
+        except (OSError, pa.ArrowInvalid) as error:
+            raise InputError(
+                f"{self.path / part} is missing or damaged ({error}). Run the scenario again."
+            ) from None
+
+    def __repr__(self) -> str:
+        name, total = self.manifest["scenario"]["name"], len(self.manifest["replications"])
+        where = self.path or "memory"
+        return f"<Results of {name}: {len(self.finished)} of {total} replications, in {where}>"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{path}: {error.strerror}. Give the folder that `vppsim run --out` wrote."
+        ) from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged: {error}. Run the scenario again.") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != "vppsim-results":
+        raise InputError(f"{path} is not vppsim's. Give the folder that `vppsim run --out` wrote.")
+    if (found := manifest.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {found}, and this vppsim reads version {FORMAT_VERSION}. "
+            "Upgrade vppsim."
+        )
+    if missing := {"scenario", "variants", "replications", "synthetic_series"} - manifest.keys():
+        raise InputError(f"{path} is damaged: it has no '{min(missing)}'. Run the scenario again.")
+    return manifest
+
+
+def open_results(path: str | Path) -> Results:
+    """Open the folder that a run wrote."""
+    folder = Path(path).expanduser().absolute()
+    results = Results(read_manifest(folder), folder)
+    results.warn_if_incomplete()
+    return results

@@ -1,0 +1,63 @@
+"""The `vppsim` command. Each command imports what it needs, so that `--help` answers at once."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from ...core.errors import InputError, VppsimError
+from . import experimenting, planning, tools
+
+app = typer.Typer(
+    help="Simulate virtual power plants in electricity markets. Start with: vppsim run demo",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"vppsim {version('vppsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options that come before any command."""
+
+
+for command in (
+    *(experimenting.run, experimenting.compare, experimenting.report),
+    *(experimenting.new, experimenting.validate, experimenting.list_names),
+    *(planning.solve, planning.assess, planning.study),
+    *(tools.clear, tools.dcopf, tools.powerflow, tools.series),
+):
+    app.command(command.__name__.removesuffix("_names"))(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 0 when done, 2 for bad input and 1 for anything else."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="vppsim")
+    except VppsimError as error:
+        from ..terminal import say
+
+        say(f"Error: {error}", "red", stderr=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as stop:
+        if stop.code == 130:  # Typer's answer to Ctrl-C
+            print("Interrupted.", file=sys.stderr)
+        sys.exit(stop.code if stop.code in (0, 2, None) else 1)

@@ -1,0 +1,182 @@
+"""Commands that check, run and compare scenarios."""
+
+import re
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ...core.errors import InputError, VppsimError
+from .options import Data, Json, Overrides, Source
+
+
+def run(
+    scenario: Source,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Folder for the results. Default: results/NAME.")
+    ] = None,
+    days: Annotated[int | None, Option(help="Days to simulate.")] = None,
+    replications: Annotated[int | None, Option(help="Repeats, each with its own draws.")] = None,
+    seed: Annotated[int | None, Option(help="Seed of all randomness.")] = None,
+    backend: Annotated[
+        str, Option(metavar="auto|local|ray", help="auto uses Ray only where it saves time.")
+    ] = "auto",
+    workers: Annotated[int | None, Option(help="Ray workers. Default: one per CPU.")] = None,
+    address: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Run on this Ray cluster.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Run only what the folder lacks.")] = False,
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate a scenario; write tables and report.html."""
+    from .. import terminal
+    from ..analysis.results import IncompleteResultsWarning
+    from ..running import runner
+
+    variants = runner.resolve(
+        scenario, overrides or [], data, days=days, replications=replications, seed=seed
+    )
+    name = runner.baseline(variants).name
+    out = out or Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
+    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
+        results = runner.run_variants(
+            variants,
+            out,
+            backend=backend,
+            workers=workers,
+            address=address,
+            overwrite=overwrite,
+            resume=resume,
+            progress=True,
+        )
+    terminal.print_input_notes(results.manifest.get("input_notes", {}), warnings_only=True)
+    report = results.report()
+    if as_json:
+        about = {key: results.manifest[key] for key in ("replications", "synthetic_series")}
+        paths = {"out": str(results.path), "report": str(report)}
+        terminal.print_json({**paths, **about, **results.summary().to_dict()})
+    else:
+        terminal.print_summary(results)
+        terminal.say(f"\nResults: {out}\nReport:  {out / report.name}")
+    if lines := results.describe_unfinished():
+        raise VppsimError("\n".join(["The results lack these replications.", *lines]))
+
+
+def validate(
+    scenario: Source, overrides: Overrides = None, data: Data = None, as_json: Json = False
+) -> None:
+    """Check a scenario and its data files without solving."""
+    from .. import terminal
+    from ..analysis.display import count
+    from ..running import runner
+
+    loaded = runner.resolve(scenario, overrides or [], data)
+    notes = runner.input_notes(loaded)
+    variants = {name: variant.scenario for name, variant in loaded.items()}
+    checked = next(iter(variants.values()))
+    if as_json:
+        dumps = {name: variant.model_dump(mode="json") for name, variant in variants.items()}
+        baseline = checked.model_dump(mode="json")
+        terminal.print_json(
+            {"valid": True, "scenario": baseline, "variants": dumps, "input_notes": notes}
+        )
+        return
+    terminal.say(
+        f"{checked.name} is valid: {count(len(checked.agents), 'agent')}, "
+        f"{count(len(checked.markets), 'market')}, {count(checked.days, 'day')} "
+        f"from {checked.start}."
+    )
+    if len(variants) > 1:
+        runs = count(sum(variant.replications for variant in variants.values()), "replication")
+        title = f"That is the first of {len(variants):,} variants, with {runs} in all:"
+        terminal.say("\n  ".join([title, *variants]))
+    terminal.print_input_notes(notes)
+
+
+def list_names(as_json: Json = False) -> None:
+    """Name the bundled scenarios, studies, agents, assets and strategies."""
+    from ...agents.catalogue import catalogue
+    from .. import terminal
+    from ..scenarios.loading import bundled
+    from ..studies import STUDIES
+
+    studies = {name: entry.title for name, entry in STUDIES.items()}
+    groups = {"scenarios": bundled(), "studies": studies, **catalogue()}
+    if as_json:
+        terminal.print_json(groups)
+        return
+    width = max(len(name) for names in groups.values() for name in names)
+    for title, names in groups.items():
+        terminal.say(title.capitalize(), "bold")
+        for name, text in names.items():
+            terminal.say(f"  {name:{width}}  {' '.join(text.split())}")
+
+
+def compare(
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Folders that `vppsim run` wrote.")
+    ],
+    baseline: Annotated[
+        str | None, Option(metavar="VARIANT", help="What to compare with. Default: the first.")
+    ] = None,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV on standard output.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Compare variants or runs, with 95 % intervals."""
+    from .. import terminal
+    from ..analysis import comparison
+    from ..analysis.results import IncompleteResultsWarning
+
+    if as_csv and as_json:
+        raise InputError("Choose one of --csv and --json.")
+    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
+        found = comparison.compare(folders, baseline)
+    if as_json:
+        terminal.print_json(found.to_dict())
+    elif as_csv:
+        sys.stdout.buffer.write(found.to_csv().encode())
+        terminal.say("\n".join(found.notes), "yellow", stderr=True)
+    else:
+        terminal.print_comparison(found)
+
+
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A folder that `vppsim run` wrote.")],
+    variant: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Show in detail. Repeatable. Default: the first 12."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a run's report.html again."""
+    from .. import terminal
+    from ..analysis.results import IncompleteResultsWarning, open_results
+
+    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
+        results = open_results(folder)
+    path = results.report(variants=variant or ())
+    terminal.say("\n".join(results.describe_unfinished()), "yellow", stderr=True)
+    if as_json:
+        terminal.print_json({"report": str(path)})
+    else:
+        terminal.say(f"Report: {folder / path.name}")
+
+
+def new(
+    kind: Annotated[str, Argument(metavar="scenario|strategy", help="What to write.")],
+    name: Annotated[str, Argument(metavar="NAME", help="The files' name, without an ending.")],
+) -> None:
+    """Write a working starter: NAME.yaml, and for a strategy NAME.py."""
+    from ...core.errors import suggest
+    from ..scenarios.starters import write_starter
+    from ..terminal import say
+
+    if kind not in (kinds := ("scenario", "strategy")):
+        raise InputError(f"there is no starter for '{kind}'. {suggest(kind, kinds)}")
+    files = write_starter(kind, name)
+    say(f"Wrote {' and '.join(map(str, files))}. Next: vppsim run {files[-1]}")

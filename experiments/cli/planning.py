@@ -1,0 +1,111 @@
+"""Commands that study one VPP."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .options import Data, Json, Overrides, Source
+
+
+def solve(
+    scenario: Source,
+    agent: Annotated[str, Option(metavar="NAME", help="The VPP to plan.")],
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Plan one VPP's first day as a price taker."""
+    from .. import terminal
+    from ..analysis.display import number
+    from ..plans import planning
+
+    plan = planning.solve(scenario, agent, overrides or [], data)
+    if as_json:
+        terminal.print_json(plan.to_dict())
+        return
+    terminal.say(f"{agent}: {plan.status} in {number(plan.seconds, 2)} s", "bold")
+    terminal.say(
+        f"Objective (profit) {number(plan.objective, 2)}, bound {number(plan.bound, 2)}, "
+        f"gap {number(100 * plan.gap, 3)} %"
+    )
+    terminal.print_details(plan.details)
+    schedule = plan.schedule.assign(time=plan.schedule["time"].dt.strftime("%Y-%m-%d %H:%M"))
+    terminal.print_frame("Schedule (time in UTC, power in MW, levels in MWh)", schedule)
+
+
+def assess(
+    scenario: Source,
+    agent: Annotated[str, Option(metavar="NAME", help="The VPP to assess.")],
+    draws: Annotated[int, Option(help="Outcomes to draw.")] = 100,
+    model: Annotated[
+        str,
+        Option(metavar="weibull|errors", help="Fits to the history, or the scenario's errors."),
+    ] = "weibull",
+    penalty: Annotated[float, Option(help="Per MWh of energy or reserve not delivered.")] = 1000,
+    seed: Annotated[int | None, Option(help="Seed of the draws. Default: the scenario's.")] = None,
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Test one VPP's first-day bids out of sample."""
+    from .. import terminal
+    from ..plans import assessment
+
+    result = assessment.assess(
+        scenario,
+        agent,
+        draws=draws,
+        model=model,
+        penalty=penalty,
+        seed=seed,
+        overrides=overrides or [],
+        data=data,
+    )
+    if as_json:
+        terminal.print_json(result.to_dict())
+        return
+    terminal.say(f"{agent}: {result.describe()}", "bold")
+    for table in result.tables():
+        terminal.print_table(table.as_text())
+    terminal.say("\n".join(["", *result.notes]), "yellow")
+
+
+def study(
+    name: Annotated[str, Argument(metavar="NAME", help="A study that `vppsim list` names.")],
+    scenario: Annotated[
+        str | None, Option(metavar="FILE|NAME", help="In place of the study's own.")
+    ] = None,
+    agent: Annotated[
+        str | None, Option(metavar="NAME", help="In place of the study's own VPP.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Folder for the results. Default: results/study-NAME."),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Run a ready-made study; write tables and report.html."""
+    from .. import studies, terminal
+
+    out = out or Path("results", f"study-{name}")
+    findings = studies.study(
+        name,
+        out,
+        scenario=scenario,
+        agent=agent,
+        overrides=overrides or [],
+        data=data,
+        overwrite=overwrite,
+        progress=True,
+    )
+    report = out / "report.html"
+    if as_json:
+        paths = {"out": str(out.absolute()), "report": str(report.absolute())}
+        terminal.print_json(paths | findings.to_dict())
+        return
+    findings.print()
+    terminal.say(f"\nResults: {out}\nReport:  {report}")

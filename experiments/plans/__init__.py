@@ -1,0 +1,1 @@
+"""One VPP's first day outside a simulation: its plan, and how that fares out of sample."""

@@ -1,0 +1,86 @@
+"""One VPP's plan for the first day, outside a simulation."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...agents.bidding import Bidding
+from ...agents.observation import Observation, first_of
+from ...agents.participant import Participant
+from ...agents.strategies.base import Plan
+from ...agents.vpp import Vpp, VppSpec
+from ...core.arrays import for_json
+from ...core.errors import InputError, suggest
+from ...core.solver import SolveRecord
+from ..running.simulation import Simulation, prepare
+from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
+from ..scenarios.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Solved:
+    objective: float
+    """The profit that the strategy maximises."""
+    bound: float
+    gap: float
+    status: str
+    seconds: float
+    schedule: pd.DataFrame
+    """MW per period: what is sold in each market, then each asset's power."""
+    details: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        rows = self.schedule.assign(time=self.schedule["time"].map(pd.Timestamp.isoformat))
+        return for_json(vars(self) | {"schedule": rows.to_dict("records")})
+
+
+def first_observation(scenario: Scenario, agent: str) -> Observation:
+    """What a VPP sees at the first day-ahead gate, after the warm-up, having traded nothing."""
+    vpps = [name for name, spec in scenario.agents.items() if isinstance(spec, VppSpec)]
+    if agent not in vpps:
+        raise InputError(f"{scenario.name} has no VPP named '{agent}'. {suggest(agent, vpps)}")
+    if not scenario.calendar:
+        raise InputError(f"{scenario.name} has no market to plan for. Add one under `markets`.")
+    first = next(iter(scenario.calendar))
+    simulation = Simulation(scenario.model_copy(update={"days": 1}), prepare(scenario))
+    moment = simulation.run_until(scenario.first_day, first)
+    simulation.operator.open_day(moment, simulation.select(Participant))
+    (vpp,) = (vpp for vpp in simulation.select(Vpp) if vpp.name == agent)
+    return vpp.observe(moment, first_of("energy", scenario.calendar) or first)
+
+
+def first_plan(seen: Observation) -> Plan:
+    assert isinstance(seen.portfolio, VppSpec)
+    decision = Bidding(seen.portfolio.strategy, seen).decide()
+    if decision.plan is None:
+        raise InputError(
+            f"agents.{seen.agent}.strategy gives orders without a plan. Use `vppsim run` for it."
+        )
+    return decision.plan
+
+
+def solve(
+    scenario: ScenarioSource, agent: str, overrides: Overrides = (), data: Path | str | None = None
+) -> Solved:
+    """One VPP's first-day plan as a price taker."""
+    seen = first_observation(load_scenario(scenario, overrides, data), agent)
+    plan = first_plan(seen)
+    columns: dict[str, Any] = {"time": pd.DatetimeIndex(seen.day.times, tz="UTC")}
+    for (market, direction), sold in plan.sold.items():
+        columns[f"{market} {'sold' if direction == 'none' else direction}"] = sold
+    columns |= {f"{name} power": power for name, power in plan.power.items()}
+    details = dict(plan.details)
+    if plan.schedule is not None:
+        for name, tracks in plan.schedule.tracks.items():
+            kept = {key: tracks[key] for key in ("level", "temperature", "on") if key in tracks}
+            columns |= {f"{name} {key}": values for key, values in kept.items()}
+            if "profile" in tracks:
+                profiles = list(getattr(seen.portfolio.assets[name], "profiles"))  # noqa: B009
+                details[f"{name} profile"] = profiles[round(tracks["profile"][0])]
+        details |= {item: float(amount.sum()) for item, amount in plan.schedule.cash.items()}
+    record = plan.record or SolveRecord("not optimised", np.nan, np.nan, 0.0)
+    figures = (record.objective, record.bound, record.gap, record.status, record.seconds)
+    return Solved(*figures, pd.DataFrame(columns), details)

@@ -1,0 +1,101 @@
+"""A VPP's best answer to one outcome, with its trades fixed (Nemati et al. 2025, eq. D.1)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...agents.modelling.emission_cap import EmissionCap, excess_penalty
+from ...agents.modelling.gate_model import GateModel, Outlook
+from ...agents.modelling.imbalance import Terms
+from ...agents.modelling.trading import Agenda, expected_terms
+from ...agents.observation import Observation
+from ...agents.portfolio import Conditions, Portfolio
+from ...core.arrays import Array
+from ...core.model import Model, Vector, kept, total
+from ...core.solver import problem_of, solve_problem
+
+_GAP = 1e-4
+_TIE_BREAK = 1e-4
+
+
+@dataclass(frozen=True)
+class _Outcome(Outlook):
+    penalty: float
+
+
+def redispatch(
+    seen: Observation, conditions: Conditions, penalty: float, starts: dict[Model, Array]
+) -> dict[str, float]:
+    """What running the assets earns before trading, and the day's misses in MWh.
+
+    `seen` holds the awards and the prices that came about. `starts` keeps the last solution for
+    the next outcome, which about halves the search.
+    """
+    position, agenda = seen.position, replace(Agenda.of(seen), slots=())
+    if not position.up.any() and not position.down.any():
+        agenda = replace(agenda, activation_minutes=None)
+    key = (_Redispatch, seen.portfolio.fingerprint, agenda)
+    built = kept(key, lambda: _Redispatch(seen.portfolio, agenda))
+    _, gas = expected_terms(
+        seen.portfolio,
+        seen.markets,
+        lambda lot: seen.prices[lot].median,
+        conditions,
+        position.energy,
+    )
+    # The penalty stands in for the settlement of power imbalance.
+    unsettled = Terms(np.zeros(agenda.periods), np.zeros(agenda.periods))
+    model = built.model
+    data = model.read(_Outcome(seen, conditions, (unsettled, gas), penalty))
+    answer = solve_problem(
+        model, data, problem_of(model, data), _GAP, None, start=starts.get(model)
+    )
+    assert answer.values is not None
+    starts[model] = answer.values
+
+    def value(expressions: Any) -> Array:
+        return model.terms(expressions).evaluate(data, starts[model]).round(6) + 0.0
+
+    def energy(power: Vector, most: Array | float = np.inf) -> float:
+        return float(np.minimum(value(power), most).sum() * agenda.hours)
+
+    unserved = (operation.unserved for operation in built.case.operations.values())
+    missing = (energy(power, getattr(position, way)) for way, power in built.missing.items())
+    return {
+        "running": float(value(built.earned)[0]),
+        "undelivered_energy": energy(built.shortfall),
+        "undelivered_reserve": sum(missing, 0.0),
+        "surplus": energy(built.surplus),
+        "unserved": sum((energy(power) for power in unserved if power is not None), 0.0),
+    }
+
+
+class _Redispatch(GateModel):
+    """A gate at which nothing is left to trade. The model's data are an `_Outcome`."""
+
+    keeps_margin = False
+
+    def __init__(self, portfolio: Portfolio, agenda: Agenda) -> None:
+        super().__init__(portfolio, agenda, expects_calls=agenda.activation_minutes is not None)
+        root, case = self.model.root, self.case
+        self.shortfall, self.surplus = root.var("shortfall"), root.var("surplus")
+        root.equal("energy sold", case.export + self.shortfall - self.surplus, self.trades.energy)
+        self.missing: dict[str, Vector] = {}
+        if agenda.activation_minutes is not None:
+            reserve = case.reserve(self.assets, agenda.activation_minutes)
+            self.missing = {way: root.var(f"missing {way}") for way in ("up", "down")}
+            # A down call counts from the contract, so spilled power cannot make room for it.
+            in_the_way = root.given(lambda x: x.seen.position.down > 0) * self.surplus
+            up = reserve.up + self.missing["up"]
+            down = reserve.down + self.missing["down"] - in_the_way
+            root.equal("up reserve sold", up, root.given(lambda x: x.seen.position.up))
+            root.equal("down reserve sold", down, root.given(lambda x: x.seen.position.down))
+            self.hold(replace(reserve, up=up, down=down))
+
+        self.earned = self.profit - case.profit + total(map(total, case.cash.values()))
+        """Without the terms that only steer the optimiser."""
+        missed = total(map(total, [self.shortfall, *self.missing.values()]))
+        charged = root.number(lambda x: x.penalty) * missed + _TIE_BREAK * total(self.surplus)
+        cap = root.child("own", lambda x: x.seen.emission_cap or EmissionCap())
+        self.model.maximise(self.profit - charged * agenda.hours - excess_penalty(cap, case))

@@ -1,0 +1,159 @@
+"""Where the work runs: in this process, or on Ray by replication or by agent's solve."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal
+
+from ...agents.exchange.market_operator import MapTasks
+from ...agents.vpp import VppSpec
+from ...core.errors import InputError, VppsimError, suggest
+from ..scenarios.scenario import Scenario
+from .jobs import DayDone, Event, Failed, Finished, Job, simulate
+from .local_ray import ray_is_running, ray_session
+
+BACKENDS = ("auto", "local", "ray")
+RETRIES = 3
+"""Of a task whose worker dies. Ray runs it anew, and skips what it has already given."""
+SECONDS_PER_SOLVE = 0.1
+SECONDS_WORTH_RAY = 20
+"""Ray must save this much: about twice what it takes to start it and warm up its workers."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    name: Literal["local", "ray"] = "local"
+    parallel: Literal["nothing", "replications", "solves"] = "nothing"
+    workers: int = 1
+
+    def events(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Event]]:
+        """Run the jobs. Events of different jobs may interleave; each job's come in order."""
+        if self.name == "local":
+            yield from _one_by_one(jobs, None)
+            return
+        with ray_session(self.workers):
+            if self.parallel == "replications":
+                yield from _replications_on_ray(jobs, self.workers)
+            else:
+                yield from _one_by_one(jobs, partial(_map_on_ray, workers=self.workers))
+
+
+def check_options(name: str, workers: int | None, address: str | None) -> None:
+    if name not in BACKENDS:
+        raise InputError(f"backend: unknown backend '{name}'. {suggest(name, BACKENDS)}")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers: should be a whole number, 1 or more; got {workers!r}.")
+    if address is not None and name == "local":
+        raise InputError("--address needs Ray. Leave out --backend local, or the address.")
+
+
+def choose_backend(name: str, workers: int | None, scenarios: Sequence[Scenario]) -> Backend:
+    """Pick the level that keeps more workers busy. `scenarios` has one entry per job."""
+    if name == "local" or not scenarios:
+        return Backend()
+    workers = workers or available_cpus()
+    by_job = min(workers, len(scenarios))
+    by_solve = min(workers, max(map(_vpps, scenarios)))
+    ray = (
+        Backend("ray", "replications", by_job)
+        if by_job >= by_solve
+        else Backend("ray", "solves", by_solve)
+    )
+    # One solve per VPP at each gate, and one at delivery.
+    solves = sum(_vpps(s) * (len(s.markets) + 1) * s.days for s in scenarios)
+    saved = solves * SECONDS_PER_SOLVE * (1 - 1 / ray.workers)
+    return ray if name == "ray" or saved >= SECONDS_WORTH_RAY else Backend()
+
+
+def available_cpus() -> int:
+    """CPUs of the user's Ray, or those that a scheduler or container leaves this process."""
+    if ray_is_running():
+        import ray
+
+        return max(1, int(ray.cluster_resources().get("CPU", 1)))
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        count = min(count or 1, math.ceil(int(quota) / int(period)))
+    return count or 1
+
+
+def _vpps(scenario: Scenario) -> int:
+    return sum(isinstance(agent, VppSpec) for agent in scenario.agents.values())
+
+
+def _one_by_one(jobs: Sequence[Job], map_tasks: MapTasks | None) -> Iterator[tuple[Job, Event]]:
+    return ((job, event) for job in jobs for event in simulate(job, map_tasks))
+
+
+def _on_node(job: Job) -> Iterator[Event]:
+    import ray
+
+    node = ray.get_runtime_context().get_node_id()
+    for event in simulate(job):
+        yield replace(event, node=node) if isinstance(event, Finished) else event
+
+
+def _replications_on_ray(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Job, Event]]:
+    import ray
+    from ray.exceptions import RayError
+
+    remote: Any = ray.remote(max_retries=RETRIES)(_on_node)
+    waiting = deque(jobs)
+    running: dict[Any, Job] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < workers:
+                job = waiting.popleft()
+                running[remote.remote(job)] = job
+            stream: Any = ray.wait(list(running))[0][0]
+            try:
+                event: Any = ray.get(next(stream))
+            except RayError as error:
+                event = Failed.of(_unwrap(error))
+            job = running.pop(stream)
+            if isinstance(event, DayDone):
+                running[stream] = job  # now last in line, so that no stream starves the others
+            yield job, event
+    finally:
+        for stream in running:
+            ray.cancel(stream)
+
+
+def _call(task: Callable[[], Any]) -> Any:
+    return task()
+
+
+def _map_on_ray(tasks: list[Callable[[], Any]], workers: int) -> list[Any]:
+    import ray
+    from ray.exceptions import RayError
+
+    remote: Any = ray.remote(max_retries=RETRIES)(_call)
+    submitted: list[Any] = []
+    running: list[Any] = []
+    for task in tasks:
+        if len(running) == workers:
+            _, running = ray.wait(running)
+        submitted.append(remote.remote(task))
+        running.append(submitted[-1])
+    try:
+        # One at a time, so that of several errors the first is raised, as it is in-process.
+        return [ray.get(reference) for reference in submitted]
+    except RayError as error:
+        raise _unwrap(error) from error
+
+
+def _unwrap(error: Exception) -> Exception:
+    """The error that the task raised, or a plain account of what happened to its worker."""
+    from ray.exceptions import RayTaskError
+
+    if isinstance(error, RayTaskError) and isinstance(error.cause, Exception):
+        return error.cause
+    return VppsimError(
+        f"Ray lost a worker: {error}\nIf memory ran out, use fewer --workers or --backend local."
+    )

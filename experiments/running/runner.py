@@ -1,0 +1,247 @@
+"""Run a scenario's replications on a backend, and keep the record."""
+
+import datetime as dt
+import json
+import platform
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext, suppress
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ...core.errors import InputError
+from ..analysis.results import FORMAT_VERSION, Results
+from ..scenarios.loading import ScenarioSource, Variant, for_each_variant, load_variants
+from ..scenarios.overrides import Overrides
+from ..scenarios.scenario import Scenario
+from ..series import Inputs
+from .backends import check_options, choose_backend
+from .cluster import cluster_session
+from .jobs import DayDone, Event, Failed, Finished, Job
+from .simulation import prepare
+from .store import Key, Store, open_store
+
+PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", "ray", "scipy")
+
+
+def validate(
+    scenario: ScenarioSource, overrides: Overrides = (), data: str | Path | None = None
+) -> dict[str, Scenario]:
+    """Check every variant and its data files without solving. Raises `InputError`."""
+    variants = load_variants(scenario, overrides, data)
+    _inputs(variants)
+    return {name: variant.scenario for name, variant in variants.items()}
+
+
+def resolve(
+    scenario: ScenarioSource, overrides: Overrides, data: str | Path | None, **keys: int | None
+) -> dict[str, Variant]:
+    """Load the variants. Those of `keys` that are given win over `overrides`."""
+    given = {key: value for key, value in keys.items() if value is not None}
+    if isinstance(overrides, Mapping):
+        return load_variants(scenario, {**overrides, **given}, data)
+    texts = [overrides] if isinstance(overrides, str) else overrides
+    return load_variants(scenario, [*texts, *(f"{k}={v}" for k, v in given.items())], data)
+
+
+def baseline(variants: Mapping[str, Variant]) -> Scenario:
+    return next(iter(variants.values())).scenario
+
+
+def run(
+    scenario: ScenarioSource,
+    out: str | Path | None = None,
+    *,
+    overrides: Overrides = (),
+    data: str | Path | None = None,
+    days: int | None = None,
+    replications: int | None = None,
+    seed: int | None = None,
+    backend: str = "auto",
+    workers: int | None = None,
+    address: str | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: bool = False,
+) -> Results:
+    """Simulate every variant of a scenario into the folder `out`, or into memory.
+
+    `address` is that of a Ray cluster. `resume` runs only the replications that `out` lacks.
+    If some replications fail, the rest are returned with an `IncompleteResultsWarning`.
+    If all fail, the first one's error is raised.
+    """
+    variants = resolve(scenario, overrides, data, days=days, replications=replications, seed=seed)
+    return run_variants(
+        variants,
+        out,
+        backend=backend,
+        workers=workers,
+        address=address,
+        overwrite=overwrite,
+        resume=resume,
+        progress=progress,
+    )
+
+
+def run_variants(
+    variants: Mapping[str, Variant],
+    out: str | Path | None,
+    *,
+    backend: str,
+    workers: int | None,
+    address: str | None,
+    overwrite: bool,
+    resume: bool,
+    progress: bool,
+) -> Results:
+    check_options(backend, workers, address)
+    if resume and overwrite:
+        raise InputError("--resume keeps earlier results, and --overwrite drops them. Choose one.")
+    if resume and out is None:
+        raise InputError("resume needs the folder of the earlier run. Give `out`.")
+    inputs = _inputs(variants)
+    jobs = [
+        Job(name, number, variant.scenario, inputs[name])
+        for name, variant in variants.items()
+        for number in range(variant.scenario.replications)
+    ]
+    manifest = _manifest(variants, jobs)
+    with (
+        nullcontext() if address is None else cluster_session(address, _versions()),
+        open_store(out, overwrite, manifest if resume else None) as store,
+    ):
+        entries = zip(jobs, manifest["replications"], strict=True)
+        # By replication first, so that an interrupted run holds whole pairs.
+        jobs = sorted((j for j, e in entries if e["status"] != "done"), key=lambda j: j.replication)
+        chosen = choose_backend("ray" if address else backend, workers, [j.scenario for j in jobs])
+        manifest["backend"] = asdict(chosen)
+        results = store.save(manifest)
+        with _progress_bar(jobs, progress) as advance, closing(chosen.events(jobs)) as events:
+            failures = _record(events, store, manifest, advance)
+    if not results.finished:
+        raise failures[jobs[0].key].to_error()
+    results.warn_if_incomplete()
+    return results
+
+
+def _inputs(variants: Mapping[str, Variant]) -> dict[str, Inputs]:
+    return for_each_variant(baseline(variants).name, variants, lambda v: prepare(v.scenario))
+
+
+def input_notes(variants: Mapping[str, Variant]) -> dict[str, list[str]]:
+    """Check the data files, and say what was assumed in reading each."""
+    return _notes(_inputs(variants).values())
+
+
+def _notes(inputs: Iterable[Inputs]) -> dict[str, list[str]]:
+    notes: dict[str, list[str]] = {}
+    for each in inputs:
+        for file, lines in each.notes.items():
+            notes[file] = list(dict.fromkeys([*notes.get(file, []), *lines]))
+    return notes
+
+
+def _versions() -> dict[str, str]:
+    return {package: version(package) for package in PACKAGES}
+
+
+def _manifest(variants: Mapping[str, Variant], jobs: Sequence[Job]) -> dict[str, Any]:
+    series = [item for variant in variants.values() for item in variant.scenario.series.items()]
+    return {
+        "format": "vppsim-results",
+        "format_version": FORMAT_VERSION,
+        "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+        "scenario": baseline(variants).model_dump(mode="json"),
+        "variants": {
+            name: {
+                "changes": json.loads(json.dumps(variant.changes, default=str)),
+                "scenario": variant.scenario.model_dump(mode="json"),
+            }
+            for name, variant in variants.items()
+        },
+        "seeds": {job.variant: job.scenario.seed for job in jobs},
+        "versions": {"python": platform.python_version(), **_versions()},
+        "input_hashes": {name: sha for job in jobs for name, sha in job.inputs.hashes.items()},
+        "input_notes": _notes(job.inputs for job in jobs if job.replication == 0),
+        "synthetic_series": list(dict.fromkeys(name for name, s in series if s.is_synthetic)),
+        "replications": [
+            {"variant": job.variant, "replication": job.replication, "status": "pending"}
+            for job in jobs
+        ],
+    }
+
+
+def _record(
+    events: Iterable[tuple[Job, Event]],
+    store: Store,
+    manifest: dict[str, Any],
+    advance: Callable[[int], None],
+) -> dict[Key, Failed]:
+    """Store rows as they come, and keep the manifest up with them."""
+    entries = {(e["variant"], e["replication"]): e for e in manifest["replications"]}
+    days_done: Counter[Key] = Counter()
+    failures: dict[Key, Failed] = {}
+    next_save = 0.0
+    try:
+        for job, event in events:
+            match event:
+                case DayDone(tables):
+                    for name, rows in tables.items():
+                        store.append(job.key, name, _labelled(rows, job))
+                    days_done[job.key] += 1
+                    advance(1)
+                    continue
+                case Finished(seconds, node):
+                    record = {"status": "done", "seconds": round(seconds, 3)}
+                    record |= {"node": node} if node else {}
+                    store.commit(job.key, record)
+                    entries[job.key].update(record)
+                case Failed(message=message, trace=trace):
+                    store.discard(job.key)
+                    failures[job.key] = event
+                    entries[job.key].update(status="failed", error=message, traceback=trace)
+                    advance(job.scenario.days - days_done[job.key])
+            # A large manifest is saved less often, so that saving takes a twentieth of the time.
+            if (started := time.monotonic()) >= next_save:
+                store.save(manifest)
+                next_save = started + 20 * (time.monotonic() - started)
+    except BaseException:
+        with suppress(OSError):  # the first error is the one to report
+            for key in entries:
+                store.discard(key)
+            store.save(manifest)
+        raise
+    store.save(manifest)
+    return failures
+
+
+def _labelled(rows: pa.Table, job: Job) -> pa.Table:
+    rows = rows.add_column(0, "variant", pa.repeat(job.variant, len(rows)))
+    return rows.add_column(1, "replication", pa.repeat(job.replication, len(rows)))
+
+
+@contextmanager
+def _progress_bar(jobs: Sequence[Job], shown: bool) -> Iterator[Callable[[int], None]]:
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    with progress.Progress(
+        "Simulating",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "days",
+        progress.TimeElapsedColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        redirect_stdout=False,
+        redirect_stderr=False,
+        disable=not (shown and jobs),
+    ) as bar:
+        task = bar.add_task("", total=sum(job.scenario.days for job in jobs))
+        yield lambda days: bar.advance(task, days)

@@ -1,0 +1,188 @@
+"""Finding a scenario, applying overrides, and reporting all its mistakes together."""
+
+import copy
+import os
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from ...core import limits
+from ...core.errors import InputError, suggest
+from ...core.files import read_bytes
+from .network_cases import with_cases
+from .overrides import Overrides, as_changes
+from .populations import with_populations
+from .rts_gmlc import with_rts_gmlc
+from .scenario import Scenario
+from .sweeps import BASE, MOST_RUNS, changed, take_design
+from .yaml_file import parse_yaml
+
+ScenarioSource = str | Path | Mapping[str, Any] | Scenario
+
+_BUNDLED = Path(__file__).parents[2] / "configs"
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+@dataclass(frozen=True)
+class Variant:
+    changes: dict[str, Any]
+    scenario: Scenario
+
+
+def bundled() -> dict[str, str]:
+    """The description of each scenario that ships with vppsim."""
+    files = sorted(_BUNDLED.glob("*.yaml"))
+    return {file.stem: _read(file).get("description", "").strip() for file in files}
+
+
+def load_scenario(
+    source: ScenarioSource, overrides: Overrides = (), data: Path | str | None = None
+) -> Scenario:
+    """Read and check a scenario: a path, a bundled name, a mapping, or a loaded one to vary.
+
+    If it has several variants, the override `variant=NAME` must choose one.
+    """
+    variants = load_variants(source, overrides, data)
+    first = next(iter(variants))
+    if len(variants) > 1:
+        raise InputError(
+            f"{variants[first].scenario.name} has {len(variants)} variants, and only `run` and "
+            f'`validate` take several. Choose one, as in --set "variant={first}".'
+        )
+    return variants[first].scenario
+
+
+def load_variants(
+    source: ScenarioSource, overrides: Overrides = (), data: Path | str | None = None
+) -> dict[str, Variant]:
+    """Read and check every variant of a scenario. The first is the baseline."""
+    if isinstance(source, Scenario):
+        raw, where, folders = source.model_dump(mode="json"), source.name, list(source._folders)
+    elif isinstance(source, Mapping):
+        where, (raw, folders) = "scenario", _extend(copy.deepcopy(dict(source)), Path.cwd(), ())
+    else:
+        file = _locate(source)
+        where, (raw, folders) = str(source), _extend(_read(file), file.parent, (file.resolve(),))
+        raw.setdefault("name", file.stem)
+    if data := data or os.environ.get("VPPSIM_DATA"):
+        folders.append(Path(data).resolve())
+    try:
+        design, others = take_design(raw, as_changes(overrides))
+    except ValidationError as error:
+        raise _listed(where, _lines(error)) from None
+
+    def load(changes: dict[str, Any]) -> Variant:
+        check = partial(_checked, folders=folders)
+        return Variant(changes, with_populations(changed(raw, changes, others), check))
+
+    variants = for_each_variant(where, design.changes(), load)
+    if (runs := sum(variant.scenario.replications for variant in variants.values())) > MOST_RUNS:
+        raise InputError(
+            f"{where} asks for {runs:,} replications over all variants, and {MOST_RUNS:,} is the "
+            "most. Lower `replications`, or split the sweep."
+        )
+    days = sum(v.scenario.days * v.scenario.replications for v in variants.values())
+    what = "days over all replications and variants"
+    limits.at_most(limits.SIMULATED_DAYS, days, what, where, "Lower `days` or `replications`.")
+    return variants
+
+
+def for_each_variant(where: str, items: Mapping[str, T], work: Callable[[T], U]) -> dict[str, U]:
+    """Do the work for all, then report each mistake once, with the variants that have it."""
+    done: dict[str, U] = {}
+    found: dict[str, list[str]] = defaultdict(list)
+    plain = list(items) == [BASE]
+    for name, item in items.items():
+        try:
+            done[name] = work(item)
+        except ValidationError as error:
+            for line in _lines(error):
+                found[line].append(name)
+        except InputError as error:
+            if plain:
+                raise
+            found[str(error)].append(name)
+    if found:
+        lines = [("" if plain else _in(names, len(items))) + line for line, names in found.items()]
+        raise _listed(where, lines)
+    return done
+
+
+def _in(names: Sequence[str], total: int) -> str:
+    if len(names) == total > 1:
+        return "in every variant: "
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return f"in variant{'s' * (len(names) > 1)} {', '.join(map(repr, names[:3]))}{more}: "
+
+
+def _lines(error: ValidationError) -> list[str]:
+    return [f"{'.'.join(map(str, item['loc']))}: {item['msg']}" for item in error.errors()]
+
+
+def _listed(where: str, lines: Sequence[str]) -> InputError:
+    count = f"{len(lines)} mistake{'s' if len(lines) > 1 else ''}"
+    return InputError("\n  ".join([f"{where} has {count}:", *lines]))
+
+
+def _checked(raw: dict[str, Any], folders: Sequence[Path]) -> Scenario:
+    raw = with_rts_gmlc(raw, folders)
+    series = raw.get("series", {})
+    context = {"series": list(series) if isinstance(series, Mapping) else None, "folders": folders}
+    scenario = Scenario.model_validate(with_cases(raw, folders, context), context=context)
+    scenario._folders = tuple(dict.fromkeys(folders))
+    return scenario
+
+
+def _extend(
+    raw: dict[str, Any], folder: Path, chain: tuple[Path, ...]
+) -> tuple[dict[str, Any], list[Path]]:
+    """Lay a scenario over the one that it `extends`. Also gives the folders of both."""
+    folders = [] if folder == _BUNDLED else [folder.resolve()]
+    if (name := raw.pop("extends", None)) is None:
+        return raw, folders
+    try:
+        file = _locate(str(name), folder)
+    except InputError as error:
+        raise InputError(f"{chain[-1] if chain else 'scenario'}: extends: {error}") from None
+    if file.resolve() in chain:
+        raise InputError(f"{file} extends itself, through {chain[-1].name}. Break the circle.")
+    base, more = _extend(_read(file), file.parent, (*chain, file.resolve()))
+    # A design is taken whole: its order matters, and its nulls are values.
+    for key in ("name", *(key for key in ("sweep", "variants") if key in raw)):
+        base.pop(key, None)
+    return _merge(base, raw), folders + more
+
+
+def _merge(base: Any, changes: Any) -> Any:
+    """Mappings merge by key and a null removes one. A different `type` starts afresh."""
+    if not isinstance(base, dict) or not isinstance(changes, dict):
+        return changes
+    if changes.get("type", base.get("type")) != base.get("type"):
+        return changes
+    merged = base | {key: _merge(base.get(key), value) for key, value in changes.items()}
+    return {key: value for key, value in merged.items() if value is not None}
+
+
+def _locate(source: str | Path, folder: Path = Path()) -> Path:
+    names = [file.stem for file in _BUNDLED.glob("*.yaml")]
+    if os.path.isfile(folder / source):  # noqa: PTH113 (unlike Path's, it copes with any text)
+        return folder / source
+    if str(source) in names:
+        return _BUNDLED / f"{source}.yaml"
+    raise InputError(
+        f"'{source}' is neither a file nor a bundled scenario. {suggest(source, names)}"
+    )
+
+
+def _read(file: Path) -> dict[str, Any]:
+    raw = parse_yaml(read_bytes(file, limits.YAML_BYTES), str(file))
+    if not isinstance(raw, dict):
+        raise InputError(f"{file}: should be a mapping with the keys start, markets and agents.")
+    return raw

@@ -1,0 +1,124 @@
+"""The scenario: a market and a population, in one strict description."""
+
+import datetime as dt
+from collections.abc import Mapping
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
+
+from ...agents.catalogue import AGENT_SPECS
+from ...agents.observation import first_of
+from ...agents.participant import AgentSpec
+from ...core import limits
+from ...core.errors import suggest
+from ...core.spec import Mistake, Spec, Zone, build_by_type, mistakes
+from ...core.time import Day
+from ...market.clearing import Pricing
+from ...market.ledger import OUTSIDE_ACCOUNTS
+from ...market.products import CAPACITY, DELIVERY, IMBALANCE, MARKETS, Imbalance, Market
+from ...network.grid import Grid
+from ..series import Series
+from .placement import grid_mistakes
+from .sweeps import LOADING_KEYS
+
+AnyMarket = Annotated[SerializeAsAny[Market], BeforeValidator(partial(build_by_type, MARKETS))]
+AnyAgent = Annotated[
+    SerializeAsAny[AgentSpec], BeforeValidator(partial(build_by_type, AGENT_SPECS))
+]
+
+
+class Scenario(Spec):
+    name: str = Field(default="scenario", description="Title; by default the file's name")
+    description: str = Field(default="", description="What it shows")
+    start: dt.date = Field(
+        ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1), description="First delivery day"
+    )
+    days: int = Field(default=7, ge=1, le=36_600, description="Days to simulate")
+    burn_in_days: int = Field(
+        default=0,
+        ge=0,
+        description="First of the `days`: simulated and recorded, but left out of outcomes",
+    )
+    history_days: int = Field(
+        default=14,
+        ge=1,
+        le=366,
+        description="Days that forecasts look back, and of warm-up before start",
+    )
+    replications: int = Field(
+        default=1, ge=1, le=100_000, description="Runs with different weather"
+    )
+    seed: int = Field(default=0, ge=0, description="Seed of all randomness")
+    timezone: Zone = Field(
+        default="UTC", description="Zone of the market day, such as Europe/Madrid"
+    )
+    currency: str = Field(default="EUR", description="Label for money")
+    pricing: Pricing = Field(default="uniform", description="Rule of every market that names none")
+    series: dict[str, Series] = Field(default={}, description="Input series, by name")
+    markets: dict[str, AnyMarket] = Field(
+        max_length=limits.MARKETS, description="The markets, by name"
+    )
+    imbalance: Imbalance = Field(default=Imbalance(), description="Imbalance settlement")
+    grid: Grid | None = Field(
+        default=None, description="Zones or a nodal network for energy markets; by default one bus"
+    )
+    agents: dict[str, AnyAgent] = Field(
+        min_length=1, max_length=limits.AGENTS, description="The participants, by name"
+    )
+
+    _folders: tuple[Path, ...] = PrivateAttr(())
+    """Where data files are looked up."""
+
+    @classmethod
+    def _describe(cls, item: Mapping[str, Any]) -> str:
+        if item["type"] == "extra_forbidden":
+            return f"unknown key. {suggest(item['loc'][-1], [*cls.model_fields, *LOADING_KEYS])}"
+        return super()._describe(item)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        found: list[Mistake] = []
+        if self.burn_in_days >= self.days:
+            text = f"{self.burn_in_days} leaves none of the {self.days} days to measure."
+            found.append((("burn_in_days",), f"{text} Lower it, or raise `days`."))
+        for key, names, reserved in (
+            ("agents", self.agents, OUTSIDE_ACCOUNTS),
+            ("markets", self.markets, (CAPACITY, DELIVERY, IMBALANCE)),
+        ):
+            text = "the result tables use this name themselves. Choose another."
+            found += [((key, name), text) for name in names if name in reserved]
+        for name, agent in self.agents.items():
+            found += [(("agents", name, *key), why) for key, why in agent.objections(self.calendar)]
+        if self.grid is not None:
+            found += grid_mistakes(self.grid, self.calendar, self.agents)
+        gas = [name for name, market in self.markets.items() if market.type == "gas"]
+        found += [
+            (("markets", name), "there is one gas market at most. Remove it.") for name in gas[1:]
+        ]
+        curves = [name for agent in self.agents.values() for name in getattr(agent, "curves", ())]
+        text = "nobody sells here. Give a residual agent a curve for this market."
+        found += [(("markets", name), text) for name in gas[:1] if name not in curves]
+        stated = (self.imbalance.surplus_price, self.imbalance.shortfall_price)
+        if first_of("energy", self.markets) is None and None in stated:
+            text = "without an energy market, give surplus_price and shortfall_price."
+            found.append((("imbalance",), text))
+        if found:
+            raise mistakes(found)
+        return self
+
+    @cached_property
+    def calendar(self) -> Mapping[str, Market]:
+        """The markets in the order of their gates, each with its pricing rule settled."""
+        ordered = sorted(self.markets.items(), key=lambda item: item[1].gate_hour)
+        return {
+            name: market.model_copy(update={"pricing": market.pricing or self.pricing})
+            for name, market in ordered
+        }
+
+    @property
+    def first_day(self) -> Day:
+        """On the grid of the finest market."""
+        minutes = min((market.minutes for market in self.markets.values()), default=60)
+        return Day(self.start, self.timezone, minutes)
