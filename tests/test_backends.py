@@ -13,7 +13,6 @@ import pytest
 import tiny
 from vppsim.core import InputError, VppsimError
 from vppsim.experiments import IncompleteResultsWarning, load_scenario, open_results, run
-from vppsim.experiments.analysis.results import TABLES
 from vppsim.experiments.running.backends import Backend, _map_on_ray, choose_backend
 from vppsim.experiments.running.jobs import Failed, Job
 from vppsim.experiments.running.local_ray import ray_is_running, ray_session
@@ -42,13 +41,6 @@ def mortal(folder, deaths):
     (folder / "graves").mkdir(exist_ok=True)
     keys = {"type": f"{folder}/mortal.py:Mortal", "deaths": deaths, "graves": f"{folder}/graves"}
     return {"agents.farm.strategy": keys}
-
-
-def assert_same_tables(first, second):
-    for name in TABLES:
-        a, b = (r.table(name).drop(columns="seconds", errors="ignore") for r in (first, second))
-        assert len(a)
-        pd.testing.assert_frame_equal(a, b, check_exact=True, obj=name)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +78,7 @@ class TestOnARayThatIsAlreadyRunning:
         on_ray = run("demo", backend="ray", **settings)
         assert on_ray.manifest["backend"] == {"name": "ray", "parallel": parallel, "workers": 2}
         assert ray_is_running()
-        assert_same_tables(on_ray, run("demo", backend="local", **settings))
+        tiny.assert_same_tables(on_ray, run("demo", backend="local", **settings))
 
     @pytest.mark.parametrize(("pricing", "replications"), [("uniform", 2), ("pay-as-bid", 1)])
     def test_spain_2018(self, data_dir, pricing, replications):
@@ -98,7 +90,7 @@ class TestOnARayThatIsAlreadyRunning:
         assert set(traders.type) >= {"renewable", "technical", "multi-energy"}
         assert summary.ledger_balances
         assert on_ray.manifest["input_hashes"]
-        assert_same_tables(on_ray, run("spain-2018", backend="local", **settings))
+        tiny.assert_same_tables(on_ray, run("spain-2018", backend="local", **settings))
 
     def test_answers_come_back_in_order(self):
         assert _map_on_ray([partial(pow, 2, n) for n in range(6)], 2) == [1, 2, 4, 8, 16, 32]
@@ -122,7 +114,7 @@ class TestOnARayThatIsAlreadyRunning:
         scenario = tiny.tiny(days=10)
         on_ray = run(scenario, overrides=mortal(tmp_path, 1), backend="ray")
         assert len(list(tmp_path.glob("graves/*"))) == 1
-        tiny.assert_same_tables(on_ray, run(scenario, overrides=mortal(tmp_path, 0)))
+        tiny.tiny.assert_same_tables(on_ray, run(scenario, overrides=mortal(tmp_path, 0)))
 
     def test_a_replication_that_kills_every_worker_does_not_sink_the_rest(self, tmp_path):
         scenario = tiny.tiny(days=10, variants={"fatal": mortal(tmp_path, 99), "fine": {}})
@@ -160,4 +152,4 @@ def test_two_runs_at_once_do_not_collide(tmp_path):
     runs = [subprocess.Popen([*command, out], cwd=tmp_path, stdout=subprocess.PIPE) for out in "ab"]
     outputs = [process.communicate()[0] for process in runs]
     assert [process.returncode for process in runs] == [0, 0]
-    assert_same_tables(*(open_results(json.loads(output)["out"]) for output in outputs))
+    tiny.assert_same_tables(*(open_results(json.loads(output)["out"]) for output in outputs))

@@ -56,7 +56,7 @@ def test_every_part_of_the_key_changes_a_stream():
     [
         ({}, (), "exactly one"),
         ({"file": "a.csv", "synthetic": "wind"}, (), "file and synthetic"),
-        ({"file": "a.csv"}, ("column",), "missing"),
+        ({"file": "a.csv", "period": "hour"}, ("column",), "missing"),
         ({"file": "a.csv", "column": "a", "tz": "Europe/Madird"}, ("tz",), "Europe/Madrid"),
         ({"synthetic": "wind", "forecast": "f"}, ("forecast",), "only together with file"),
         ({"synthetic": "wind", "min": 2, "max": 1}, ("min",), "above max"),

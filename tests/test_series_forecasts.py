@@ -1,7 +1,6 @@
 """Forecasts use only the past, sharpen toward delivery and mean what they say."""
 
 import datetime as dt
-from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -14,6 +13,10 @@ ZONE = "Europe/Madrid"
 FIRST = Day(dt.date(2018, 1, 29), ZONE)
 YEAR = [FIRST.plus(n) for n in range(337)]
 STATED = {"daily": [10] * 24, "below": [1] * 24, "above": [3] * 24}
+
+
+def arrays_of(forecast):
+    return forecast.low, forecast.median, forecast.high, forecast.samples
 
 
 def world(first, last, history, folder=None, **series):
@@ -66,7 +69,7 @@ def test_the_future_does_not_reach_a_forecast(
     one, two = (recorded(folder, last, history, x, point, **keys) for x in (actual, changed))
 
     assert not np.array_equal(one.actual("x", day), two.actual("x", day))
-    for a, b in zip(*(astuple(w.forecast("x", day, now)) for w in (one, two)), strict=True):
+    for a, b in zip(*(arrays_of(w.forecast("x", day, now)) for w in (one, two)), strict=True):
         assert a.shape[-1] == day.periods
         assert a.tobytes() == b.tobytes()
         assert np.isfinite(a).all()
@@ -141,7 +144,7 @@ def test_every_day_and_gate_around_a_clock_change(date, minutes):
             for name, seen in (("sun", sun), ("stated", stated)):
                 assert (seen.low <= seen.median).all()
                 assert (seen.median <= seen.high).all()
-                for values in astuple(seen):
+                for values in arrays_of(seen):
                     assert values.shape[-1] == day.periods
                     assert (values[..., :past] == made.actual(name, day)[:past]).all()
 

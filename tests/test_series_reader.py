@@ -253,7 +253,7 @@ def test_doubt_names_the_row_and_the_setting_that_ends_it(
 
 
 def test_every_key_is_a_flag():
-    assert set(Reading.model_fields) == set(cli.series.__annotations__) - {"return"}
+    assert set(Reading.model_fields) == set(cli.tools.series.__annotations__) - {"return"}
 
 
 @pytest.mark.parametrize(

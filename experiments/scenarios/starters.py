@@ -47,8 +47,8 @@ variants:
 _STRATEGY = '''\
 """A bidding strategy for vppsim. Try it with: vppsim run {name}.yaml"""
 
-from ...agents import Decision, Observation, Strategy, strategy
-from ...market import Order
+from vppsim.agents import Decision, Observation, Strategy, strategy
+from vppsim.market import Order
 
 
 class {title}(Strategy):

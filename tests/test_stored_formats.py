@@ -1,0 +1,38 @@
+"""What a released vppsim wrote must open in this one. Never regenerate the files in `stored`."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from vppsim.experiments import compare, load_scenario, open_results, run
+
+STORED = Path(__file__).with_name("stored")
+RESULTS = STORED / "results-v1"
+TABLES = "prices orders dispatch ledger solves positions states network bus_prices flows"
+
+
+@pytest.mark.parametrize("name", TABLES.split())
+def test_every_stored_row_and_column_is_read(name):
+    stored = pd.read_parquet(RESULTS / name)
+    assert len(stored)
+    opened = open_results(RESULTS).table(name)
+    pd.testing.assert_frame_equal(opened[stored.columns], stored, check_exact=True)
+
+
+def test_stored_results_can_be_compared_and_reported(tmp_path):
+    results = open_results(RESULTS)
+    assert results.summary().ledger_balances
+    ledger = pd.read_parquet(RESULTS / "ledger").query("agent == 'farm_1'")
+    profit = results.outcomes().query("subject == 'farm_1' and outcome == 'profit'")
+    assert dict(zip(profit.variant, profit.value, strict=True)) == pytest.approx(
+        ledger.groupby("variant").amount.sum().to_dict()
+    )
+    assert compare(results).baseline == "spread=0.1"
+    assert "spread=0.5" in results.report(tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_stored_scenario_still_means_what_its_results_recorded():
+    stored, now = open_results(RESULTS), run(STORED / "scenario-v1.yaml", backend="local")
+    assert list(now.variants) == list(stored.variants)
+    for name, recorded in stored.variants.items():
+        assert load_scenario(recorded).model_dump(mode="json") == now.variants[name]
