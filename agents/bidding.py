@@ -35,6 +35,10 @@ class Bidding:
     strategy: Strategy
     seen: Observation
 
+    @property
+    def label(self) -> tuple[str, str]:
+        return self.seen.agent, self.seen.market
+
     def __call__(self) -> Bid:
         decision = self.decide()
         book, plan = Book.of(decision.orders), decision.plan

@@ -38,6 +38,10 @@ class Delivery:
     """What the supply points' price factors apply to."""
     emission_cap: EmissionCap | None = None
 
+    @property
+    def label(self) -> str:
+        return self.agent
+
     def __call__(self) -> tuple[Schedule, SolveRecord]:
         day = self.day
         key = (

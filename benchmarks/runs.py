@@ -43,17 +43,18 @@ def population(vpps: int) -> dict[str, Any]:
 def highs_share() -> Iterator[Row]:
     cost = cost_of_run("demo", days=30, replications=1)
     share = cost.in_highs / cost.cpu
-    ours, whole = f"{cost.in_highs:.1f} s in HiGHS", f"{cost.cpu:.1f} s in all"
+    ours = f"{cost.in_highs:.1f} s in HiGHS"
+    whole = f"{cost.cpu:.1f} s in all; {cost.stored_megabytes:.1f} MB stored"
     yield Row("30 days of `demo`", ours, whole, f"{100 * share:.0f} %", "≥ 70 %", share >= 0.7)
 
 
 def ray() -> Iterator[Row]:
     """Wall time, with Ray's start and stop."""
-    counts = {f"agents.{name}.count": 4 for name in ("green", "town", "campus")}
-    bigger = counts | {"agents.consumers.peak": 1400}
+    counts = {f"agents.{name}.count": 12 for name in ("green", "town", "campus")}
+    bigger = counts | {"agents.consumers.peak": 1800}
     for work, options in (
-        ("12 VPPs, one replication", {"days": 56, "replications": 1, "overrides": bigger}),
-        ("8 replications", {"days": 28, "replications": 8}),
+        ("36 VPPs, one replication", {"days": 32, "replications": 1, "overrides": bigger}),
+        ("10 replications", {"days": 30, "replications": 10}),
     ):
         local = cost_of_run("demo", **options)
         spread = cost_of_run("demo", **options, backend="ray", workers=2)

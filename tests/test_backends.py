@@ -13,7 +13,7 @@ import pytest
 import tiny
 from vppsim.core import InputError, VppsimError
 from vppsim.experiments import IncompleteResultsWarning, load_scenario, open_results, run
-from vppsim.experiments.running.backends import Backend, _map_on_ray, choose_backend
+from vppsim.experiments.running.backends import Backend, _batches, _map_on_ray, choose_backend
 from vppsim.experiments.running.jobs import Failed, Job
 from vppsim.experiments.running.local_ray import ray_is_running, ray_session
 
@@ -63,6 +63,10 @@ def test_the_choice_of_backend(asked, workers, days, replications, chosen):
 def test_workers_must_be_positive():
     with pytest.raises(InputError, match="workers"):
         run("demo", workers=0)
+
+
+def test_long_solves_go_first_and_short_ones_together():
+    assert list(_batches([0.01, 0.2, 0.02, 0.001, 0.5])) == [[4], [1], [2, 0], [3]]
 
 
 class TestOnARayThatIsAlreadyRunning:

@@ -2,11 +2,12 @@
 
 import math
 import os
+import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,6 +22,8 @@ BACKENDS = ("auto", "local", "ray")
 RETRIES = 3
 """Of a task whose worker dies. Ray runs it anew, and skips what it has already given."""
 SECONDS_PER_SOLVE = 0.1
+SECONDS_PER_BATCH = 0.025
+"""Sending a task takes a few milliseconds, so shorter solves travel together."""
 SECONDS_WORTH_RAY = 20
 """Ray must save this much: about twice what it takes to start it and warm up its workers."""
 
@@ -40,7 +43,7 @@ class Backend:
             if self.parallel == "replications":
                 yield from _replications_on_ray(jobs, self.workers)
             else:
-                yield from _one_by_one(jobs, partial(_map_on_ray, workers=self.workers))
+                yield from _one_by_one(jobs, partial(_map_on_ray, workers=self.workers, usual={}))
 
 
 def check_options(name: str, workers: int | None, address: str | None) -> None:
@@ -125,27 +128,69 @@ def _replications_on_ray(jobs: Sequence[Job], workers: int) -> Iterator[tuple[Jo
             ray.cancel(stream)
 
 
-def _call(task: Callable[[], Any]) -> Any:
-    return task()
+def _call(tasks: list[Callable[[], Any]]) -> list[tuple[Any, float]]:
+    """Each task's answer, or the error that it raised on purpose, and its seconds."""
+    answers = []
+    for task in tasks:
+        began = time.perf_counter()
+        try:
+            answer = task()
+        except VppsimError as error:
+            answer = error
+        answers.append((answer, time.perf_counter() - began))
+    return answers
 
 
-def _map_on_ray(tasks: list[Callable[[], Any]], workers: int) -> list[Any]:
+def _batches(seconds: Sequence[float]) -> Iterator[list[int]]:
+    """The longest tasks first, so that no worker is left alone with one; short ones together."""
+    batch: list[int] = []
+    for index in sorted(range(len(seconds)), key=lambda index: -seconds[index]):
+        batch.append(index)
+        if sum(seconds[member] for member in batch) >= SECONDS_PER_BATCH:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _map_on_ray(
+    tasks: list[Callable[[], Any]], workers: int, usual: dict[Hashable, float] | None = None
+) -> list[Any]:
+    """`usual` learns how long the task with each `label` takes. No answer depends on that."""
     import ray
     from ray.exceptions import RayError
 
-    remote: Any = ray.remote(max_retries=RETRIES)(_call)
+    usual = {} if usual is None else usual
+    labels = [getattr(task, "label", None) for task in tasks]
+    batches = list(_batches([usual.get(label, math.inf) for label in labels]))
     submitted: list[Any] = []
     running: list[Any] = []
-    for task in tasks:
+    for batch in batches:
         if len(running) == workers:
             _, running = ray.wait(running)
-        submitted.append(remote.remote(task))
+        submitted.append(_remote_call().remote([tasks[index] for index in batch]))
         running.append(submitted[-1])
+    answers: list[Any] = [None] * len(tasks)
     try:
-        # One at a time, so that of several errors the first is raised, as it is in-process.
-        return [ray.get(reference) for reference in submitted]
+        for batch, reference in zip(batches, submitted, strict=True):
+            done: Any = ray.get(reference)
+            for index, (answer, seconds) in zip(batch, done, strict=True):
+                answers[index] = answer
+                usual[labels[index]] = (usual.get(labels[index], seconds) + seconds) / 2
     except RayError as error:
         raise _unwrap(error) from error
+    # Of several errors the first is raised, as it is in-process.
+    for answer in answers:
+        if isinstance(answer, VppsimError):
+            raise answer
+    return answers
+
+
+@cache
+def _remote_call() -> Any:
+    import ray
+
+    return ray.remote(max_retries=RETRIES)(_call)
 
 
 def _unwrap(error: Exception) -> Exception:
