@@ -5,6 +5,7 @@ Usage: assume_peer.py CASE.json ANSWER.json. Nothing in vppsim imports this file
 
 import datetime as dt
 import json
+import signal
 import sys
 import time
 from pathlib import Path
@@ -20,6 +21,12 @@ from dateutil.relativedelta import relativedelta
 
 START, HOUR = dt.datetime(2025, 1, 1), dt.timedelta(hours=1)
 MECHANISMS = {"uniform": "pay_as_clear", "pay-as-bid": "pay_as_bid", "blocks": "complex_clearing"}
+PATIENCE = 60
+"""CPU seconds after which a clearing is given up."""
+
+
+def give_up(*_: Any) -> None:
+    raise TimeoutError
 
 
 def end_of(days: int) -> dt.datetime:
@@ -65,8 +72,15 @@ def clear(case: dict[str, Any]) -> dict[str, float]:
     fields = ["bid_type", "min_acceptance_ratio"] if case["blocks"] else []
     market = clearing_mechanisms[mechanism](daily_auction(mechanism, 1, fields))
     products = [(START + t * HOUR, START + (t + 1) * HOUR, None) for t in range(24)]
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
     began = time.process_time()
-    accepted = market.clear(book, products)[0]
+    try:
+        accepted = market.clear(book, products)[0]
+    except TimeoutError:
+        return {"seconds": time.process_time() - began}
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
     seconds = time.process_time() - began
     welfare = -sum(
         row["price"] * (sum(mw.values()) if isinstance(mw := row["accepted_volume"], dict) else mw)

@@ -40,11 +40,10 @@ def clearing() -> Iterator[Row]:
         work, ours = f"Clear 24 × 10,000 orders, {pricing}", f"{1e3 * seconds:.0f} ms"
         ratio = seconds / sort
         yield Row(work, ours, f"lexsort {1e3 * sort:.0f} ms", f"{ratio:.1f}×", "≤ 4×", ratio <= 4)
-        if theirs := peer({"rule": pricing, "orders": as_rows(book), "blocks": []}):
+        theirs = peer({"rule": pricing, "orders": as_rows(book), "blocks": []})
+        if theirs and "welfare" in theirs:
             require_same("Welfare", welfare(book, clear().accepted), theirs["welfare"], 1e-6)
-            yield faster(work, ours, seconds, theirs["seconds"], 100)
-        else:
-            yield without_peer(work, ours, "≥ 100× faster")
+        yield faster(work, ours, seconds, theirs, 100)
 
 
 def blocks() -> Iterator[Row]:
@@ -62,17 +61,18 @@ def blocks() -> Iterator[Row]:
     book = Book.join([simple, Book.of(orders)])
     seconds = cpu_seconds(partial(clear_book, book, PERIODS), repeats=3)
     work, ours = "Clear 24 × 1,000 orders with 100 blocks", f"{1e3 * seconds:.0f} ms"
-    if not (theirs := peer({"rule": "blocks", "orders": as_rows(simple), "blocks": rows})):
-        yield without_peer(work, ours, "≥ 5× faster")
-        return
-    # The two choose among blocks by different searches, so their welfare need only be near.
-    require_same(
-        "Welfare", welfare(book, clear_book(book, PERIODS).accepted), theirs["welfare"], 1e-4
-    )
-    yield faster(work, ours, seconds, theirs["seconds"], 5)
+    theirs = peer({"rule": "blocks", "orders": as_rows(simple), "blocks": rows})
+    if theirs and "welfare" in theirs:
+        # The two choose among blocks by different searches, so their welfare need only be near.
+        found = welfare(book, clear_book(book, PERIODS).accepted)
+        require_same("Welfare", found, theirs["welfare"], 1e-4)
+    yield faster(work, ours, seconds, theirs, 5)
 
 
-def faster(work: str, ours: str, seconds: float, theirs: float, target: int) -> Row:
-    ratio = theirs / seconds
-    figure, wanted = f"{ratio:,.0f}× faster", f"≥ {target}× faster"
-    return Row(work, ours, f"ASSUME {theirs:.1f} s", figure, wanted, ratio >= target)
+def faster(work: str, ours: str, seconds: float, theirs: dict | None, target: int) -> Row:
+    wanted = f"≥ {target}× faster"
+    if theirs is None:
+        return without_peer(work, ours, wanted)
+    ratio, over = theirs["seconds"] / seconds, "" if "welfare" in theirs else "over "
+    baseline = f"ASSUME {over}{theirs['seconds']:.1f} s"
+    return Row(work, ours, baseline, f"{over}{ratio:,.0f}× faster", wanted, ratio >= target)

@@ -60,13 +60,17 @@ def test_two_zones_by_hand(tmp_path):
     assert 'data-part="grid"' in page and "Rent on all lines: 28,800 EUR" in page
 
 
+@pytest.mark.parametrize("minutes", [60, 15])
 @pytest.mark.parametrize(("bus", "cost"), [("south", 50), ("north", 10)])
-def test_imbalance_is_covered_on_its_own_side_of_a_full_line(bus, cost):
-    results = simulate(two_zones(agents={"farm": farm(bus)}))
+def test_imbalance_is_covered_on_its_own_side_of_a_full_line(bus, cost, minutes):
+    # The finest market sets the periods, even one that needs nothing.
+    unused = {"type": "reserve", "gate": "D-1 17:00", "up": 0, "down": 0, "minutes": minutes}
+    markets = {"spot": {"type": "energy"}, "reserve": unused}
+    results = simulate(two_zones(agents={"farm": farm(bus)}, markets=markets))
     missing = -results.positions.delivered.groupby(results.positions.time).sum()
     assert missing.min() < -0.1 and missing.max() > 0.1
     outcome = results.outcomes().query("level == 'system'").set_index("outcome").value
-    assert outcome.leftover_cost == approx(cost * missing.sum())
+    assert outcome.leftover_cost == approx(cost * missing.sum() * minutes / 60)
 
 
 def test_a_grid_with_room_changes_nothing():

@@ -36,13 +36,14 @@ def accounts(run: Measured) -> dict[str, float]:
     customers = _customers(run)
     unvalued = -delivered[[name for name in demands if name not in valued]].sum()
 
-    trades, called = _residuals_trades(run)
+    trades, called_by_bus = _residuals_trades(run)
     by_time = positions.groupby("time")[["delivered", "gas"]].sum()
     lacking = -by_time.delivered
+    called = called_by_bus.groupby("time").power.sum().reindex(lacking.index, fill_value=0.0)
     electricity = _Margin(run, run.day_ahead)
     # A residual's called reserve is made along the same merit order, before the operator's part.
     calls = electricity.cost(called)
-    cover = electricity.cost(called + lacking) - calls + _wheeling_of_imbalance(run)
+    cover = electricity.cost(called + lacking) - calls + _wheeling_of_imbalance(run, called_by_bus)
     for market in run.markets_of("gas"):
         cover += _Margin(run, market).cost(by_time.gas)
 
@@ -83,33 +84,37 @@ def _states_calls(run: Measured) -> bool:
 
 
 def _residuals_trades(run: Measured) -> tuple[float, Any]:
-    """What their trades are worth along their curves, and the MW called from their reserve."""
+    """What their trades are worth along their curves, and rows of MW called from their reserve."""
     names, orders, positions = run.of_type("residual", "replay"), run["orders"], run["positions"]
     rows = orders[orders.agent.isin(names) & (orders.accepted > 0)]
     rows = rows.assign(sold=rows.accepted.where(rows.side == "sell", -rows.accepted))
     hours = rows.market.map({name: rules["minutes"] / 60 for name, rules in run.markets.items()})
-    called = positions.called.where(positions.agent.isin(names), 0.0).groupby(positions.time).sum()
+    own = positions[positions.agent.isin(names)]
+    called = [own[["time", "bus"]].assign(power=own.called)]
     for market in run.markets_of("balancing"):
         priced = run.in_each_period(rows[rows.market == market], market)
-        called = called.sub(priced.groupby("time").sold.sum(), fill_value=0.0)
-    return -(rows.sold * rows.price * hours.astype(float)).sum(), called
+        called.append(priced[["time", "bus"]].assign(power=-priced.sold))
+    return -(rows.sold * rows.price * hours.astype(float)).sum(), pd.concat(
+        called, ignore_index=True
+    )
 
 
 def _congestion(run: Measured, rows: Any) -> Any:
     """Day-ahead, what a MWh at each row's time and bus is worth beyond the mean of all buses."""
-    if not run.scenario["grid"]:
+    if not run.scenario["grid"] or run.day_ahead is None:
         return 0.0
     local = run["bus_prices"]
-    local = local[local.market == run.day_ahead].set_index(["time", "bus"]).price
+    local = run.in_each_period(local[local.market == run.day_ahead], run.day_ahead)
+    local = local.set_index(["time", "bus"]).price
     beyond = local - local.groupby("time").transform("mean")
     return beyond.reindex(pd.MultiIndex.from_frame(rows[["time", "bus"]])).fillna(0.0).to_numpy()
 
 
-def _wheeling_of_imbalance(run: Measured) -> float:
+def _wheeling_of_imbalance(run: Measured, called: Any) -> float:
     """The congestion cost of bringing the cover to the buses that depart from their contracts."""
     rows = run["positions"]
-    only_owed = rows.called.where(rows.agent.isin(run.of_type("residual", "replay")), 0.0)
-    return ((rows.energy + only_owed - rows.delivered) * _congestion(run, rows)).sum() * run.hours
+    off = ((rows.energy - rows.delivered) * _congestion(run, rows)).sum()
+    return (off + (called.power * _congestion(run, called)).sum()) * run.hours
 
 
 class _Margin:
