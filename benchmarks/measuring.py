@@ -2,7 +2,7 @@
 
 import json
 import os
-import resource
+import re
 import subprocess
 import tempfile
 import time
@@ -41,6 +41,11 @@ def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     return min(times)
 
 
+def peak_megabytes() -> float:
+    """From Linux's own count, since `getrusage` starts at the parent process's peak."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+
 @contextmanager
 def highs_clock() -> Iterator[list[float]]:
     """The CPU seconds of each call of HiGHS's `run`. Passing it the model is not counted."""
@@ -73,18 +78,24 @@ class Cost:
 def _cost_here(scenario: Any, options: dict[str, Any]) -> Cost:
     from pandas.util import hash_pandas_object
 
+    if warm_up := options.pop("warm_up", None):
+        run(warm_up, days=1, backend="local")
+
     with tempfile.TemporaryDirectory() as folder, highs_clock() as calls:
         cpu, wall = time.process_time(), time.perf_counter()
         results = run(scenario, Path(folder) / "out", **({"backend": "local"} | options))
         cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        peak = peak_megabytes()
         stored = sum(path.stat().st_size for path in Path(folder).rglob("*.parquet")) / 2**20
         digest = int(hash_pandas_object(results.ledger).sum())
     return Cost(cpu, wall, sum(calls), peak, stored, digest)
 
 
 def cost_of_run(scenario: Any, **options: Any) -> Cost:
-    """One run to disk in a fresh process, so that it builds its own models."""
+    """One run to disk in a fresh process, so that it builds its own models.
+
+    A scenario given as `warm_up` runs first and off the clock, which leaves out the imports.
+    """
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(_cost_here, scenario, options).result()
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +67,10 @@ def ray() -> Iterator[Row]:
 
 
 def scaling() -> Iterator[Row]:
-    few, many = (cost_of_run(population(vpps), days=10) for vpps in (10, 100))
+    cost = partial(cost_of_run, warm_up=population(1))
+    few, many = (cost(population(vpps), days=10) for vpps in (10, 100))
     yield _growth("100 VPPs, time", many.cpu, "10 VPPs", few.cpu, "s", 11)
-    short, long = (cost_of_run(population(3), days=days) for days in (30, 300))
+    short, long = (cost(population(3), days=days) for days in (30, 300))
     yield _growth("300 days, time", long.cpu, "30 days", short.cpu, "s", 11)
     yield _growth("300 days, peak memory", long.megabytes, "30 days", short.megabytes, "MB", 1.3)
 

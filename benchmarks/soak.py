@@ -1,12 +1,12 @@
 """Long runs that must end with no failed solve, a balanced ledger and flat memory."""
 
 import argparse
-import resource
 import threading
 import time
 from pathlib import Path
 from typing import Any
 
+from measuring import peak_megabytes
 from vppsim.experiments import run
 
 MOST_GROWTH = 1.3
@@ -42,7 +42,7 @@ def soak(scenario: dict[str, Any], out: Path, data: str | None) -> bool:
 
     def watch() -> None:
         while not over.wait(1):
-            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+            peaks.append(peak_megabytes())
 
     threading.Thread(target=watch, daemon=True).start()
     results = run(scenario, out, data=data, backend="local", overwrite=True, progress=True)

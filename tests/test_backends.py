@@ -65,6 +65,12 @@ def test_workers_must_be_positive():
         run("demo", workers=0)
 
 
+def test_many_replications_of_many_vpps_go_by_replication():
+    crowd = load_scenario("demo", {"agents.green.count": 40})
+    assert choose_backend("ray", 64, [crowd] * 10) == Backend("ray", "replications", 10)
+    assert choose_backend("ray", 64, [crowd] * 9) == Backend("ray", "solves", 42)
+
+
 def test_long_solves_go_first_and_short_ones_together():
     assert list(_batches([0.01, 0.2, 0.02, 0.001, 0.5])) == [[4], [1], [2, 0], [3]]
 

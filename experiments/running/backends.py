@@ -22,6 +22,8 @@ BACKENDS = ("auto", "local", "ray")
 RETRIES = 3
 """Of a task whose worker dies. Ray runs it anew, and skips what it has already given."""
 SECONDS_PER_SOLVE = 0.1
+MOST_GAIN_BY_SOLVE = 10
+"""The driver clears and settles alone, which is about a tenth of a replication's work."""
 SECONDS_PER_BATCH = 0.025
 """Sending a task takes a few milliseconds, so shorter solves travel together."""
 SECONDS_WORTH_RAY = 20
@@ -64,7 +66,7 @@ def choose_backend(name: str, workers: int | None, scenarios: Sequence[Scenario]
     by_solve = min(workers, max(map(_vpps, scenarios)))
     ray = (
         Backend("ray", "replications", by_job)
-        if by_job >= by_solve
+        if by_job >= min(by_solve, MOST_GAIN_BY_SOLVE)
         else Backend("ray", "solves", by_solve)
     )
     # One solve per VPP at each gate, and one at delivery.
