@@ -103,7 +103,7 @@ class MarketEnv(ParallelEnv):
 
     def _observe(self) -> dict[str, Array]:
         simulation, day = self.simulation, self.scenario.first_day.plus(self._day)
-        moment = simulation.run_until(day, self._market)
+        moment = simulation.run_up_to(day, self._market)
         if self._market == next(iter(self.scenario.calendar)):
             simulation.operator.open_day(moment, simulation.select(Participant))
         hour, observations = day.clock.astype(int), {}

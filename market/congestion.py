@@ -161,7 +161,7 @@ class Congested:
         for sign in {"lowest": [-1], "midpoint": [-1, 1], "highest": [1]}[choice]:
             gain = sign * price[trades].sum(0)
             # Buses without a trade then stay as near to their neighbours as their orders allow.
-            chosen.append(best(-charges.sum(0), high, (gain, gain @ best(gain, high))))
+            chosen.append(best(-charges.sum(0), high, (gain, float(gain @ best(gain, high)))))
         return np.where(reached, price @ np.mean(chosen, axis=0), np.nan)
 
     def _price_bounds(self) -> Bounds:

@@ -124,7 +124,7 @@ def test_the_three_problems():
     simulation, planned = Simulation(scenario, prepare(scenario)), {}
     green = next(agent for agent in simulation.agents if getattr(agent, "name", "") == "green")
     for market in ("day_ahead", "reserve", "intraday_1", "intraday_6"):
-        seen = green.observe(simulation.run_until(scenario.first_day, market), market)
+        seen = green.observe(simulation.run_up_to(scenario.first_day, market), market)
         planned[market] = green.spec.strategy.plan(seen).sold
     reserve = {("reserve", "up"), ("reserve", "down")}
     assert set(planned["day_ahead"]) == {("day_ahead", "none"), *reserve}

@@ -46,7 +46,7 @@ def first_observation(scenario: Scenario, agent: str) -> Observation:
         raise InputError(f"{scenario.name} has no market to plan for. Add one under `markets`.")
     first = next(iter(scenario.calendar))
     simulation = Simulation(scenario.model_copy(update={"days": 1}), prepare(scenario))
-    moment = simulation.run_until(scenario.first_day, first)
+    moment = simulation.run_up_to(scenario.first_day, first)
     simulation.operator.open_day(moment, simulation.select(Participant))
     (vpp,) = (vpp for vpp in simulation.select(Vpp) if vpp.name == agent)
     return vpp.observe(moment, first_of("energy", scenario.calendar) or first)

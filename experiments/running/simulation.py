@@ -105,7 +105,7 @@ class Simulation(mesa.Model):
         day = max(self.today, self._first, key=lambda day: day.date)
         if day.date > self._last.date:
             raise InputError(f"the scenario ends after {self.spec.days} days. Raise `days`.")
-        self.run_until(day, None)
+        self.run_up_to(day, None)
         self._happen()
 
     def finish(self) -> None:
@@ -113,7 +113,7 @@ class Simulation(mesa.Model):
         while self.today.date <= self._last.date:
             self.step()
 
-    def run_until(self, day: Day, market: str | None) -> Moment:
+    def run_up_to(self, day: Day, market: str | None) -> Moment:
         """Stop just before a market's gate for that day, or with None before its delivery."""
         while self._next()[2:] != (day, market):
             self._happen()
