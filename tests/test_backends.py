@@ -124,7 +124,7 @@ class TestOnARayThatIsAlreadyRunning:
         scenario = tiny.tiny(days=10)
         on_ray = run(scenario, overrides=mortal(tmp_path, 1), backend="ray")
         assert len(list(tmp_path.glob("graves/*"))) == 1
-        tiny.tiny.assert_same_tables(on_ray, run(scenario, overrides=mortal(tmp_path, 0)))
+        tiny.assert_same_tables(on_ray, run(scenario, overrides=mortal(tmp_path, 0)))
 
     def test_a_replication_that_kills_every_worker_does_not_sink_the_rest(self, tmp_path):
         scenario = tiny.tiny(days=10, variants={"fatal": mortal(tmp_path, 99), "fine": {}})

@@ -35,6 +35,7 @@ def tables(vpp, prices, volumes, energy, entries):
             "energy": energy,
             "reserve_up": [2.0, 4.0],
             "reserve_down": 1.0,
+            "bus": None,
             "delivered": [energy[0] + 1, energy[1] - 3],
             "imbalance": [1.0, -3.0],
             **dict.fromkeys(["called", "gas", "emissions"], 0.0),
