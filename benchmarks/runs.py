@@ -81,7 +81,7 @@ def _growth(work: str, large: float, base: str, small: float, unit: str, most: f
 
 
 def year() -> Iterator[Row]:
-    """Five units that offer at cost, as in ASSUME's case: four in a fleet, one a naive VPP."""
+    """Five units that offer at cost, as in ASSUME's case: four in a fleet, and one VPP."""
     *stations, (capacity, cost) = UNITS
     engine = {"type": "generator", "capacity": capacity, "cost": cost}
     units = {f"unit_{n}": {"capacity": mw, "cost": at} for n, (mw, at) in enumerate(stations)}

@@ -176,3 +176,12 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+def _not_negative(value: float | str) -> float | str:
+    if not isinstance(value, str) and value < 0:
+        raise ValueError(f"should be 0 or more; got {value:g}.")
+    return value
+
+
+NonNegativeSource = Annotated[Source, AfterValidator(_not_negative)]

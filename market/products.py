@@ -9,7 +9,16 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from ..core.arrays import Array
-from ..core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
+from ..core.spec import (
+    NonNegative,
+    NonNegativeSource,
+    Positive,
+    Share,
+    Source,
+    Spec,
+    build_by_type,
+    mistakes,
+)
 from ..core.time import Day
 from .clearing import BuyersPay, PriceChoice, Pricing
 from .orders import Direction
@@ -33,14 +42,7 @@ def _check_gate(text: str) -> str:
     return text
 
 
-def _not_negative(value: float | str) -> float | str:
-    if not isinstance(value, str) and value < 0:
-        raise ValueError(f"should be 0 or more; got {value:g}.")
-    return value
-
-
 Gate = Annotated[str, AfterValidator(_check_gate)]
-Amount = Annotated[Source, AfterValidator(_not_negative)]
 
 
 AnyRule = Annotated[
@@ -188,13 +190,13 @@ class ReserveMarket(Standby):
     initial_price: float = Field(
         default=10, description="Forecast while no price has been published, per MW and hour"
     )
-    up: Amount = Field(description="Up capacity that the operator buys, MW")
-    down: Amount = Field(description="Down capacity that the operator buys, MW")
-    called_up: Amount | None = Field(
+    up: NonNegativeSource = Field(description="Up capacity that the operator buys, MW")
+    down: NonNegativeSource = Field(description="Down capacity that the operator buys, MW")
+    called_up: NonNegativeSource | None = Field(
         default=None,
         description="Up power called, MW; by default the rest of the system's shortfall",
     )
-    called_down: Amount | None = Field(
+    called_down: NonNegativeSource | None = Field(
         default=None,
         description="Down power called, MW; by default the rest of the system's surplus",
     )

@@ -2,28 +2,19 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..core.spec import Mistake, Positive, Source, Spec, mistakes
+from ..core.spec import Mistake, NonNegativeSource, Positive, Spec, mistakes
 from .case import GridCase, listed
 from .limits import Bus
 
 MOST_BUSES = 5000
 """The flow factors are a dense matrix of lines by buses."""
-
-
-def _not_negative(value: float | str) -> float | str:
-    if not isinstance(value, str) and value < 0:
-        raise ValueError(f"should be 0 or more; got {value:g}.")
-    return value
-
-
-Limit = Annotated[Source, AfterValidator(_not_negative)]
 
 
 class GridLine(Spec):
@@ -38,8 +29,8 @@ class Link(Spec):
     """A transfer that the market chooses freely: a border between zones, or an HVDC link."""
 
     between: tuple[Bus, Bus] = Field(description="The two zones or buses")
-    limit: Limit = Field(description="Most power from the first to the second, MW")
-    reverse_limit: Limit | None = Field(
+    limit: NonNegativeSource = Field(description="Most power from the first to the second, MW")
+    reverse_limit: NonNegativeSource | None = Field(
         default=None, description="Most power the other way, MW; by default `limit`"
     )
 

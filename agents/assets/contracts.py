@@ -10,10 +10,9 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ...core.arrays import Array
 from ...core.model import Scope, Vector, total, vector
-from ...core.spec import NonNegative, Positive, mistakes
+from ...core.spec import NonNegative, NonNegativeSource, Positive, mistakes
 from .base import CUSTOMER_FEE, INITIATION_FEE, OPERATING_COST, START_COST, Inputs, Operation, State
 from .commitment import TRIP_PENALTY, Committed, Switching
-from .customer import Fee
 from .generator import Generator
 from .storage import Store
 
@@ -80,7 +79,7 @@ class Contract(Committed):
 class Reduction(Contract):
     """A contract that is paid by the MWh of load reduced, and offers no reserve."""
 
-    price: Fee = Field(description="Paid to the customers per MWh of reduction")
+    price: NonNegativeSource = Field(description="Paid to the customers per MWh of reduction")
 
     @property
     def sources(self) -> dict[float | str, int]:

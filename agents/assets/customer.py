@@ -1,21 +1,10 @@
 """What all of a VPP's customers have in common: a tariff, and pay for their flexibility."""
 
-from typing import Annotated
-
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from ...core.model import Scope, Vector
 from ...core.spec import Share, Source
 from .base import RETAIL, Asset
-
-
-def _not_negative(fee: float | str) -> float | str:
-    if not isinstance(fee, str) and fee < 0:
-        raise ValueError(f"should be 0 or more; got {fee:g}.")
-    return fee
-
-
-Fee = Annotated[Source, AfterValidator(_not_negative)]
 
 
 class Customer(Asset):

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.model import Scope
-from ...core.spec import Positive, Share, Source
+from ...core.spec import NonNegativeSource, Positive, Share, Source
 from .base import CUSTOMER_FEE, MAX_SHARE, Carrier, Headroom, Inputs, Operation
-from .customer import Customer, Fee
+from .customer import Customer
 
 
 class Load(Customer):
@@ -22,8 +22,12 @@ class Load(Customer):
     profile: Source = Field(default=1.0, description="Demand, as a share of peak")
     decrease: Share = Field(default=0, description="Share of demand that may be curtailed")
     increase: Share = Field(default=0, description="Share by which demand may be raised")
-    decrease_cost: Fee = Field(default=0.0, description="Paid to customers per MWh curtailed")
-    increase_cost: Fee = Field(default=0.0, description="Paid to customers per MWh added")
+    decrease_cost: NonNegativeSource = Field(
+        default=0.0, description="Paid to customers per MWh curtailed"
+    )
+    increase_cost: NonNegativeSource = Field(
+        default=0.0, description="Paid to customers per MWh added"
+    )
 
     @property
     def carrier(self) -> Carrier:
