@@ -63,7 +63,8 @@ class Delivery:
     def _build(self) -> tuple[Model, Case]:
         model = Model(self.day.periods, self.day.hours)
         root = model.root
-        case = Case(root.child("assets", Delivery._refillable), self.portfolio, keeps_margin=False)
+        assets = root.child("assets", Delivery._refillable)
+        case = Case(assets, self.portfolio, keeps_margin=False, keeps_targets=False)
         owed = root.given(lambda x: x.energy + x.called)
         value = Deviation(root.child("power", Delivery._with_penalty), case.export, owed).value
         if self.portfolio.uses("gas"):

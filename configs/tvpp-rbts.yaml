@@ -70,7 +70,8 @@ agents:
 
   tvpp:
     type: technical
-    strategy: {type: adaptive, budget: 12, request_share: 0.2, value_shifted_energy: false}
+    strategy:
+      {type: adaptive, budget: 12, request_share: 0.2, value_shifted_energy: false, slack_penalty: 1000}
     sustain_hours: 1   # the paper's; leave it out for flexibility that lasts
     network:
       type: feeder

@@ -218,14 +218,28 @@ class Model:
         """Body, whether it equals zero or is at most that, name, and period or -1."""
         self.exclusions: list[Exclusion] = []
         self.roundings: list[Rounding] = []
+        self._avoided: dict[int, list[Any]] = {}
+        self.breach_rows: list[int] = []
+        """The rows that hold what is avoided at zero, gravest first."""
         self._compiled: dict[int, tuple[Any, Terms]] = {}
         self.pyomo: Any = ConcreteModel()
         self.root = Scope(self, self.pyomo, "", ())
         self.one = self.root.number(lambda _: 1.0)
 
+    def avoid(self, rank: int, amount: Any) -> None:
+        """Keep an amount at zero, or as near as possible, whatever that costs.
+
+        It must never be negative. A lower rank comes first.
+        """
+        if not isinstance(amount, int | float):
+            self._avoided.setdefault(rank, []).append(amount)
+
     def maximise(self, objective: Any) -> None:
         from pyomo.core import Objective, maximize
 
+        for rank in sorted(self._avoided):
+            self.breach_rows.append(len(self.rows))
+            self.root.at_most("avoided", total(self._avoided[rank]), 0)
         self.objective = objective
         self.pyomo.objective = Objective(expr=objective, sense=maximize)
 

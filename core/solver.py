@@ -1,8 +1,9 @@
 """The solver gateway: every model is solved here, and a failure is always an error."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,18 @@ from .rounding import dives
 
 _WITHIN_REACH_OF_CUTS = 1.5
 """This near to the gap, the solver's cuts close it sooner than another rounding would."""
+_BREACH_MARGINS = (1e-9, 1e-6)
+"""Shares by which the least breach may be passed. The wider is for when rounding errors bar it."""
+
+T = TypeVar("T")
+
+
+class NoAnswerError(SolveError):
+    """HiGHS found no feasible point. `limits_first` says why."""
+
+    def __init__(self, problem: Problem, status: str) -> None:
+        super().__init__(f"the solver stopped without a solution ({status}).")
+        self.problem, self.status = problem, status
 
 
 @dataclass(frozen=True)
@@ -64,18 +77,53 @@ def solve(
     """`start` is a solution of this model that is feasible for these data too."""
     began = time.perf_counter()
     numbers = model.read(data)
-    problem = problem_of(model, numbers)
-    if start is not None:
-        limit = None if nodes is None else max(nodes, 1)
-        values = _with_modes(model, numbers, start.values)
-        answer = solve_problem(model, numbers, problem, gap, limit, start=values)
-    elif model.roundings:
-        answer = _from_rounding(model, numbers, problem, gap, nodes)
-    else:
-        answer = solve_problem(model, numbers, problem, gap, nodes)
+
+    def maximise(problem: Problem) -> Answer:
+        if start is not None:
+            limit = None if nodes is None else max(nodes, 1)
+            values = _with_modes(model, numbers, start.values)
+            return solve_problem(model, numbers, problem, gap, limit, start=values)
+        if model.roundings:
+            return _from_rounding(model, numbers, problem, gap, nodes)
+        return solve_problem(model, numbers, problem, gap, nodes)
+
+    answer = limits_first(model, numbers, problem_of(model, numbers), maximise)
     record = SolveRecord(answer.status, answer.objective, answer.bound, time.perf_counter() - began)
     assert answer.values is not None
     return Solution(model, numbers, answer.values, record)
+
+
+def limits_first(
+    model: Model, data: Array, problem: Problem, maximise: Callable[[Problem], T]
+) -> T:
+    """Maximise with nothing that the model avoids, or else with the least of it that is possible.
+
+    So no price, in any currency, can buy a breach.
+    """
+    try:
+        return maximise(problem)
+    except NoAnswerError as error:
+        failure = error
+    for margin in _BREACH_MARGINS if model.breach_rows else ():
+        try:
+            return maximise(_with_least_breaches(model, data, problem, margin))
+        except NoAnswerError as error:
+            failure = error
+    if "infeasible" in failure.status:
+        raise SolveError(_conflict(model, failure.problem))
+    raise SolveError(str(failure))
+
+
+def _with_least_breaches(model: Model, data: Array, problem: Problem, margin: float) -> Problem:
+    """Minimise each rank in turn, and allow the next ones no more of it than that."""
+    matrix, allowed = problem.matrix.tocsr(), problem.row_high.copy()
+    allowed[model.breach_rows] = np.inf
+    for row in model.breach_rows:
+        breach = matrix[[row]].toarray().ravel()
+        least_of = replace(problem, gain=-breach, offset=0.0, row_high=allowed)
+        least = -solve_problem(model, data, least_of, margin, None).objective
+        allowed[row] = max(least + margin * abs(least), problem.row_high[row])
+    return replace(problem, row_high=allowed)
 
 
 def _from_rounding(
@@ -85,7 +133,7 @@ def _from_rounding(
     rounded = None
     for found in dives(model, data, problem):
         rounded = found if rounded is None or found.objective > rounded.objective else rounded
-        allowed = gap * max(abs(rounded.objective), 1) + 1e-6
+        allowed = gap * abs(rounded.objective) + TOLERANCE
         if rounded.bound - rounded.objective <= allowed:
             return replace(rounded, status="optimal", bound=max(rounded.bound, rounded.objective))
         if nodes != 0 and rounded.bound - rounded.objective <= _WITHIN_REACH_OF_CUTS * allowed:
@@ -115,7 +163,7 @@ def solve_problem(
     for attempt in range(len(model.exclusions) * 2 + 2):
         answer = run_highs(problem, gap, nodes or None, **options)
         if answer.values is None:
-            raise SolveError(_explain(model, problem, answer.status))
+            raise NoAnswerError(problem, answer.status)
         integer = problem.integer.copy()
         for rule, both, *_ in model.broken_exclusions(data, answer.values):
             # A second offence would only move on to the next period, so close them all.
@@ -126,10 +174,8 @@ def solve_problem(
     raise AssertionError("each further attempt closes an exclusion")
 
 
-def _explain(model: Model, problem: Problem, status: str) -> str:
+def _conflict(model: Model, problem: Problem) -> str:
     """Name a smallest set of limits that conflict, by dropping each one that is not needed."""
-    if "infeasible" not in status:
-        return f"the solver stopped without a solution ({status})."
     added = len(problem.row_high) - len(model.rows)
     names = np.array([row[2] for row in model.rows] + ["the second stage"] * added)
     problem, needed = replace(problem, gain=0 * problem.gain), []

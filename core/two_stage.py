@@ -127,7 +127,7 @@ class TwoStage:
         case = worst
 
         def allowed() -> float:
-            return gap * max(abs(best.profit), 1) + 1e-6
+            return gap * abs(best.profit) + 1e-6
 
         while len(cases) < iterations:
             cases.append(case)

@@ -162,7 +162,7 @@ def test_small_cases_equal_brute_force_over_every_vertex(kind, sustain):
 
 def test_a_request_beyond_reach_shows_as_slack():
     series = {"asked": at_hours(10, 0.5, (4, 5))}
-    strategy = {"request_share": 0.1, "budget": 1, "gap": 1e-7}
+    strategy = {"request_share": 0.1, "budget": 1, "gap": 1e-7, "slack_penalty": 1000}
     solved = solve(flexible({"g": ENGINE}, series, strategy, "asked"), "vpp")
     # The engine's 2 MW cover 1 MW each way, so the one raised request lacks half a MW.
     assert 0.5 <= solved.details["slack"] <= 1 + 1e-6
@@ -301,7 +301,8 @@ def test_a_single_deviation_is_enough():
 @pytest.mark.parametrize("minutes", [60, 15])
 def test_an_unmet_request_costs_the_same_on_any_grid(minutes):
     def solved(share):
-        scenario = flexible({"g": ENGINE}, {}, {"request_share": share}, need=10)
+        strategy = {"request_share": share, "slack_penalty": 1000}
+        scenario = flexible({"g": ENGINE}, {}, strategy, need=10)
         return solve(scenario, "vpp", {f"markets.{m}.minutes": minutes for m in ("da", "flex")})
 
     # 2 MW each way are asked of a 2 MW engine: 48 MWh are missing, and then 24 more.

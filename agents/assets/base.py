@@ -40,7 +40,7 @@ class Inputs:
     values: Mapping[str, Array]
     medians: Mapping[str, Array]
     refill_price: float
-    """What each MWh missing from a store at midnight counts against the schedule."""
+    """What each MWh missing from a store at midnight counts against a delivery."""
     held_back: bool = False
     """Whether this is a day-ahead baseline, in which customers' flexibility is not used yet."""
 
@@ -96,6 +96,10 @@ class Operation:
     """For a store: the net MW that reserve calls are expected to draw. The case sets it."""
     margin: tuple[Vector, Vector] | None = None
     """For `reserve_margin`: the MW that count as spare, and the MW that need a margin."""
+    breach: Any = 0.0
+    """MWh by which it breaks a limit of its own. That happens only if nothing else is possible."""
+    off_target: Any = 0.0
+    """MWh by which a store misses the level that it aims at for midnight."""
 
 
 @dataclass(frozen=True)

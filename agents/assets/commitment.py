@@ -12,9 +12,6 @@ from ...core.model import Scope, Vector, previous, total, vector
 from ...core.spec import NonNegative
 from .base import Asset, Inputs, State
 
-TRIP_PENALTY = 20_000
-"""Per MWh of a forced shutdown: beyond any price, so only for when nothing else is possible."""
-
 _LONG_AGO = 1e4
 
 

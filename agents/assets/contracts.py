@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.model import Scope, Vector, total, vector
 from ...core.spec import NonNegative, NonNegativeSource, Positive, mistakes
 from .base import CUSTOMER_FEE, INITIATION_FEE, OPERATING_COST, START_COST, Inputs, Operation, State
-from .commitment import TRIP_PENALTY, Committed, Switching
+from .commitment import Committed, Switching
 from .generator import Generator
 from .storage import Store
 
@@ -96,7 +96,7 @@ class Reduction(Contract):
         operation = Operation(reduced - taken, cash, tracks={"on": events.on})
         if self.min_up_hours:
             operation.tracks["tripped"] = tripped = self.power_range[1] * events.trip
-            operation.penalty = TRIP_PENALTY * scope.hours * total(tripped)
+            operation.breach = scope.hours * total(tripped)
         return operation
 
 
@@ -167,7 +167,7 @@ class StorageContract(Store, Reduction):
             scope.at_most("ramp", vector([first, *rises]), step)
             scope.at_most("ramp", -rises, step)
         operation = self._operation(scope, commitment, stock.discharge, stock.charge)
-        operation.penalty += unfilled
+        operation.off_target = unfilled
         operation.tracks |= {key: getattr(stock, key) for key in ("level", "charge", "discharge")}
         return operation
 

@@ -87,8 +87,6 @@ class EvFleet(Losses, Customer):
         scope.at_most("battery", stock.level, size)
         off, miss = scope.var("off target", size=1)[0], stock.level[-1] - scope.number(self._target)
         scope.at_most("level at midnight", vector([miss, -miss]), off)
-        # Vehicles may leave fuller than asked, but only where nothing else is possible.
-        penalty = scope.number(lambda x: x.refill_price) * (off + 2 * scope.hours * total(spared))
         # Only what stays in the battery is billed, so cycling is the VPP's loss and not its sale.
         billed = stock.charge - stock.discharge / (
             self.charge_efficiency * self.discharge_efficiency
@@ -98,9 +96,10 @@ class EvFleet(Losses, Customer):
             stock.discharge - stock.charge,
             self.sales(scope, billed),
             unserved,
-            penalty,
-            {"level": stock.level},
-            planned,
+            tracks={"level": stock.level},
+            parts=planned,
+            breach=scope.hours * total(spared),  # Vehicles leave fuller than asked.
+            off_target=off,
         )
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.model import Scope, Vector, previous, total
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
 from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, State
-from .commitment import TRIP_PENALTY, Committed, Switching
+from .commitment import Committed, Switching
 
 GAS_EMISSIONS = 0.202
 """Tonnes of CO2 per MWh of natural gas: the IPCC default of 56.1 t/TJ."""
@@ -66,7 +66,7 @@ class Generator(Committed):
         operation.margin = self.capacity * (commitment.on if commitment else 1) - power, power
         if self.ramp_down or self.min_up_hours:
             operation.tracks["tripped"] = tripped
-            operation.penalty = TRIP_PENALTY * scope.hours * total(tripped)
+            operation.breach = scope.hours * total(tripped)
         if commitment:
             operation.cash[START_COST] = -self.switching_cost(commitment)
             operation.tracks["on"] = commitment.on

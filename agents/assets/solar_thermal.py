@@ -13,7 +13,7 @@ from ...core.arrays import Array
 from ...core.model import Scope, Vector, total, vector
 from ...core.spec import NonNegative, Positive, Share, Source
 from .base import MAX_SHARE, OPERATING_COST, START_COST, Headroom, Inputs, Operation, State
-from .commitment import TRIP_PENALTY, Committed, Switching
+from .commitment import Committed, Switching
 from .storage import Stock, Store
 
 Points = tuple[tuple[NonNegative, NonNegative], ...]
@@ -83,7 +83,7 @@ class SolarThermal(Committed):
         return self.switching(scope)
 
     def operate(self, scope: Scope, commitment: Switching) -> Operation:
-        stock, penalty = self.store.daily_stock(scope)
+        stock, unfilled = self.store.daily_stock(scope)
         collected, hour = scope.var("collected"), math.ceil(1 / scope.hours)
         scope.at_most("sunshine", collected, scope.given(self._sun))
         starts = (commitment.start[max(0, t + 1 - hour) : t + 1] for t in range(scope.periods))
@@ -96,8 +96,14 @@ class SolarThermal(Committed):
         }
         tracks = {"on": commitment.on, "level": stock.level, "block heat": heat}
         tracks["tripped"] = self.capacity * commitment.trip
-        penalty += TRIP_PENALTY * scope.hours * total(tracks["tripped"])
-        return Operation(power, cash, None, penalty, tracks, _Plant(commitment.on, heat, stock))
+        return Operation(
+            power,
+            cash,
+            tracks=tracks,
+            parts=_Plant(commitment.on, heat, stock),
+            breach=scope.hours * total(tracks["tripped"]),
+            off_target=unfilled,
+        )
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         plant: _Plant = operation.parts

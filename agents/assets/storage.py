@@ -83,7 +83,7 @@ class Store(Losses):
         return (self.max_level - self.min_level) * self.energy
 
     def daily_stock(self, scope: Scope) -> tuple[Stock, Any]:
-        """The store from yesterday's level, and the penalty for ending the day below target."""
+        """The store from yesterday's level, and the MWh by which it ends the day below target."""
         target = self.initial_level * self.energy
         initial = scope.number(lambda x: x.state.get("level", self.initial_level * self.energy))
         free = 0
@@ -99,7 +99,7 @@ class Store(Losses):
         self.bound_level(scope, stock.level, stock.level)
         missing = scope.var("missing", size=1)[0]
         scope.at_most("level at midnight", target - missing, stock.level[-1])
-        return stock, scope.number(lambda x: x.refill_price * self.refills) * missing
+        return stock, missing if self.refills else 0.0
 
     def bound_level(self, scope: Scope, lowest: Vector, highest: Vector) -> None:
         scope.at_most("min_level", self.min_level * self.energy, lowest)
@@ -132,7 +132,7 @@ class Battery(Store, Asset):
 
     def operate(self, scope: Scope, commitment: Any) -> Operation:
         called = scope.var("expected call", None)
-        stock, penalty = self.daily_stock(scope)
+        stock, unfilled = self.daily_stock(scope)
         if self.cycles_per_day is not None:
             discharged = total(stock.discharge) * scope.hours
             scope.at_most("cycles_per_day", discharged, self.cycles_per_day * self.usable)
@@ -142,7 +142,8 @@ class Battery(Store, Asset):
         if self.ramp is not None:
             for step in (np.diff(power), -np.diff(power)):
                 scope.at_most("ramp", step, self.ramp * scope.hours)
-        return Operation(power, {OPERATING_COST: -wear}, None, penalty, tracks, None, called)
+        cash = {OPERATING_COST: -wear}
+        return Operation(power, cash, tracks=tracks, expected_call=called, off_target=unfilled)
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("power", operation.power + room.up, self.power)

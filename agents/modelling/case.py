@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from operator import itemgetter
 from typing import Any
 
@@ -12,6 +13,19 @@ from ...core.model import Scope, Vector, kept, total, vector
 from ...core.solver import Solution
 from ..assets.base import UNSERVED, Carrier, Headroom, State
 from ..portfolio import Conditions, Portfolio
+
+
+class Rank(IntEnum):
+    """What comes before money, gravest first. Each is measured in MWh."""
+
+    LIMITS = 0
+    """Minimum runs and ramps."""
+    SERVICE = 1
+    """Customers' demand, and heat that may not be vented."""
+    RESERVE = 2
+    """In plans: reserve that has been sold."""
+    TARGETS = 3
+    """In plans: the stores' levels at midnight."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,8 @@ class Schedule:
     next_state: dict[str, State]
     supply: dict[str, Array] = field(default_factory=dict)
     """MW exported at each supply point."""
+    vented: Array | None = None
+    """MW of heat let go, if there is any heat."""
 
     @property
     def power(self) -> dict[str, Array]:
@@ -61,7 +77,9 @@ class Case:
         commitments: Mapping[str, Any] | None = None,
         expects_calls: bool = False,
         keeps_margin: bool = True,
+        keeps_targets: bool = True,
     ) -> None:
+        """Without `keeps_targets`, a store may miss its midnight level, at the `refill_price`."""
         self.scope, self.portfolio = scope, portfolio
         self.commitments = commit(scope, portfolio) if commitments is None else commitments
         self.operations = {
@@ -97,12 +115,16 @@ class Case:
             for item, amount in items.items():
                 self.cash[item] = self.cash.get(item, 0) + amount
         penalty = total(operation.penalty for operation in self.operations.values())
-        if not portfolio.vent_heat:
-            penalty += lost_load * total(self.vented)
+        self._put_limits_first()
+        for name, operation in self.operations.items():
+            if keeps_targets:
+                scope.model.avoid(Rank.TARGETS, operation.off_target)
+            else:
+                penalty += scope.number(lambda x, n=name: x[n].refill_price) * operation.off_target
         self.profit = total(map(total, self.cash.values())) - penalty
         """Before trading."""
-        self.failures = penalty - total(self.cash.get(UNSERVED, ()))
-        """The part of the costs that comes from not doing what should be done."""
+        self.penalty = penalty
+        """The part of the costs that is paid to nobody."""
 
     def reserve(self, scope: Scope, activation_minutes: float, exposed: bool = False) -> Reserve:
         """Add reserve that can be called with heat, cooling and the network's limits still met.
@@ -159,7 +181,17 @@ class Case:
         cash = {item: solution[amount] for item, amount in self.cash.items()}
         export, gas, emissions = (solution[v] for v in (self.export, self.gas, self.emissions))
         supply = {name: solution[flow] for name, flow in self.supply.items()}
-        return Schedule(export, gas, emissions, cash, tracks, choices, next_state, supply)
+        vented = solution[self.vented] if self.portfolio.uses("heat") else None
+        return Schedule(export, gas, emissions, cash, tracks, choices, next_state, supply, vented)
+
+    def _put_limits_first(self) -> None:
+        model, hours = self.scope.model, self.scope.hours
+        for operation in self.operations.values():
+            model.avoid(Rank.LIMITS, operation.breach)
+            if operation.unserved is not None:
+                model.avoid(Rank.SERVICE, hours * total(operation.unserved))
+        if not self.portfolio.vent_heat:
+            model.avoid(Rank.SERVICE, hours * total(self.vented))
 
     def _follow(
         self, scope: Scope, electric: dict[str, Vector], thermal: dict[str, Headroom]

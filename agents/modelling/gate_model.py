@@ -74,7 +74,7 @@ class GateModel:
 
     def hold(self, reserve: Reserve, value_energy: bool = True, counts_calls: bool = True) -> None:
         """Back the trades with this reserve, and allow for its usual calls and customers' fees."""
-        self.profit -= self.trades.back_with(reserve)
+        self.trades.back_with(reserve)
         drawn: dict[str, Any] = dict.fromkeys(reserve.assets, 0)
         for direction, sign in (("up", 1), ("down", -1)):
             view = partial(_holding, direction, sign, value_energy)

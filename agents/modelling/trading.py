@@ -15,7 +15,7 @@ from ..assets.base import Carrier
 from ..forecast import Forecast
 from ..observation import Observation
 from ..portfolio import Conditions, Portfolio
-from .case import Case, Reserve
+from .case import Case, Rank, Reserve
 from .imbalance import Deviation, Terms
 from .offer_rules import keep_offer_rules
 
@@ -137,16 +137,16 @@ class Trades:
         new = sum(sold for (_, way), sold in self.sold.items() if way == "up")
         return self.scope.given(lambda x: x.position.up) + new
 
-    def back_with(self, reserve: Reserve) -> Any:
-        """Cover new reserve in full, and held reserve if possible. Returns the penalty."""
-        scope, slot, penalty = self.scope, self._later, 0
+    def back_with(self, reserve: Reserve) -> None:
+        """Cover new reserve in full, and held reserve if possible."""
+        scope, slot = self.scope, self._later
         for direction in ("up", "down"):
             held = scope.given(lambda x, d=direction: getattr(x.position, d) * _to_come(x))
             missing = scope.var("missing reserve")
             new = sum(sold for (_, way), sold in self.sold.items() if way == direction)
             left = getattr(reserve, direction) - (held - missing + new)
             scope.at_most("held reserve", missing, held)
-            penalty += total(missing)
+            scope.model.avoid(Rank.RESERVE, scope.hours * total(missing))
             if slot is None:
                 scope.equal(f"{direction} reserve", left, 0)
                 continue
@@ -159,8 +159,6 @@ class Trades:
                 scope.equal("whole products", left, left[::length].repeat(length))
         if slot is not None:
             self._keep_ratio(slot)
-        # Dearer than any reserve price, and cheaper than failing a customer.
-        return penalty * scope.hours * self.portfolio.value_of_lost_load / 4
 
     def settle(self, scope: Scope, case: Case) -> Any:
         """The worth of what a case leaves unbalanced. The scope's data are `imbalance_terms`."""

@@ -1,8 +1,9 @@
 """Two-stage adaptive robust bidding (Pourghaderi et al. 2023), and its static counterpart."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.highs import Problem
 from ...core.model import Vector, kept, total
-from ...core.solver import Solution, SolveRecord, problem_of, solve_problem
+from ...core.solver import Solution, SolveRecord, limits_first, problem_of, solve_problem
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.products import Market
 from ...network import Feeder
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
     from ...core.two_stage import Outcome, TwoStage
 
 Group = Literal["pv", "temperature", "energy", "ev", "request"]
+
+_LEVERAGE = 4
+"""Allows for a unit of slack that frees more than a MW, as through a store's losses."""
 
 
 class TwoStageModel(GateModel):
@@ -93,9 +97,16 @@ class TwoStageModel(GateModel):
 class Formulation:
     built: TwoStageModel
     outlook: Exposed
-    stages: "TwoStage"
+    data: Array
+    problem: Problem
+    """The day without deviations, and without the request, which may need slack."""
+    in_stages: Callable[[Problem], "TwoStage"]
     deviations: list[Deviation]
     """In the order of the stages' cases."""
+
+    @cached_property
+    def stages(self) -> "TwoStage":
+        return self.in_stages(self.problem)
 
 
 class Adaptive(Optimiser):
@@ -110,8 +121,10 @@ class Adaptive(Optimiser):
     request_share: Share = Field(
         default=0, description="Share of the operator's flexibility request that this VPP must meet"
     )
-    slack_penalty: Positive = Field(
-        default=1000, description="Per MW or MWh by which the second stage breaks a limit"
+    slack_penalty: Positive | None = Field(
+        default=None,
+        description="Per MW or MWh by which the second stage breaks a limit; by default more "
+        "than that could earn",
     )
     value_shifted_energy: bool = Field(
         default=True, description="Whether stores and loads count the cost of making up for a call"
@@ -134,10 +147,15 @@ class Adaptive(Optimiser):
     def optimise(self, seen: Observation) -> Plan:
         began = time.perf_counter()
         posed = self.formulate(seen)
-        outcome, built, outlook = self.solve(posed.stages), posed.built, posed.outlook
+        built, outlook = posed.built, posed.outlook
+
+        def maximise(problem: Problem) -> "Outcome":
+            return self.solve(posed.in_stages(problem))
+
+        outcome = limits_first(built.model, posed.data, posed.problem, maximise)
         best = outcome.guarantee
         record = SolveRecord(outcome.status, best.profit, outcome.bound, 0.0)
-        solution = Solution(built.model, built.model.read(outlook), outcome.values, record)
+        solution = Solution(built.model, posed.data, outcome.values, record)
         energy = float(solution[built.first_profit][0])
         outages = _outage_cost(posed, outcome) if self.contingency else 0.0
         details = {
@@ -149,6 +167,8 @@ class Adaptive(Optimiser):
             "slack": round(float(best.slack), 6) + 0.0,
             "worst_case": [vars(posed.deviations[k]) for k in np.flatnonzero(outcome.worst)],
         }
+        if details["slack"]:
+            details["slack_penalty"] = self._slack_penalty(seen)
         if self.contingency:
             details["outage_cost"] = outages
         record = replace(record, seconds=time.perf_counter() - began)
@@ -168,27 +188,40 @@ class Adaptive(Optimiser):
         effects = uncertainty.effects(model, outlook, data)
         harmful, deviations = uncertainty.budgeted(effects, len(model.rows))
         soft = [*built.request_rows, *(row for changes in effects.values() for row in changes)]
-        stages = TwoStage(
-            problem,
-            later=later,
-            deviations=deviations,
-            soft=np.isin(np.arange(len(model.rows)), soft),
-            penalty=self.slack_penalty,
-            periods=(
-                np.array([row[3] for row in model.rows]),
-                np.array([variable.index() for variable in model.variables]),
-            ),
-            solve=lambda wider: solve_problem(model, data, wider, self.gap / 10, self.nodes),
-        )
-        return Formulation(built, outlook, stages, harmful)
+        requests = np.isin(np.arange(len(model.rows)), built.request_rows)
+
+        def in_stages(unrequested: Problem) -> TwoStage:
+            row_high = np.where(requests, problem.row_high, unrequested.row_high)
+            return TwoStage(
+                replace(unrequested, row_high=row_high),
+                later=later,
+                deviations=deviations,
+                soft=np.isin(np.arange(len(model.rows)), soft),
+                penalty=self._slack_penalty(seen),
+                periods=(
+                    np.array([row[3] for row in model.rows]),
+                    np.array([variable.index() for variable in model.variables]),
+                ),
+                solve=lambda wider: solve_problem(model, data, wider, self.gap / 10, self.nodes),
+            )
+
+        unrequested = replace(problem, row_high=np.where(requests, np.inf, problem.row_high))
+        return Formulation(built, outlook, data, unrequested, in_stages, harmful)
 
     def _model(self, seen: Observation) -> TwoStageModel:
         waits = seen.rules.type != FLEXIBILITY
         # `anticipate` is only data, so both of its values share a model.
         outages = self.contingency and self.contingency.model_copy(update={"anticipate": True})
-        shape = Agenda.of(seen), waits, self.value_shifted_energy, outages
-        key = (TwoStageModel, seen.portfolio.fingerprint, *shape, self.slack_penalty)
-        return kept(key, lambda: TwoStageModel(seen.portfolio, *shape, self.slack_penalty))
+        missed_request = (self.slack_penalty or outages.value_of_lost_load) if outages else 0.0
+        shape = Agenda.of(seen), waits, self.value_shifted_energy, outages, missed_request
+        key = (TwoStageModel, seen.portfolio.fingerprint, *shape)
+        return kept(key, lambda: TwoStageModel(seen.portfolio, *shape))
+
+    def _slack_penalty(self, seen: Observation) -> float:
+        """Slack is charged in the worst case alone, so it must outweigh a whole day's gain."""
+        lots = [(name, way) for name, market in seen.markets.items() for way in market.directions]
+        daily_pay = sum(float(np.abs(seen.pay(lot)).sum()) for lot in lots)
+        return self.slack_penalty or _LEVERAGE * daily_pay or 1.0
 
     def _budget(self, group: Any) -> float:
         return self.budgets.get(group, self.budget)
@@ -206,7 +239,7 @@ class Static(Adaptive):
 def _outage_cost(posed: Formulation, outcome: "Outcome") -> float:
     """In the worst case found, with its offers and the best response to each outage."""
     built, model = posed.built, posed.built.model
-    data = model.read(posed.outlook)
+    data = posed.data
     problem = problem_of(model, data)
     responds = np.isin(np.arange(len(outcome.values)), built.outage_columns)
     # Only the outages' rows matter here. The fixed values may have needed slack in the others.

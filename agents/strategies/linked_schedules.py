@@ -9,8 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.model import Model, Scope, Vector, total, vector
-from ..assets.base import UNSERVED
-from ..modelling.case import Case, Reserve, commit
+from ..modelling.case import Case, Rank, Reserve, commit
 from ..modelling.gate_model import GateModel, Outlook
 from ..modelling.imbalance import Deviation
 from ..modelling.trading import Agenda, lots_of
@@ -142,8 +141,7 @@ class LinkedSchedules(GateModel):
         # Reserve that is held already may be more than can be delivered all day.
         short, long = scope.var("short"), scope.var("long")
         scope.equal("deployment", case.export + short - long, self.case.export + change)
-        missed = total(short + long) * scope.hours
-        self._earn("penalties", -self.portfolio.value_of_lost_load / 4 * missed)
+        self.model.avoid(Rank.RESERVE, total(short + long) * scope.hours)
         for asset_name, asset in self.portfolio.assets.items():
             if asset.reserve_share == 0:
                 scope.equal("no reserve", case.power[asset_name], self.case.power[asset_name])
@@ -185,16 +183,15 @@ class LinkedSchedules(GateModel):
             self._earn("gas imbalance", Deviation(gas, -burnt, trades.gas).value)
         for chance, case in finals:
             for item, amount in case.cash.items():
-                if item != UNSERVED:
-                    self._earn(item, chance * _as_variable(case.scope, total(amount)))
+                self._earn(item, chance * _as_variable(case.scope, total(amount)))
         if self.portfolio.most_premium:
             price = root.given(lambda x: x.seen.energy_price * x.seen.day.hours)
             for chance, case in finals:
                 paid = _as_variable(case.scope, total(price * case.premium))
                 self._earn("supply points", chance * paid)
-        # No schedule may fail a customer, however unlikely it is.
+        # An asset's own penalties guard every schedule, however unlikely it is.
         cases = {id(case): case for case in [*others, *(case for _, case in finals)]}
-        self._earn("penalties", -total(case.failures for case in cases.values()))
+        self._earn("penalties", -total(case.penalty for case in cases.values()))
         self.items |= self.duty()
 
 

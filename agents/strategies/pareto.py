@@ -35,15 +35,15 @@ class FrontModel(SingleStage):
     def objective(self, profit: Any) -> Any:
         root = self.model.root
         self.totals = root.var("totals", None, size=3)
-        """Profit, emissions, and the cost of failing customers or the contract."""
+        """Profit, emissions, and the penalties that steer the plan."""
         earned, emitted, failed = self.totals
         imbalance = total(self.trades.gaps[0].size) * root.hours * self.portfolio.imbalance_aversion
         root.equal("profit", earned, profit + self.trades.scope.number(lambda x: x.income))
         root.equal("emissions", emitted, total(self.case.emissions))
-        root.equal("failures", failed, self.case.failures + imbalance)
+        root.equal("failures", failed, self.case.penalty + imbalance)
         capped = root.number(lambda x: x.cap is not None)
         root.at_most("emission cap", capped * emitted, root.number(lambda x: x.cap or 0))
-        # Leaving customers cold is no way to cut emissions.
+        # What those penalties guard is not to be given up for lower emissions.
         guarded = root.number(lambda x: x.most_failure is not None)
         root.at_most("service", guarded * failed, root.number(lambda x: x.most_failure or 0))
         weight, price = (

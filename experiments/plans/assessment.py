@@ -198,7 +198,7 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
     """One row per draw."""
     assets, rows, starts = seen.portfolio.assets, [], {}
     state = {name: {**seen.state.get(name, {}), **bids.choices.get(name, {})} for name in assets}
-    # Dearer than a shortfall, or stores would be emptied to avoid the penalty.
+    # For users' own stores: dearer than a shortfall, or they would be emptied to avoid the penalty.
     refill = max(seen.portfolio.value_of_lost_load, 5 * penalty)
     for number in range(drawn.count):
         prices = {lot: Forecast.certain(days[number]) for lot, days in drawn.prices.items()}

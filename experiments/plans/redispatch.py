@@ -1,6 +1,7 @@
 """A VPP's best answer to one outcome, with its trades fixed (Nemati et al. 2025, eq. D.1)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...agents.observation import Observation
 from ...agents.portfolio import Conditions, Portfolio
 from ...core.arrays import Array
 from ...core.model import Model, Vector, kept, total
-from ...core.solver import problem_of, solve_problem
+from ...core.solver import limits_first, problem_of, solve_problem
 
 _GAP = 1e-4
 _TIE_BREAK = 1e-4
@@ -48,9 +49,8 @@ def redispatch(
     unsettled = Terms(np.zeros(agenda.periods), np.zeros(agenda.periods))
     model = built.model
     data = model.read(_Outcome(seen, conditions, (unsettled, gas), penalty))
-    answer = solve_problem(
-        model, data, problem_of(model, data), _GAP, None, start=starts.get(model)
-    )
+    maximise = partial(solve_problem, model, data, gap=_GAP, nodes=None, start=starts.get(model))
+    answer = limits_first(model, data, problem_of(model, data), maximise)
     assert answer.values is not None
     starts[model] = answer.values
 
