@@ -2,7 +2,8 @@
 
 from ..core.plugins import installed
 from .assets import ASSETS
-from .background.fleet import Demand, Fleet
+from .background.demand import Demand
+from .background.fleet import Fleet
 from .background.replay import Replay
 from .background.residual import Residual
 from .participant import Participant

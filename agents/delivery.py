@@ -1,19 +1,28 @@
 """Redispatch against the actuals: as close to the contract as physics and cost allow."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import SolveError
-from ..core.model import Model, kept, total
+from ..core.model import Model, Scope, Vector, kept, total
 from ..core.plugins import blaming
-from ..core.solver import SolveRecord, solve
+from ..core.solver import Solution, solve
 from ..core.time import Day
-from .modelling.case import Case, Schedule
+from ..market.clearing import without_residue
+from .modelling.case import Case, Rank, Schedule
 from .modelling.emission_cap import EmissionCap, excess_penalty
 from .modelling.imbalance import Deviation, Terms
+from .participant import Output
 from .portfolio import Conditions, Portfolio
+from .stakes import SIGNS, Stakes
+
+VENT = "vent"
+"""Stands for an asset in the `states` table, for heat that is let go."""
 
 
 @dataclass(frozen=True)
@@ -24,69 +33,191 @@ class Delivery:
     day: Day
     portfolio: Portfolio
     conditions: Conditions
-    energy: Array
-    """MW sold."""
-    called: Array
-    """MW of reserve called, up positive."""
-    penalty: Array
-    """Per MWh of that call left unmet."""
+    stakes: Stakes
     gas: Array
     """MW sold, so negative."""
     power_terms: Terms
     gas_terms: Terms
-    day_ahead_price: Array | float = 0.0
+    day_ahead_price: Array
     """What the supply points' price factors apply to."""
+    gas_price: Array
+    activation_minutes: float | None
+    """Of the reserve that it holds; None if it holds none."""
     emission_cap: EmissionCap | None = None
 
     @property
     def label(self) -> str:
         return self.agent
 
-    def __call__(self) -> tuple[Schedule, SolveRecord]:
-        day = self.day
-        key = (
-            "delivery",
-            self.portfolio.fingerprint,
-            day.periods,
-            day.hours,
-            self.emission_cap is None,
-        )
+    def __call__(self) -> Output:
+        day, has_cap = self.day, self.emission_cap is not None
+        shape = day.periods, day.hours, self.activation_minutes, has_cap
+        key = (DeliveryModel, self.portfolio.fingerprint, *shape)
         where = f"agent '{self.agent}', delivery on {day.date}"
         try:
             with blaming(where, self.portfolio.assets.values()):
-                model, case = kept(key, self._build)
-                solution = solve(model, self)
-                return case.read(solution, self.conditions), solution.record
+                built = kept(key, lambda: DeliveryModel(self.portfolio, *shape))
+                solution = solve(built.model, self)
+                return self._output(built, solution, built.case.read(solution, self.conditions))
         except SolveError as error:
             raise SolveError(f"{where}: {error}") from None
 
-    def _build(self) -> tuple[Model, Case]:
-        model = Model(self.day.periods, self.day.hours)
-        root = model.root
-        assets = root.child("assets", Delivery._refillable)
-        case = Case(assets, self.portfolio, keeps_margin=False, keeps_targets=False)
-        owed = root.given(lambda x: x.energy + x.called)
-        value = Deviation(root.child("power", Delivery._with_penalty), case.export, owed).value
-        if self.portfolio.uses("gas"):
-            gas = root.child("gas", lambda x: x.gas_terms)
-            value += Deviation(gas, -case.gas, root.given(lambda x: x.gas)).value
-        if self.portfolio.most_premium:
-            value += total(root.given(lambda x: x.day_ahead_price) * case.premium) * root.hours
-        if self.emission_cap is not None:
-            value -= excess_penalty(root.child("own", lambda x: x.emission_cap), case)
-        model.maximise(case.profit + value)
-        return model, case
-
-    def _with_penalty(self) -> Terms:
+    def refillable(self) -> Conditions:
+        """What a store lacks at midnight counts at what it would cost to buy it back."""
         terms = self.power_terms
-        return replace(
-            terms,
-            surplus=terms.surplus - self.penalty * (self.called < 0),
-            shortfall=terms.shortfall + self.penalty * (self.called > 0),
+        price = self.day_ahead_price if self.day_ahead_price.any() else terms.shortfall
+        refill = max(float(np.mean(price)), 0) + terms.aversion / 2
+        return {name: replace(x, refill_price=refill) for name, x in self.conditions.items()}
+
+    def _output(self, built: "DeliveryModel", solution: Solution, schedule: Schedule) -> Output:
+        flows, states = {}, {}
+        for name, asset in self.portfolio.assets.items():
+            for quantity, values in schedule.tracks[name].items():
+                if quantity == "power":
+                    flows |= {(name, c): factor * values for c, factor in asset.flows.items()}
+                else:
+                    states[name, quantity] = values
+        states |= self._spare(schedule)
+        states |= {(name, "export"): flow for name, flow in schedule.supply.items()}
+        if schedule.vented is not None:
+            states[VENT, "vented"] = schedule.vented
+        return Output(
+            export=schedule.export,
+            gas=schedule.gas,
+            emissions=schedule.emissions,
+            cash=schedule.cash,
+            flows=flows,
+            states=states,
+            record=solution.record,
+            missing={
+                way: self._missing(way, solution[mw], schedule)
+                for way, mw in built.not_ready.items()
+            },
+            provisional=bool(without_residue(solution[built.assumed]).any()),
+            next_state=schedule.next_state,
         )
 
-    def _refillable(self) -> Conditions:
-        """A store is drawn down to meet the contract, and refilled whenever that is easy."""
-        terms = self.power_terms
-        price = max(float(np.mean(terms.shortfall)), 0) + terms.aversion / 2
-        return {name: replace(x, refill_price=price) for name, x in self.conditions.items()}
+    def _missing(self, direction: str, not_ready: Array, schedule: Schedule) -> Array:
+        held = self.stakes.held[direction]
+        room = (1 - held.called_share) * (held.power - held.oversold) - not_ready
+        return held.missing(room, self.stakes.unmet(schedule.export))
+
+    def _spare(self, schedule: Schedule) -> dict[tuple[str, str], Array]:
+        """The `cost` and `spare` MW of the units that are as free to move as a fleet's."""
+        states = {}
+        for name, cost in self.portfolio.running_costs(self.gas_price).items():
+            asset = self.portfolio.assets[name]
+            if asset.moves_freely and self.portfolio.is_unconstrained:
+                _, most = asset.reach(self.conditions[name])
+                states[name, "cost"] = cost
+                states[name, "spare"] = (most - schedule.power[name]).round(9).clip(0)
+        return states
+
+
+class DeliveryModel:
+    """Solved without a call for the baseline, and again with one. Its data are a `Delivery`."""
+
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        periods: int,
+        hours: float,
+        activation_minutes: float | None,
+        has_cap: bool,
+    ) -> None:
+        self.model = Model(periods, hours)
+        root = self.model.root
+        assets = root.child("assets", Delivery.refillable)
+        holds_reserve = activation_minutes is not None
+        self.case = case = Case(
+            assets,
+            portfolio,
+            None,
+            expects_calls=holds_reserve,
+            keeps_margin=False,
+            keeps_targets=False,
+        )
+        stakes = root.child("stakes", attrgetter("stakes"))
+        owed = stakes.given(attrgetter("owed"))
+        power = root.child("power", attrgetter("power_terms"))
+        value = Deviation(power, case.export, owed).value - self._straying(stakes)
+        self.not_ready: dict[str, Vector] = {}
+        """MW that are held and not called, and that could not be, by direction."""
+        self.assumed: Any = 0.0
+        """The MW, over the day, of calls on stores that a baseline assumes."""
+        if activation_minutes is not None:
+            value += self._usual_calls(root)
+            # The operator asks that a call can be met for one period.
+            room = case.reserve(assets, activation_minutes, sustain=1)
+            for direction in SIGNS:
+                value -= self._failing(stakes, direction, getattr(room, direction))
+        if portfolio.uses("gas"):
+            gas = root.child("gas", attrgetter("gas_terms"))
+            value += Deviation(gas, -case.gas, root.given(attrgetter("gas"))).value
+        if portfolio.most_premium:
+            value += total(root.given(attrgetter("day_ahead_price")) * case.premium) * hours
+        if has_cap:
+            value -= excess_penalty(root.child("own", attrgetter("emission_cap")), case)
+        self.model.maximise(case.profit + value)
+
+    def _usual_calls(self, scope: Scope) -> Any:
+        """A store buys ahead what calls will draw, so a baseline may allow for the usual ones.
+
+        Otherwise it would fill up and spill, and no call could be met from there. Returns the
+        worth of their energy.
+        """
+        case, drawn = self.case, {}
+        stores = [
+            name
+            for name, operation in case.operations.items()
+            if operation.expected_call is not None
+            and case.portfolio.assets[name].carrier == "electricity"
+        ]
+        for direction, sign in SIGNS.items() if stores else ():
+            calls = {name: scope.var(f"usual {direction} call") for name in stores}
+            usual = scope.given(partial(_usual_call, direction))
+            scope.at_most("usual calls", sum(calls.values()), usual)
+            self.assumed += total(map(total, calls.values()))
+            drawn = {name: drawn.get(name, 0) + sign * calls[name] for name in stores}
+        case.expect_calls(drawn)
+        price = scope.given(attrgetter("day_ahead_price"))
+        tie_break = scope.number(lambda x: x.stakes.tie_break / 2)
+        return (
+            total(total(price * mw) for mw in drawn.values()) - tie_break * self.assumed
+        ) * scope.hours
+
+    def _straying(self, scope: Scope) -> Any:
+        """Breaks ties in favour of the contract, or of the baseline plus the call."""
+        aim = scope.given(lambda x: x.owed if x.call is None else x.call.baseline + x.called)
+        self._above, self._below = scope.var("above its aim"), scope.var("below its aim")
+        scope.equal("aim", self.case.export - aim, self._above - self._below)
+        tie_break = scope.number(attrgetter("tie_break"))
+        return tie_break * total(self._above + self._below) * scope.hours
+
+    def _failing(self, scope: Scope, direction: str, room: Vector) -> Any:
+        """The cost of reserve that is not there, and of calls left unmet. See `Held.missing`."""
+        held = scope.child(f"{direction} reserve", lambda x: x.held[direction])
+        power, oversold = held.given(attrgetter("power")), held.given(attrgetter("oversold"))
+        share = held.given(attrgetter("called_share"))
+        missing = held.var("missing")
+        held.at_most("sold", missing, power)
+        held.at_most("sold twice", oversold, missing)
+
+        self.not_ready[direction] = not_ready = held.var("not ready")
+        held.at_most("kept ready", (1 - share) * (power - oversold) - not_ready, room)
+        held.at_most("not ready", not_ready, (1 - share) * (missing - oversold))
+        unmet = self._below if direction == "up" else self._above
+        against, is_called = held.var("against the call"), held.given(lambda x: x.called_share > 0)
+        held.at_most("call", is_called * unmet - against, share * missing)
+        self.model.avoid(Rank.RESERVE, total(against) * scope.hours)
+
+        pay = held.given(attrgetter("pay"))
+        unmet_cost = scope.given(lambda x: x.unmet_cost * (x.held[direction].called_share > 0))
+        # A little more, so that reserve with nothing at stake still counts as there.
+        risk = scope.given(lambda x: x.held[direction].risk + x.tie_break / 2)
+        return total(pay * missing + risk * not_ready + unmet_cost * unmet) * scope.hours
+
+
+def _usual_call(direction: str, delivery: Delivery) -> Array:
+    stakes = delivery.stakes
+    return stakes.held[direction].usual_call * (stakes.call is None)

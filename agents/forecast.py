@@ -37,6 +37,11 @@ class Forecast:
     def mean(self) -> Array:
         return self.samples.mean(axis=0)
 
+    @property
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the most that it allows for."""
+        return np.minimum(self.low, self.samples.min(0)), np.maximum(self.high, self.samples.max(0))
+
 
 class World(Protocol):
     """The series of one replication. Agents ask it; strategies never see it."""

@@ -1,8 +1,10 @@
 """Pay-as-bid prices from the odds of acceptance (Wang et al. 2023, eq. 3)."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
+from ..market.clearing import hair
 from ..market.products import Market
 from .forecast import Forecast
 
@@ -23,7 +25,7 @@ def _smoothing(marginal: Forecast) -> Array:
     """The scale of a logistic kernel: Silverman's rule, but at least 1 % of the price."""
     samples = marginal.samples
     silverman = 0.5 * samples.std(0) * len(samples) ** -0.2
-    return np.maximum(silverman, np.maximum(0.01 * np.abs(marginal.median), 0.01))
+    return np.maximum(silverman, np.maximum(0.01 * np.abs(marginal.median), hair(samples)))
 
 
 def best_ask(marginal: Forecast, cost: Array) -> Array:
@@ -42,6 +44,15 @@ def limit_price(rules: Market, marginal: Forecast | None, side: str, worth: Arra
             price = best_ask(marginal, worth)
         elif rules.buyers_pay == "bid":
             price = -best_ask(Forecast.from_samples(-marginal.samples), -worth)
-    cents = (100 * price).round(6)
-    cents = np.floor(cents) if side == "sell" else np.ceil(cents)
-    return (cents / 100).clip(rules.price_floor, rules.price_cap)
+    return within_limits(rules, side, price, worth)
+
+
+def within_limits(rules: Market, side: str, price: ArrayLike, worth: ArrayLike) -> Array:
+    """The nearest price that the market takes, unless that would trade at a loss.
+
+    An offer that costs more than the cap stays at its cost, and so is refused on record.
+    """
+    allowed = np.clip(price, rules.price_floor, rules.price_cap)
+    if side == "sell":
+        return np.where(np.greater(worth, rules.price_cap), worth, allowed)
+    return np.where(np.less(worth, rules.price_floor), worth, allowed)

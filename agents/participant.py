@@ -17,9 +17,11 @@ from ..market.orders import Book
 from ..market.products import Lot, Market
 from ..market.settlement import Position
 from ..network.limits import Bus
-from .assets.base import Carrier
+from .assets.base import Carrier, State
 from .exchange.price_board import PriceBoard
 from .forecast import Forecast, World
+from .observation import first_of
+from .portfolio import Reach
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,11 @@ class Moment:
 
     def price(self, lot: Lot) -> Forecast:
         return self.board.forecast(lot, self.day, self.now)
+
+    def first_price(self, product: str) -> Array:
+        """That of the first market for `energy` or `gas`, or its median forecast; else 0."""
+        name = first_of(product, self.markets)
+        return self.price((name, "none")).median if name else np.zeros(self.day.periods)
 
     def at_bus(self, bus: str | None) -> "Moment":
         """The same moment, with that bus's prices."""
@@ -71,8 +78,24 @@ class Call:
 
     power: Array
     """MW, up positive."""
+    baseline: Array
+    """The MW that it would have delivered without a call, from which delivery is measured."""
+    price: Array
+    """Per MWh called."""
     penalty: Array
     """Per MWh left unmet."""
+
+
+@dataclass(frozen=True)
+class Award:
+    """What one participant got in one auction, in each period of the day."""
+
+    sold: Array
+    """MW; a purchase is negative."""
+    price: Array
+    """What it received or paid per MW and hour; 0 without an award."""
+    unsold: Array
+    """MW offered in vain."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +110,11 @@ class Output:
     """MW by (asset, carrier)."""
     states: Mapping[tuple[str, str], Array] = field(default_factory=dict)
     record: SolveRecord | None = None
+    missing: Mapping[str, Array] = field(default_factory=dict)
+    """MW of the reserve sold that was not there, by direction."""
+    next_state: Mapping[str, State] = field(default_factory=dict)
+    provisional: bool = False
+    """Whether it is a baseline that counts on calls, and so cannot stand if none comes."""
 
 
 class AgentSpec(Spec):
@@ -117,26 +145,42 @@ class AgentSpec(Spec):
 
 class Participant(mesa.Agent):
     spec_class: ClassVar[type[AgentSpec]]
+    stands_for_many: ClassVar[bool] = False
+    """Whether it is a whole market, with no assets or trading book of its own."""
 
     def __init__(self, model: mesa.Model, name: str, spec: Any) -> None:
         super().__init__(model)
         self.name, self.spec = name, spec
         self._positions: dict[Day, Position] = {}
+        self._awards: dict[Day, dict[Lot, Award]] = {}
 
     def position(self, day: Day) -> Position:
         return self._positions.get(day) or Position.empty(day.periods)
 
-    def award(
-        self, day: Day, lot: Lot, market: Market, sold: Array, unsold: Array | None = None
-    ) -> None:
-        position = self.position(day).plus(lot, market, sold)
-        self._positions[day] = (
-            position if unsold is None else replace(position, unsold=read_only(unsold))
-        )
+    def awards(self, day: Day) -> Mapping[Lot, Award]:
+        """In the order of the gates."""
+        return self._awards.get(day, {})
 
-    def close(self, day: Day) -> None:
+    def award(self, at: Moment, lot: Lot, award: Award) -> None:
+        position = self.position(at.day).plus(lot, at.markets[lot[0]], award.sold)
+        if lot == at.board.reference:
+            position = replace(position, unsold=read_only(award.unsold))
+        self._positions[at.day] = position
+        self._awards.setdefault(at.day, {})[lot] = award
+
+    def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
+        """What its assets could have drawn and fed in that day, at the most."""
+        unlimited = np.full(at.day.periods, np.inf)
+        return Reach(-unlimited, unlimited)
+
+    def sets_price(self, market: str) -> bool:
+        """Whether it trades any amount there, at the price of its orders."""
+        return False
+
+    def close(self, day: Day, output: Output) -> None:
         """Forget a settled day."""
         self._positions.pop(day, None)
+        self._awards.pop(day, None)
 
 
 class Background(Participant):
@@ -145,10 +189,6 @@ class Background(Participant):
     def orders(self, at: Moment, market: str) -> Book:
         raise NotImplementedError
 
-    def unplanned(self, at: Moment) -> Array:
-        """MW by which it would miss its contract, before any reserve is called."""
-        none = Call(*[0 * at.day.clock] * 2)
-        return self.deliver(at, none).export - self.position(at.day).energy
-
-    def deliver(self, at: Moment, call: Call) -> Output:
+    def deliver(self, at: Moment, call: Call | None) -> Output:
+        """Without a call, this is its baseline."""
         raise NotImplementedError

@@ -1,8 +1,8 @@
 """A VPP's assets and network, as plain data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
@@ -11,7 +11,7 @@ from ..core import limits
 from ..core.arrays import Array
 from ..core.errors import suggest
 from ..core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
-from ..market.products import CapacityContract
+from ..market.products import VALUE_OF_LOST_LOAD, CapacityContract
 from ..network import DcNetwork, Feeder
 from ..network.dc import SupplyPoint
 from ..network.limits import Network
@@ -27,6 +27,13 @@ AnyAsset = Annotated[
     SerializeAsAny[Asset], BeforeValidator(partial(build_by_type, ASSETS, base=Asset))
 ]
 AnyNetwork = Annotated[SerializeAsAny[Network], BeforeValidator(partial(build_by_type, NETWORKS))]
+
+
+class Reach(NamedTuple):
+    """Bounds on the MW fed in, per period."""
+
+    lowest: Array
+    highest: Array
 
 
 class Portfolio(Spec):
@@ -61,11 +68,16 @@ class Portfolio(Spec):
     )
     vent_heat: bool = Field(default=True, description="Whether surplus heat may be let go for free")
     value_of_lost_load: Positive = Field(
-        default=5000, description="Paid to customers per MWh of service that they go without"
+        default=VALUE_OF_LOST_LOAD,
+        description="Paid to customers per MWh that they go without; by default the scenario's",
     )
     imbalance_aversion: NonNegative = Field(
-        default=100,
+        default=0,
         description="What the VPP would give per MWh, beyond the price, to avoid imbalance",
+    )
+    trades_imbalance: bool = Field(
+        default=False,
+        description="Whether it leaves its contract on purpose where imbalance prices pay for it",
     )
 
     @model_validator(mode="after")
@@ -110,6 +122,11 @@ class Portfolio(Spec):
         return sum(asset.rating for asset in electric if asset.power_range[1] > 0)
 
     @property
+    def is_unconstrained(self) -> bool:
+        """Whether nothing limits the flows between its assets and the grid."""
+        return (self.network, self.import_limit, self.export_limit) == (None, None, None)
+
+    @property
     def supply_points(self) -> dict[str, SupplyPoint]:
         points = self.network.supply_points if isinstance(self.network, DcNetwork) else ()
         return {point.name: point for point in points}
@@ -138,6 +155,18 @@ class Portfolio(Spec):
 
     def uncontrolled(self, conditions: Conditions) -> dict[str, Array]:
         return {name: asset.uncontrolled(conditions[name]) for name, asset in self.assets.items()}
+
+    def reach(self, extremes: Iterable[Conditions]) -> Reach:
+        """No schedule under any of these conditions draws or feeds in more electricity."""
+        lowest, highest, cases = 0.0, 0.0, list(extremes)
+        for name, asset in self.assets.items():
+            if asset.carrier == "electricity":
+                ends = np.array([asset.reach(conditions[name]) for conditions in cases])
+                lowest, highest = lowest + ends[:, 0].min(0), highest + ends[:, 1].max(0)
+        none = np.zeros(next(iter(cases[0].values())).day.periods)
+        most_in = np.inf if self.import_limit is None else self.import_limit
+        most_out = np.inf if self.export_limit is None else self.export_limit
+        return Reach(np.maximum(none + lowest, -most_in), np.minimum(none + highest, most_out))
 
     def running_costs(self, gas_price: Array) -> dict[str, Array]:
         """Cost per MWh of each asset that makes electricity on demand.

@@ -7,23 +7,24 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import mesa
+import numpy as np
 from pydantic import Field, model_validator
 
-from ..core.solver import SolveRecord
+from ..core.arrays import Array
 from ..core.spec import Mistake
 from ..core.time import Day
-from ..market.products import Market
-from .assets.base import Inputs, State
+from ..market.products import Market, Standby
+from .assets.base import Carrier, Inputs, State
 from .bidding import Bid, Bidding
 from .delivery import Delivery
 from .exchange.price_board import called_share
-from .modelling.case import Schedule
 from .modelling.emission_cap import EmissionCap
 from .modelling.trading import expected_terms
 from .observation import Observation, first_of
 from .participant import AgentSpec, Call, Moment, Output, Participant
 from .past_auction import PastAuction
-from .portfolio import AnyNetwork, Portfolio
+from .portfolio import AnyNetwork, Conditions, Portfolio, Reach
+from .stakes import stakes_of
 from .strategies.base import AnyStrategy, Strategy
 
 _PROFIT_DAYS = 30
@@ -140,33 +141,50 @@ class Vpp(Participant):
         if market == first_of("energy", at.markets):
             self._choices[at.day] = bid.schedule.choices if bid.schedule else self._defaults(at)
 
-    def delivery(self, at: Moment, call: Call) -> Delivery:
-        at = at.at_bus(self.spec.bus)
-        spec, position, state = self.spec, self.position(at.day), self._state(at.day)
-        actual = {name: at.actual(name) for name in spec.series}
-        conditions = {name: Inputs(at.day, state[name], actual, actual, 0) for name in spec.assets}
-        owed = position.energy + call.power
-        terms = expected_terms(spec, at.markets, lambda lot: at.price(lot).median, conditions, owed)
-        traded = (position.energy, call.power, call.penalty, position.gas)
-        price = at.price(at.board.reference).median if at.board.reference else 0.0
-        cap = self._caps.get(at.day)
-        return Delivery(self.name, at.day, spec, conditions, *traded, *terms, price, cap)
+    def delivery(self, at: Moment, call: Call | None) -> Delivery:
+        """Without a call, it gives the baseline."""
+        at, spec = at.at_bus(self.spec.bus), self.spec
+        position, stakes = self.position(at.day), stakes_of(self, at, call, spec.trades_imbalance)
+        conditions = self._conditions(at.day, {name: at.actual(name) for name in spec.series})
+        gas_price = at.first_price("gas")
+        power_terms, gas_terms = expected_terms(
+            spec, at.markets, stakes.prices, gas_price, conditions, stakes.owed
+        )
+        holds = (at.markets[name] for (name, _), sold in position.awards.items() if sold.any())
+        speeds = [market.activation_minutes for market in holds if isinstance(market, Standby)]
+        return Delivery(
+            agent=self.name,
+            day=at.day,
+            portfolio=spec,
+            conditions=conditions,
+            stakes=stakes,
+            gas=position.gas,
+            power_terms=power_terms,
+            gas_terms=gas_terms,
+            day_ahead_price=at.first_price("energy"),
+            gas_price=gas_price,
+            activation_minutes=min(speeds, default=None),
+            emission_cap=self._caps.get(at.day),
+        )
 
-    def delivered(self, day: Day, schedule: Schedule, record: SolveRecord) -> Output:
-        self._measured = schedule.next_state
+    def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
+        """By anything that the day's first forecast allowed for, or that came about."""
+        if carrier != "electricity":
+            none = np.zeros(at.day.periods)
+            return Reach(none - self.spec.span(carrier), none)
+        first_gate = at.at_gate(next(iter(at.markets.values())))
+        extremes = {name: first_gate.forecast(name).extremes for name in self.spec.series}
+        least = {name: ends[0] for name, ends in extremes.items()}
+        most = {name: ends[1] for name, ends in extremes.items()}
+        actual = {name: at.actual(name) for name in self.spec.series}
+        return self.spec.reach(self._conditions(at.day, x) for x in (least, most, actual))
+
+    def close(self, day: Day, output: Output) -> None:
+        super().close(day, output)
+        self._measured = output.next_state
         self._expected.pop(day.plus(1), None)
         self._choices.pop(day, None)
         self._caps.pop(day, None)
-        flows, states = {}, {}
-        for name, asset in self.spec.assets.items():
-            for quantity, values in schedule.tracks[name].items():
-                if quantity == "power":
-                    flows |= {(name, c): factor * values for c, factor in asset.flows.items()}
-                else:
-                    states[name, quantity] = values
-        states |= {(name, "export"): flow for name, flow in schedule.supply.items()}
-        totals = (schedule.export, schedule.gas, schedule.emissions)
-        return Output(*totals, schedule.cash, flows, states, record)
 
     def book_profit(self, day: Day, profit: float) -> None:
         self.profits = dict([*self.profits.items(), (day.date, profit)][-_PROFIT_DAYS:])
@@ -179,6 +197,10 @@ class Vpp(Participant):
         )
         cleared = sorted((one for part in kept for one in part), key=lambda one: one[0].date)
         return tuple(PastAuction.seen_by(self.name, *one) for one in cleared)
+
+    def _conditions(self, day: Day, series: Mapping[str, Array]) -> Conditions:
+        state = self._state(day)
+        return {name: Inputs(day, state[name], series, series, 0) for name in self.spec.assets}
 
     def _state(self, day: Day) -> dict[str, State]:
         """Until the day before is delivered, only the plan tells where it will end."""

@@ -15,8 +15,8 @@ from .rounding import dives
 
 _WITHIN_REACH_OF_CUTS = 1.5
 """This near to the gap, the solver's cuts close it sooner than another rounding would."""
-_BREACH_MARGINS = (1e-9, 1e-6)
-"""Shares by which the least breach may be passed. The wider is for when rounding errors bar it."""
+_BREACH_MARGINS = (1e-10, 1e-7, 1e-5, 1e-3)
+"""By how much the least breach may be passed. It is only known within the solver's tolerances."""
 
 T = TypeVar("T")
 
@@ -121,8 +121,8 @@ def _with_least_breaches(model: Model, data: Array, problem: Problem, margin: fl
     for row in model.breach_rows:
         breach = matrix[[row]].toarray().ravel()
         least_of = replace(problem, gain=-breach, offset=0.0, row_high=allowed)
-        least = -solve_problem(model, data, least_of, margin, None).objective
-        allowed[row] = max(least + margin * abs(least), problem.row_high[row])
+        least = -solve_problem(model, data, least_of, TOLERANCE, None).objective
+        allowed[row] = max(least, problem.row_high[row]) + margin * (1 + abs(least))
     return replace(problem, row_high=allowed)
 
 

@@ -100,6 +100,7 @@ def print_summary(results: "Results") -> None:
         if len(summary.feeders):
             print_table(display.feeder_table(summary))
     say(display.describe_violations(summary), "yellow")
+    say(display.describe_mishaps(summary, results.variants), "yellow")
     say(f"\n{display.describe_ledger(summary, currency)}", "" if summary.ledger_balances else "red")
     say(display.describe_solves(summary))
 

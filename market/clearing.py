@@ -23,6 +23,8 @@ QUANTITY_TICKS = 10**9
 WATT = QUANTITY_TICKS // 10**6
 """A fill or a remainder of less than this is rounding residue, and sets no price."""
 
+_HAIR = 1e-4
+
 # These two keep every sum of ticks inside 64 bits.
 MAX_PRICE = 1e9
 MAX_QUANTITY = 9e9
@@ -82,6 +84,16 @@ def clear_book(
     return pay(book, accepted, price, hours, pricing, buyers_pay)
 
 
+def hair(prices: Array) -> float:
+    """An amount that breaks a tie among these prices and matters to nobody, in any currency."""
+    return max(_HAIR * float(np.abs(prices).mean()), 2 / PRICE_TICKS)
+
+
+def without_residue(power: Array) -> Array:
+    """MW, with 0 for what lies below the auction's resolution."""
+    return np.where(np.abs(power) * QUANTITY_TICKS < WATT, 0.0, power.round(9))
+
+
 def around_blocks(book: Book, accepted: Array) -> Book:
     """The simple orders, then the blocks' net award in each period as an order at any price."""
     rows = np.flatnonzero(book.in_block)
@@ -119,12 +131,32 @@ def _below_marginal(average: Array, price: Array, volume: Array) -> Array:
     return price - kept * saving.clip(0)
 
 
-def without_self_trade(book: Book, accepted: Array, own: Array) -> Array:
-    """The awards, less what the orders marked `own` have bought from each other."""
-    cell, size = 2 * book.period + book.sell, 2 * int(book.period.max(initial=0)) + 2
-    sides = np.bincount(cell, accepted * own, size).reshape(-1, 2)
-    left = 1 - sides.min(1, keepdims=True) / sides.clip(1e-12)
-    return np.where(own, (accepted * left.ravel()[cell]).round(9), accepted)
+def ahead_of(group: Array, rank: Array, quantity: Array) -> Array:
+    """For each row, the quantity of the rows of its group that have a lower rank."""
+    order = np.lexsort((rank, group))
+    running = quantity[order].cumsum() - quantity[order]
+    first_of_group = np.searchsorted(group[order], group[order])
+    ahead = np.empty(len(order))
+    ahead[order] = running - running[first_of_group]
+    return ahead
+
+
+def self_trades(book: Book, accepted: Array, owner: Array) -> Array:
+    """The MW of each award that its owner traded with itself. An owner below 0 stands for many.
+
+    The owner's cheapest sales serve its dearest purchases, as they would have without a market.
+    """
+    netted = np.zeros(len(book))
+    rows = np.flatnonzero((accepted > 0) & (owner >= 0))
+    period, sell, awarded = book.period[rows], book.sell[rows], accepted[rows]
+    _, trader = np.unique(owner[rows] * (period.max(initial=0) + 1) + period, return_inverse=True)
+    sold, bought = (np.bincount(trader, awarded * side)[trader] for side in (sell, ~sell))
+    matched = np.minimum(sold, bought)
+    if matched.any():
+        merit = np.where(sell, book.price[rows], -book.price[rows])
+        ahead = ahead_of(2 * trader + sell, merit, awarded * (matched > 0))
+        netted[rows] = (matched - ahead).clip(0, awarded)
+    return netted
 
 
 def unserved_demand(book: Book, periods: int) -> Array:

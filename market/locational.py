@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..network.grid import Transmission
-from .clearing import Outcome, PriceChoice, clear_book, without_self_trade
+from .clearing import Outcome, PriceChoice, clear_book, self_trades
 from .congestion import Congested, Steps, route
 from .orders import Book
 
@@ -32,6 +32,8 @@ class GridOutcome:
     """Flow times the rise in price along it, in money."""
     congested: Array
     """Whether the grid could not carry the plain auction's awards."""
+    netted: Array
+    """MW per order that its owner traded with itself, and that are no part of its award."""
 
 
 def clear_on_grid(
@@ -41,11 +43,11 @@ def clear_on_grid(
     limits: tuple[Array, Array],
     hours: float = 1.0,
     price_choice: PriceChoice = "lowest",
-    curves: Array | None = None,
+    owner: Array | None = None,
 ) -> GridOutcome:
     """`bus` is each order's index. `limits` are the forward and reverse MW by period and branch.
 
-    Orders marked in `curves` set prices, but what they match at one bus is no trade.
+    What the orders of one `owner` match at one bus sets prices, but is no trade.
     """
     (forward, reverse), buses = limits, len(grid.buses)
     periods, sign = len(forward), np.where(book.sell, 1.0, -1.0)
@@ -73,14 +75,17 @@ def clear_on_grid(
 
     rate = prices.ravel()[cell]
     accepted[np.isnan(rate)] = 0
-    for one in () if curves is None else np.unique(bus[curves]):
-        accepted = without_self_trade(book, accepted, curves & (bus == one))
+    netted = np.zeros(len(book))
+    if owner is not None:
+        netted = self_trades(book, accepted, np.where(owner < 0, -1, owner * buses + bus))
+        accepted = np.where(netted > 0, (accepted - netted).round(9), accepted)
     payment = np.where(accepted > 0, sign * accepted * rate * hours, 0.0) + 0.0
     sold, bought = by_bus(accepted * book.sell), by_bus(accepted * ~book.sell)
     price, average = _mean(prices, bought), _mean(prices, sold)
     rise = np.nan_to_num(prices[:, grid.ends[:, 1]] - prices[:, grid.ends[:, 0]])
     outcome = Outcome(accepted, payment, price, average, sold.sum(1).round(7))
-    return GridOutcome(outcome, prices, sold, bought, flows, flows * rise * hours + 0.0, congested)
+    rents = flows * rise * hours + 0.0
+    return GridOutcome(outcome, prices, sold, bought, flows, rents, congested, netted)
 
 
 def _merged(book: Book, bus: Array) -> tuple[Steps, Array]:

@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
@@ -32,6 +33,9 @@ DELIVERY = "delivery"
 IMBALANCE = "imbalance"
 SURPLUS: Lot = (IMBALANCE, "surplus")
 SHORTFALL: Lot = (IMBALANCE, "shortfall")
+
+DEFAULT_SPREAD = 0.15
+VALUE_OF_LOST_LOAD = 5000.0
 
 _GATE = re.compile(r"D(-1)? ([01]?\d|2[0-3]):([0-5]\d)")
 
@@ -176,7 +180,7 @@ class BalancingMarket(Standby):
     )
     need: Source | None = Field(
         default=None,
-        description="The system's shortfall, MW; by default the rest's errors, less reserve called",
+        description="The system's shortfall, MW; by default what earlier markets leave of it",
     )
 
 
@@ -194,11 +198,11 @@ class ReserveMarket(Standby):
     down: NonNegativeSource = Field(description="Down capacity that the operator buys, MW")
     called_up: NonNegativeSource | None = Field(
         default=None,
-        description="Up power called, MW; by default the rest of the system's shortfall",
+        description="Up power called for an outside need, MW; by default the system's shortfall",
     )
     called_down: NonNegativeSource | None = Field(
         default=None,
-        description="Down power called, MW; by default the rest of the system's surplus",
+        description="Down power called for an outside need, MW; by default the system's surplus",
     )
     pays_energy: bool = Field(
         default=True,
@@ -207,6 +211,9 @@ class ReserveMarket(Standby):
     expected_call: Share | None = Field(
         default=None, description="The called share that plans assume; by default the recent mean"
     )
+
+    def stated_call(self, direction: Direction) -> float | str | None:
+        return self.called_up if direction == "up" else self.called_down
 
 
 class FlexibilityMarket(ReserveMarket):
@@ -237,15 +244,33 @@ class CapacityContract(Spec):
         return (day.clock >= self.hours[0]) & (day.clock < self.hours[1])
 
 
+class ImbalancePrices(NamedTuple):
+    surplus: Array
+    shortfall: Array
+
+    def payment(self, imbalance: Array) -> Array:
+        """Received per hour for delivering `imbalance` MW more than contracted."""
+        return imbalance * self.for_side(imbalance)
+
+    def for_side(self, imbalance: Array) -> Array:
+        return np.where(imbalance > 0, self.surplus, self.shortfall)
+
+
+def spread_around(price: Array, share: float) -> ImbalancePrices:
+    """Either side of `price`, even when it is negative."""
+    return ImbalancePrices(price - share * np.abs(price), price + share * np.abs(price))
+
+
 class Imbalance(Spec):
     """How the difference between delivery and contract is priced."""
 
     rule: Literal["dual", "single"] = Field(
         default="dual", description="Two prices, or for everybody the one of the system's direction"
     )
-    spread: NonNegative = Field(
-        default=0.15,
-        description="Share of the day-ahead price lost on a surplus, added on a shortfall",
+    spread: NonNegative | None = Field(
+        default=None,
+        description="Share of the day-ahead price lost on a surplus, added on a shortfall; by "
+        f"default a balancing market's price holds, and without one {DEFAULT_SPREAD}",
     )
     surplus_price: Source | None = Field(
         default=None, description="Paid per MWh, in place of the spread"
@@ -257,6 +282,14 @@ class Imbalance(Spec):
         default=None,
         description="The day-ahead price behind those two; they move as the simulated one does",
     )
+    need: Source | None = Field(
+        default=None,
+        description="The system's shortfall, MW; by default everybody's, plus any stated calls",
+    )
+    late_premium: NonNegative = Field(
+        default=0.15,
+        description="Share that is added to the real cost of what the operator must cover late",
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -266,6 +299,28 @@ class Imbalance(Spec):
         if self.relative_to is not None and low is None and high is None:
             raise ValueError("relative_to needs surplus_price or shortfall_price. Add them.")
         return self
+
+    def follows_balancing(self, markets: Mapping[str, Market]) -> bool:
+        stated = (self.spread, self.surplus_price, self.shortfall_price)
+        has_balancing = any(isinstance(market, BalancingMarket) for market in markets.values())
+        return has_balancing and all(key is None for key in stated)
+
+    @property
+    def reads_series(self) -> bool:
+        """Whether its two prices depend on more than the day-ahead price."""
+        sources = (self.surplus_price, self.shortfall_price, self.relative_to)
+        return any(isinstance(source, str) for source in sources)
+
+    def prices(self, day_ahead: Array, read: Callable[[float | str], Array]) -> ImbalancePrices:
+        """As stated, or by the spread. `read` gives a constant or a series."""
+        spread = DEFAULT_SPREAD if self.spread is None else self.spread
+        surplus, shortfall = spread_around(day_ahead, spread)
+        shift = 0 if self.relative_to is None else day_ahead - read(self.relative_to)
+        if self.surplus_price is not None:
+            surplus = read(self.surplus_price) + shift
+        if self.shortfall_price is not None:
+            shortfall = read(self.shortfall_price) + shift
+        return ImbalancePrices(surplus, shortfall)
 
 
 MARKETS: dict[str, type[Market]] = {

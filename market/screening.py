@@ -4,10 +4,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.time import Day
+from .clearing import ahead_of, without_residue
 from .orders import DIRECTIONS, Book
 from .products import BalancingMarket, Market, Standby
 
 _WATT = 1e-6
+
+UNBACKED = "more than its assets could give"
 
 
 def refusals(book: Book, rules: Market, day: Day) -> Array:
@@ -36,6 +39,16 @@ def _wrong_side(book: Book, rules: Market) -> Array:
         return np.zeros(len(book), bool)
     buys_back = isinstance(rules, BalancingMarket) & (book.direction == DIRECTIONS.index("down"))
     return book.sell == buys_back
+
+
+def beyond(book: Book, most: Array) -> Array:
+    """The MW of each of one seller's offers that pass its `most`, by direction and period.
+
+    The dearest go first.
+    """
+    ahead = ahead_of(book.direction * most.shape[1] + book.period, book.price, book.quantity)
+    excess = ahead + book.quantity - most[book.direction, book.period]
+    return without_residue(excess).clip(0, book.quantity)
 
 
 def short_or_small(book: Book, rules: Market, day: Day) -> Array:

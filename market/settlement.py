@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..core.arrays import Array, read_only
+from .clearing import without_residue
 from .products import Lot, Market
 
 
@@ -39,16 +40,6 @@ class Position:
         return self.awards.get((day_ahead or "", "none"), -np.inf) + self.unsold
 
 
-def imbalance_payment(imbalance: Array, surplus_price: Array, shortfall_price: Array) -> Array:
-    """Received per hour for delivering `imbalance` MW more than contracted."""
-    return imbalance * np.where(imbalance > 0, surplus_price, shortfall_price)
-
-
-def unsupplied(called: Array, imbalance: Array) -> Array:
-    """The part of a net call (up is positive) that an imbalance against it leaves unmet, MW."""
-    return np.clip(-np.sign(called) * imbalance, 0, np.abs(called))
-
-
-def spread_around(price: Array, share: float) -> tuple[Array, Array]:
-    """Surplus and shortfall prices, either side of `price` even when it is negative."""
-    return price - share * np.abs(price), price + share * np.abs(price)
+def unsupplied(called: Array, response: Array) -> Array:
+    """The MW of a net call that a `response` from the baseline leaves unmet. Up is positive."""
+    return without_residue(np.sign(called) * (called - response)).clip(0, np.abs(called))

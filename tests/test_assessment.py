@@ -69,9 +69,9 @@ def test_reserve_that_cannot_be_held_is_penalised():
     )
     scenario = price_taker(WIND, series=STEADY, reserve={"price": 7} | NO_CALLS, vpp=bids)
     day = outcome(scenario, wind=[0.6] + [0.8] * 23)
-    # Spilling a sixth MW would not make a down call of 6 MW possible. The first hour lacks 1 up.
-    assert (day.undelivered_energy, day.undelivered_reserve) == pytest.approx((0, 24 + 1))
-    assert day.operating_profit == pytest.approx(24 * (5 * (50 - 10) + 8 * 7))
+    # It runs a sixth MW, to be able to give 6 down. In the first hour 6 MW of wind cannot hold 8.
+    assert (day.undelivered_energy, day.undelivered_reserve) == pytest.approx((0, 2))
+    assert day.operating_profit == pytest.approx(24 * (5 * (50 - 10) + 8 * 7) - 23 * 10)
 
 
 def test_energy_bought_and_not_used_is_lost_without_a_penalty():

@@ -51,6 +51,12 @@ def market(need, vpps, prices=FLAT, **rules):
     return scenario
 
 
+def without_rivals(scenario):
+    """A flat curve would set the marginal price, whoever is called."""
+    del scenario["agents"]["rest"]["curves"]["bal"]
+    return scenario
+
+
 def paid(tables, agent, item, **where):
     return column(tables["ledger"], "amount", agent=agent, item=item, **where).sum()
 
@@ -71,7 +77,7 @@ def buyers():
 
 @pytest.mark.parametrize(("pricing", "first"), [("pay-as-bid", 70), ("uniform", 90)])
 def test_up_offers_are_called_cheapest_first(pricing, first):
-    tables = simulate(market(6, sellers(), pricing=pricing))
+    tables = simulate(without_rivals(market(6, sellers(), pricing=pricing)))
     assert [set(called(tables, name)) for name in "abc"] == [{4}, {2}, {0}]
     income = [paid(tables, name, "up balancing sales") for name in "abc"]
     assert income == pytest.approx([24 * 4 * first, 24 * 2 * 90, 0])
@@ -83,7 +89,7 @@ def test_up_offers_are_called_cheapest_first(pricing, first):
 
 @pytest.mark.parametrize(("pricing", "first"), [("pay-as-bid", 45), ("uniform", 30)])
 def test_down_bids_are_called_dearest_first_and_pay_back(pricing, first):
-    tables = simulate(market(-6, buyers(), pricing=pricing))
+    tables = simulate(without_rivals(market(-6, buyers(), pricing=pricing)))
     assert [set(called(tables, name)) for name in "abc"] == [{-4}, {-2}, {0}]
     income = [paid(tables, name, "down balancing purchases") for name in "abc"]
     assert income == pytest.approx([-24 * 4 * first, -24 * 2 * 30, 0])
@@ -146,7 +152,8 @@ def test_a_capacity_contract_counts_each_offered_mw_once(sale, up, lacking):
 @pytest.mark.parametrize(("penalty", "cost"), [(30, 10), (4, 4)])
 def test_a_plan_keeps_a_duty_only_if_that_is_cheaper(strategy, penalty, cost):
     contract = {"capacity": 5, "hours": [14, 18], "fee": 7, "penalty": penalty}
-    solved = plan(ENGINE, vpp={"strategy": strategy, "capacity_contract": contract})
+    vpp = {"strategy": strategy, "capacity_contract": contract}
+    solved = plan(ENGINE, vpp=vpp, imbalance={"spread": 0.5})
     assert solved.objective == pytest.approx(4 * 5 * (7 - cost))
 
 
@@ -187,7 +194,7 @@ def test_gas_imbalance_settles_either_side_of_the_auction(bought, imbalance):
     ("need", "side", "way", "fee"), [(5, "sell", "up", 30), (-5, "buy", "down", 8)]
 )
 def test_a_flexible_load_answers_a_call_and_its_customers_are_paid(need, side, way, fee):
-    load = {"type": "load", "peak": 10, "tariff": 80, "decrease": 0.2, "increase": 0.2}
+    load = {"type": "load", "peak": 10, "tariff": 80, "decrease" if need > 0 else "increase": 0.2}
     assets = {"load": load | {"decrease_cost": 30, "increase_cost": 8}}
     vpp = trader(assets, da=all_day("buy", 99, 10), bal=[(6, side, 40, 3, way)])
     tables = simulate(market(need, {"a": vpp}))

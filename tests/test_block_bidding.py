@@ -73,7 +73,7 @@ def test_a_store_buys_only_if_it_also_sells():
     actual = day(50, h3=30, h19=-20)
     _, positions, profit = outcome(STORE, SPREAD, actual)
     assert not positions.energy.any() and profit >= 0
-    _, positions, profit = outcome(STORE, SPREAD, actual, blocks=False)
+    _, positions, profit = outcome(STORE, SPREAD, actual, blocks=False, imbalance={"spread": 1})
     assert positions.energy.sum() == -10 and profit < 0
 
 

@@ -197,7 +197,7 @@ def test_only_running_generators_and_curtailed_load_count_towards_the_margin():
 
 def test_delivery_may_use_the_margin():
     assets = {"engine": {"type": "generator", "capacity": 11, "cost": 30}}
-    vpp = {"reserve_margin": 0.1, "imbalance_aversion": 0}
+    vpp = {"reserve_margin": 0.1, "trades_imbalance": True}
     positions = simulate(price_taker(assets, FLAT, vpp=vpp))["positions"]
     assert column(positions, "energy", agent="vpp") == pytest.approx([10] * 24)
     assert column(positions, "delivered", agent="vpp") == pytest.approx([11] * 24)

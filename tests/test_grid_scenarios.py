@@ -70,7 +70,9 @@ def test_imbalance_is_covered_on_its_own_side_of_a_full_line(bus, cost, minutes)
     missing = -results.positions.delivered.groupby(results.positions.time).sum()
     assert missing.min() < -0.1 and missing.max() > 0.1
     outcome = results.outcomes().query("level == 'system'").set_index("outcome").value
-    assert outcome.leftover_cost == approx(cost * missing.sum() * minutes / 60)
+    # Acting late adds 15 % of the system's mean cost, which is 30.
+    premium = 0.15 * 30 * missing.abs().sum()
+    assert outcome.leftover_cost == approx((cost * missing.sum() + premium) * minutes / 60)
 
 
 def test_a_grid_with_room_changes_nothing():

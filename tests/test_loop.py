@@ -203,9 +203,10 @@ def test_minimum_times_and_ramps_cross_midnight():
 
 
 def test_called_reserve_is_paid_and_a_failure_is_penalised():
+    # The engine has fuel for 10 of the 15 MWh that are called.
     orders = [(5, "sell", 0, 15, "up")]
     reserve = {"price": 8, "called_up": 100, "called_down": 0, "penalty": 70}
-    engine = {"type": "generator", "capacity": 10, "cost": 30}
+    engine = {"type": "generator", "capacity": 15, "cost": 30, "daily_energy": 10}
     ledger = simulate(price_taker({"g": engine}, reserve=reserve, vpp=scripted(reserve=orders)))[
         "ledger"
     ]
@@ -214,6 +215,7 @@ def test_called_reserve_is_paid_and_a_failure_is_penalised():
     ].sum().to_dict() == pytest.approx(
         {
             "up reserve sales": 15 * 8,
+            "missing reserve": -5 * 8,
             "called energy": 15 * 50,
             "operating cost": -10 * 30,
             "imbalance": -5 * 57.5,
@@ -222,7 +224,7 @@ def test_called_reserve_is_paid_and_a_failure_is_penalised():
     )
 
 
-def test_reserve_is_called_against_the_rest_of_the_systems_error(tmp_path):
+def test_reserve_is_called_against_everybodys_deviation(tmp_path):
     file = write_series(
         tmp_path / "load.csv", forecast=1.0, actual=lambda t: 1 + 0.1 * (t.day == 3)
     )
@@ -231,8 +233,8 @@ def test_reserve_is_called_against_the_rest_of_the_systems_error(tmp_path):
     scenario["agents"]["town"] = {"type": "demand", "peak": 200, "profile": "load"}
     scenario["imbalance"] = {"rule": "single"}
     tables = simulate(scenario)
-    assert column(tables["positions"], "called", agent="rest") == pytest.approx([20] * 24)
-    # The idle wind farm spills 10 MW, so the system is short on balance and one price holds.
+    # The town takes 20 MW more than it bought, and the wind farm spills 10.
+    assert column(tables["positions"], "called", agent="rest") == pytest.approx([10] * 24)
     assert set(column(tables["prices"], "price", market="imbalance")) == {57.5}
 
 

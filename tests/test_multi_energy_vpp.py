@@ -34,7 +34,7 @@ def balancing(assets, strategy, rules=None, prices=FLAT, vpp=None, **top):
         vpp={"type": "multi-energy", "strategy": {"gap": 0} | strategy} | (vpp or {}),
         markets={"bal": market} | top.pop("markets", {}),
         curves={"bal": {"price": 200, "down_price": 5, "depth": 100}} | top.pop("curves", {}),
-        **top,
+        **{"imbalance": {"spread": 0.15}} | top,
     )
 
 

@@ -104,30 +104,34 @@ def test_the_pricing_rule_moves_no_welfare_while_dispatch_stays():
     table = system.pivot(index="variant", columns="outcome", values="value")
     assert table.leftover_imbalance.min() > 1
     assert table.consumer_cost.round().nunique() == 3
-    assert list(table.welfare) == pytest.approx(list(-40 * table.unvalued_demand))
+    late = 0.15 * table.leftover_imbalance
+    assert list(table.welfare) == pytest.approx(list(-40 * (table.unvalued_demand + late)))
     assert list(table.welfare) == pytest.approx([table.welfare.a] * 3)
 
 
-def test_imbalance_left_to_the_operator_costs_what_the_stations_cost():
+@pytest.mark.parametrize("premium", [0, 0.25])
+def test_imbalance_left_to_the_operator_costs_what_the_stations_cost_and_more(premium):
     """Nothing is traded after noon, so the operator must find all 100 MW."""
-    prices = {"surplus_price": 40, "shortfall_price": 60}
+    prices = {"surplus_price": 40, "shortfall_price": 60, "late_premium": premium}
     get = measure(flat(markets={"spot": {"type": "energy", "window": [0, 12]}}, imbalance=prices))
     check(get, imbalance=1200, leftover_imbalance=1200, imbalance_cost=1200 * (60 - 50))
-    check(get, leftover_cost=12 * 4000, welfare=-24 * 4000, operator_surplus=12 * (6000 - 4000))
+    late = 12 * 4000 * (1 + premium)
+    check(get, leftover_cost=late, welfare=-12 * 4000 - late, operator_surplus=12 * 6000 - late)
 
 
 def test_a_surplus_saves_the_dearest_stations_cost():
     """The VPP is too small for the market, and spills 50 MW: 40 replace 70, and 10 replace 20."""
     small = {"spot": {"type": "energy", "min_size": 80}}
     get = measure(flat(markets=small, agents={"farm": vpp("naive", wind=wind(50))}))
-    check(get, leftover_cost=-24 * (40 * 70 + 10 * 20), welfare=-24 * 50 * 20)
+    saved = 0.85 * 24 * (40 * 70 + 10 * 20)
+    check(get, leftover_cost=-saved, welfare=saved - 24 * 4000)
     check(get, "farm", imbalance_cost=24 * 50 * 70 * 0.15)
     assert get("acceptance_rate", "farm", "spot") == 0
 
 
-def test_what_no_station_can_cover_is_unserved_and_costs_the_cap():
-    get = measure(flat(demand={"peak": 200}))
-    check(get, unserved_energy=24 * 40, welfare=-24 * (60 * 20 + 100 * 70 + 40 * 3000))
+def test_what_no_station_can_cover_is_unserved_and_costs_the_value_of_lost_load():
+    get = measure(flat(demand={"peak": 200}, value_of_lost_load=9000))
+    check(get, unserved_energy=24 * 40, welfare=-24 * (60 * 20 + 100 * 70 + 40 * 9000))
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
@@ -173,7 +177,7 @@ def test_reserve_is_paid_at_its_price_and_costs_its_holding():
     check(get, reserve_cost=24 * 15 * 8, activation_cost=0, welfare=-24 * (7000 + 20 + 40))
     assert get("profit_item", "plants", "reserve holding cost") == -24 * 60
     called = measure(flat(units, markets={"reserve": reserve | {"called_up": 6}}))
-    check(called, activation_cost=24 * 6 * 70, leftover_imbalance=math.nan, welfare=get("welfare"))
+    check(called, activation_cost=24 * 6 * 70, leftover_imbalance=0, welfare=get("welfare"))
 
 
 def test_energy_called_from_a_residual_is_not_free():

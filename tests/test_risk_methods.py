@@ -72,9 +72,11 @@ def test_fast_forward_adds_the_row_that_helps_most(values):
 
 
 def test_the_tree_is_a_distribution_whose_later_prices_follow_the_first():
-    leaves = grow(
-        observed({"w": WIND}, True), Branches(prices=3, weather=3, intraday=2, imbalance=2)
-    )
+    gap = {"daily": [10] * 24, "error": {"spread": 0.1}}
+    scenario = uncertain({"w": WIND}, True, imbalance={"shortfall_price": "gap", "relative_to": 0})
+    scenario["series"]["gap"] = gap
+    seen = first_observation(load_scenario(scenario), "vpp")
+    leaves = grow(seen, Branches(prices=3, weather=3, intraday=2, imbalance=2))
     assert (len(leaves), len({leaf.news for leaf in leaves})) == (36, 2)
     assert sum(leaf.probability for leaf in leaves) == pytest.approx(1)
     first, short = (

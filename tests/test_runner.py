@@ -64,7 +64,7 @@ def test_pandas_opens_each_table_with_the_promised_columns(stored):
 
 def test_the_manifest_records_the_run(stored):
     manifest = json.loads((stored.path / "manifest.json").read_text())
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert (manifest["scenario"]["days"], manifest["seeds"]) == (2, {"base": 5})
     assert manifest["versions"]["pandas"] == pd.__version__
     assert manifest["synthetic_series"]
@@ -175,8 +175,8 @@ def test_damaged_or_newer_results_are_explained(copy):
     with pytest.raises(InputError, match=r"base-00001\.parquet is missing or damaged"):
         open_results(copy).table("prices")
     manifest = copy / "manifest.json"
-    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "format_version": 2}))
-    with pytest.raises(InputError, match="format version 2"):
+    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "format_version": 99}))
+    with pytest.raises(InputError, match="format version 99"):
         open_results(copy)
     manifest.write_text("{")
     with pytest.raises(InputError, match="damaged"):

@@ -201,6 +201,11 @@ class Asset(Spec):
         return None
 
     @property
+    def moves_freely(self) -> bool:
+        """Whether it can give any output within its `reach` at once, at its `marginal_cost`."""
+        return False
+
+    @property
     def emission_factor(self) -> float:
         """Tonnes of CO2 per MWh of `power`."""
         return 0.0
@@ -227,6 +232,11 @@ class Asset(Spec):
     def swing_limit(self, inputs: Inputs) -> Array:
         """A bound on how far `power` can move in each period."""
         return np.full(inputs.day.periods, np.ptp(self.power_range))
+
+    def reach(self, inputs: Inputs) -> tuple[Array, Array]:
+        """Bounds on `power` in each period of this day."""
+        low, high = self.power_range
+        return np.full(inputs.day.periods, low), np.full(inputs.day.periods, high)
 
     @abstractmethod
     def operate(self, scope: Scope, commitment: Any) -> Operation: ...

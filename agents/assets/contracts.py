@@ -185,6 +185,10 @@ class GenerationContract(Contract, Generator):
     fuel_rate: Positive = Field(default=1, description="Fuel per MWh, in that unit")
     start_fuel: NonNegative = Field(default=0, description="Fuel for a start, in that unit")
 
+    @property
+    def moves_freely(self) -> bool:
+        return False
+
     def operate(self, scope: Scope, commitment: Switching | None) -> Operation:
         operation = super().operate(scope, commitment)
         owed = {OPERATING_COST: CUSTOMER_FEE, START_COST: INITIATION_FEE}

@@ -74,6 +74,9 @@ class EvFleet(Losses, Customer):
         used = -self._inflow(inputs).sum() / self.charge_efficiency
         return -np.minimum(used * parked / parked.sum() / inputs.day.hours, self._power(inputs))
 
+    def reach(self, inputs: Inputs) -> tuple[Array, Array]:
+        return -self._power(inputs), self._power(inputs) * self.discharges
+
     def operate(self, scope: Scope, commitment: Any) -> Operation:
         low, high = self.power_range
         unserved, spared = scope.var("unserved"), scope.var("spared")

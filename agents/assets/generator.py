@@ -48,12 +48,21 @@ class Generator(Committed):
     def emission_factor(self) -> float:
         return self.emissions
 
+    @property
+    def moves_freely(self) -> bool:
+        limits = (self.ramp_up, self.ramp_down, self.daily_energy)
+        return not self._switches and len(self.flows) == 1 and limits == (None, None, None)
+
+    @property
+    def _switches(self) -> bool:
+        costs, times = self.start_cost + self.stop_cost, self.min_up_hours + self.min_down_hours
+        return bool(self.min_power or costs or times)
+
     def swing_limit(self, inputs: Inputs) -> Array:
         return np.full(inputs.day.periods, self.capacity - self.min_power)
 
     def commit(self, scope: Scope) -> Switching | None:
-        costs, times = self.start_cost + self.stop_cost, self.min_up_hours + self.min_down_hours
-        return self.switching(scope) if self.min_power or costs or times else None
+        return self.switching(scope) if self._switches else None
 
     def operate(self, scope: Scope, commitment: Switching | None) -> Operation:
         power = scope.var("power", 0, self.capacity)

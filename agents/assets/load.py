@@ -51,6 +51,10 @@ class Load(Customer):
     def swing_limit(self, inputs: Inputs) -> Array:
         return -(self.decrease + self.increase) * self.uncontrolled(inputs)
 
+    def reach(self, inputs: Inputs) -> tuple[Array, Array]:
+        wanted = self.uncontrolled(inputs)
+        return (1 + self.increase) * wanted, (1 - self.decrease) * wanted
+
     def call_cost(self, sign: int, energy_value: float) -> float | str:
         return self.decrease_cost if sign > 0 else self.increase_cost
 

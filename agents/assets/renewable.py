@@ -39,11 +39,18 @@ class Renewable(Asset):
     def marginal_cost(self) -> float:
         return self.cost
 
+    @property
+    def moves_freely(self) -> bool:
+        return not self.min_power
+
     def uncontrolled(self, inputs: Inputs) -> Array:
         return self.capacity * inputs.value(self.profile).clip(0, 1)
 
     def swing_limit(self, inputs: Inputs) -> Array:
         return self.uncontrolled(inputs)
+
+    def reach(self, inputs: Inputs) -> tuple[Array, Array]:
+        return np.zeros(inputs.day.periods), self.uncontrolled(inputs)
 
     def operate(self, scope: Scope, commitment: Any) -> Operation:
         power = scope.var("power", 0, self.capacity)

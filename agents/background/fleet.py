@@ -1,24 +1,26 @@
-"""The rest of the system as power stations and consumers."""
+"""The rest of the system as power stations."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Self
+from typing import Self
 
 import mesa
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.spec import NonNegative, Positive, Share, Source, Spec
 from ...core.time import Day
-from ...market.orders import Book, Direction, Side
+from ...market.clearing import hair
+from ...market.orders import Book
 from ...market.products import Lot, Market
 from ...network.limits import Bus
 from ..assets.base import OPERATING_COST, Carrier
-from ..odds import limit_price
 from ..participant import AgentSpec, Background, Call, Moment, Output
+from ..portfolio import Reach
+from ..stakes import Stakes, stakes_of
+from .steps import as_orders, in_merit_order
 
 HOLDING_COST = "reserve holding cost"
-_NO_SELF_TRADE = 0.01
 
 
 class Unit(Spec):
@@ -35,6 +37,9 @@ class Unit(Spec):
         default=0, description="Cost per MW and hour of holding reserve"
     )
     bus: Bus | None = Field(default=None, description="On the `grid`; by default the fleet's")
+
+    def running_cost(self, read: Callable[[float | str], Array]) -> Array:
+        return read(self.cost) + read(self.fuel_price) / self.efficiency
 
     @property
     def follows_weather(self) -> bool:
@@ -67,62 +72,6 @@ class FleetSpec(AgentSpec):
         return {f"units.{name}.profile": unit.profile for name, unit in self.units.items()}
 
 
-class DemandSpec(AgentSpec):
-    """Consumers who buy their forecast."""
-
-    type: str = "demand"
-    peak: Positive = Field(description="Demand when the profile is 1, MW")
-    profile: Source = Field(default=1.0, description="Demand, as a share of peak")
-    value: float | None = Field(
-        default=None, description="The most they pay per MWh; by default the cap"
-    )
-    buses: Annotated[dict[Bus, Positive], Field(min_length=1)] | None = Field(
-        default=None, description="In place of `bus`: weights by which buses share the demand"
-    )
-
-    @model_validator(mode="after")
-    def _is_placed_once(self) -> Self:
-        if self.buses and self.bus is not None:
-            raise ValueError("has both `bus` and `buses`. Keep one.")
-        return self
-
-    def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
-        return [(("buses", bus), bus) for bus in self.buses or ()] or super().locations(markets)
-
-    def by_bus(self) -> Sequence[Self]:
-        weights = self.buses or {self.bus: 1.0}
-        per_weight = self.peak / sum(weights.values())
-        return [
-            self.model_copy(update={"bus": bus, "buses": None, "peak": per_weight * weight})
-            for bus, weight in weights.items()
-        ]
-
-    def span(self, carrier: Carrier) -> float:
-        return self.peak * (carrier == "electricity")
-
-    @property
-    def shares(self) -> dict[str, float | str]:
-        return {"profile": self.profile}
-
-
-def _steps(
-    at: Moment, market: str, side: Side, worth: Array, quantity: Array, way: Direction = "none"
-) -> Book:
-    rules = at.markets[market]
-    price = limit_price(rules, at.price_if_seen((market, way)), side, rules.averaged(at.day, worth))
-    offered = rules.averaged(at.day, quantity).round(6) * rules.opens(at.day)
-    return Book.steps(side, price, offered, way)
-
-
-def _in_merit_order(cost: Array, room: Array, amount: Array) -> Array:
-    """Share `amount` among units (rows), cheapest first."""
-    order = np.argsort(cost, axis=0, kind="stable")
-    ranked = np.take_along_axis(room, order, 0)
-    shares = np.empty_like(room)
-    np.put_along_axis(shares, order, (amount - ranked.cumsum(0) + ranked).clip(0, ranked), 0)
-    return shares
-
-
 class Fleet(Background):
     """It meets its position in merit order, with no start-up costs or ramps."""
 
@@ -138,38 +87,50 @@ class Fleet(Background):
         if rules.type == "gas":
             return Book.of([])
         cost, available = self.expected_stack(at)
-        running, day_ahead = _in_merit_order(cost, available, position.energy), at.board.reference
+        running, day_ahead = in_merit_order(cost, available, position.energy), at.board.reference
         if rules.type != "energy" and day_ahead is not None and day_ahead not in position.awards:
             running = available * (cost <= at.price(day_ahead).median)
         most = self._column("reserve_share") * self._column("capacity")
         up, down = np.minimum(most, available - running), np.minimum(most, running)
         # Held reserve sits where it displaces the least: on the dearest units.
-        held_up = _in_merit_order(-cost, up, position.up)
-        held_down = _in_merit_order(-cost, down, position.down)
+        held_up = in_merit_order(-cost, up, position.up)
+        held_down = in_merit_order(-cost, down, position.down)
         if rules.type == "balancing":
-            raising = _steps(at, market, "sell", cost, up - held_up, "up")
-            return Book.join([raising, _steps(at, market, "buy", cost, down - held_down, "down")])
+            raising = as_orders(at, market, "sell", cost, up - held_up, "up")
+            return Book.join(
+                [raising, as_orders(at, market, "buy", cost, down - held_down, "down")]
+            )
         if rules.type != "energy":
             price = self._column("reserve_cost") + 0 * cost
             offers = [("up", up - held_up), ("down", down - held_down)]
             kept = self._reserve_offers.setdefault(at.day, {})
             kept |= {(market, way): rules.averaged(at.day, q) for way, q in offers}
-            return Book.join(_steps(at, market, "sell", price, q, way) for way, q in offers)  # pyright: ignore
+            return Book.join(as_orders(at, market, "sell", price, q, way) for way, q in offers)  # pyright: ignore
         # Output sold and no longer expected must be bought back, whatever it costs.
         lacking = (position.energy - available.sum(0)).clip(0)
-        # Offers are rounded down to the cent, and buying back must stay below them.
-        saving = np.floor((100 * rules.averaged(at.day, cost)).round(6)) / 100 - _NO_SELF_TRADE
+        # Just below cost, so that equal units do not swap their output.
+        saving = (cost - hair(at.price((market, "none")).median)).clip(rules.price_floor)
+        running_freely = (running - held_down) * (cost >= rules.price_floor)
         return Book.join(
             [
-                _steps(at, market, "sell", cost, available - running - held_up),
-                _steps(at, market, "buy", saving, running - held_down),
-                _steps(at, market, "buy", 0 * lacking + rules.price_cap, lacking),
+                as_orders(at, market, "sell", cost, available - running - held_up),
+                as_orders(at, market, "buy", saving, running_freely),
+                as_orders(at, market, "buy", np.full_like(lacking, rules.price_cap), lacking),
             ]
         )
 
-    def deliver(self, at: Moment, call: Call) -> Output:
+    def deliver(self, at: Moment, call: Call | None) -> Output:
         cost, available = self._stack(at.actual)
-        power = _in_merit_order(cost, available, self.position(at.day).energy + call.power)
+        stakes = stakes_of(self, at, call)
+        aim = (
+            self._baseline(stakes, cost, available) if call is None else call.baseline + call.power
+        )
+        power = in_merit_order(cost, available, aim)
+        export = power.sum(0)
+        room = {"up": available.sum(0) - export, "down": export}
+        missing = {
+            way: held.missing(room[way], stakes.unmet(export)) for way, held in stakes.held.items()
+        }
         energy = power * at.day.hours
         flows = {(name, "electricity"): p for name, p in zip(self.spec.units, power, strict=True)}
         emissions = (self._column("emissions") * energy).sum(0)
@@ -180,18 +141,36 @@ class Fleet(Background):
             states |= {(name, "cost"): cost[row], (name, "spare"): spare}
             if unit.follows_weather:
                 states[name, "curtailed"] = spare
-        return Output(power.sum(0), 0 * emissions, emissions, cash, flows, states)
+        gas = np.zeros(at.day.periods)
+        return Output(export, gas, emissions, cash, flows, states, missing=missing)
 
-    def close(self, day: Day) -> None:
-        super().close(day)
+    def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
+        none = np.zeros(at.day.periods)
+        return Reach(none, none + self.spec.span(carrier))
+
+    def close(self, day: Day, output: Output) -> None:
+        super().close(day, output)
         self._reserve_offers.pop(day, None)
+
+    def _baseline(self, stakes: Stakes, cost: Array, available: Array) -> Array:
+        """The MW that a VPP with these units would deliver, with its reserve kept ready."""
+        contracted, (surplus, shortfall) = stakes.owed, stakes.prices
+        worth_running = (available * (cost <= shortfall + stakes.tie_break)).sum(0)
+        worth_spilling = (
+            available * (cost < np.minimum(surplus, shortfall) - stakes.tie_break)
+        ).sum(0)
+        wind_and_sun = (available * self._column("follows_weather")).sum(0)
+        spilling = np.minimum(worth_spilling, contracted + wind_and_sun)
+        export = np.minimum(np.maximum(contracted, spilling), worth_running)
+        keeps_up_room = np.maximum(contracted, available.sum(0) - stakes.held["up"].power)
+        return np.maximum(np.minimum(export, keeps_up_room), stakes.held["down"].power)
 
     def _holding_cost(self, day: Day) -> Array:
         """Each award of reserve goes to the cheapest of the units that offered it."""
         awards, total = self.position(day).awards, np.zeros(day.periods)
         cost = self._column("reserve_cost") + total
         for lot, offered in self._reserve_offers.get(day, {}).items():
-            total += (cost * _in_merit_order(cost, offered, awards[lot])).sum(0) * day.hours
+            total += (cost * in_merit_order(cost, offered, awards[lot])).sum(0) * day.hours
         return total
 
     def expected_stack(self, at: Moment) -> tuple[Array, Array]:
@@ -200,38 +179,9 @@ class Fleet(Background):
     def _stack(self, read: Callable[[float | str], Array]) -> tuple[Array, Array]:
         """Cost and available output, one row per unit."""
         units = self.spec.units.values()
-        cost = [read(unit.cost) + read(unit.fuel_price) / unit.efficiency for unit in units]
+        cost = [unit.running_cost(read) for unit in units]
         available = [unit.capacity * read(unit.profile).clip(0, 1) for unit in units]
         return np.array(cost), np.array(available)
 
     def _column(self, key: str) -> Array:
         return np.array([[getattr(unit, key)] for unit in self.spec.units.values()])
-
-
-class Demand(Background):
-    spec_class = DemandSpec
-    spec: DemandSpec
-
-    def orders(self, at: Moment, market: str) -> Book:
-        rules = at.markets[market]
-        if rules.type != "energy":
-            return Book.of([])
-        lacking = rules.averaged(at.day, self.expected(at) + self.position(at.day).energy)
-        value = rules.price_cap if self.spec.value is None else self.spec.value
-        return Book.join(
-            [
-                _steps(at, market, "buy", 0 * lacking + value, lacking),
-                _steps(at, market, "sell", 0 * lacking, -lacking),
-            ]
-        )
-
-    def deliver(self, at: Moment, call: Call) -> Output:
-        """Consumers with a `value` go without what they did not buy; the others take it anyway."""
-        power = -self.spec.peak * at.actual(self.spec.profile).clip(0)
-        if self.spec.value is not None:
-            declined = at.as_last_traded(self.expected) + self.position(at.day).energy
-            power = (power + declined.clip(0)).clip(None, 0)
-        return Output(power, 0 * power, 0 * power, flows={("demand", "electricity"): power})
-
-    def expected(self, at: Moment) -> Array:
-        return self.spec.peak * at.forecast(self.spec.profile).median.clip(0)

@@ -83,12 +83,13 @@ class Replay(Background):
     spec_class = ReplaySpec
     spec: ReplaySpec
     books: Mapping[dt.date, Book]
+    stands_for_many = True
 
     def orders(self, at: Moment, market: str) -> Book:
         if market != self.spec.market_among(at.markets) or at.day.date not in self.books:
             return Book.of([])
         return self.books[at.day.date]
 
-    def deliver(self, at: Moment, call: Call) -> Output:
+    def deliver(self, at: Moment, call: Call | None) -> Output:
         power = self.position(at.day).energy
         return Output(power, 0 * power, 0 * power)

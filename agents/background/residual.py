@@ -14,8 +14,6 @@ from ..observation import first_of
 from ..participant import AgentSpec, Background, Call, Moment, Output, Participant
 
 _STEPS = 40
-_SPARE = 0.001
-"""MW beyond the need, so that rounding never leaves the operator short."""
 
 
 class Curve(Spec):
@@ -26,7 +24,8 @@ class Curve(Spec):
     down_price: Source | None = Field(default=None, description="Of down reserve; by default price")
     slope: NonNegative = Field(default=0, description="Fall in price per MW that the others sell")
     depth: Positive | None = Field(
-        default=None, description="MW it trades each way; by default twice what all others could"
+        default=None,
+        description="MW it trades each way if it slopes; by default twice what all others could",
     )
 
 
@@ -67,6 +66,16 @@ class Residual(Background):
 
     spec_class = ResidualSpec
     spec: ResidualSpec
+    stands_for_many = True
+
+    def sets_price(self, market: str) -> bool:
+        """Two at one bus cannot both have their price, so there a stated `depth` holds."""
+        curve = self.spec.curves.get(market)
+        if curve is None or curve.slope:
+            return False
+        others = (a for a in self.model.agents if isinstance(a, Residual) and a is not self)
+        rivals = (a for a in others if market in a.spec.curves and a.spec.bus == self.spec.bus)
+        return curve.depth is None or not any(rivals)
 
     def orders(self, at: Moment, market: str) -> Book:
         curve, rules = self.spec.curves.get(market), at.markets[market]
@@ -95,14 +104,14 @@ class Residual(Background):
         for way, given in zip(rules.directions, (price, lower), strict=True):
             need = rules.averaged(at.day, at.actual(getattr(rules, way)))
             width = np.diff(np.minimum(edges, need), axis=0)
-            width[0] += (need > 0) * _SPARE
             books.append(steps("sell", given - move, width, way))
         return Book.join(books)
 
-    def deliver(self, at: Moment, call: Call) -> Output:
+    def deliver(self, at: Moment, call: Call | None) -> Output:
         expected = at.as_last_traded(self._expected)
         demand = sum(mw * at.actual(name) for name, mw in self.spec.net_demand.items())
-        power = self.position(at.day).energy + call.power - (demand - expected)
+        called = 0 if call is None else call.power
+        power = self.position(at.day).energy + called - (demand - expected)
         return Output(power, -self.position(at.day).gas, 0 * power)
 
     def _intraday_price(self, at: Moment, curve: Curve) -> Array:
@@ -113,7 +122,7 @@ class Residual(Background):
         news = self._expected(at) - self._expected(at.at_gate(rules))
         sold_since = position.energy - position.awards[day_ahead]
         price = at.price(day_ahead).median + curve.slope * (news + sold_since)
-        return price.round(6).clip(rules.price_floor, rules.price_cap)
+        return price.clip(rules.price_floor, rules.price_cap)
 
     def _expected(self, at: Moment) -> Array:
         demands = (mw * at.forecast(name).median for name, mw in self.spec.net_demand.items())
@@ -122,4 +131,4 @@ class Residual(Background):
     def _depth(self, rules: Market) -> float:
         carrier = "gas" if rules.type == "gas" else "electricity"
         traders = (agent for agent in self.model.agents if isinstance(agent, Participant))
-        return max(2 * sum(agent.spec.span(carrier) for agent in traders), 1.0)
+        return 2 * sum(agent.spec.span(carrier) for agent in traders) or 1.0

@@ -1,21 +1,21 @@
 """One market's orders for one day, from the gate to the payments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...market.blocks import block_status, refused_whole
-from ...market.clearing import PriceChoice, clear_book, pay, without_self_trade
+from ...market.clearing import Outcome, PriceChoice, clear_book, pay, self_trades, without_residue
 from ...market.ledger import OPERATOR
 from ...market.locational import NO_BLOCKS
 from ...market.orders import DIRECTIONS, Book, Direction
-from ...market.products import BalancingMarket
+from ...market.products import BalancingMarket, Standby
 from ...market.rule import clear_by
-from ...market.screening import refusals, short_or_small
+from ...market.screening import UNBACKED, beyond, refusals, short_or_small
 from ..background.residual import Residual
-from ..participant import Moment, Participant
+from ..participant import Award, Moment, Participant
 from ..vpp import Vpp
 from .grid_operator import GridOperator
 from .records import Records
@@ -28,13 +28,27 @@ _MIRRORED: dict[PriceChoice, PriceChoice] = {
 
 
 @dataclass(frozen=True)
-class Award:
-    sold: Array
-    """MW in each period of the day; a purchase is negative."""
-    unsold: Array
-    """MW offered in vain."""
-    sales: Array
-    """Money, in the first period of each product."""
+class _Round:
+    """One direction's valid orders, and last the operator's own."""
+
+    book: Book
+    owner: Array
+    """Each order's place among the traders; the operator comes after them."""
+    operator_sells: bool
+    """It sells a surplus, so the last bid needed sets the price."""
+
+
+@dataclass(frozen=True)
+class _Cleared:
+    outcome: Outcome
+    """Without what anybody traded with itself."""
+    netted: Array
+    """That part, MW per order."""
+    bus_prices: Mapping[str, Array] | None = None
+
+    @property
+    def matched(self) -> Array:
+        return (self.outcome.accepted + self.netted).round(9)
 
 
 class Auction:
@@ -45,70 +59,196 @@ class Auction:
         at: Moment,
         market: str,
         books: Mapping[Participant, Book],
+        most: Mapping[Participant, Array],
         grid: GridOperator | None = None,
     ) -> None:
-        self.at, self.market, self.rules = at, market, at.markets[market]
-        self.traders, self.book = list(books), Book.join(books.values())
-        self.owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
-        self.grid = grid
+        """`most` is the reserve that some sellers could give, MW by direction and period."""
+        self.at, self.market, self.rules, self.grid = at, market, at.markets[market], grid
+        self.traders = list(books)
+        self.names = np.array([trader.name for trader in books] + [OPERATOR], dtype=object)
         self.buses = np.array([trader.spec.bus for trader in books] + [None], dtype=object)
-        self.book = self.book.owned_by(self.owner)
+        self._sets_price = np.array([trader.sets_price(market) for trader in books] + [False])
+        self.owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
+        self.book = Book.join(books.values()).owned_by(self.owner)
         self.refused = refusals(self.book, self.rules, at.day)
         if grid is not None:
             self.refused[self.book.in_block] = NO_BLOCKS
+        self._refuse_unbacked(most)
         for index, trader in enumerate(self.traders):
             if isinstance(trader, Vpp) and (self.rules.min_size or self.rules.min_minutes):
-                rows = np.flatnonzero((self.owner == index) & (self.refused == ""))
+                rows = self._valid_of(index)
                 self.refused[rows] = short_or_small(self.book[rows], self.rules, at.day)
         self.refused = refused_whole(self.book, self.refused)
 
     def offered(self, direction: Direction) -> dict[Participant, Array]:
         rows = self._valid(direction)
-        quantity = self._by_trader(rows, self.book.quantity[rows])
-        return dict(
-            zip(self.traders, quantity[:, self.rules.product_start(self.at.day)], strict=True)
-        )
+        book = self.book[rows]
+        quantity = self._by_trader(book, self.owner[rows], book.quantity)
+        start = self.rules.product_start(self.at.day)
+        return {trader: quantity[index, start] for index, trader in enumerate(self.traders)}
 
     def clear(
         self, direction: Direction, need: Array, records: Records
     ) -> dict[Participant, Award]:
         """Clear against the operator's `need`, publish the prices, and pay."""
+        round_ = self._round(direction, need)
+        cleared = self._match(round_, records)
+        self._publish(direction, round_, cleared)
+        self._record_prices(direction, round_, cleared, records)
+        status = block_status(round_.book, cleared.matched, cleared.outcome.price)
+        awarded = {"accepted": cleared.outcome.accepted, "netted": cleared.netted}
+        self._record_orders(records, round_.book, round_.owner, block_status=status, **awarded)
+        return self._pay(direction, round_, cleared, records)
+
+    def price_for(self, direction: Direction, need: Array) -> Array:
+        """The marginal price that another `need` would have had. Nothing is paid or recorded."""
+        round_ = self._round(direction, need)
+        price = clear_book(
+            round_.book, self.at.day.periods, price_choice=self._choice(round_)
+        ).price
+        return self._as_given(round_, price)[self.rules.product_start(self.at.day)]
+
+    def record_refusals(self, records: Records) -> None:
+        if (rows := self.refused != "").any():
+            book, owner = self.book[rows], self.owner[rows]
+            self._record_orders(records, book, owner, refused=self.refused[rows])
+
+    def _refuse_unbacked(self, most: Mapping[Participant, Array]) -> None:
+        """An offer that passes its seller's `most` is cut in two, and the excess is refused."""
+        excess = np.zeros(len(self.book))
+        for index, trader in enumerate(self.traders):
+            if trader in most:
+                rows = self._valid_of(index)
+                excess[rows] = beyond(self.book[rows], most[trader])
+        backed = without_residue(self.book.quantity - excess)
+        self.refused[(excess > 0) & (backed == 0)] = UNBACKED
+        if (cut := (excess > 0) & (backed > 0)).any():
+            kept = replace(self.book, quantity=np.where(cut, backed, self.book.quantity))
+            self.book = Book.join([kept, replace(self.book, quantity=excess)[cut]])
+            self.owner = np.concatenate([self.owner, self.owner[cut]])
+            self.refused = np.concatenate([self.refused, np.full(cut.sum(), UNBACKED, object)])
+
+    def _round(self, direction: Direction, need: Array) -> _Round:
         rules, day, rows = self.rules, self.at.day, self._valid(direction)
-        # The operator sells a surplus, so the last bid needed sets the price.
         sells = isinstance(rules, BalancingMarket) and direction == "down"
         side, limit = ("sell", rules.price_floor) if sells else ("buy", rules.price_cap)
         own = Book.steps(side, limit, rules.averaged(day, need) * rules.opens(day), direction)
-        book, pricing = Book.join([self.book[rows], own]), rules.pricing or "uniform"
-        choice = _MIRRORED[rules.price_choice] if sells else rules.price_choice
-        names = np.array([trader.name for trader in self.traders] + [OPERATOR], dtype=object)
+        book = Book.join([self.book[rows], own])
         owner = np.concatenate([self.owner[rows], np.full(len(own), len(self.traders))])
-        curve = np.array([*(isinstance(t, Residual) for t in self.traders), False])[owner]
-        buses, local = self.buses[owner], None
+        if (flat := self._sets_price[owner]).any():
+            # A flat curve outlasts everything else, so that its price holds.
+            others = np.bincount(book.period, book.quantity * ~flat, day.periods)
+            inflow = 0 if self.grid is None else self.grid.most_flow(self.at, self.market)
+            enough = np.maximum(book.quantity, 2 * (others[book.period] + inflow))
+            book = replace(book, quantity=np.where(flat, enough, book.quantity))
+        return _Round(book, owner, sells)
+
+    def _match(self, round_: _Round, records: Records) -> _Cleared:
+        rules, day, book = self.rules, self.at.day, round_.book
+        pricing, books_of = rules.pricing or "uniform", self._trading_books()[round_.owner]
         if self.grid is not None:
-            outcome, local = self.grid.clear(self.at, self.market, book, buses, curve, records)
-        elif rules.clearing is None:
-            terms = pricing, choice, rules.buyers_pay, (rules.price_floor, rules.price_cap)
-            outcome = clear_book(book, day.periods, rules.hours, *terms)
-            records.solved(day, self.market, OPERATOR, outcome.search)
-        else:
+            buses = self.buses[round_.owner]
+            found = self.grid.clear(self.at, self.market, book, buses, books_of, records)
+            prices = dict(zip(self.grid.grid.buses, found.prices.T, strict=True))
+            return _Cleared(found.outcome, found.netted, prices)
+        if rules.clearing is not None:
             where = f"market '{self.market}' for {day.date}"
             outcome = clear_by(rules.clearing, where, book, day.periods, rules.hours)
-        if curve.any() and rules.clearing is None and self.grid is None:
-            # A residual curve matches itself to set the price, but that is no trade.
-            accepted = without_self_trade(book, outcome.accepted, curve)
-            outcome = pay(book, accepted, outcome.price, rules.hours, pricing, rules.buyers_pay)
-        average = outcome.average_price
+            return _Cleared(outcome, np.zeros(len(book)))
+        limits, choice = (rules.price_floor, rules.price_cap), self._choice(round_)
+        gross = clear_book(
+            book, day.periods, rules.hours, pricing, choice, rules.buyers_pay, limits
+        )
+        records.solved(day, self.market, OPERATOR, gross.search)
+        netted = self_trades(book, gross.accepted, books_of)
+        accepted = np.where(netted > 0, (gross.accepted - netted).round(9), gross.accepted)
+        price = self._as_given(round_, gross.price)
+        return _Cleared(pay(book, accepted, price, rules.hours, pricing, rules.buyers_pay), netted)
+
+    def _choice(self, round_: _Round) -> PriceChoice:
+        choice = self.rules.price_choice
+        return _MIRRORED[choice] if round_.operator_sells else choice
+
+    def _trading_books(self) -> Array:
+        """For each trader and the operator, a number that it shares with whoever it is netted with.
+
+        The residuals are one wider market. A replay's orders are those of many, so it has none.
+        """
+        count = len(self.traders)
+        own = [
+            count if isinstance(trader, Residual) else -1 if trader.stands_for_many else index
+            for index, trader in enumerate(self.traders)
+        ]
+        return np.array([*own, -1])
+
+    def _as_given(self, round_: _Round, price: Array) -> Array:
+        """A flat curve stands for a wider market, whose price holds even if it is not needed."""
+        flat = self._sets_price[round_.owner]
+        if not isinstance(self.rules, Standby) or not flat.any():
+            return price
+        best, given = np.fmax if round_.operator_sells else np.fmin, np.full(len(price), np.nan)
+        best.at(given, round_.book.period[flat], round_.book.price[flat])
+        return np.where(np.isnan(price) | np.isnan(given), price, given.round(6))
+
+    def _publish(self, direction: Direction, round_: _Round, cleared: _Cleared) -> None:
+        board, day, lot = self.at.board, self.at.day, (self.market, direction)
+        book, outcome = round_.book, cleared.outcome
+        board.publish(lot, day, outcome.price[self.rules.product_start(day)])
+        # Looking back, each order has what it matched: a trade with oneself at the marginal price.
+        worth = cleared.netted * np.nan_to_num(outcome.price[book.period]) * self.rules.hours
+        payment = outcome.payment + np.where(book.sell, worth, -worth)
+        by_order = replace(outcome, accepted=cleared.matched, payment=payment)
+        board.auctions[lot].append((day, book, self.names[round_.owner], by_order))
+        if cleared.bus_prices is not None:
+            board.publish_locally(lot, day, cleared.bus_prices)
+
+    def _pay(
+        self, direction: Direction, round_: _Round, cleared: _Cleared, records: Records
+    ) -> dict[Participant, Award]:
+        rules, day, book, outcome = self.rules, self.at.day, round_.book, cleared.outcome
+        sold, unsold, sales, purchases = (
+            self._by_trader(book, round_.owner, values)
+            for values in (
+                np.where(book.sell, outcome.accepted, -outcome.accepted),
+                (book.quantity - cleared.matched) * book.sell,
+                outcome.payment * book.sell,
+                outcome.payment * ~book.sell,
+            )
+        )
+        price = (sales + purchases) / np.where(sold != 0, sold * rules.hours, np.inf)
+        product = rules.type if direction == "none" else f"{direction} {rules.type}"
+        awards, start = {}, rules.product_start(day)
+        for index, trader in enumerate(self.traders):
+            for item, amount in (("sales", sales[index]), ("purchases", purchases[index])):
+                records.pay(day, self.market, trader.name, f"{product} {item}", amount, OPERATOR)
+            awards[trader] = Award(sold[index, start], price[index, start], unsold[index, start])
+        return awards
+
+    def _valid(self, direction: Direction) -> Array:
+        mine = self.book.direction == DIRECTIONS.index(direction)
+        return np.flatnonzero(mine & (self.refused == ""))
+
+    def _valid_of(self, index: int) -> Array:
+        rows = np.flatnonzero(self.owner == index)
+        return rows[self.refused[rows] == ""]
+
+    def _by_trader(self, book: Book, owner: Array, values: Array) -> Array:
+        shape = len(self.names), self.at.day.periods
+        cell = owner * shape[1] + book.period
+        return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape).astype(float)
+
+    def _record_prices(
+        self, direction: Direction, round_: _Round, cleared: _Cleared, records: Records
+    ) -> None:
+        rules, day, book, outcome = self.rules, self.at.day, round_.book, cleared.outcome
+        average, sells, traded = outcome.average_price, round_.operator_sells, rules.opens(day)
         if sells:
             paid = np.bincount(book.period, -outcome.payment * ~book.sell, day.periods)
             average = paid / np.where(outcome.volume > 0, outcome.volume * rules.hours, np.nan)
-
-        start, traded = rules.product_start(day), rules.opens(day)
-        self.at.board.publish((self.market, direction), day, outcome.price[start])
-        self.at.board.auctions[self.market, direction].append((day, book, names[owner], outcome))
-        if local is not None:
-            self.at.board.publish_locally((self.market, direction), day, local)
+        curve = np.array([*(isinstance(t, Residual) for t in self.traders), False])[round_.owner]
+        limit = rules.price_floor if sells else rules.price_cap
         at_any_price = (book.sell == sells) & ~curve & (book.price == limit)
-        unfilled = ((book.quantity - outcome.accepted) * at_any_price).round(5)
+        unfilled = without_residue((book.quantity - cleared.matched) * at_any_price)
         records.add(
             "prices",
             market=self.market,
@@ -119,67 +259,22 @@ class Auction:
             volume=outcome.volume[traded],
             unserved=np.bincount(book.period, unfilled, day.periods)[traded],
         )
-        status = block_status(book, outcome.accepted, outcome.price)
-        self._record(records, book, owner, outcome.accepted, "", status)
 
-        accepted, payment = outcome.accepted[: len(rows)], outcome.payment[: len(rows)]
-        sell, quantity = self.book.sell[rows], self.book.quantity[rows]
-        sold, unsold, sales, purchases = (
-            self._by_trader(rows, values)
-            for values in (
-                np.where(sell, accepted, -accepted),
-                (quantity - accepted) * sell,
-                payment * sell,
-                payment * ~sell,
-            )
-        )
-        product = rules.type if direction == "none" else f"{direction} {rules.type}"
-        awards = {}
-        for index, trader in enumerate(self.traders):
-            for item, amount in (("sales", sales[index]), ("purchases", purchases[index])):
-                records.pay(day, self.market, trader.name, f"{product} {item}", amount, OPERATOR)
-            awards[trader] = Award(sold[index][start], unsold[index][start], sales[index])
-        return awards
-
-    def record_refusals(self, records: Records) -> None:
-        if (rows := self.refused != "").any():
-            self._record(records, self.book[rows], self.owner[rows], 0.0, self.refused[rows])
-
-    def _valid(self, direction: Direction) -> Array:
-        mine = self.book.direction == DIRECTIONS.index(direction)
-        return np.flatnonzero(mine & (self.refused == ""))
-
-    def _by_trader(self, rows: Array, values: Array) -> Array:
-        shape = len(self.traders), self.at.day.periods
-        cell = self.owner[rows] * shape[1] + self.book.period[rows]
-        return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape).astype(float)
-
-    def _record(
-        self,
-        records: Records,
-        book: Book,
-        owner: Array,
-        accepted: Array | float,
-        why: Array | str,
-        status: Array | str = "",
-    ) -> None:
+    def _record_orders(self, records: Records, book: Book, owner: Array, **outcome: Array) -> None:
         day, terms = self.at.day, book.terms
-        names = np.array([trader.name for trader in self.traders] + [OPERATOR], dtype=object)
         records.add(
             "orders",
             market=self.market,
             direction=np.array(DIRECTIONS, dtype=object)[book.direction],
             time=day.times[0] + book.period * np.timedelta64(day.minutes, "m"),
-            agent=names[owner],
+            agent=self.names[owner],
             bus=self.buses[owner],
             side=np.array(["buy", "sell"], dtype=object)[book.sell.astype(int)],
             price=book.price,
             quantity=book.quantity,
-            accepted=accepted,
-            refused=why,
             **{key: "" if terms is None else terms[key] for key in ("block", "parent", "group")},
             min_ratio=np.nan
             if terms is None
             else np.where(book.in_block, terms["min_ratio"], np.nan),
-            block_status=status,
+            **{"accepted": 0.0, "netted": 0.0, "refused": "", "block_status": ""} | outcome,
         )

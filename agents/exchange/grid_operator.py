@@ -5,7 +5,6 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.time import Day
 from ...market.case_dispatch import flow_columns, price_columns
-from ...market.clearing import Outcome
 from ...market.ledger import OPERATOR, TRANSMISSION
 from ...market.locational import GridOutcome, clear_on_grid
 from ...market.orders import Book
@@ -28,11 +27,11 @@ class GridOperator:
         return self._clear(at, market, book, buses, self._room(at, market), None)
 
     def clear(
-        self, at: Moment, market: str, book: Book, buses: Array, curves: Array, records: Records
-    ) -> tuple[Outcome, dict[str, Array]]:
-        """Clear within the capacity that is left, and book the rent. Also gives the bus prices."""
+        self, at: Moment, market: str, book: Book, buses: Array, owner: Array, records: Records
+    ) -> GridOutcome:
+        """Clear within the capacity that is left, and book the rent."""
         day, rules, room = at.day, at.markets[market], self._room(at, market)
-        cleared = self._clear(at, market, book, buses, room, curves)
+        cleared = self._clear(at, market, book, buses, room, owner)
         total = self._scheduled.get(day, 0) + cleared.flows[rules.product_start(day)]
         self._scheduled[day] = total
         records.pay(day, market, TRANSMISSION, CONGESTION_RENT, cleared.rents.sum(1), OPERATOR)
@@ -44,7 +43,12 @@ class GridOperator:
                 traded = rules.opens(day).repeat(width)
                 columns = columns | {"time": day.times.repeat(width)}
                 records.add(table, market=market, **{k: v[traded] for k, v in columns.items()})
-        return cleared.outcome, dict(zip(self.grid.buses, cleared.prices.T, strict=True))
+        return cleared
+
+    def most_flow(self, at: Moment, market: str) -> float:
+        """A bound on the MW that limited lines can bring to one bus."""
+        room = np.maximum(*self._room(at, market))
+        return float(np.where(np.isfinite(room), room, 0).sum(1).max())
 
     def close(self, day: Day) -> None:
         self._scheduled.pop(day, None)
@@ -56,10 +60,10 @@ class GridOperator:
         book: Book,
         buses: Array,
         room: tuple[Array, Array],
-        curves: Array | None,
+        owner: Array | None,
     ) -> GridOutcome:
         rules, bus = at.markets[market], np.array([self.place[name] for name in buses], int)
-        return clear_on_grid(book, bus, self.grid, room, rules.hours, rules.price_choice, curves)
+        return clear_on_grid(book, bus, self.grid, room, rules.hours, rules.price_choice, owner)
 
     def _room(self, at: Moment, market: str) -> tuple[Array, Array]:
         """Forward and reverse MW left. A product gets the least of any of its periods."""

@@ -1,20 +1,23 @@
 """The Mesa agent that opens, clears and settles the markets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import mesa
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.time import Day
 from ...market.ledger import CUSTOMERS, OPERATOR
-from ...market.products import BalancingMarket, Imbalance, ReserveMarket
+from ...market.orders import DIRECTIONS, Book
+from ...market.products import DELIVERY, BalancingMarket, Imbalance, ReserveMarket
 from ...network.grid import Grid
 from ..assets.base import RESERVE_FEE
 from ..background.residual import Residual
 from ..bidding import Bid
-from ..observation import first_of
-from ..participant import Background, Moment, Output, Participant
+from ..modelling.most_reserve import most_to_sell
+from ..observation import Observation, first_of
+from ..participant import Award, Background, Call, Moment, Output, Participant
 from ..vpp import Vpp
 from .auction import Auction
 from .grid_operator import GridOperator
@@ -59,18 +62,22 @@ class MarketOperator(mesa.Agent):
         rules, day_ahead = at.markets[market], first_of("energy", at.markets)
         if market == next(iter(at.markets)):
             self.open_day(at, traders)
-        books: dict[Participant, Any] = {
+        books: dict[Participant, Book] = {
             agent: agent.orders(at.at_bus(agent.spec.bus), market)
             for agent in traders
             if isinstance(agent, Background)
         }
         vpps = [agent for agent in traders if isinstance(agent, Vpp) and agent.trades_in(rules)]
-        bids = dict(zip(vpps, self.map_tasks([v.bidding(at, market) for v in vpps]), strict=True))
+        tasks = {vpp: vpp.bidding(at, market) for vpp in vpps}
+        most: dict[Participant, Array] = {}
+        if isinstance(rules, ReserveMarket):
+            most = {vpp: _most_reserve(task.seen, rules) for vpp, task in tasks.items()}
+        bids = dict(zip(vpps, self.map_tasks(list(tasks.values())), strict=True))
         for vpp, bid in bids.items():
             vpp.remember(at, market, bid)
             books[vpp] = bid.book
             self.records.solved(at.day, market, vpp.name, bid.record)
-        auction = Auction(at, market, books, self.grid if rules.type == "energy" else None)
+        auction = Auction(at, market, books, most, self.grid if rules.type == "energy" else None)
         auction.record_refusals(self.records)
         if isinstance(rules, BalancingMarket):
             # Nothing is accepted before delivery, but every offer must be kept ready.
@@ -79,30 +86,43 @@ class MarketOperator(mesa.Agent):
                 for trader, offered in auction.offered(direction).items():
                     # A residual's depth is the size of a market, and nobody's reserve.
                     if not isinstance(trader, Residual):
-                        trader.award(at.day, (market, direction), rules, offered)
+                        none = np.zeros_like(offered)
+                        trader.award(at, (market, direction), Award(offered, none, none))
         else:
             self._clear(auction, bids)
         if market == day_ahead:
             self.merit_order.learn(at.day, traders)
 
     def settle(self, at: Moment, traders: Sequence[Participant]) -> None:
-        """Call reserve, have everybody deliver, and pay for the differences."""
+        """Take everybody's baseline, call reserve against their sum, and pay for what came."""
+        outputs = self._deliver(at, dict.fromkeys(traders))
+        baselines = {agent: output.export for agent, output in outputs.items()}
         waiting = self._waiting.pop(at.day, {})
-        settlement = Settlement(at, traders, self.imbalance, self.records, waiting)
-        calls = settlement.calls
-        outputs: dict[Participant, Output] = {
-            a: a.deliver(at, calls[a]) for a in traders if isinstance(a, Background)
-        }
-        vpps = [agent for agent in traders if isinstance(agent, Vpp)]
-        solved = self.map_tasks([vpp.delivery(at, calls[vpp]) for vpp in vpps])
-        for vpp, (schedule, record) in zip(vpps, solved, strict=True):
-            outputs[vpp] = vpp.delivered(at.day, schedule, record)
+        settlement = Settlement(at, baselines, self.imbalance, self.records, waiting)
+        calls = {agent: calls.net for agent, calls in settlement.calls.items()}
+        again = {a: call for a, call in calls.items() if call.power.any() or outputs[a].provisional}
+        outputs |= self._deliver(at, again)
         settlement.close(outputs)
         if self.grid is not None:
             self.grid.close(at.day)
         earned = self.records.earned.pop(at.day, {})
-        for vpp in vpps:
+        for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
             vpp.book_profit(at.day, float(earned.get(vpp.name, 0)))
+
+    def _deliver(
+        self, at: Moment, calls: Mapping[Participant, Call | None]
+    ) -> dict[Participant, Output]:
+        outputs: dict[Participant, Output] = {
+            agent: agent.deliver(at.at_bus(agent.spec.bus), call)
+            for agent, call in calls.items()
+            if isinstance(agent, Background)
+        }
+        vpps = [agent for agent in calls if isinstance(agent, Vpp)]
+        solved = self.map_tasks([vpp.delivery(at, calls[vpp]) for vpp in vpps])
+        for vpp, output in zip(vpps, solved, strict=True):
+            outputs[vpp] = output
+            self.records.solved(at.day, DELIVERY, vpp.name, output.record)
+        return {agent: outputs[agent] for agent in calls}
 
     def _clear(self, auction: Auction, bids: dict[Vpp, Bid]) -> None:
         at, market, rules = auction.at, auction.market, auction.rules
@@ -110,10 +130,16 @@ class MarketOperator(mesa.Agent):
             # The need for reserve is the operator's own choice, so it knows the actual one.
             need = getattr(rules, direction) if isinstance(rules, ReserveMarket) else 0.0
             for trader, award in auction.clear(direction, at.actual(need), self.records).items():
-                unsold = award.unsold if (market, direction) == at.board.reference else None
-                trader.award(at.day, (market, direction), rules, award.sold, unsold)
+                trader.award(at, (market, direction), award)
                 if isinstance(trader, Vpp):
-                    owed = award.sales * bids[trader].reserve_fees.get(direction, 0)
+                    sales = award.sold.clip(0) * award.price * rules.hours * rules.opens(at.day)
+                    owed = sales * bids[trader].reserve_fees.get(direction, 0)
                     self.records.pay(at.day, market, trader.name, RESERVE_FEE, -owed, CUSTOMERS)
-                    fee = trader.spec.export_fee * np.abs(award.sales) * (rules.type == "energy")
+                    fee = trader.spec.export_fee * np.abs(sales) * (rules.type == "energy")
                     self.records.pay(at.day, market, trader.name, EXPORT_FEE, -fee, OPERATOR)
+
+
+def _most_reserve(seen: Observation, market: ReserveMarket) -> Array:
+    """MW by direction and period."""
+    none = np.zeros(seen.day.periods)
+    return np.array([none if d == "none" else most_to_sell(seen, market, d) for d in DIRECTIONS])

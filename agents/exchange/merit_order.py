@@ -8,7 +8,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.time import Day
 from ...market.orders import Book, Side
-from ..background.fleet import Demand, Fleet
+from ..background.demand import Demand
+from ..background.fleet import Fleet
 from ..background.replay import Replay
 from ..background.residual import Residual
 from ..participant import Moment, Participant
@@ -30,7 +31,7 @@ class MeritOrder:
     def estimate(self, at: Moment, market: str, traders: Sequence[Participant]) -> Array | None:
         """The cost of the last unit needed, once the VPPs have sold what they usually do."""
         stacks = [agent.expected_stack(at) for agent in traders if isinstance(agent, Fleet)]
-        loads = [agent.expected(at) for agent in traders if isinstance(agent, Demand)]
+        loads = [agent.expected_stack(at) for agent in traders if isinstance(agent, Demand)]
         curves = (agent.spec.curves for agent in traders if isinstance(agent, Residual))
         if not stacks or not loads or any(market in named for named in curves):
             return None
@@ -38,12 +39,17 @@ class MeritOrder:
             isinstance(a, Replay) and a.spec.market_among(at.markets) == market for a in traders
         ):
             return None
-        need = np.sum(loads, axis=0) - sum(self._usual_sales(at.day).values())
-        cost, available = (np.vstack(part) for part in zip(*stacks, strict=True))
+        need = sum(mw.sum(0) for _, mw in loads) - sum(self._usual_sales(at.day).values())
+        # Demand that gives way at its value is like a station at that cost.
+        yielding = [
+            (value[own], mw[own]) for value, mw in loads if (own := np.isfinite(value[:, 0])).any()
+        ]
+        cost, available = (np.vstack(part) for part in zip(*stacks, *yielding, strict=True))
+        cost = cost.clip(at.markets[market].price_floor, at.markets[market].price_cap)
         order = np.argsort(cost, axis=0, kind="stable")
         supplied = np.take_along_axis(available, order, 0).cumsum(0)
         last = (supplied < need).sum(0).clip(max=len(cost) - 1)
-        return np.take_along_axis(cost, order, 0)[last, np.arange(len(need))]
+        return np.take_along_axis(cost, order, 0)[last, np.arange(at.day.periods)]
 
     def by_bus(
         self,
@@ -64,8 +70,8 @@ class MeritOrder:
             if isinstance(agent, Fleet):
                 add(agent.spec.bus, "sell", *agent.expected_stack(at))
             elif isinstance(agent, Demand):
-                value = rules.price_cap if agent.spec.value is None else agent.spec.value
-                add(agent.spec.bus, "buy", value, agent.expected(at))
+                value, wanted = agent.expected_stack(at)
+                add(agent.spec.bus, "buy", np.minimum(value, rules.price_cap), wanted)
         for bus, sold in self._usual_sales(at.day).items():
             # Like the weather's output, these give way at a price of 0; purchases at any price.
             add(bus, "sell", 0.0, sold)

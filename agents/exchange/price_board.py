@@ -10,12 +10,25 @@ import numpy as np
 
 from ...core.arrays import Array, read_only
 from ...core.time import Day
-from ...market.products import SHORTFALL, SURPLUS, Lot, Market
+from ...market.products import (
+    IMBALANCE,
+    SHORTFALL,
+    SURPLUS,
+    Imbalance,
+    ImbalancePrices,
+    Lot,
+    Market,
+)
 from ..forecast import Forecast, World
 from ..observation import first_of
 
 ESTIMATE: Lot = ("", "merit order")
 """Published before the day's first gate, where a fleet sets the price."""
+IF_LONG: Lot = (IMBALANCE, "if long")
+IF_SHORT: Lot = (IMBALANCE, "if short")
+"""The two prices that a single price is chosen from."""
+SIDE: Lot = (IMBALANCE, "side")
+"""Under a single price, the MW by which the system was long; infinite if nobody can move it."""
 
 
 def called_share(lot: Lot) -> Lot:
@@ -29,11 +42,19 @@ class PriceBoard:
     def __init__(
         self,
         markets: Mapping[str, Market],
+        imbalance: Imbalance,
         world: World,
         history_days: int,
         buses: Iterable[str] = (),
     ) -> None:
         self._markets, self._world, self._history_days = markets, world, history_days
+        self._imbalance = imbalance
+        self._by_formula: dict[Lot, int] = {}
+        """The imbalance prices that follow from the day-ahead price alone, and their sides."""
+        if not imbalance.reads_series and not imbalance.follows_balancing(markets):
+            self._by_formula = {IF_LONG: 0, IF_SHORT: 1}
+            if imbalance.rule == "dual":
+                self._by_formula |= {SURPLUS: 0, SHORTFALL: 1}
         self.lots: list[Lot] = [(n, d) for n, m in markets.items() for d in m.directions]
         self.lots += [SURPLUS, SHORTFALL]
         day_ahead = first_of("energy", markets)
@@ -61,8 +82,11 @@ class PriceBoard:
         # Two more than a forecast reads: older reference prices anchor the later markets'.
         while len(days) > self._history_days + 2:
             del days[next(iter(days))]
-        stale = {lot} if lot not in (self.reference, ESTIMATE) else set(self.lots)
+        stale = {lot} if lot not in (self.reference, ESTIMATE) else {*self.lots, IF_LONG, IF_SHORT}
         self._forecasts = {k: v for k, v in self._forecasts.items() if k[0] not in stale}
+
+    def published(self, lot: Lot, day: Day) -> Array:
+        return self._published[lot][day]
 
     def has_history(self, lot: Lot) -> bool:
         return any(np.isfinite(prices).any() for prices in self._published[lot].values())
@@ -87,12 +111,31 @@ class PriceBoard:
             return forecast
         return Forecast.certain(np.where(np.isnan(known), forecast.median, known))
 
+    def expected_imbalance(self, day: Day, now: dt.datetime, span: float) -> ImbalancePrices:
+        """The mean prices for somebody whose own imbalance may reach `span` MW.
+
+        A single price favours it only where the system leans too far for it to turn round.
+        """
+        long, short = (self.forecast(lot, day, now).samples for lot in (IF_LONG, IF_SHORT))
+        system = self._sides(day)
+        surplus = np.where(system < -span, short, long)
+        shortfall = np.where(system > span, long, short)
+        return ImbalancePrices(surplus.mean(0), shortfall.mean(0))
+
+    def _sides(self, day: Day) -> Array:
+        return self._rows(SIDE, self._past(IF_LONG, day), day)
+
     def _samples(self, lot: Lot, day: Day, now: dt.datetime) -> Array:
         """Recent days by the local clock.
 
         The day-ahead price moves with the merit order, and later energy prices move with it.
         """
         market, reference = self._markets.get(lot[0]), self.reference
+        if lot in self._by_formula:
+            none = np.zeros(day.periods)
+            day_ahead = none if reference is None else self.forecast(reference, day, now).median
+            prices = self._imbalance.prices(day_ahead, lambda x: self._world.actual(x, day))
+            return prices[self._by_formula[lot]][np.newaxis]
         past = self._past(lot, day)
         rows = self._rows(lot, past, day)
         if lot == reference and day in self._published[ESTIMATE]:
@@ -117,10 +160,10 @@ class _BusBoard(PriceBoard):
     """Energy and imbalance have this bus's prices; everything else has the system's."""
 
     def __init__(self, system: PriceBoard) -> None:
-        super().__init__(system._markets, system._world, system._history_days)
+        super().__init__(system._markets, system._imbalance, system._world, system._history_days)
         self._system = system
         energy = [(name, "none") for name, m in self._markets.items() if m.type == "energy"]
-        self._own = {*energy, SURPLUS, SHORTFALL}
+        self._own = {*energy, SURPLUS, SHORTFALL, IF_LONG, IF_SHORT}
         self.auctions |= {lot: system.auctions[lot] for lot in self.lots if lot not in self._own}
 
     def has_history(self, lot: Lot) -> bool:
@@ -133,6 +176,9 @@ class _BusBoard(PriceBoard):
         if lot in self._own:
             return super().forecast(lot, day, now)
         return self._system.forecast(lot, day, now)
+
+    def _sides(self, day: Day) -> Array:
+        return self._system._sides(day)
 
 
 def clock_slots(day: Day) -> Array:

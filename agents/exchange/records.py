@@ -14,12 +14,13 @@ from ...market.ledger import transfer
 _COLUMNS = {
     "prices": "market direction time price average_price volume unserved",
     "orders": "market direction time agent side price quantity accepted refused bus "
-    "block parent group min_ratio block_status",
+    "block parent group min_ratio block_status netted",
     "dispatch": "time agent asset carrier power",
     "ledger": "time market agent item amount counterparty",
     "solves": "agent market day status objective bound seconds",
     "positions": "time agent energy reserve_up reserve_down called delivered imbalance gas "
-    "emissions bus",
+    "emissions bus baseline missing_up missing_down",
+    "balance": "time imbalance outside called leftover",
     "states": "time agent asset quantity value",
     "network": "time agent bus fed_from voltage linear_voltage flow loading losses violation",
     "bus_prices": "market time bus price sold bought",

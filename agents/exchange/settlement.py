@@ -1,10 +1,12 @@
-"""The end of a day: reserve calls, imbalance prices and the last payments."""
+"""The end of a day: imbalance prices, the last payments, and the record of what was delivered."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...market.clearing import without_residue
 from ...market.ledger import CUSTOMERS, OPERATOR, SUPPLIERS
 from ...market.products import (
     CAPACITY,
@@ -12,22 +14,24 @@ from ...market.products import (
     IMBALANCE,
     SHORTFALL,
     SURPLUS,
-    BalancingMarket,
     GasMarket,
     Imbalance,
-    ReserveMarket,
-    Standby,
+    ImbalancePrices,
+    spread_around,
 )
-from ...market.settlement import imbalance_payment, spread_around, unsupplied
+from ...market.round_trips import Trade, may_gain, resold_discount, unbacked_gain
 from ..assets.base import CUSTOMER_ITEMS
 from ..modelling.supply_points import split_premium
+from ..modelling.trading import TRADED
 from ..observation import first_of
-from ..participant import Background, Call, Moment, Output, Participant
+from ..participant import Moment, Output, Participant
 from ..vpp import Vpp
 from .auction import Auction
+from .calls import UNEARNED, Calls, Payment
 from .grid_check import check_feeder
-from .price_board import called_share
+from .price_board import IF_LONG, IF_SHORT, SIDE
 from .records import Records
+from .system_balance import SystemBalance, reference_price
 
 EXPORT_FEE = "export fee"
 
@@ -38,37 +42,129 @@ class Settlement:
     def __init__(
         self,
         at: Moment,
-        traders: Sequence[Participant],
+        baselines: Mapping[Participant, Array],
         rules: Imbalance,
         records: Records,
         waiting: Mapping[str, Auction],
     ) -> None:
-        self.at, self.traders, self.rules, self.records = at, traders, rules, records
+        """`baselines` are the MW that each participant delivers if it is not called."""
+        self.at, self.rules, self.records = at, rules, records
         self._zero = np.zeros(at.day.periods)
-        self._reserves = {n: m for n, m in at.markets.items() if isinstance(m, Standby)}
-        self._references = {bus: self._reference_price(bus) for bus in (None, *at.board.local)}
-        self._by_market: dict[Participant, dict[str, Array]] = {agent: {} for agent in traders}
-        rest = (agent.unplanned(at) for agent in traders if isinstance(agent, Background))
-        need = -sum(rest, self._zero)
-        for name, market in at.markets.items():
-            if isinstance(market, ReserveMarket):
-                need = need - self._call(name, market, need)
-            elif isinstance(market, BalancingMarket):
-                wanted = need if market.need is None else at.actual(market.need)
-                need = need - self._balance(waiting[name], market.averaged(at.day, wanted).round(6))
-        self.calls = {agent: self._combine(calls) for agent, calls in self._by_market.items()}
+        deviations = {
+            agent: without_residue(baseline - agent.position(at.day).energy)
+            for agent, baseline in baselines.items()
+        }
+        self.balance = SystemBalance(at, deviations, rules, waiting, records)
+        self.calls = {
+            agent: Calls(at, agent, baseline, self.balance.activations)
+            for agent, baseline in baselines.items()
+        }
 
     def close(self, outputs: Mapping[Participant, Output]) -> None:
-        at, day = self.at, self.at.day
-        imbalances = {
-            a: (outputs[a].export - a.position(day).energy - self.calls[a].power).round(6)
-            for a in self.traders
-        }
-        system = sum(imbalances.values(), self._zero)
-        prices = {bus: self._imbalance_prices(system, bus) for bus in self._references}
+        day, imbalances = self.at.day, {}
+        for agent, output in outputs.items():
+            owed = agent.position(day).energy + self.calls[agent].net.power
+            imbalances[agent] = without_residue(output.export - owed)
+        of_agents, called = sum(imbalances.values(), self._zero), self.balance.called
+        system = self.balance.imbalance(of_agents)
+        self.records.add(
+            "balance",
+            time=day.times,
+            imbalance=system,
+            outside=self.balance.outside,
+            called=called,
+            leftover=without_residue(of_agents + self.balance.outside + called),
+        )
+        prices = self._publish_prices(system, outputs)
+        self._record_prices(prices, imbalances)
+        for agent, output in outputs.items():
+            imbalance = imbalances[agent]
+            for payment in self._payments(agent, output, imbalance, prices[self._bus(agent)]):
+                amount = payment.per_hour * day.hours
+                self.records.pay(day, payment.market, agent.name, payment.item, amount, OPERATOR)
+            self._record(agent, output, imbalance)
+            agent.close(day, output)
+
+    def _bus(self, agent: Participant) -> str | None:
+        """Whose prices it settles at; None for the system's."""
+        return agent.spec.bus if agent.spec.bus in self.at.board.local else None
+
+    def _publish_prices(
+        self, system: Array, outputs: Mapping[Participant, Output]
+    ) -> dict[str | None, ImbalancePrices]:
+        """By bus."""
+        day, rules, settled = self.at.day, self.rules, {}
+        marginal = (
+            self._marginal_prices(outputs) if rules.follows_balancing(self.at.markets) else None
+        )
+        if rules.rule == "single":
+            beyond_reach = np.select([system > 0, system < 0], [np.inf, -np.inf], 0)
+            self.at.board.publish(SIDE, day, beyond_reach if self.balance.is_given else system)
+        for bus in (None, *self.at.board.local):
+            at = self.at.at_bus(bus)
+            reference = reference_price(at, rules)
+            prices = rules.prices(reference, at.actual)
+            if marginal is not None:
+                prices = self._by_activation(marginal, system, reference, prices)
+            at.board.publish(IF_LONG, day, prices.surplus)
+            at.board.publish(IF_SHORT, day, prices.shortfall)
+            if rules.rule == "single":
+                single = np.where(system == 0, reference, prices.for_side(system))
+                prices = ImbalancePrices(single, single)
+            at.board.publish(SURPLUS, day, prices.surplus)
+            at.board.publish(SHORTFALL, day, prices.shortfall)
+            settled[bus] = prices
+        return settled
+
+    def _marginal_prices(self, outputs: Mapping[Participant, Output]) -> ImbalancePrices:
+        unmet: dict[tuple[str, int], Array] = defaultdict(lambda: self._zero)
+        for agent, calls in self.calls.items():
+            for key, power in calls.unmet_by_market(outputs[agent]):
+                unmet[key] = unmet[key] + power
+        return self.balance.marginal_prices(unmet)
+
+    def _by_activation(
+        self, marginal: ImbalancePrices, system: Array, day_ahead: Array, by_spread: ImbalancePrices
+    ) -> ImbalancePrices:
+        """The system's side gets the marginal price, but never one better than day-ahead.
+
+        Where no balancing energy was called, reserve has covered the imbalance at the day-ahead
+        price; or else nothing has, and the spread stands in.
+        """
+        covered = without_residue(system + self.balance.called) * system <= 0
+        without_balancing = np.where(covered, day_ahead, by_spread.for_side(system))
+        activated = marginal.for_side(system)
+        price = np.where(np.isnan(activated), without_balancing, activated)
+        return ImbalancePrices(
+            surplus=np.where(system > 0, np.minimum(price, day_ahead), day_ahead),
+            shortfall=np.where(system < 0, np.maximum(price, day_ahead), day_ahead),
+        )
+
+    def _payments(
+        self, agent: Participant, output: Output, imbalance: Array, prices: ImbalancePrices
+    ) -> Iterator[Payment]:
+        at, calls = self.at.at_bus(agent.spec.bus), self.calls[agent]
+        yield Payment(IMBALANCE, "imbalance", prices.payment(imbalance))
+        yield from calls.payments(output, imbalance, prices)
+        of_trades = imbalance + np.sign(calls.net.power) * calls.unmet(output)
+        yield Payment(IMBALANCE, UNEARNED, -_unearned(at, agent, "energy", of_trades, prices))
+        for name, market in at.markets.items():
+            if isinstance(market, GasMarket):
+                unburnt = without_residue(-agent.position(at.day).gas - output.gas)
+                gas_prices = spread_around(at.first_price("gas"), market.imbalance_spread)
+                yield Payment(name, "gas imbalance", gas_prices.payment(unburnt))
+                yield Payment(name, UNEARNED, -_unearned(at, agent, "gas", unburnt, gas_prices))
+        if isinstance(agent, Vpp):
+            fee = agent.spec.export_fee * np.abs(prices.surplus) * imbalance.clip(0)
+            yield Payment(IMBALANCE, EXPORT_FEE, -fee)
+            yield from _for_duty(at, agent, output)
+            for item, power in split_premium(agent.spec.supply_points, output.states).items():
+                yield Payment(DELIVERY, item, power * reference_price(at, self.rules))
+
+    def _record_prices(
+        self, prices: Mapping[str | None, ImbalancePrices], imbalances: Mapping[Participant, Array]
+    ) -> None:
         for side, (lot, sign) in enumerate(((SURPLUS, 1), (SHORTFALL, -1))):
-            for bus, pair in prices.items():
-                at.at_bus(bus).board.publish(lot, day, pair[side])
             price, volume, beyond = prices[None][side], self._zero, self._zero
             for agent, part in imbalances.items():
                 volume = volume + (power := (sign * part).clip(0))
@@ -76,130 +172,15 @@ class Settlement:
                     beyond = beyond + power * (prices[bus][side] - price)
             paid = price + beyond / np.where(volume > 0, volume, 1)
             columns = {"price": price, "average_price": paid, "volume": volume, "unserved": 0.0}
-            self.records.add("prices", market=lot[0], direction=lot[1], time=day.times, **columns)
-        for agent in self.traders:
-            output, imbalance = outputs[agent], imbalances[agent]
-            surplus, shortfall = prices[bus := self._bus(agent)]
-            payment = imbalance_payment(imbalance, surplus, shortfall)
-            self._pay(IMBALANCE, agent.name, "imbalance", payment)
-            self._settle_calls(agent, imbalance)
-            self._settle_gas(agent, output)
-            if isinstance(agent, Vpp):
-                fee = agent.spec.export_fee * np.abs(surplus) * imbalance.clip(0)
-                self._pay(IMBALANCE, agent.name, EXPORT_FEE, -fee)
-                self._settle_duty(agent)
-                for item, power in split_premium(agent.spec.supply_points, output.states).items():
-                    self._pay(DELIVERY, agent.name, item, power * self._references[bus])
-            self._record(agent, output, imbalance)
-            agent.close(day)
-
-    def _bus(self, agent: Participant) -> str | None:
-        """Whose prices it settles at; None for the system's."""
-        return agent.spec.bus if agent.spec.bus in self._references else None
-
-    def _call(self, name: str, market: ReserveMarket, need: Array) -> Array:
-        """Call the market's awards pro rata. Returns the net power called."""
-        net = self._zero
-        for way, sign, stated in (("up", 1, market.called_up), ("down", -1, market.called_down)):
-            awards = {a: a.position(self.at.day).awards.get((name, way)) for a in self.traders}
-            held = {agent: sold for agent, sold in awards.items() if sold is not None}
-            procured = sum(held.values(), self._zero)
-            wanted = sign * need if stated is None else self.at.actual(stated)
-            share = (wanted / np.where(procured > 0, procured, np.inf)).clip(0, 1)
-            self.at.board.publish(called_share((name, way)), self.at.day, share)
-            for agent, sold in held.items():
-                calls = self._by_market[agent]
-                calls[name] = calls.get(name, self._zero) + sign * share * sold
-            net = net + sign * share * procured
-        return net
-
-    def _balance(self, auction: Auction, need: Array) -> Array:
-        """Accept offers in merit order. Returns the net power called."""
-        net, name = self._zero, auction.market
-        for way, wanted in zip(
-            auction.rules.directions, (need.clip(0), (-need).clip(0)), strict=True
-        ):
-            self.at.board.publish(called_share((name, way)), self.at.day, 1.0 * (wanted > 0))
-            for trader, award in auction.clear(way, wanted, self.records).items():
-                calls = self._by_market[trader]
-                calls[name] = calls.get(name, self._zero) + award.sold
-                net = net + award.sold
-        return net
-
-    def _combine(self, calls: Mapping[str, Array]) -> Call:
-        """One net call, with the mean penalty of the markets that call in its direction."""
-        net = sum(calls.values(), self._zero)
-        weights = self._weights(calls, net)
-        penalty = (self._reserves[name].penalty * weight for name, weight in weights.items())
-        return Call(net, sum(penalty, self._zero))
-
-    def _weights(self, calls: Mapping[str, Array], net: Array) -> dict[str, Array]:
-        along = {name: (np.sign(net) * power).clip(0) for name, power in calls.items()}
-        whole = sum(along.values(), self._zero)
-        return {name: part / np.where(whole > 0, whole, 1) for name, part in along.items()}
-
-    def _settle_calls(self, agent: Participant, imbalance: Array) -> None:
-        calls, net = self._by_market[agent], self.calls[agent].power
-        unmet, price = unsupplied(net, imbalance), self._references[self._bus(agent)]
-        for name, weight in self._weights(calls, net).items():
-            market = self._reserves[name]
-            if isinstance(market, ReserveMarket) and market.pays_energy:
-                self._pay(name, agent.name, "called energy", calls[name] * price)
-            self._pay(name, agent.name, "unsupplied reserve", -market.penalty * weight * unmet)
-
-    def _settle_duty(self, vpp: Vpp) -> None:
-        if (contract := vpp.spec.capacity_contract) is not None:
-            position, applies = vpp.position(self.at.day), contract.applies(self.at.day)
-            # Not the sum: what went unsold day-ahead may be the very MW that is offered again.
-            day_ahead = position.offered_in(first_of("energy", self.at.markets))
-            offered = np.maximum(day_ahead, position.energy + position.up)
-            lacking = (contract.capacity - offered).round(5).clip(0)
-            self._pay(
-                CAPACITY, vpp.name, "capacity fee", applies * contract.fee * contract.capacity
-            )
-            self._pay(CAPACITY, vpp.name, "capacity penalty", applies * -contract.penalty * lacking)
-
-    def _settle_gas(self, agent: Participant, output: Output) -> None:
-        for name, market in self.at.markets.items():
-            if isinstance(market, GasMarket):
-                unburnt = (-agent.position(self.at.day).gas - output.gas).round(6)
-                prices = spread_around(
-                    self.at.price((name, "none")).median, market.imbalance_spread
-                )
-                self._pay(name, agent.name, "gas imbalance", imbalance_payment(unburnt, *prices))
-
-    def _reference_price(self, bus: str | None) -> Array:
-        """The day-ahead price, or its forecast in a period where nothing traded."""
-        at, rules = self.at.at_bus(bus), self.rules
-        if at.board.reference is not None:
-            return at.price(at.board.reference).median
-        assert rules.surplus_price is not None and rules.shortfall_price is not None
-        return (at.actual(rules.surplus_price) + at.actual(rules.shortfall_price)) / 2
-
-    def _imbalance_prices(self, system: Array, bus: str | None) -> tuple[Array, Array]:
-        at, rules, reference = self.at, self.rules, self._references[bus]
-        shift = 0 if rules.relative_to is None else reference - at.actual(rules.relative_to)
-        surplus, shortfall = spread_around(reference, rules.spread)
-        if rules.surplus_price is not None:
-            surplus = at.actual(rules.surplus_price) + shift
-        if rules.shortfall_price is not None:
-            shortfall = at.actual(rules.shortfall_price) + shift
-        if rules.rule == "dual":
-            return surplus, shortfall
-        single = np.select([system > 0, system < 0], [surplus, shortfall], reference)
-        return single, single
-
-    def _pay(self, market: str, agent: str, item: str, per_hour: Array) -> None:
-        day = self.at.day
-        self.records.pay(day, market, agent, item, per_hour * day.hours, OPERATOR)
+            time = self.at.day.times
+            self.records.add("prices", market=lot[0], direction=lot[1], time=time, **columns)
 
     def _record(self, agent: Participant, output: Output, imbalance: Array) -> None:
         day, records, name = self.at.day, self.records, agent.name
-        position = agent.position(day)
+        position, call = agent.position(day), self.calls[agent].net
         for item, amount in output.cash.items():
             other = CUSTOMERS if item in CUSTOMER_ITEMS else SUPPLIERS
             records.pay(day, DELIVERY, name, item, amount, other)
-        records.solved(day, DELIVERY, name, output.record)
         row = {"time": day.times, "agent": name}
         for (asset, carrier), power in output.flows.items():
             records.add("dispatch", **row, asset=asset, carrier=carrier, power=power)
@@ -213,10 +194,43 @@ class Settlement:
             energy=position.energy,
             reserve_up=position.up,
             reserve_down=position.down,
-            called=self.calls[agent].power,
+            called=call.power,
             delivered=output.export,
             imbalance=imbalance,
             gas=output.gas,
             emissions=output.emissions,
             bus=agent.spec.bus,
+            baseline=call.baseline,
+            missing_up=output.missing.get("up", 0.0),
+            missing_down=output.missing.get("down", 0.0),
         )
+
+
+def _unearned(
+    at: Moment, agent: Participant, product: str, imbalance: Array, prices: ImbalancePrices
+) -> Array:
+    """Per hour, what it gained by round trips among the auctions of a product and its imbalance."""
+    trades = []
+    for lot, award in agent.awards(at.day).items():
+        if (market := at.markets[lot[0]]).type == product:
+            discounted = (market.pricing == "pay-as-bid") & (award.sold < 0)
+            discount = (at.price(lot).median - award.price).clip(0) * discounted
+            trades.append(Trade(award.sold, award.price, discount))
+    if agent.stands_for_many or not trades:
+        return np.zeros(at.day.periods)
+    gain = resold_discount(trades, imbalance)
+    if may_gain(trades, imbalance, prices):
+        gain = gain + unbacked_gain(trades, imbalance, prices, *agent.reach(at, TRADED[product]))
+    return gain.round(9)
+
+
+def _for_duty(at: Moment, vpp: Vpp, output: Output) -> Iterator[Payment]:
+    if (contract := vpp.spec.capacity_contract) is None:
+        return
+    position, applies = vpp.position(at.day), contract.applies(at.day)
+    # Not the sum: what went unsold day-ahead may be the very MW that is offered again.
+    day_ahead = position.offered_in(first_of("energy", at.markets))
+    offered = np.maximum(day_ahead, position.energy + position.up - output.missing.get("up", 0))
+    lacking = without_residue(contract.capacity - np.minimum(offered, vpp.reach(at).highest))
+    yield Payment(CAPACITY, "capacity fee", applies * contract.fee * contract.capacity)
+    yield Payment(CAPACITY, "capacity penalty", applies * -contract.penalty * lacking.clip(0))

@@ -23,7 +23,7 @@ class Rank(IntEnum):
     SERVICE = 1
     """Customers' demand, and heat that may not be vented."""
     RESERVE = 2
-    """In plans: reserve that has been sold."""
+    """Reserve that has been sold."""
     TARGETS = 3
     """In plans: the stores' levels at midnight."""
 
@@ -126,13 +126,21 @@ class Case:
         self.penalty = penalty
         """The part of the costs that is paid to nobody."""
 
-    def reserve(self, scope: Scope, activation_minutes: float, exposed: bool = False) -> Reserve:
+    def reserve(
+        self,
+        scope: Scope,
+        activation_minutes: float,
+        exposed: bool = False,
+        sustain: int | None = None,
+    ) -> Reserve:
         """Add reserve that can be called with heat, cooling and the network's limits still met.
 
-        If `exposed`, the scope's conditions may differ from the schedule's.
+        If `exposed`, the scope's conditions may differ from the schedule's. `sustain` is how many
+        periods a call may last, by default the portfolio's `sustain_hours`.
         """
         portfolio, hours = self.portfolio, self.portfolio.sustain_hours
-        sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
+        if sustain is None:
+            sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
         rooms = self.headroom(scope, activation_minutes, sustain, exposed)
         electric = {n: r for n, r in rooms.items() if portfolio.assets[n].carrier == "electricity"}
         offered = []

@@ -18,6 +18,13 @@ class Terms:
     aversion: float = 0.0
     natural_surplus: Array | float = 0.0
     """MW that the VPP would spill without lifting a finger, and so feels no aversion to."""
+    spillable: Array | None = None
+    """MW of surplus that may earn money. It makes no more than this on purpose. None is any."""
+
+    @property
+    def paid(self) -> Array:
+        """Never above the shortfall price, or a surplus and a shortfall together would pay."""
+        return np.minimum(self.surplus, self.shortfall)
 
 
 class Deviation:
@@ -30,13 +37,16 @@ class Deviation:
         self.size = natural + forced + shortfall
         scope.equal("imbalance", delivered - contracted, natural + forced - shortfall)
         scope.at_most("natural surplus", natural, scope.given(lambda x: x.natural_surplus))
+        self._deliberate = scope.var("deliberate surplus")
+        spillable = scope.given(lambda x: 0 if x.spillable is None else x.spillable)
+        scope.at_most("spillable", natural + forced - self._deliberate, spillable)
         self.value = self.worth(scope)
 
     def worth(self, scope: Scope) -> Any:
         """On the terms that are this scope's data."""
         natural, forced, shortfall = self._parts
-        # Never above the shortfall price, or a surplus and a shortfall together would pay.
-        paid = scope.given(lambda x: np.minimum(x.surplus, x.shortfall))
+        paid = scope.given(lambda x: x.paid)
         charged, aversion = scope.given(lambda x: x.shortfall), scope.number(lambda x: x.aversion)
         worth = paid * (natural + forced) - charged * shortfall - aversion * (forced + shortfall)
-        return total(worth) * scope.hours
+        uncounted = scope.given(lambda x: x.paid.clip(0) * (x.spillable is not None))
+        return total(worth - uncounted * self._deliberate) * scope.hours

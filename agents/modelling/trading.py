@@ -9,20 +9,30 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.model import Scope, Vector, total
-from ...market.products import SHORTFALL, SURPLUS, GasMarket, Lot, Market, Standby
-from ...market.settlement import spread_around
+from ...market.clearing import hair, without_residue
+from ...market.products import (
+    SHORTFALL,
+    SURPLUS,
+    GasMarket,
+    ImbalancePrices,
+    Lot,
+    Market,
+    ReserveMarket,
+    Standby,
+    spread_around,
+)
 from ..assets.base import Carrier
+from ..assets.generator import Generator
 from ..forecast import Forecast
-from ..observation import Observation
+from ..observation import Observation, first_of
 from ..portfolio import Conditions, Portfolio
 from .case import Case, Rank, Reserve
 from .imbalance import Deviation, Terms
+from .most_reserve import most_headroom, most_to_sell
 from .offer_rules import keep_offer_rules
 
 TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
 """The products that are delivered, rather than held in reserve."""
-
-_PREFER_TRADING = 0.01
 
 
 @dataclass(frozen=True)
@@ -115,7 +125,7 @@ class Trades:
             self.export_fee = portfolio.export_fee * scope.hours * total(price * exported)
 
     def most_reserve(self, direction: str) -> Vector:
-        return self.scope.given(partial(_most_reserve, direction))
+        return self.scope.given(partial(most_headroom, direction))
 
     def keep_rules(
         self, always: str | None = None, formulate: Callable[..., Vector] = keep_offer_rules
@@ -183,7 +193,10 @@ class Trades:
     def _most(self, slot: Slot, direction: str, seen: Observation) -> Array:
         market = _market(seen, slot)
         need = seen.expected(getattr(market, direction, self._reach(slot)))
-        return market.averaged(seen.day, need * market.covers(seen.day))
+        most = market.averaged(seen.day, need * market.covers(seen.day))
+        if isinstance(market, ReserveMarket):
+            return np.minimum(most, most_to_sell(seen, market, direction))
+        return most
 
     def _keep_ratio(self, slot: Slot) -> None:
         if slot.is_reserve and (ratio := self.portfolio.up_per_down) is not None:
@@ -193,22 +206,8 @@ class Trades:
             )
 
 
-def _most_reserve(direction: str, seen: Observation) -> Array:
-    """No schedule has more headroom than this."""
-    highest = {name: np.maximum(f.high, f.samples.max(0)) for name, f in seen.forecasts.items()}
-    conditions = seen.conditions({(a, s): (highest[s], highest[s]) for a, s, _ in seen.uncertain})
-    way = ("up", "down").index(direction)
-    speeds = [m.activation_minutes for m in seen.markets.values() if isinstance(m, Standby)]
-    rooms = (
-        np.minimum(asset.swing_limit(conditions[name]), asset.most_reserve(max(speeds))[way])
-        for name, asset in seen.portfolio.assets.items()
-        if asset.carrier == "electricity"
-    )
-    return sum(rooms, np.zeros(seen.day.periods))
-
-
 def _most_per_product(slot: Slot, direction: str, seen: Observation) -> Array:
-    most = _most_reserve(direction, seen) * _market(seen, slot).covers(seen.day)
+    most = most_headroom(direction, seen) * _market(seen, slot).covers(seen.day)
     return most.reshape(-1, slot.periods_per_product).min(1)
 
 
@@ -223,29 +222,55 @@ def _to_come(seen: Observation) -> Array:
 def expected_terms(
     portfolio: Portfolio,
     markets: Mapping[str, Market],
-    price: Callable[[Lot], Array],
+    prices: ImbalancePrices,
+    gas_price: Array,
     conditions: Conditions,
     contracted: Array,
 ) -> tuple[Terms, Terms]:
     """What power and gas imbalance are expected to be worth."""
-    spill = portfolio.net("electricity", portfolio.uncontrolled(conditions)) - contracted
-    kept = price(SURPLUS) - portfolio.export_fee * np.abs(price(SURPLUS))
-    power = Terms(kept, price(SHORTFALL), portfolio.imbalance_aversion, spill.clip(0))
-    for name, market in markets.items():
+    unsteered = portfolio.uncontrolled(conditions)
+    spill = (portfolio.net("electricity", unsteered) - contracted).clip(0)
+    power = Terms(
+        surplus=prices.surplus - portfolio.export_fee * np.abs(prices.surplus),
+        shortfall=prices.shortfall,
+        aversion=portfolio.imbalance_aversion,
+        natural_surplus=spill,
+        spillable=None
+        if portfolio.trades_imbalance
+        else _spillable(portfolio, unsteered, contracted),
+    )
+    for market in markets.values():
         if isinstance(market, GasMarket):
-            return power, Terms(*spread_around(price((name, "none")), market.imbalance_spread))
+            return power, Terms(*spread_around(gas_price, market.imbalance_spread))
     return power, power
+
+
+def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted: Array) -> Array:
+    """Units and stores run for the contract and for customers, and never only to spill.
+
+    So a surplus is wind and sun, a purchase that is not used, or the rest of a unit's minimum.
+    """
+    wind_and_sun = portfolio.net("electricity", {n: mw.clip(0) for n, mw in unsteered.items()})
+    lacking = contracted - portfolio.net("electricity", unsteered)
+    units = (asset for asset in portfolio.assets.values() if isinstance(asset, Generator))
+    minimum = max((unit.min_power for unit in units), default=0.0)
+    return np.maximum(wind_and_sun, minimum * (without_residue(lacking) > 0) - lacking)
+
+
+def planned_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, Terms]:
+    """The expected terms at a gate. As in delivery, it does not sell in order to fall short."""
+    surplus, shortfall = seen.prices[SURPLUS].median, seen.prices[SHORTFALL].median
+    if not seen.portfolio.trades_imbalance and first_of("energy", seen.markets):
+        shortfall = np.maximum(shortfall, seen.energy_price)
+    prices, contracted = ImbalancePrices(surplus, shortfall), seen.position.energy
+    return expected_terms(
+        seen.portfolio, seen.markets, prices, seen.gas_price, conditions, contracted
+    )
 
 
 def imbalance_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, Terms]:
     """The expected terms, made worse than any likely price wherever a market is still open."""
-    power, gas = expected_terms(
-        seen.portfolio,
-        seen.markets,
-        lambda lot: seen.prices[lot].median,
-        conditions,
-        seen.position.energy,
-    )
+    power, gas = planned_terms(seen, conditions)
     planned = markets_by_product(seen)
 
     def discourage(terms: Terms, name: str | None, fee: float = 0) -> Terms:
@@ -254,9 +279,9 @@ def imbalance_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, T
         price: Forecast = seen.prices[name, "none"]
         traded, reach = seen.markets[name].covers(seen.day), price.high - price.low
         # Wide enough for a band around the mean as well as one around the median.
-        low = np.minimum(price.low, price.mean - reach / 2) - _PREFER_TRADING
+        low = np.minimum(price.low, price.mean - reach / 2) - hair(price.median)
         low = low - fee * np.abs(price.median)
-        high = np.maximum(price.high, price.mean + reach / 2) + _PREFER_TRADING
+        high = np.maximum(price.high, price.mean + reach / 2) + hair(price.median)
         return replace(
             terms,
             surplus=np.where(traded, np.minimum(terms.surplus, low), terms.surplus),

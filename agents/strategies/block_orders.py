@@ -85,7 +85,7 @@ def _priced(part: _Part, seen: Observation) -> list[Order]:
     """Purchases are bid at their expected price. Sales ask what covers those and the cost."""
     rules, price = seen.rules, seen.price()
     sales, purchases = part.power.clip(0), (-part.power).clip(0)
-    bid = round(price.median @ purchases / max(purchases.sum(), _SMALLEST), 2)
+    bid = price.median @ purchases / max(purchases.sum(), _SMALLEST)
     bid = float(np.clip(bid, rules.price_floor, rules.price_cap))
     spent = bid * purchases.sum()
     # On each possible day, the highest ask at which the block would not lose.

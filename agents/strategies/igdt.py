@@ -129,7 +129,7 @@ class _InfoGap(Deterministic):
             if np.isinf(xi := meets_at(best)):
                 return best, xi
             found = best_at(xi)
-            if found.record.objective <= target + self.gap * max(abs(target), 1) + 1e-6:
+            if found.record.objective <= target + self.gap * abs(target) + 1e-6:
                 bound = max(found.record.bound, target)
                 return replace(
                     best, record=replace(found.record, objective=target, bound=bound)

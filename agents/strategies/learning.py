@@ -9,12 +9,18 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.spec import Mistake, NonNegative, Positive, Share
+from ...market.clearing import hair
+from ...market.orders import Order
 from ...market.products import Market
 from ..observation import Observation
+from ..odds import within_limits
 from ..past_auction import PastAuction
 from ..portfolio import Portfolio
 from .base import AnyStrategy, Decision, Strategy
 from .robust import Deterministic
+
+_LEAST_SCALE = 0.02
+"""Rewards are measured against the hour's price, but at least this share of the day's."""
 
 
 class Repricing(Strategy):
@@ -35,13 +41,12 @@ class Repricing(Strategy):
     def marked_up(self, at_cost: Decision, seen: Observation, markups: Array) -> Decision:
         """Each sale's price rises by its local hour's share of the expected price."""
         added, rules = markups[seen.day.clock.astype(int)] * np.abs(seen.price().median), seen.rules
-        return at_cost.repriced(
-            lambda order: np.clip(
-                round(order.price + added[order.period] * (order.side == "sell"), 2),
-                rules.price_floor,
-                rules.price_cap,
-            )
-        )
+
+        def price(order: Order) -> float:
+            asked = order.price + added[order.period] * (order.side == "sell")
+            return float(within_limits(rules, order.side, asked, order.price))
+
+        return at_cost.repriced(price)
 
 
 class FixedMarkups(Repricing):
@@ -82,11 +87,14 @@ class RothErev(Repricing):
         odds = (propensity + 1e-12).cumsum(1)
         chosen = (odds < seen.random().random((24, 1)) * odds[:, -1:]).sum(1)
         at_cost = self.at_cost(seen)
+        level = np.abs(seen.price().median)
+        # What costs more than the cap is refused, and does not come back in the auction's book.
+        costs = [order.price for order in at_cost.orders if order.price <= seen.rules.price_cap]
         memory = {
             "propensity": propensity,
             "chosen": chosen,
-            "costs": np.array([order.price for order in at_cost.orders]) * seen.rules.hours,
-            "scale": np.abs(seen.price().median).clip(1) * seen.rules.hours,
+            "costs": np.array(costs) * seen.rules.hours,
+            "scale": level.clip(_LEAST_SCALE * level.mean() + hair(level)) * seen.rules.hours,
         }
         return replace(self.marked_up(at_cost, seen, np.array(self.markups)[chosen]), memory=memory)
 

@@ -11,6 +11,7 @@ from ...core.errors import InputError
 from ...core.model import Rounding, Scope, Vector, total
 from ...core.rounding import surer_half
 from ...core.spec import Source, Spec
+from ...market.clearing import hair
 from ...market.products import Lot
 from ..forecast import Forecast
 from ..observation import Observation
@@ -49,7 +50,7 @@ class Levels:
         samples = sign * per_product(seen, lot, seen.prices[lot].samples)
         asked = np.quantile(samples, np.arange(count) / count, axis=0)
         # The safest level undercuts every price seen, as a tie would be shared.
-        asked[0] -= np.maximum(0.05 * np.abs(asked[0]), 0.05)
+        asked[0] -= np.maximum(0.05 * np.abs(asked[0]), hair(samples))
         asked = sign * (sign * asked).clip(rules.price_floor, rules.price_cap)
         odds, paid = acceptance_odds(Forecast.from_samples(samples), asked), asked
         if rules.pricing == "uniform":

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...market.orders import Order
 from ..observation import Observation
+from ..odds import within_limits
 from .base import Decision
 from .planner import Naive
 
@@ -34,7 +35,8 @@ class MarginalCost(Naive):
         ]
         orders = []
         for side, price, quantity in steps:
-            prices = rules.averaged(day, price).clip(rules.price_floor, rules.price_cap)
+            worth = rules.averaged(day, price)
+            prices = within_limits(rules, side, worth, worth)
             sizes = rules.averaged(day, quantity)
             orders += [Order(t, side, prices[t], sizes[t]) for t in seen.periods if sizes[t] > 1e-6]
         return Decision(orders)

@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.model import kept, total
 from ...core.solver import Solution, solve
 from ...core.spec import NonNegative
+from ...market.clearing import hair
 from ..modelling.emission_cap import EmissionCap, excess_penalty
 from ..modelling.trading import Agenda
 from ..observation import Observation
@@ -126,7 +127,8 @@ class Pareto(Deterministic):
         if dirtiest - cleanest < 1e-6:
             return [richest], aim
         least_profit = best(cap=cleanest)[built.totals][0]
-        price = _AUGMENTATION * max(most_profit - least_profit, 1) / (dirtiest - cleanest)
+        span = max(most_profit - least_profit, hair(aim.seen.energy_price))
+        price = _AUGMENTATION * span / (dirtiest - cleanest)
         caps = np.linspace(cleanest, dirtiest, self.points)
         found = [best(cap=cap, emission_price=price) for cap in caps]
         front: list[Solution] = []

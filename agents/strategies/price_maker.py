@@ -9,6 +9,7 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.model import kept, total
 from ...core.solver import solve
+from ...market.clearing import hair
 from ..exchange.price_board import clock_slots
 from ..forecast import Forecast
 from ..modelling.trading import Agenda
@@ -85,6 +86,10 @@ class PriceMaker(Deterministic):
         prices = self._curve(seen, quantities)
         revenues = np.transpose([concave_envelope(quantities, quantities * p) for p in prices])
         outlook = Curved(**vars(self.outlooks(seen)[0]), quantities=quantities, revenues=revenues)
+        # The shortfall price follows the price that it makes, so selling short never pays.
+        power, gas = outlook.terms
+        shortfall = np.maximum(power.shortfall, prices.max(1) + hair(prices))
+        outlook = replace(outlook, terms=(replace(power, shortfall=shortfall), gas))
         solution = solve(built.model, outlook, self.gap, self.nodes)
         plan = built.plan(solution, outlook, solution.record, {})
         sold = plan.sold[seen.market, "none"]

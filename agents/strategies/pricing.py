@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Array
+from ...market.clearing import hair
 from ...market.orders import Direction, Order, Side
 from ...market.products import SHORTFALL, SURPLUS
 from ..observation import Observation
@@ -43,7 +44,7 @@ def _balancing(plan: Plan, seen: Observation, direction: Direction, offer: Array
     if (asked := plan.prices.get((seen.market, direction))) is None:
         cost = plan.call_costs[direction] * (1 if side == "sell" else -1)
         return _orders(seen, side, direction, offer, rules.averaged(seen.day, cost))
-    asked = rules.averaged(seen.day, asked).round(2).clip(rules.price_floor, rules.price_cap)
+    asked = rules.averaged(seen.day, asked).clip(rules.price_floor, rules.price_cap)
     periods = (t for t in seen.periods if offer[t] >= _SMALLEST)
     return [Order(t, side, float(asked[t]), float(offer[t]), direction) for t in periods]
 
@@ -52,14 +53,16 @@ def _curve_steps(plan: Plan, seen: Observation, curve: Curve) -> list[Order]:
     """Each quantity holds until halfway to the next price, so no planned price is a tie."""
     sales, purchases, orders = curve.quantities.clip(0), (-curve.quantities).clip(0), []
     for quantity, cost in _cost_steps(plan, seen, sales[0]):
-        orders += _orders(seen, "sell", "none", quantity, np.minimum(cost, curve.prices[0] - 0.01))
+        orders += _orders(
+            seen, "sell", "none", quantity, np.minimum(cost, curve.prices[0] - hair(curve.prices))
+        )
     halfway = (curve.prices[1:] + curve.prices[:-1]) / 2
     for price, more, less in zip(
         halfway, np.diff(sales, axis=0), -np.diff(purchases, axis=0), strict=True
     ):
         orders += _orders(seen, "sell", "none", more, price)
         orders += _orders(seen, "buy", "none", less, price)
-    most = np.maximum(_willingness_to_pay(seen), curve.prices[-1] + 0.01)
+    most = np.maximum(_willingness_to_pay(seen), curve.prices[-1] + hair(curve.prices))
     return orders + _orders(seen, "buy", "none", purchases[-1], most)
 
 
@@ -68,7 +71,8 @@ def _cost_steps(plan: Plan, seen: Observation, sold: Array) -> list[tuple[Array,
     rules, day, expected = seen.rules, seen.day, seen.price().median
     costs = seen.portfolio.running_costs(seen.gas_price)
     # What must run would be spilled if it were not sold, so any price above that is welcome.
-    spilled = rules.averaged(day, np.minimum(seen.prices[SURPLUS].median, seen.price().low) - 0.01)
+    lowest = np.minimum(seen.prices[SURPLUS].median, seen.price().low)
+    spilled = rules.averaged(day, lowest - hair(expected))
     steps, left = [], sold
     for name in sorted(costs, key=lambda name: -costs[name].mean()):
         quantity = np.minimum(left, rules.averaged(day, plan.power[name]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.model import Model, Scope, Vector, total
+from ...market.clearing import hair
 from ..modelling.case import commit
 from ..modelling.gate_model import GateModel, Outlook
 from ..modelling.imbalance import Deviation
@@ -20,8 +21,7 @@ ENERGY = ("energy", "none")
 REGRET_SCALE = 1e4
 """Makes regret about as large as money, for which the solver's tolerances are meant."""
 
-_PREFER_NOW = 0.01
-"""Per MWh traded intraday, so that at equal prices a trade is not put off."""
+_LEAST_YARDSTICK = 1e-4
 
 
 class Path(NamedTuple):
@@ -211,14 +211,14 @@ class TreeModel:
 
 
 def yardstick(optima: Array) -> Array:
-    """What regret is a share of. It is at least one unit of money, so that it is always defined."""
-    return np.maximum(np.abs(optima), 1.0)
+    """What regret is a share of. It is never quite 0, so that regret is always defined."""
+    return np.maximum(np.abs(optima), _LEAST_YARDSTICK * np.abs(optima).max() or 1.0)
 
 
 def curve_price(leaf: Outlook) -> Array:
     """The energy price of a scenario, as an order could name it."""
     lot = lots_of(leaf.seen)[ENERGY]
-    return leaf.seen.markets[lot[0]].averaged(leaf.seen.day, leaf.seen.prices[lot].median).round(2)
+    return leaf.seen.markets[lot[0]].averaged(leaf.seen.day, leaf.seen.prices[lot].median).round(6)
 
 
 def _is_dearer(one: int, other: int, future: Future) -> Array:
@@ -228,4 +228,5 @@ def _is_dearer(one: int, other: int, future: Future) -> Array:
 def _intraday_price(side: int, leaf: Outlook) -> Array:
     """What a sale (+1) earns or a purchase (-1) costs, per MWh."""
     price = leaf.seen.prices[str(intraday_after(leaf.seen)), "none"].median
-    return price - side * _PREFER_NOW - (side > 0) * leaf.seen.portfolio.export_fee * np.abs(price)
+    # A hair worse, so that at equal prices a trade is not put off.
+    return price - side * hair(price) - (side > 0) * leaf.seen.portfolio.export_fee * np.abs(price)

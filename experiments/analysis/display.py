@@ -1,7 +1,7 @@
 """A summary as rows of text: the terminal and the report show the same."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,13 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 24
 """A table of agents, solves or feeders is thinned beyond this."""
+_MOST_MISHAPS = 12
+_NOISE = 1e-6
+_LOST_ENERGY = {
+    "shed": "of demand not served",
+    "tripped": "tripped, against a minimum run or a ramp",
+    "vented": "of heat vented",
+}
 
 
 @dataclass(frozen=True)
@@ -181,6 +188,39 @@ def describe_violations(summary: "Summary") -> str:
             )
     more = [f"So it does on {len(lines) - 5:,} more feeders."]
     return "\n".join(lines if len(lines) <= 6 else lines[:5] + more)
+
+
+def describe_mishaps(summary: "Summary", scenarios: Mapping[str, Mapping[str, Any]]) -> str:
+    """Energy that was shed, tripped or vented, and orders that took no part."""
+    agents: Any = summary.agents
+    lines = []
+    for column, words in _LOST_ENERGY.items():
+        for row in _records(agents[agents[column] > _NOISE]):
+            lines.append((row["variant"], f"{row['agent']}: {row[column]:,.4g} MWh {words}."))
+    for row in _records(summary.refusals):
+        orders = f"{count(row['orders'], 'order')} in {row['market']}"
+        lines.append((row["variant"], f"{row['agent']}: {orders} refused as {row['reason']}."))
+    shown = [f"{variant}, " * (len(scenarios) > 1) + text for variant, text in lines]
+    if len(shown) > _MOST_MISHAPS:
+        shown[_MOST_MISHAPS:] = [f"And {len(shown) - _MOST_MISHAPS:,} more such lines."]
+    return "\n".join([*_undervalued_lost_load(summary, scenarios), *shown])
+
+
+def _undervalued_lost_load(
+    summary: "Summary", scenarios: Mapping[str, Mapping[str, Any]]
+) -> list[str]:
+    """The default suits euros. In a smaller unit, going without would look like a saving."""
+    agents: Any = summary.agents
+    shedding = set(agents.variant[agents.shed > _NOISE])
+    for row in _records(summary.prices):
+        value = scenarios[row["variant"]].get("value_of_lost_load", math.inf)
+        lost = row["unserved"] > 0 or row["variant"] in shedding
+        if row["type"] == "energy" and lost and row["max"] > value:
+            return [
+                f"Load is lost, and its value_of_lost_load ({value:,g}) lies below prices of up to "
+                f"{row['max']:,g}, so welfare understates the loss. Raise that key."
+            ]
+    return []
 
 
 def worst_feeders(summary: "Summary", most: int) -> Any:

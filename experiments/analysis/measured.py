@@ -1,13 +1,14 @@
 """One replication's rows after the burn-in, beside the scenario that they came from."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from ...core.time import Day
+from .migration import gate_order, with_added_keys
 from .results import Results
 
 _REST_OF_SYSTEM = ("fleet", "demand", "residual", "replay")
@@ -22,7 +23,10 @@ class Measured:
 
     def __init__(self, results: Results, variant: str, replication: int) -> None:
         self.variant, self.replication = variant, replication
-        self.scenario = scenario = results.variants[variant]
+        scenario = results.variants[variant]
+        if results.format_version == 1:
+            scenario = with_added_keys(scenario)
+        self.scenario = scenario
         self.agents: dict[str, dict[str, Any]] = scenario["agents"]
         self.markets: dict[str, dict[str, Any]] = scenario["markets"]
         self.vpps = [name for name, agent in self.agents.items() if is_vpp(agent)]
@@ -39,21 +43,28 @@ class Measured:
             self._tables[table] = rows
         return self._tables[table]
 
-    def whole(self, table: str) -> Any:
+    def whole(self, table: str, columns: Sequence[str] | None = None) -> Any:
         """With the burn-in."""
-        return self._results.table(table, variant=self.variant, replication=self.replication)
+        return self._results.table(
+            table, variant=self.variant, replication=self.replication, columns=columns
+        )
+
+    def energy(self, quantity: str, agents: Sequence[str]) -> float:
+        """The sum over time and assets of a quantity in `states` that is given per hour."""
+        return self.energy_by_agent(quantity).reindex(agents).sum()
+
+    def energy_by_agent(self, quantity: str) -> Any:
+        states = self["states"]
+        rows = states[states.quantity == quantity]
+        return rows.groupby("agent").value.sum() * self.hours
 
     def of_type(self, *kinds: str) -> list[str]:
         return [name for name, agent in self.agents.items() if agent["type"] in kinds]
 
     def markets_of(self, *kinds: str) -> list[str]:
         """In the order of their gates."""
-
-        def gate(name: str) -> tuple[bool, list[int]]:
-            day, clock = self.markets[name]["gate"].split()
-            return day == "D", [int(part) for part in clock.split(":")]
-
-        return sorted((n for n, rules in self.markets.items() if rules["type"] in kinds), key=gate)
+        names = (name for name, rules in self.markets.items() if rules["type"] in kinds)
+        return sorted(names, key=lambda name: gate_order(self.markets[name]))
 
     @cached_property
     def day_ahead(self) -> str | None:

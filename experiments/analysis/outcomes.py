@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...agents.exchange.calls import MISSING_RESERVE
 from ...market.ledger import OPERATOR, TRANSMISSION
 from ...market.products import IMBALANCE, SHORTFALL, SURPLUS
 from .display import market_label, price_unit
@@ -38,6 +39,9 @@ OUTCOMES = {
     "leftover_cost": ("Cost of the imbalance left", _MONEY),
     "curtailment": ("Curtailment", _ENERGY),
     "unserved_energy": ("Unserved energy", _ENERGY),
+    "tripped_energy": ("Tripped energy", _ENERGY),
+    "vented_heat": ("Vented heat", _ENERGY),
+    "missing_reserve": ("Missing reserve", "MW·h/day"),
     "unvalued_demand": ("Demand without a value", _ENERGY),
     "emissions": ("Emissions", "t/day"),
     "network_violations": ("Network violations", "% of periods"),
@@ -112,12 +116,14 @@ def _row(
 
 
 def _system(run: Measured) -> Iterator[Row]:
-    ledger, positions, states = run["ledger"], run["positions"], run["states"]
+    ledger, positions = run["ledger"], run["positions"]
     paid = ledger[ledger.agent == OPERATOR].groupby(["market", "item"]).amount.sum().reset_index()
     reserves, balancing = run.markets_of("reserve", "flexibility"), run.markets_of("balancing")
     standby = paid.market.isin([*reserves, *balancing])
-    capacity = paid.market.isin(reserves) & paid["item"].str.endswith(" sales")
-    curtailed = states.value[states.quantity == "curtailed"]
+    capacity = paid.market.isin(reserves) & (
+        paid["item"].str.endswith(" sales") | (paid["item"] == MISSING_RESERVE)
+    )
+    missing = (positions.missing_up + positions.missing_down).sum() * run.hours
     rent = ledger.amount[ledger.agent == TRANSMISSION].sum()
     totals = accounts(run) | {
         "congestion_rent": rent if run.scenario.get("grid") else math.nan,
@@ -127,7 +133,10 @@ def _system(run: Measured) -> Iterator[Row]:
         else math.nan,
         "imbalance_cost": _imbalance_cost(run).sum(),
         "imbalance": positions.imbalance.abs().sum() * run.hours,
-        "curtailment": curtailed.sum(min_count=1) * run.hours,
+        "curtailment": run.energy_by_agent("curtailed").sum(min_count=1),
+        "tripped_energy": run.energy_by_agent("tripped").sum(min_count=1),
+        "vented_heat": run.energy_by_agent("vented").sum(min_count=1),
+        "missing_reserve": missing if reserves or balancing else math.nan,
         "emissions": positions.emissions.sum() if run.vpps or run.of_type("fleet") else math.nan,
     }
     values = {name: total / run.days for name, total in totals.items()}
@@ -156,12 +165,15 @@ def _imbalance_cost(run: Measured) -> Any:
 
 
 def _offers(run: Measured) -> Any:
-    """MW offered and accepted, summed by market, direction and agent."""
+    """MW offered, matched, and accepted after netting, summed by market, direction and agent."""
     orders = run["orders"]
     buys_back = orders.market.isin(run.markets_of("balancing")) & (orders.direction == "down")
     offers = orders[((orders.side == "sell") != buys_back) & (orders.agent != OPERATOR)]
     keys = ["market", "direction", "agent"]
-    return offers.groupby(keys, sort=False, as_index=False)[["quantity", "accepted"]].sum()
+    offers = offers.assign(matched=offers.accepted + offers.netted)
+    return offers.groupby(keys, sort=False, as_index=False)[
+        ["quantity", "matched", "accepted"]
+    ].sum()
 
 
 def _markets(run: Measured) -> Iterator[Row]:
@@ -207,8 +219,8 @@ def _producers(run: Measured) -> Iterator[Row]:
         if level == "group":
             values["profit_per_member"] = values["profit"] / len(members)
         yield from (_row(run, level, name, *pair) for pair in values.items())
-        for lot, (offered, accepted) in _added(by_lot, members).items():
-            rate = 100 * accepted / offered if offered else math.nan
+        for lot, (offered, matched, _) in _added(by_lot, members).items():
+            rate = 100 * matched / offered if offered else math.nan
             yield _row(run, level, name, "acceptance_rate", rate, lot)
         for item, amount in _added(by_item, members).items():
             yield _row(run, level, name, "profit_item", amount, item)

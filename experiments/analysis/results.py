@@ -13,16 +13,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ...core.errors import InputError, suggest
+from . import migration
 
 if TYPE_CHECKING:
     from .summary import Summary
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 TABLES = (
     *("prices", "orders", "dispatch", "ledger", "solves", "positions", "states", "network"),
-    *("bus_prices", "flows"),
+    *("bus_prices", "flows", "balance"),
 )
 
 Entry = dict[str, Any]
@@ -62,6 +63,10 @@ class Results:
         return {name: entry["scenario"] for name, entry in self.manifest["variants"].items()}
 
     @property
+    def format_version(self) -> int:
+        return self.manifest.get("format_version", FORMAT_VERSION)
+
+    @property
     def is_sweep(self) -> bool:
         return len(self.manifest["variants"]) > 1
 
@@ -92,7 +97,7 @@ class Results:
         if name not in TABLES:
             raise InputError(f"No table is named '{name}'. {suggest(name, TABLES)}")
         parts = [
-            self._read(part_name(name, entry["variant"], entry["replication"]), columns)
+            self._part(name, entry, columns)
             for entry in self.require_finished()
             if variant in (None, entry["variant"]) and replication in (None, entry["replication"])
         ]
@@ -143,6 +148,10 @@ class Results:
     def flows(self) -> pd.DataFrame:
         return self.table("flows")
 
+    @property
+    def balance(self) -> pd.DataFrame:
+        return self.table("balance")
+
     def summary(self) -> "Summary":
         from .summary import summarise
 
@@ -180,6 +189,17 @@ class Results:
             text = f"The tables lack {len(lines)} of {total} replications. {lines[0]}"
             warnings.warn(text, IncompleteResultsWarning, stacklevel=3)
 
+    def _part(self, name: str, entry: Entry, columns: Sequence[str] | None) -> pa.Table:
+        key = entry["variant"], entry["replication"]
+        if self.format_version > 1:
+            return self._read(part_name(name, *key), columns)
+        if name == "balance":
+            positions = self._read(part_name("positions", *key), None)
+            table = migration.balance_from(positions, self.variants[entry["variant"]])
+        else:
+            table = migration.with_added_columns(name, self._read(part_name(name, *key), None))
+        return table.select(columns) if columns else table
+
     def _read(self, part: str, columns: Sequence[str] | None) -> pa.Table:
         if self.path is None:
             return self._parts[part].select(columns) if columns else self._parts[part]
@@ -209,10 +229,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise InputError(f"{path} is damaged: {error}. Run the scenario again.") from None
     if not isinstance(manifest, dict) or manifest.get("format") != "vppsim-results":
         raise InputError(f"{path} is not vppsim's. Give the folder that `vppsim run --out` wrote.")
-    if (found := manifest.get("format_version")) != FORMAT_VERSION:
+    if (found := manifest.get("format_version")) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} has format version {found}, and this vppsim reads version {FORMAT_VERSION}. "
-            "Upgrade vppsim."
+            f"{path} has format version {found}, and this vppsim reads versions 1 to "
+            f"{FORMAT_VERSION}. Upgrade vppsim."
         )
     if missing := {"scenario", "variants", "replications", "synthetic_series"} - manifest.keys():
         raise InputError(f"{path} is damaged: it has no '{min(missing)}'. Run the scenario again.")

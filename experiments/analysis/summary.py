@@ -31,6 +31,7 @@ class Summary:
     items: pd.DataFrame
     solves: pd.DataFrame
     feeders: pd.DataFrame
+    refusals: pd.DataFrame
     ledger_sum: float
     """The sum furthest from zero in any replication."""
     ledger_balances: bool
@@ -53,7 +54,7 @@ class Summary:
 def summarise(results: Results) -> Summary:
     """Reads one replication at a time, so that memory does not grow with their number."""
     prices, agents, items, solves, sums, balances = {}, {}, {}, {}, [], []
-    feeders = {}
+    feeders, refusals = {}, {}
     for run in each_replication(results):
         key, ledger = (run.variant, run.replication), run.whole("ledger")
         sums.append(float(ledger.amount.sum(skipna=False)))
@@ -65,6 +66,7 @@ def summarise(results: Results) -> Summary:
         )
         solves[key] = _solves(run.whole("solves"))
         feeders[key] = _feeders(run["network"], run.hours)
+        refusals[key] = _refusals(run)
 
     means = dict.fromkeys(["mean", "paid", "volume", "unserved", "untraded"], "mean")
     by_agent = _across(agents)
@@ -82,6 +84,7 @@ def summarise(results: Results) -> Summary:
         item_means,
         _across(solves).agg({"count": "sum", "seconds": "sum", "worst_gap": "max"}).reset_index(),
         _across(feeders).agg(_FEEDER_FIGURES).reset_index(),
+        _across(refusals).sum().reset_index(),
         max(sums, key=abs),
         all(balances),
     )
@@ -125,7 +128,17 @@ def _agents(run: Measured) -> pd.DataFrame:
     )
     totals: Any = (power * run.hours).groupby(positions.agent).sum()
     profit = run["ledger"].groupby("agent").amount.sum().reindex(names, fill_value=0.0)
-    return totals.reindex(names).assign(profit=profit).rename_axis("agent")
+    lost = {
+        column: run.energy_by_agent(quantity).reindex(names, fill_value=0.0)
+        for column, quantity in (("shed", "unserved"), ("tripped", "tripped"), ("vented", "vented"))
+    }
+    return totals.reindex(names).assign(profit=profit, **lost).rename_axis("agent")
+
+
+def _refusals(run: Measured) -> pd.DataFrame:
+    orders = run.whole("orders", ["agent", "market", "refused"])
+    refused = orders[orders.refused != ""].rename(columns={"refused": "reason"})
+    return refused.groupby(["agent", "market", "reason"], sort=False).size().to_frame("orders")
 
 
 def _feeders(rows: Any, hours: float) -> pd.DataFrame:

@@ -9,15 +9,15 @@ import numpy as np
 from ...agents.modelling.emission_cap import EmissionCap, excess_penalty
 from ...agents.modelling.gate_model import GateModel, Outlook
 from ...agents.modelling.imbalance import Terms
-from ...agents.modelling.trading import Agenda, expected_terms
+from ...agents.modelling.trading import Agenda, planned_terms
 from ...agents.observation import Observation
 from ...agents.portfolio import Conditions, Portfolio
 from ...core.arrays import Array
 from ...core.model import Model, Vector, kept, total
 from ...core.solver import limits_first, problem_of, solve_problem
+from ...market.clearing import hair
 
 _GAP = 1e-4
-_TIE_BREAK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,13 +38,7 @@ def redispatch(
         agenda = replace(agenda, activation_minutes=None)
     key = (_Redispatch, seen.portfolio.fingerprint, agenda)
     built = kept(key, lambda: _Redispatch(seen.portfolio, agenda))
-    _, gas = expected_terms(
-        seen.portfolio,
-        seen.markets,
-        lambda lot: seen.prices[lot].median,
-        conditions,
-        position.energy,
-    )
+    _, gas = planned_terms(seen, conditions)
     # The penalty stands in for the settlement of power imbalance.
     unsettled = Terms(np.zeros(agenda.periods), np.zeros(agenda.periods))
     model = built.model
@@ -85,10 +79,8 @@ class _Redispatch(GateModel):
         if agenda.activation_minutes is not None:
             reserve = case.reserve(self.assets, agenda.activation_minutes)
             self.missing = {way: root.var(f"missing {way}") for way in ("up", "down")}
-            # A down call counts from the contract, so spilled power cannot make room for it.
-            in_the_way = root.given(lambda x: x.seen.position.down > 0) * self.surplus
             up = reserve.up + self.missing["up"]
-            down = reserve.down + self.missing["down"] - in_the_way
+            down = reserve.down + self.missing["down"]
             root.equal("up reserve sold", up, root.given(lambda x: x.seen.position.up))
             root.equal("down reserve sold", down, root.given(lambda x: x.seen.position.down))
             self.hold(replace(reserve, up=up, down=down))
@@ -96,6 +88,7 @@ class _Redispatch(GateModel):
         self.earned = self.profit - case.profit + total(map(total, case.cash.values()))
         """Without the terms that only steer the optimiser."""
         missed = total(map(total, [self.shortfall, *self.missing.values()]))
-        charged = root.number(lambda x: x.penalty) * missed + _TIE_BREAK * total(self.surplus)
+        tie_break = root.number(lambda x: hair(x.seen.energy_price))
+        charged = root.number(lambda x: x.penalty) * missed + tie_break * total(self.surplus)
         cap = root.child("own", lambda x: x.seen.emission_cap or EmissionCap())
         self.model.maximise(self.profit - charged * agenda.hours - excess_penalty(cap, case))

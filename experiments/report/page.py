@@ -50,6 +50,7 @@ def write_report(results: Results, path: Path, variants: Sequence[str] = ()) -> 
         ledger=display.describe_ledger(summary, scenario["currency"]),
         balanced=summary.ledger_balances,
         violations=display.describe_violations(summary),
+        mishaps=display.describe_mishaps(summary, results.variants),
         sweep=sweep,
         variants=[d.content for d in details.values()],
     )

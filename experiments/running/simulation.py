@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import mesa
@@ -10,11 +11,14 @@ import numpy as np
 import pyarrow as pa
 
 from ...agents.assets.base import MAX_SHARE
-from ...agents.background.replay import Replay
+from ...agents.background.fleet import FleetSpec
+from ...agents.background.replay import Replay, ReplaySpec
 from ...agents.catalogue import AGENTS
 from ...agents.exchange.market_operator import MapTasks, MarketOperator
 from ...agents.exchange.price_board import PriceBoard
 from ...agents.exchange.records import Records
+from ...agents.forecast import World
+from ...agents.observation import first_of
 from ...agents.participant import Background, Moment, Participant
 from ...core.errors import InputError
 from ...core.spec import plugin_hashes
@@ -49,11 +53,31 @@ def prepare(scenario: Scenario) -> Inputs:
                         f"agents.{name}.curves.{market}: '{source}' runs from {prices.min():g} to "
                         f"{prices.max():g}. Widen price_floor and price_cap of markets.{market}."
                     )
+    problems += _nothing_below_the_cap(scenario, world, days)
     if scenario.grid is not None:
         problems += limit_problems(scenario.grid, world, inputs.timeline.days)
     if problems:
         raise InputError("\n".join(problems))
     return with_replays(scenario, replace(inputs, hashes=inputs.hashes | plugin_hashes(scenario)))
+
+
+def _nothing_below_the_cap(scenario: Scenario, world: World, days: list[Day]) -> list[str]:
+    """A station dearer than the cap is withheld. If all are, the cap is in another currency."""
+    market, agents = first_of("energy", scenario.calendar), scenario.agents.values()
+    units = [unit for a in agents if isinstance(a, FleetSpec) for unit in a.units.values()]
+    others = (isinstance(a, ReplaySpec) or market in getattr(a, "curves", ()) for a in agents)
+    if market is None or not units or any(others):
+        return []
+    cap, cheapest = scenario.markets[market].price_cap, np.inf
+    for day in days:
+        read = partial(world.actual, day=day)
+        cheapest = min(cheapest, *(unit.running_cost(read).min() for unit in units))
+        if cheapest <= cap:
+            return []
+    return [
+        f"markets.{market}.price_cap: {cap:,g} lies below the cost of every station, the cheapest "
+        f"being {cheapest:,g}, so none could be offered. Raise it."
+    ]
 
 
 def _in_process(tasks: list[Callable[[], Any]]) -> list[Any]:
@@ -84,7 +108,7 @@ class Simulation(mesa.Model):
             for part in (spec.by_bus() if grid else [spec])
         ]
         buses = dict.fromkeys(part.bus for _, part in parts if grid and part.bus is not None)
-        self.board = PriceBoard(scenario.calendar, self.world, history, buses)
+        self.board = PriceBoard(scenario.calendar, scenario.imbalance, self.world, history, buses)
         self.records = Records()
         self.operator = MarketOperator(
             self, scenario.imbalance, history, self.records, map_tasks or _in_process, grid

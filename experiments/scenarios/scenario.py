@@ -13,11 +13,19 @@ from ...agents.observation import first_of
 from ...agents.participant import AgentSpec
 from ...core import limits
 from ...core.errors import suggest
-from ...core.spec import Mistake, Spec, Zone, build_by_type, mistakes
+from ...core.spec import Mistake, Positive, Spec, Zone, build_by_type, mistakes
 from ...core.time import Day
 from ...market.clearing import Pricing
 from ...market.ledger import OUTSIDE_ACCOUNTS
-from ...market.products import CAPACITY, DELIVERY, IMBALANCE, MARKETS, Imbalance, Market
+from ...market.products import (
+    CAPACITY,
+    DELIVERY,
+    IMBALANCE,
+    MARKETS,
+    VALUE_OF_LOST_LOAD,
+    Imbalance,
+    Market,
+)
 from ...network.grid import Grid
 from ..series import Series
 from .placement import grid_mistakes
@@ -61,6 +69,9 @@ class Scenario(Spec):
         max_length=limits.MARKETS, description="The markets, by name"
     )
     imbalance: Imbalance = Field(default=Imbalance(), description="Imbalance settlement")
+    value_of_lost_load: Positive = Field(
+        default=VALUE_OF_LOST_LOAD, description="What a MWh is worth that consumers go without"
+    )
     grid: Grid | None = Field(
         default=None, description="Zones or a nodal network for energy markets; by default one bus"
     )
@@ -76,6 +87,22 @@ class Scenario(Spec):
         if item["type"] == "extra_forbidden":
             return f"unknown key. {suggest(item['loc'][-1], [*cls.model_fields, *LOADING_KEYS])}"
         return super()._describe(item)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_down_lost_load(cls, data: Any) -> Any:
+        """A VPP that states no value of its own has the scenario's."""
+        if not isinstance(data, Mapping) or not isinstance(data.get("agents"), Mapping):
+            return data
+        if not isinstance(value := data.get("value_of_lost_load"), int | float) or not value > 0:
+            return data
+        agents = {
+            name: {"value_of_lost_load": value, **agent}
+            if isinstance(agent, Mapping) and "assets" in agent
+            else agent
+            for name, agent in data["agents"].items()
+        }
+        return {**data, "agents": agents}
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

@@ -1,0 +1,163 @@
+"""The rest of the system's consumers."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...core.arrays import Array
+from ...core.spec import Positive, Source, Spec, mistakes
+from ...market.clearing import without_residue
+from ...market.orders import Book
+from ...market.products import Market
+from ...network.limits import Bus
+from ..assets.base import Carrier
+from ..participant import AgentSpec, Background, Call, Moment, Output
+from ..portfolio import Reach
+from .steps import as_orders, in_merit_order
+
+DEMAND = "demand"
+"""Stands for an asset in the result tables."""
+_PIECES = 100
+"""Steps that a sloped part of a curve is bid in."""
+
+
+class DemandStep(Spec):
+    share: float = Field(gt=0, le=1, description="Its part of the demand")
+    value: float | None = Field(
+        default=None, description="The most paid per MWh; by default it is consumed at any price"
+    )
+    falls_to: float | None = Field(
+        default=None, description="The value of its last MWh, which is reached in a straight line"
+    )
+
+    @model_validator(mode="after")
+    def _slopes_down(self) -> Self:
+        if self.falls_to is not None and (self.value is None or self.falls_to > self.value):
+            raise mistakes([(("falls_to",), "needs a `value` at or above it. Add or raise that.")])
+        return self
+
+
+class Steps(NamedTuple):
+    """A demand curve as columns, one row per step."""
+
+    share: Array
+    value: Array
+    """Infinite for demand that states none."""
+
+
+class DemandSpec(AgentSpec):
+    """Consumers who buy their forecast."""
+
+    type: str = "demand"
+    peak: Positive = Field(description="Demand when the profile is 1, MW")
+    profile: Source = Field(default=1.0, description="Demand, as a share of peak")
+    value: float | None = Field(
+        default=None, description="The most they pay per MWh; by default the cap"
+    )
+    curve: Annotated[tuple[DemandStep, ...], Field(min_length=1, max_length=200)] | None = Field(
+        default=None, description="In place of `value`: parts of the demand, each with its own"
+    )
+    buses: Annotated[dict[Bus, Positive], Field(min_length=1)] | None = Field(
+        default=None, description="In place of `bus`: weights by which buses share the demand"
+    )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.buses and self.bus is not None:
+            raise ValueError("has both `bus` and `buses`. Keep one.")
+        if self.curve and self.value is not None:
+            raise ValueError("has both `value` and `curve`. Keep one.")
+        if self.curve and abs((whole := sum(step.share for step in self.curve)) - 1) > 1e-6:
+            text = f"has shares that add up to {whole:.7g}. Make them add up to 1."
+            raise mistakes([(("curve",), text)])
+        return self
+
+    @cached_property
+    def steps(self) -> Steps:
+        rows = []
+        for step in self.curve or [DemandStep(share=1, value=self.value)]:
+            if step.value is None or step.falls_to is None:
+                rows.append((step.share, np.inf if step.value is None else step.value))
+            else:
+                edges = np.linspace(step.value, step.falls_to, _PIECES + 1)
+                rows += [(step.share / _PIECES, value) for value in (edges[1:] + edges[:-1]) / 2]
+        share, value = np.array(rows).T[..., np.newaxis]
+        return Steps(share / share.sum(), value)
+
+    def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
+        return [(("buses", bus), bus) for bus in self.buses or ()] or super().locations(markets)
+
+    def by_bus(self) -> Sequence[Self]:
+        weights = self.buses or {self.bus: 1.0}
+        per_weight = self.peak / sum(weights.values())
+        return [
+            self.model_copy(update={"bus": bus, "buses": None, "peak": per_weight * weight})
+            for bus, weight in weights.items()
+        ]
+
+    def span(self, carrier: Carrier) -> float:
+        return self.peak * (carrier == "electricity")
+
+    @property
+    def shares(self) -> dict[str, float | str]:
+        return {"profile": self.profile}
+
+
+class Demand(Background):
+    spec_class = DemandSpec
+    spec: DemandSpec
+
+    def orders(self, at: Moment, market: str) -> Book:
+        rules = at.markets[market]
+        if rules.type != "energy":
+            return Book.of([])
+        wanted = rules.averaged(at.day, self.expected(at))
+        bought = rules.averaged(at.day, -self.position(at.day).energy)
+        lacking = self._not_bought(wanted, bought, rules.price_cap)
+        value = np.broadcast_to(np.minimum(self.spec.steps.value, rules.price_cap), lacking.shape)
+        buying = as_orders(at, market, "buy", value, lacking)
+        selling = as_orders(at, market, "sell", np.zeros_like(bought), bought - wanted)
+        return Book.join([buying, selling])
+
+    def deliver(self, at: Moment, call: Call | None) -> Output:
+        """Consumers with a value go without what they did not buy; the others take it anyway."""
+        share, value = self.spec.steps
+        has_value = np.isfinite(value)
+        cap = max((m.price_cap for m in at.markets.values() if m.type == "energy"), default=np.inf)
+        wanted = share * self.spec.peak * at.actual(self.spec.profile).clip(0)
+        forgone = np.zeros_like(wanted)
+        if has_value.any():
+            expected, bought = at.as_last_traded(self.expected), -self.position(at.day).energy
+            forgone = np.minimum(has_value * self._not_bought(expected, bought, cap), wanted)
+        used = wanted - forgone
+        states = {}
+        if has_value.any():
+            states[DEMAND, "worth"] = (np.where(has_value, value, 0) * used).sum(0)
+            states[DEMAND, "unvalued"] = (~has_value * used).sum(0)
+            # Those who bid the cap did not decline: they were rationed.
+            states[DEMAND, "unserved"] = without_residue(((value >= cap) * forgone).sum(0))
+        power, none = -used.sum(0), np.zeros(at.day.periods)
+        return Output(power, none, none, flows={(DEMAND, "electricity"): power}, states=states)
+
+    def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
+        return Reach(super().reach(at).lowest, np.zeros(at.day.periods))
+
+    def expected(self, at: Moment) -> Array:
+        return self.spec.peak * at.forecast(self.spec.profile).median.clip(0)
+
+    def expected_stack(self, at: Moment) -> tuple[Array, Array]:
+        """Value and MW, one row per step."""
+        wanted = self.spec.steps.share * self.expected(at)
+        return np.broadcast_to(self.spec.steps.value, wanted.shape), wanted
+
+    def _not_bought(self, wanted: Array, bought: Array, cap: float) -> Array:
+        """MW by step. As in the auction, higher bids are filled first, and equal ones alike."""
+        share, value = self.spec.steps
+        bids, level = np.unique(np.minimum(value, cap).ravel(), return_inverse=True)
+        level_share = np.bincount(level, share.ravel())[:, np.newaxis]
+        room = level_share * wanted
+        filled = in_merit_order(np.broadcast_to(-bids[:, np.newaxis], room.shape), room, bought)
+        return (room - filled)[level] * share / level_share[level]

@@ -1,0 +1,92 @@
+"""One participant's calls on one day, netted over the markets, and the payments for them."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...market.products import ImbalancePrices, ReserveMarket, Standby
+from ...market.settlement import unsupplied
+from ..participant import Call, Moment, Output, Participant
+from .system_balance import Activation
+
+UNEARNED = "unearned gain"
+MISSING_RESERVE = "missing reserve"
+
+
+class Payment(NamedTuple):
+    """From the operator."""
+
+    market: str
+    item: str
+    per_hour: Array
+
+
+class Calls:
+    def __init__(
+        self, at: Moment, agent: Participant, baseline: Array, activations: Sequence[Activation]
+    ) -> None:
+        self._at, self._agent, self._zero = at, agent, np.zeros(at.day.periods)
+        self._activations = [one for one in activations if agent in one.power]
+        net = sum((one.power[agent] for one in self._activations), self._zero)
+        along = [(np.sign(net) * one.power[agent]).clip(0) for one in self._activations]
+        whole = sum(along, self._zero)
+        self._weights = [part / np.where(whole > 0, whole, 1) for part in along]
+        """Each activation's share in the net call: only those in its direction have one."""
+        price = self._mean([one.price[agent] for one in self._activations])
+        penalty = self._mean([self._market(one).penalty for one in self._activations])
+        self.net = Call(net, baseline, price, penalty)
+
+    def unmet(self, output: Output) -> Array:
+        """MW, never negative."""
+        return unsupplied(self.net.power, output.export - self.net.baseline)
+
+    def unmet_by_market(self, output: Output) -> Iterator[tuple[tuple[str, int], Array]]:
+        unmet = self.unmet(output)
+        for one, weight in zip(self._activations, self._weights, strict=True):
+            yield (one.market, one.sign), weight * unmet
+
+    def payments(self, output: Output, imbalance: Array, prices: ImbalancePrices) -> list[Payment]:
+        """Balancing energy has been paid in its auction."""
+        unmet, gain = self.unmet(output), self._unearned(output, imbalance, prices)
+        payments = list(self._for_missing_reserve(output))
+        for one, weight in zip(self._activations, self._weights, strict=True):
+            market = self._market(one)
+            if isinstance(market, ReserveMarket):
+                energy = one.power[self._agent] * one.price[self._agent]
+                payments.append(Payment(one.market, "called energy", energy))
+            payments.append(
+                Payment(one.market, "unsupplied reserve", -market.penalty * weight * unmet)
+            )
+            payments.append(Payment(one.market, UNEARNED, -weight * gain))
+        return payments
+
+    def _unearned(self, output: Output, imbalance: Array, prices: ImbalancePrices) -> Array:
+        """The gain on a call that was not met, or that only made up for its own deviation."""
+        agent, call = self._agent, self.net
+        if agent.stands_for_many:
+            return self._zero
+        sign, size = np.sign(call.power), np.abs(call.power)
+        against = (-sign * (call.baseline - agent.position(self._at.day).energy)).clip(0)
+        responding = size * self._mean([float(one.responds) for one in self._activations])
+        idle = sign * np.minimum(self.unmet(output) + np.minimum(against, responding), size)
+        saved = prices.payment(imbalance) - prices.payment(imbalance + idle)
+        return (idle * call.price + saved).round(9).clip(0)
+
+    def _for_missing_reserve(self, output: Output) -> Iterator[Payment]:
+        """Reserve that was not there is not paid."""
+        position = self._agent.position(self._at.day)
+        for (name, way), award in self._agent.awards(self._at.day).items():
+            if way in output.missing and isinstance(self._at.markets[name], ReserveMarket):
+                held = getattr(position, way)
+                share = output.missing[way] / np.where(held > 0, held, np.inf)
+                yield Payment(name, MISSING_RESERVE, -share * award.sold * award.price.clip(0))
+
+    def _mean(self, values: Sequence[Array | float]) -> Array:
+        return sum((w * value for w, value in zip(self._weights, values, strict=True)), self._zero)
+
+    def _market(self, activation: Activation) -> Standby:
+        market = self._at.markets[activation.market]
+        assert isinstance(market, Standby)
+        return market

@@ -1,0 +1,157 @@
+"""The system's imbalance on one day, the calls that it sets, and its prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...market.clearing import without_residue
+from ...market.orders import Direction
+from ...market.products import (
+    BalancingMarket,
+    Imbalance,
+    ImbalancePrices,
+    ReserveMarket,
+    Standby,
+)
+from ..participant import Moment, Participant
+from .auction import Auction
+from .price_board import called_share
+from .records import Records
+
+WAYS: tuple[tuple[Direction, int], ...] = (("up", 1), ("down", -1))
+
+
+@dataclass(frozen=True)
+class Activation:
+    """What one market calls in one direction."""
+
+    market: str
+    sign: int
+    wanted: Array
+    """MW, never negative."""
+    power: dict[Participant, Array]
+    """MW called, up positive."""
+    price: dict[Participant, Array]
+    """Per MWh called."""
+    responds: bool
+    """Whether it answers the agents' own deviations, and not a need that is stated."""
+
+
+class SystemBalance:
+    """Makes the calls when it is created. All power is MW into the grid: a shortfall is negative.
+
+    Stated calls come first. What is then left goes to the other markets in the order of the gates.
+    """
+
+    def __init__(
+        self,
+        at: Moment,
+        deviations: Mapping[Participant, Array],
+        rules: Imbalance,
+        waiting: Mapping[str, Auction],
+        records: Records,
+    ) -> None:
+        """`deviations` are each participant's baseline less its contract."""
+        self._at, self._rules, self._waiting, self._records = at, rules, waiting, records
+        self._traders, self._zero = list(deviations), np.zeros(at.day.periods)
+        self.activations: list[Activation] = []
+        deviation = sum(deviations.values(), self._zero)
+        stated = self._call_as_stated()
+        self._given = None if rules.need is None else -at.actual(rules.need)
+        self._call_as_needed(deviation - stated if self._given is None else self._given)
+        self.outside = -stated if self._given is None else self._given - deviation
+        """The imbalance of those who are not simulated."""
+
+    @property
+    def called(self) -> Array:
+        return sum((mw for one in self.activations for mw in one.power.values()), self._zero)
+
+    def imbalance(self, of_agents: Array) -> Array:
+        """The system's, given the sum of the agents' once they have delivered."""
+        return without_residue(of_agents + self.outside if self._given is None else self._given)
+
+    @property
+    def is_given(self) -> bool:
+        """Whether a series gives it, so that no agent can move it."""
+        return self._given is not None
+
+    def marginal_prices(self, unmet: Mapping[tuple[str, int], Array]) -> ImbalancePrices:
+        """Of the balancing energy called down and up; NaN where there was none.
+
+        `unmet` is MW by market and sign. An offer that was not delivered sets no price, so the
+        merit order is read that much further on.
+        """
+        price = {sign: np.full_like(self._zero, np.nan) for _, sign in WAYS}
+        for one in self.activations:
+            if one.market in self._waiting:
+                way, failed = "up" if one.sign > 0 else "down", unmet.get((one.market, one.sign), 0)
+                marginal = self._at.board.published((one.market, way), self._at.day)
+                further = np.fmax if one.sign > 0 else np.fmin
+                if np.any(failed):
+                    replaced = self._waiting[one.market].price_for(way, one.wanted + failed)
+                    marginal = np.where(failed > 0, further(marginal, replaced), marginal)
+                price[one.sign] = further(price[one.sign], marginal)
+        return ImbalancePrices(surplus=price[-1], shortfall=price[1])
+
+    def _call_as_stated(self) -> Array:
+        """Returns the net MW that the stated calls ask for."""
+        net = self._zero
+        for name, market in self._at.markets.items():
+            if isinstance(market, ReserveMarket):
+                for way, sign in WAYS:
+                    if (source := market.stated_call(way)) is not None:
+                        wanted = self._at.actual(source).clip(0)
+                        self._call_pro_rata(name, market, way, wanted, responds=False)
+                        net = net + sign * wanted
+        return net
+
+    def _call_as_needed(self, imbalance: Array) -> None:
+        at = self._at
+        for name, market in at.markets.items():
+            if isinstance(market, BalancingMarket) and market.need is not None:
+                imbalance = self._given = -at.actual(market.need) - self.called
+            if isinstance(market, Standby):
+                left = without_residue(imbalance + self.called)
+                for way, sign in WAYS:
+                    wanted, responds = (-sign * left).clip(0), self._given is None
+                    if isinstance(market, BalancingMarket):
+                        wanted = (-sign * market.averaged(at.day, left)).clip(0)
+                        self._call_in_merit_order(name, way, without_residue(wanted), responds)
+                    elif isinstance(market, ReserveMarket) and market.stated_call(way) is None:
+                        self._call_pro_rata(name, market, way, wanted, responds)
+
+    def _call_pro_rata(
+        self, name: str, market: ReserveMarket, way: Direction, wanted: Array, responds: bool
+    ) -> None:
+        """The same share of every award."""
+        at, sign = self._at, dict(WAYS)[way]
+        awards = {agent: agent.awards(at.day).get((name, way)) for agent in self._traders}
+        held = {agent: award.sold for agent, award in awards.items() if award is not None}
+        procured = sum(held.values(), self._zero)
+        share = (wanted / np.where(procured > 0, procured, np.inf)).clip(0, 1)
+        at.board.publish(called_share((name, way)), at.day, share)
+        power = {agent: sign * share * sold for agent, sold in held.items() if sold.any()}
+        price = {
+            agent: market.pays_energy * reference_price(at.at_bus(agent.spec.bus), self._rules)
+            for agent in power
+        }
+        self.activations.append(Activation(name, sign, wanted, power, price, responds))
+
+    def _call_in_merit_order(
+        self, name: str, way: Direction, wanted: Array, responds: bool
+    ) -> None:
+        self._at.board.publish(called_share((name, way)), self._at.day, (wanted > 0).astype(float))
+        awards = self._waiting[name].clear(way, wanted, self._records)
+        power = {agent: award.sold for agent, award in awards.items() if award.sold.any()}
+        price = {agent: awards[agent].price for agent in power}
+        self.activations.append(Activation(name, dict(WAYS)[way], wanted, power, price, responds))
+
+
+def reference_price(at: Moment, rules: Imbalance) -> Array:
+    """The day-ahead price, or its forecast in a period where nothing traded."""
+    if at.board.reference is not None:
+        return at.first_price("energy")
+    assert rules.surplus_price is not None and rules.shortfall_price is not None
+    return (at.actual(rules.surplus_price) + at.actual(rules.shortfall_price)) / 2

@@ -1,0 +1,125 @@
+"""What a participant's delivery is worth in money, as far as it can tell beforehand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..market.clearing import hair, without_residue
+from ..market.products import BalancingMarket, ImbalancePrices, ReserveMarket, Standby
+from ..market.settlement import unsupplied
+from .exchange.price_board import called_share
+from .participant import Call, Moment, Participant
+
+SIGNS = {"up": 1, "down": -1}
+
+
+@dataclass(frozen=True)
+class Held:
+    """The reserve sold and the balancing offered in one direction, per period."""
+
+    power: Array
+    """MW."""
+    pay: Array
+    """Per MW and hour. A MW that is not there forfeits it."""
+    risk: Array
+    """What a MW that is not kept ready costs per hour, through the calls that it would fail."""
+    oversold: Array
+    """The MW of it that are sold as energy too, beyond all that the assets could feed in."""
+    called_share: Array
+    usual_call: Array
+    """The MW of it that are called on average."""
+
+    def missing(self, room: Array, unmet: Array) -> Array:
+        """The MW that are not there, given the `room` that is left and the MW of a call unmet.
+
+        Whoever fails a share of a call has failed that share of its reserve.
+        """
+        share = self.called_share
+        failed = unmet / np.where(share > 0, share, np.inf)
+        not_ready = self.power - room / np.where(share < 1, 1 - share, np.nan)
+        missing = np.fmax(np.maximum(self.oversold, failed), not_ready)
+        return without_residue(missing).clip(0, self.power)
+
+
+@dataclass(frozen=True)
+class Stakes:
+    owed: Array
+    """MW sold, plus MW called."""
+    prices: ImbalancePrices
+    """As expected."""
+    held: dict[str, Held]
+    call: Call | None
+    tie_break: float
+    """Per MWh, so that it follows its contract where nothing else is at stake."""
+
+    @property
+    def called(self) -> Array:
+        return np.zeros(len(self.owed)) if self.call is None else self.call.power
+
+    def unmet(self, export: Array) -> Array:
+        """The MW of the call that this delivery leaves unmet."""
+        return unsupplied(self.called, export - (0 if self.call is None else self.call.baseline))
+
+    @property
+    def unmet_cost(self) -> Array:
+        """Per MWh of a call left unmet: the penalty, and any gain on it, which is taken back."""
+        if self.call is None:
+            return np.zeros(len(self.owed))
+        sign = np.sign(self.called)
+        gain = sign * (self.call.price - self.prices.for_side(-sign))
+        return self.call.penalty + gain.clip(0)
+
+
+def stakes_of(
+    agent: Participant, at: Moment, call: Call | None, trades_imbalance: bool = False
+) -> Stakes:
+    """`at` has the prices of the agent's bus."""
+    none = np.zeros(at.day.periods)
+    called = none if call is None else call.power
+    span = agent.spec.span("electricity")
+    surplus, shortfall = at.board.expected_imbalance(at.day, at.now, span)
+    if not trades_imbalance:
+        shortfall = np.maximum(shortfall, _price_of_sales(agent, at))
+    held = {way: _held(agent, at, way, (sign * called).clip(0)) for way, sign in SIGNS.items()}
+    owed = agent.position(at.day).energy + called
+    return Stakes(owed, ImbalancePrices(surplus, shortfall), held, call, hair(shortfall))
+
+
+def _price_of_sales(agent: Participant, at: Moment) -> Array:
+    """It does not sell in order to fall short, so a shortfall counts at no less than this."""
+    if at.board.reference is None:
+        return np.full(at.day.periods, -np.inf)
+    price = at.price(at.board.reference).median
+    for (market, _), award in agent.awards(at.day).items():
+        if at.markets[market].type == "energy":
+            price = np.where(award.sold > 0, np.maximum(price, award.price), price)
+    return price
+
+
+def _held(agent: Participant, at: Moment, direction: str, called: Array) -> Held:
+    power, pay, risk, usual = np.zeros((4, at.day.periods))
+    for lot, award in agent.awards(at.day).items():
+        market = at.markets[lot[0]]
+        if lot[1] == direction and isinstance(market, Standby) and award.sold.any():
+            chance = at.board.usual(called_share(lot), at.day)
+            forgone = _margin_of_a_call(at, lot) if isinstance(market, BalancingMarket) else 0
+            power += award.sold
+            pay += award.sold * award.price.clip(0)
+            risk += award.sold * chance * (market.penalty + forgone)
+            stated = market.expected_call if isinstance(market, ReserveMarket) else None
+            usual += award.sold * np.maximum(chance, stated or 0)
+    oversold = np.zeros(at.day.periods)
+    if direction == "up" and power.any():
+        unsold = agent.reach(at).highest - agent.position(at.day).energy
+        oversold = (power - unsold).clip(0, power)
+    per_mw = 1 / np.where(power > 0, power, np.inf)
+    return Held(power, pay * per_mw, risk * per_mw, oversold, (called * per_mw).clip(0, 1), usual)
+
+
+def _margin_of_a_call(at: Moment, lot: tuple[str, str]) -> Array:
+    """Per MWh: the price of up energy, or what buying down energy back saves on its sale."""
+    price = at.price(lot).median
+    if lot[1] == "up":
+        return price.clip(0)
+    return (at.first_price("energy") - price).clip(0)

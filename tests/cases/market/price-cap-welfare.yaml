@@ -1,0 +1,12 @@
+start: 2025-01-13
+days: 1
+history_days: 2
+series:
+  load: {daily: [.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,.5,1,1,.5,.5,.5,.5]}
+markets:
+  day_ahead: {type: energy}
+sweep:
+  markets.day_ahead.price_cap: [3000, 100]
+agents:
+  town: {type: demand, peak: 120, profile: load}
+  plant: {type: fleet, units: {gas: {capacity: 100, cost: 50}}}
