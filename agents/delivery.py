@@ -138,6 +138,7 @@ class DeliveryModel:
             keeps_targets=False,
         )
         stakes = root.child("stakes", attrgetter("stakes"))
+        self.model.tie_scale = stakes.number(attrgetter("tie_break"))
         owed = stakes.given(attrgetter("owed"))
         power = root.child("power", attrgetter("power_terms"))
         value = Deviation(power, case.export, owed).value - self._straying(stakes)
@@ -204,6 +205,7 @@ class DeliveryModel:
         held.at_most("sold twice", oversold, missing)
 
         self.not_ready[direction] = not_ready = held.var("not ready")
+        self.model.tied.append(not_ready)
         held.at_most("kept ready", (1 - share) * (power - oversold) - not_ready, room)
         held.at_most("not ready", not_ready, (1 - share) * (missing - oversold))
         unmet = self._below if direction == "up" else self._above

@@ -79,7 +79,9 @@ def stakes_of(
     called = none if call is None else call.power
     span = agent.spec.span("electricity")
     surplus, shortfall = at.board.expected_imbalance(at.day, at.now, span)
-    if not trades_imbalance:
+    if not trades_imbalance and at.board.reference is not None:
+        # It does not buy in order to spill, nor sell in order to fall short.
+        surplus = np.minimum(surplus, at.first_price("energy"))
         shortfall = np.maximum(shortfall, _price_of_sales(agent, at))
     held = {way: _held(agent, at, way, (sign * called).clip(0)) for way, sign in SIGNS.items()}
     owed = agent.position(at.day).energy + called
@@ -87,14 +89,17 @@ def stakes_of(
 
 
 def _price_of_sales(agent: Participant, at: Moment) -> Array:
-    """It does not sell in order to fall short, so a shortfall counts at no less than this."""
-    if at.board.reference is None:
-        return np.full(at.day.periods, -np.inf)
-    price = at.price(at.board.reference).median
-    for (market, _), award in agent.awards(at.day).items():
-        if at.markets[market].type == "energy":
-            price = np.where(award.sold > 0, np.maximum(price, award.price), price)
-    return price
+    """The most that a MWh sold for each period brings in."""
+    price, on_top = at.first_price("energy"), np.zeros(at.day.periods)
+    for lot, award in agent.awards(at.day).items():
+        kind, sold = at.markets[lot[0]].type, award.sold > 0
+        if kind == "energy":
+            price = np.where(sold, np.maximum(price, award.price), price)
+        elif (kind, lot[1]) == ("balancing", "down"):
+            # Only output that is running can be bought back at a gain.
+            chance = at.board.usual(called_share(lot), at.day)
+            on_top = np.maximum(on_top, sold * chance * _margin_of_a_call(at, lot))
+    return price + on_top
 
 
 def _held(agent: Participant, at: Moment, direction: str, called: Array) -> Held:

@@ -18,6 +18,8 @@ _OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 _LARGE = 10_000
+_LARGEST_GAIN = (2.0**10, 2.0**24)
+"""The range in which the solver's tolerances, which are absolute, suit an objective."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,16 @@ class Problem:
     low: Array
     high: Array
     integer: Array
+
+    @property
+    def money_scale(self) -> float:
+        """A power of two, and so exact, that brings the gains of any currency into range."""
+        largest = float(np.abs(self.gain).max(initial=0))
+        return (
+            float(2 ** np.round(np.log2(np.clip(largest, *_LARGEST_GAIN) / largest)))
+            if largest
+            else 1.0
+        )
 
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros_like(self.integer))
@@ -67,7 +79,11 @@ def run_highs(
     highs = _load(problem, limits | large | options)
     if start is not None:
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    return _run(highs, problem)
+    answer = _run(highs, problem)
+    if answer.status == "solve error" and options.get("presolve") != "off":
+        # Undoing the presolve can leave a tight row broken by more than the tolerance.
+        return run_highs(problem, gap, nodes, **options | {"presolve": "off"})
+    return answer
 
 
 class Relaxation:
@@ -108,11 +124,12 @@ def _load(problem: Problem, options: dict[str, Any]) -> Any:
     highs: Any = highspy.Highs()
     for option, value in (_OPTIONS | options).items():
         highs.setOptionValue(option, value)
-    matrix = problem.matrix.tocsc()
+    matrix, scale = problem.matrix.tocsc(), problem.money_scale
     highs.passModel(
         *(matrix.shape[1], matrix.shape[0], matrix.nnz),
-        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize), problem.offset),
-        *(problem.gain, problem.low, problem.high, problem.row_low, problem.row_high),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize)),
+        *(scale * problem.offset, scale * problem.gain),
+        *(problem.low, problem.high, problem.row_low, problem.row_high),
         *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
         problem.integer.astype(np.int32),
     )
@@ -125,10 +142,11 @@ def _run(highs: Any, problem: Problem) -> Answer:
     stopped_early = status == "solution limit reached" and info.primal_solution_status == 2
     if status != "optimal" and not stopped_early:
         return Answer(status, None, np.nan, np.nan, None)
-    solution, objective = highs.getSolution(), info.objective_function_value
+    solution, scale = highs.getSolution(), problem.money_scale
+    objective = info.objective_function_value / scale
     values = np.array(solution.col_value)
     if not problem.integer.any():
-        return Answer(status, values, objective, objective, np.array(solution.row_dual))
+        return Answer(status, values, objective, objective, np.array(solution.row_dual) / scale)
     values[problem.integer] = values[problem.integer].round()
-    bound = max(info.mip_dual_bound, objective)
+    bound = max(info.mip_dual_bound / scale, objective)
     return Answer("node limit" if stopped_early else status, values, objective, bound, None)

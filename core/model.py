@@ -23,6 +23,7 @@ View = tuple[Callable[[Any], Any], ...]
 
 T = TypeVar("T")
 TOLERANCE = 1e-6
+_LEANING = 0.01
 _KEPT_MODELS = 1024
 _kept: dict[Hashable, Any] = {}
 
@@ -221,6 +222,10 @@ class Model:
         self._avoided: dict[int, list[Any]] = {}
         self.breach_rows: list[int] = []
         """The rows that hold what is avoided at zero, gravest first."""
+        self.tied: list[Vector] = []
+        """The MW that should not depend on which of several best solutions the solver finds."""
+        self.tie_scale: Any = 0.0
+        """Money per MW that matters to nobody. It is a datum, and ties are broken well below it."""
         self._compiled: dict[int, tuple[Any, Terms]] = {}
         self.pyomo: Any = ConcreteModel()
         self.root = Scope(self, self.pyomo, "", ())
@@ -252,6 +257,19 @@ class Model:
                 values[at : at + size] = read(mine[view])
             at += size
         return values
+
+    def preferences(self, data: Array) -> Array:
+        """Tiny gains per variable that leave one best solution, the same at any scale."""
+        terms, leaning = self._leanings
+        scale = self.terms(self.tie_scale).weights(data).sum()
+        gain = np.bincount(terms.column, terms.weights(data) * leaning, len(self.variables) + 1)
+        return scale * gain[1:]
+
+    @cached_property
+    def _leanings(self) -> tuple[Terms, Array]:
+        terms = self._compile([item for items in self.tied for item in items])
+        arbitrary = np.random.default_rng(0).uniform(-_LEANING, _LEANING, terms.size)
+        return terms, arbitrary[terms.row]
 
     def limits(self, data: Array) -> Array:
         """The right-hand side of each row."""

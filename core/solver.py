@@ -64,6 +64,7 @@ def problem_of(model: Model, data: Array) -> Problem:
     limit = model.limits(data)
     gain = np.bincount(goal.column, goal.weights(data), width).astype(float)
     floor = np.where(model.equalities, limit, -np.inf)
+    gain[1:] += model.preferences(data)
     return Problem(gain[1:], float(gain[0]), matrix[:, 1:], floor, limit, *model.bounds)
 
 
@@ -88,8 +89,10 @@ def solve(
         return solve_problem(model, numbers, problem, gap, nodes)
 
     answer = limits_first(model, numbers, problem_of(model, numbers), maximise)
-    record = SolveRecord(answer.status, answer.objective, answer.bound, time.perf_counter() - began)
     assert answer.values is not None
+    preferred = float(model.preferences(numbers) @ answer.values)
+    objective, bound = answer.objective - preferred, answer.bound - preferred
+    record = SolveRecord(answer.status, objective, bound, time.perf_counter() - began)
     return Solution(model, numbers, answer.values, record)
 
 

@@ -14,6 +14,8 @@ class Draw:
     def __init__(self, seed, money=1.0, power=1.0, certain=False):
         self.rng, self.certain = np.random.default_rng(seed), certain
         self.money, self.power, self.series = money, power, {}
+        # So that a few seeds cover everything: the first two have every market, under each rule.
+        self.every_market, self.pricing = seed < 2, ("uniform", "pay-as-bid")[seed % 2]
 
     def pick(self, options):
         return options[self.rng.integers(len(options))]
@@ -70,7 +72,7 @@ class Draw:
     def vpp(self, strategies=STRATEGIES, kinds=ASSETS):
         assets = {}
         for kind in self.rng.choice(kinds, self.pick([1, 2, 3]), replace=False):
-            assets |= self.assets(kind)
+            assets |= self.assets(str(kind))
         strategy = {"type": self.pick(strategies)}
         if strategy["type"] in OPTIMISERS:
             strategy["gap"] = 1e-9
@@ -88,17 +90,23 @@ class Draw:
             "da": {"type": "energy"} | energy,
             "gas": {"type": "gas", "initial_price": 25 * money} | limits,
         }
-        if self.maybe(0.4):
+        chance = 1 if self.every_market else 0.4
+        if self.maybe(chance):
             markets["id"] = {"type": "energy", "gate": "D 08:00", "window": [10, 24]} | energy
         for kind in ("reserve", "flexibility"):
-            if self.maybe(0.4):
+            if self.maybe(chance):
                 markets[kind] = {"type": kind, "up": self.mw(*need), "down": self.mw(*need)}
                 markets[kind] |= {"price_cap": 500 * money, "initial_price": 10 * money}
                 markets[kind]["penalty"] = self.price(100, 200)
                 if self.maybe(0.3):
                     markets[kind]["called_up"] = 0.2 * markets[kind]["up"]
-        if self.maybe(0.4):
-            markets["bal"] = {"type": "balancing", "minutes": 60, "penalty": self.price(100, 200)}
+        if self.maybe(chance):
+            markets["bal"] = {
+                "type": "balancing",
+                "gate": "D-1 23:00",
+                "minutes": 60,
+                "penalty": self.price(100, 200),
+            }
             markets["bal"] |= energy | {"pricing": self.pick(["uniform", "pay-as-bid"])}
         return markets
 
@@ -137,7 +145,7 @@ class Draw:
             "start": "2025-03-03",
             "days": 2,
             "history_days": 3,
-            "pricing": self.pick(["uniform", "pay-as-bid"]),
+            "pricing": self.pricing,
             "imbalance": {"rule": self.pick(["dual", "single"])},
             "value_of_lost_load": 5000 * self.money,
             "series": self.series,
@@ -145,7 +153,10 @@ class Draw:
             "agents": agents,
         } | keys
 
-    def any_market(self):
+    def any_market(self, strategies=STRATEGIES):
         markets = self.markets()
-        rest = self.system(markets) if self.maybe() else {"rest": self.residual(markets, self.maybe())}
-        return self.scenario(markets, rest | {"first": self.vpp(), "second": self.vpp()})
+        rest = (
+            self.system(markets) if self.maybe() else {"rest": self.residual(markets, self.maybe())}
+        )
+        vpps = {name: self.vpp(strategies) for name in ("first", "second")}
+        return self.scenario(markets, rest | vpps)

@@ -38,8 +38,9 @@ def tables(vpp, prices, volumes, energy, entries):
             "bus": None,
             "delivered": [energy[0] + 1, energy[1] - 3],
             "imbalance": [1.0, -3.0],
-            **dict.fromkeys(["called", "gas", "emissions"], 0.0),
+            **dict.fromkeys(["called", "gas", "emissions", "missing_up", "missing_down"], 0.0),
         },
+        "balance": {"time": TIMES, "outside": 0.0, "leftover": [1.0, -3.0]},
         "dispatch": {**at, "asset": vpp, "carrier": "electricity", "power": energy},
         "ledger": pd.DataFrame(ledger, columns=["time", "market", "agent", "item", "amount"]),
         "solves": {

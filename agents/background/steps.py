@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Array
+from ...market.clearing import without_residue
 from ...market.orders import Book, Direction, Side
 from ..odds import limit_price
 from ..participant import Moment
@@ -13,7 +14,7 @@ def as_orders(
 ) -> Book:
     rules = at.markets[market]
     price = limit_price(rules, at.price_if_seen((market, way)), side, rules.averaged(at.day, worth))
-    offered = rules.averaged(at.day, quantity).round(9) * rules.opens(at.day)
+    offered = without_residue(rules.averaged(at.day, quantity)) * rules.opens(at.day)
     return Book.steps(side, price, offered, way)
 
 

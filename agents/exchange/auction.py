@@ -14,6 +14,7 @@ from ...market.orders import DIRECTIONS, Book, Direction
 from ...market.products import BalancingMarket, Standby
 from ...market.rule import clear_by
 from ...market.screening import UNBACKED, beyond, refusals, short_or_small
+from ..background.replay import Replay
 from ..background.residual import Residual
 from ..participant import Award, Moment, Participant
 from ..vpp import Vpp
@@ -68,6 +69,7 @@ class Auction:
         self.names = np.array([trader.name for trader in books] + [OPERATOR], dtype=object)
         self.buses = np.array([trader.spec.bus for trader in books] + [None], dtype=object)
         self._sets_price = np.array([trader.sets_price(market) for trader in books] + [False])
+        self._is_netted = np.array([not isinstance(trader, Replay) for trader in books] + [False])
         self.owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
         self.book = Book.join(books.values()).owned_by(self.owner)
         self.refused = refusals(self.book, self.rules, at.day)
@@ -100,13 +102,17 @@ class Auction:
         self._record_orders(records, round_.book, round_.owner, block_status=status, **awarded)
         return self._pay(direction, round_, cleared, records)
 
-    def price_for(self, direction: Direction, need: Array) -> Array:
-        """The marginal price that another `need` would have had. Nothing is paid or recorded."""
-        round_ = self._round(direction, need)
-        price = clear_book(
-            round_.book, self.at.day.periods, price_choice=self._choice(round_)
-        ).price
-        return self._as_given(round_, price)[self.rules.product_start(self.at.day)]
+    def price_without(
+        self, direction: Direction, need: Array, barred: Mapping[Participant, Array]
+    ) -> Array:
+        """The marginal price of `need` with some traders left out of some periods."""
+        round_, day = self._round(direction, need), self.at.day
+        left_out = np.zeros((len(self.names), day.periods), bool)
+        for trader, periods in barred.items():
+            left_out[self.traders.index(trader)] = self.rules.averaged(day, periods) > 0
+        book = round_.book[~left_out[round_.owner, round_.book.period]]
+        price = clear_book(book, day.periods, price_choice=self._choice(round_)).price
+        return self._as_given(round_, price)[self.rules.product_start(day)]
 
     def record_refusals(self, records: Records) -> None:
         if (rows := self.refused != "").any():
@@ -145,7 +151,10 @@ class Auction:
 
     def _match(self, round_: _Round, records: Records) -> _Cleared:
         rules, day, book = self.rules, self.at.day, round_.book
-        pricing, books_of = rules.pricing or "uniform", self._trading_books()[round_.owner]
+        pricing, books_of = (
+            rules.pricing or "uniform",
+            np.where(self._is_netted[round_.owner], round_.owner, -1),
+        )
         if self.grid is not None:
             buses = self.buses[round_.owner]
             found = self.grid.clear(self.at, self.market, book, buses, books_of, records)
@@ -168,18 +177,6 @@ class Auction:
     def _choice(self, round_: _Round) -> PriceChoice:
         choice = self.rules.price_choice
         return _MIRRORED[choice] if round_.operator_sells else choice
-
-    def _trading_books(self) -> Array:
-        """For each trader and the operator, a number that it shares with whoever it is netted with.
-
-        The residuals are one wider market. A replay's orders are those of many, so it has none.
-        """
-        count = len(self.traders)
-        own = [
-            count if isinstance(trader, Residual) else -1 if trader.stands_for_many else index
-            for index, trader in enumerate(self.traders)
-        ]
-        return np.array([*own, -1])
 
     def _as_given(self, round_: _Round, price: Array) -> Array:
         """A flat curve stands for a wider market, whose price holds even if it is not needed."""

@@ -42,11 +42,6 @@ class Calls:
         """MW, never negative."""
         return unsupplied(self.net.power, output.export - self.net.baseline)
 
-    def unmet_by_market(self, output: Output) -> Iterator[tuple[tuple[str, int], Array]]:
-        unmet = self.unmet(output)
-        for one, weight in zip(self._activations, self._weights, strict=True):
-            yield (one.market, one.sign), weight * unmet
-
     def payments(self, output: Output, imbalance: Array, prices: ImbalancePrices) -> list[Payment]:
         """Balancing energy has been paid in its auction."""
         unmet, gain = self.unmet(output), self._unearned(output, imbalance, prices)

@@ -1,6 +1,5 @@
 """The end of a day: imbalance prices, the last payments, and the record of what was delivered."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -117,10 +116,10 @@ class Settlement:
         return settled
 
     def _marginal_prices(self, outputs: Mapping[Participant, Output]) -> ImbalancePrices:
-        unmet: dict[tuple[str, int], Array] = defaultdict(lambda: self._zero)
-        for agent, calls in self.calls.items():
-            for key, power in calls.unmet_by_market(outputs[agent]):
-                unmet[key] = unmet[key] + power
+        unmet = {
+            agent: np.sign(calls.net.power) * calls.unmet(outputs[agent])
+            for agent, calls in self.calls.items()
+        }
         return self.balance.marginal_prices(unmet)
 
     def _by_activation(

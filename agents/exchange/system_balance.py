@@ -28,7 +28,7 @@ class Activation:
     """What one market calls in one direction."""
 
     market: str
-    sign: int
+    direction: Direction
     wanted: Array
     """MW, never negative."""
     power: dict[Participant, Array]
@@ -37,6 +37,10 @@ class Activation:
     """Per MWh called."""
     responds: bool
     """Whether it answers the agents' own deviations, and not a need that is stated."""
+
+    @property
+    def sign(self) -> int:
+        return dict(WAYS)[self.direction]
 
 
 class SystemBalance:
@@ -77,23 +81,31 @@ class SystemBalance:
         """Whether a series gives it, so that no agent can move it."""
         return self._given is not None
 
-    def marginal_prices(self, unmet: Mapping[tuple[str, int], Array]) -> ImbalancePrices:
+    def marginal_prices(self, unmet: Mapping[Participant, Array]) -> ImbalancePrices:
         """Of the balancing energy called down and up; NaN where there was none.
 
-        `unmet` is MW by market and sign. An offer that was not delivered sets no price, so the
-        merit order is read that much further on.
+        `unmet` is the MW of each net call that did not come, up positive.
         """
         price = {sign: np.full_like(self._zero, np.nan) for _, sign in WAYS}
         for one in self.activations:
             if one.market in self._waiting:
-                way, failed = "up" if one.sign > 0 else "down", unmet.get((one.market, one.sign), 0)
-                marginal = self._at.board.published((one.market, way), self._at.day)
                 further = np.fmax if one.sign > 0 else np.fmin
-                if np.any(failed):
-                    replaced = self._waiting[one.market].price_for(way, one.wanted + failed)
-                    marginal = np.where(failed > 0, further(marginal, replaced), marginal)
+                marginal = self._at.board.published((one.market, one.direction), self._at.day)
+                marginal = further(marginal, self._price_of_real_offers(one, unmet))
                 price[one.sign] = further(price[one.sign], marginal)
         return ImbalancePrices(surplus=price[-1], shortfall=price[1])
+
+    def _price_of_real_offers(self, one: Activation, unmet: Mapping[Participant, Array]) -> Array:
+        """Whoever failed a call sets no price: the others would have had to give the rest."""
+        need, barred = one.wanted, {}
+        for agent, power in one.power.items():
+            failed = (one.sign * unmet[agent]).clip(0, np.abs(power))
+            if failed.any():
+                barred[agent] = failed > 0
+                need = need - barred[agent] * (np.abs(power) - failed)
+        if not barred:
+            return np.full_like(self._zero, np.nan)
+        return self._waiting[one.market].price_without(one.direction, need, barred)
 
     def _call_as_stated(self) -> Array:
         """Returns the net MW that the stated calls ask for."""
@@ -137,7 +149,7 @@ class SystemBalance:
             agent: market.pays_energy * reference_price(at.at_bus(agent.spec.bus), self._rules)
             for agent in power
         }
-        self.activations.append(Activation(name, sign, wanted, power, price, responds))
+        self.activations.append(Activation(name, way, wanted, power, price, responds))
 
     def _call_in_merit_order(
         self, name: str, way: Direction, wanted: Array, responds: bool
@@ -146,7 +158,7 @@ class SystemBalance:
         awards = self._waiting[name].clear(way, wanted, self._records)
         power = {agent: award.sold for agent, award in awards.items() if award.sold.any()}
         price = {agent: awards[agent].price for agent in power}
-        self.activations.append(Activation(name, dict(WAYS)[way], wanted, power, price, responds))
+        self.activations.append(Activation(name, way, wanted, power, price, responds))
 
 
 def reference_price(at: Moment, rules: Imbalance) -> Array:

@@ -87,6 +87,7 @@ class Case:
             for name, asset in portfolio.assets.items()
         }
         self.power = {name: operation.power for name, operation in self.operations.items()}
+        scope.model.tied += self.power.values()
         self.export = self._net("electricity", self.power)
         self.gas = -self._net("gas", self.power)
         self.emissions = self._weighted(
@@ -169,6 +170,7 @@ class Case:
             rooms[name] = Headroom(
                 part.var("up", 0, up), part.var("down", 0, down), sustain, exposed
             )
+            scope.model.tied += [rooms[name].up, rooms[name].down]
             asset.reserve(part, self.operations[name], rooms[name])
         return rooms
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.model import Model, Scope, Vector, total, vector
 from ...core.solver import Solution, SolveRecord
+from ...market.clearing import hair
 from ...market.products import ReserveMarket
 from ..observation import Observation, first_of
 from ..plan import Plan
@@ -59,6 +60,7 @@ class GateModel:
         self.portfolio, self.agenda, self.expects_calls = portfolio, agenda, expects_calls
         self.model = model or Model(agenda.periods, agenda.hours)
         root = scope or self.model.root
+        self.model.tie_scale = root.number(lambda x: hair(x.seen.energy_price))
         self.assets = root.child("assets", lambda x: x.conditions)
         self.case = Case(self.assets, portfolio, commitments, expects_calls, self.keeps_margin)
         self.trades = Trades(root.child("trades", lambda x: x.seen), portfolio, agenda, later)

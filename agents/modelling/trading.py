@@ -185,6 +185,7 @@ class Trades:
         scope.at_most("window and need", sold, limit)
         if low:
             scope.at_most("window", -limit, sold)
+        scope.model.tied.append(sold)
         return sold.repeat(length)
 
     def _reach(self, slot: Slot) -> float:
@@ -258,9 +259,10 @@ def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted:
 
 
 def planned_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, Terms]:
-    """The expected terms at a gate. As in delivery, it does not sell in order to fall short."""
+    """The expected terms at a gate. As in delivery, imbalance is no better than a trade."""
     surplus, shortfall = seen.prices[SURPLUS].median, seen.prices[SHORTFALL].median
     if not seen.portfolio.trades_imbalance and first_of("energy", seen.markets):
+        surplus = np.minimum(surplus, seen.energy_price)
         shortfall = np.maximum(shortfall, seen.energy_price)
     prices, contracted = ImbalancePrices(surplus, shortfall), seen.position.energy
     return expected_terms(

@@ -153,14 +153,15 @@ class Adaptive(Optimiser):
             return self.solve(posed.in_stages(problem))
 
         outcome = limits_first(built.model, posed.data, posed.problem, maximise)
-        best = outcome.guarantee
-        record = SolveRecord(outcome.status, best.profit, outcome.bound, 0.0)
+        preferred = float(built.model.preferences(posed.data) @ outcome.values)
+        best = replace(outcome.guarantee, profit=outcome.guarantee.profit - preferred)
+        record = SolveRecord(outcome.status, best.profit, outcome.bound - preferred, 0.0)
         solution = Solution(built.model, posed.data, outcome.values, record)
         energy = float(solution[built.first_profit][0])
         outages = _outage_cost(posed, outcome) if self.contingency else 0.0
         details = {
             "lower_bound": best.profit,
-            "upper_bound": outcome.bound,
+            "upper_bound": record.bound,
             "iterations": outcome.iterations,
             "energy_profit": energy,
             "flexibility_profit": best.profit - energy + outlook.outage_weight * outages,

@@ -51,6 +51,7 @@ class FrontModel(SingleStage):
             root.number(lambda x: x.profit_weight),
             root.number(lambda x: x.emission_price),
         )
+        self.model.tie_scale *= weight
         chosen = root.child("chosen earlier", lambda x: x.seen.emission_cap or EmissionCap())
         return weight * earned - price * emitted - excess_penalty(chosen, self.case)
 

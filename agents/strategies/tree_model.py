@@ -88,6 +88,7 @@ class TreeModel:
             if path not in self.nodes:
                 self._add_node(scope, path)
             root.equal("profit", self.profits[index], self._profit(scope, path))
+        self.model.tie_scale *= root.number(lambda x: not x.least_regret)
         self._keep_curves_rising()
         self._bound_regret()
         self._set_objective()
@@ -153,6 +154,7 @@ class TreeModel:
         """Trades are bounded, or a price difference would be free money."""
         (low, high), size = self.portfolio.power_range, scope.periods // length
         sold, bought = (scope.var(side, size=size).repeat(length) for side in _Intraday._fields)
+        self.model.tied += [sold, bought]
         covered = scope.given(lambda x: x.seen.markets[intraday_after(x.seen)].covers(x.seen.day))
         share = self.model.root.number(lambda x: x.intraday_share)
         scope.at_most("intraday_share", sold + bought, (high - low) * share * covered)
