@@ -14,6 +14,7 @@ from ..core.plugins import blaming
 from ..core.solver import Solution, solve
 from ..core.time import Day
 from ..market.clearing import without_residue
+from .assets.storage import Battery
 from .modelling.case import Case, Rank, Schedule
 from .modelling.emission_cap import EmissionCap, excess_penalty
 from .modelling.imbalance import Deviation, Terms
@@ -42,7 +43,7 @@ class Delivery:
     """What the supply points' price factors apply to."""
     gas_price: Array
     activation_minutes: float | None
-    """Of the reserve that it holds; None if it holds none."""
+    """Of the slowest reserve that it holds, if any. The gates have checked the faster."""
     emission_cap: EmissionCap | None = None
 
     @property
@@ -167,20 +168,26 @@ class DeliveryModel:
         Otherwise it would fill up and spill, and no call could be met from there. Returns the
         worth of their energy.
         """
-        case, drawn = self.case, {}
-        stores = [
-            name
-            for name, operation in case.operations.items()
-            if operation.expected_call is not None
-            and case.portfolio.assets[name].carrier == "electricity"
-        ]
-        for direction, sign in SIGNS.items() if stores else ():
-            calls = {name: scope.var(f"usual {direction} call") for name in stores}
+        case, drawn, assumed = self.case, {}, []
+        stores = {
+            name: asset
+            for name, asset in case.portfolio.assets.items()
+            if isinstance(asset, Battery) and asset.carrier == "electricity"
+        }
+        up, down = ({name: scope.var(f"usual {way} call") for name in stores} for way in SIGNS)
+        for direction, calls in zip(SIGNS, (up, down), strict=True) if stores else ():
             usual = scope.given(partial(_usual_call, direction))
             scope.at_most("usual calls", sum(calls.values()), usual)
-            self.assumed += total(map(total, calls.values()))
-            drawn = {name: drawn.get(name, 0) + sign * calls[name] for name in stores}
+            assumed += map(total, calls.values())
+        for name, store in stores.items():
+            drawn[name] = up[name] - down[name]
+            # The baseline must also be possible if the call of that very period stays away.
+            level = case.operations[name].tracks["level"]
+            not_added = down[name] * scope.hours * store.charge_efficiency
+            not_drawn = up[name] * scope.hours * store.charge_efficiency
+            store.bound_level(scope, level - not_added, level + not_drawn)
         case.expect_calls(drawn)
+        self.assumed = total(assumed)
         price = scope.given(attrgetter("day_ahead_price"))
         tie_break = scope.number(lambda x: x.stakes.tie_break / 2)
         return (

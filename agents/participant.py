@@ -59,6 +59,12 @@ class Moment:
         """An earlier moment, to recall what was forecast then."""
         return replace(self, now=min(self.now, self.day.at(market.gate_hour)))
 
+    def extremes(self, source: float | str) -> tuple[Array, Array]:
+        """The least and the most that the day's first forecast allowed for, or that came about."""
+        least, most = self.at_gate(next(iter(self.markets.values()))).forecast(source).extremes
+        actual = self.actual(source)
+        return np.minimum(least, actual), np.maximum(most, actual)
+
     def as_last_traded(self, expect: Callable[["Moment"], Array]) -> Array:
         """What was expected of each period at the last energy gate for it; 0 if it had none."""
         expected = np.zeros(self.day.periods)

@@ -77,7 +77,7 @@ class Portfolio(Spec):
     )
     trades_imbalance: bool = Field(
         default=False,
-        description="Whether it leaves its contract on purpose where imbalance prices pay for it",
+        description="Whether it runs units and stores just to spill, and bets on imbalance prices",
     )
 
     @model_validator(mode="after")

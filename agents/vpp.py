@@ -163,21 +163,18 @@ class Vpp(Participant):
             gas_terms=gas_terms,
             day_ahead_price=at.first_price("energy"),
             gas_price=gas_price,
-            activation_minutes=min(speeds, default=None),
+            activation_minutes=max(speeds, default=None),
             emission_cap=self._caps.get(at.day),
         )
 
     def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
-        """By anything that the day's first forecast allowed for, or that came about."""
         if carrier != "electricity":
             none = np.zeros(at.day.periods)
             return Reach(none - self.spec.span(carrier), none)
-        first_gate = at.at_gate(next(iter(at.markets.values())))
-        extremes = {name: first_gate.forecast(name).extremes for name in self.spec.series}
+        extremes = {name: at.extremes(name) for name in self.spec.series}
         least = {name: ends[0] for name, ends in extremes.items()}
         most = {name: ends[1] for name, ends in extremes.items()}
-        actual = {name: at.actual(name) for name in self.spec.series}
-        return self.spec.reach(self._conditions(at.day, x) for x in (least, most, actual))
+        return self.spec.reach(self._conditions(at.day, series) for series in (least, most))
 
     def close(self, day: Day, output: Output) -> None:
         super().close(day, output)

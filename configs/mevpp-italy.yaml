@@ -96,7 +96,6 @@ agents:
         - {price: down_4, odds: 0.5}
         - {price: down_5, odds: 0.3}
     export_fee: 0.5
-    imbalance_aversion: 0
     vent_heat: false
     assets:
       pv: {type: pv, capacity: 6, profile: sun, cost: 12}

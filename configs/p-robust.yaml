@@ -39,7 +39,6 @@ agents:
   vpp:
     type: renewable
     strategy: {type: p-robust, scenarios: {prices: 3, weather: 4}, gap: 0.002, nodes: 1}
-    imbalance_aversion: 0
     assets:
       wind: {type: wind, capacity: 50, profile: wind}   # assumed
 

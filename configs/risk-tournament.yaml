@@ -41,7 +41,6 @@ agents:
   vpp:
     type: renewable
     strategy: deterministic
-    imbalance_aversion: 0   # so that the strategies are judged on money alone
     assets:
       wind: {type: wind, capacity: 50, profile: wind, cost: 3}
       pv: {type: pv, capacity: 30, profile: sun, cost: 1}

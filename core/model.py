@@ -23,7 +23,7 @@ View = tuple[Callable[[Any], Any], ...]
 
 T = TypeVar("T")
 TOLERANCE = 1e-6
-_LEANING = 0.01
+_LEANING, _MOST_TO_LEAN = 0.01, 5000
 _KEPT_MODELS = 1024
 _kept: dict[Hashable, Any] = {}
 
@@ -259,7 +259,12 @@ class Model:
         return values
 
     def preferences(self, data: Array) -> Array:
-        """Tiny gains per variable that leave one best solution, the same at any scale."""
+        """Tiny gains per variable that leave one best solution, the same at any scale.
+
+        A large model has none: they would slow it fourfold, and it stops at a gap anyway.
+        """
+        if len(self.variables) > _MOST_TO_LEAN:
+            return np.zeros(len(self.variables))
         terms, leaning = self._leanings
         scale = self.terms(self.tie_scale).weights(data).sum()
         gain = np.bincount(terms.column, terms.weights(data) * leaning, len(self.variables) + 1)

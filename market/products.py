@@ -131,8 +131,13 @@ class Market(Spec):
 
     def averaged(self, day: Day, values: Array) -> Array:
         """Each product's mean, repeated over its periods. Time is the last axis."""
+        return self.over_products(day, values, np.mean)
+
+    def over_products(self, day: Day, values: Array, reduce: Callable[..., Array]) -> Array:
         length = self.minutes // day.minutes
-        return values.reshape(*values.shape[:-1], -1, length).mean(-1).repeat(length, -1)
+        if length == 1:
+            return values.astype(float)
+        return reduce(values.reshape(*values.shape[:-1], -1, length), -1).repeat(length, -1)
 
 
 class EnergyMarket(Market):

@@ -3,9 +3,8 @@
 import pytest
 from vppsim.agents import Strategy
 from vppsim.experiments import run
-from vppsim.market import Order
+from vppsim.market import ClearingRule, Order, clear_book
 
-DAY = range(24)
 NOTHING = {"type": "generator", "capacity": 0.001, "cost": 2000}
 DIESEL = {"type": "generator", "capacity": 10, "cost": 900}
 ENGINE = {"type": "generator", "capacity": 10, "cost": 30}
@@ -21,19 +20,24 @@ class AllDay(Strategy):
     """By market, rows of (side, price, MW) and perhaps a direction, for every hour."""
 
     orders: dict[str, list[tuple]]
+    every: int = 1
+    """Periods from one order to the next, at least."""
     block: bool = False
     """Whether its sales are one block, and its purchases another."""
 
     def bid(self, seen):
         rows = self.orders.get(seen.market, [])
-        return [Order(t, *row, block=row[0] * self.block) for row in rows for t in DAY]
+        periods = [t for t in seen.periods if t % self.every == 0]
+        return [Order(t, *row, block=row[0] * self.block) for row in rows for t in periods]
 
 
-def play(asset, orders, markets=None, curves=None, agents=None, vpp=None, block=False, **top):
+def play(
+    asset, orders, markets=None, curves=None, agents=None, vpp=None, block=False, every=1, **top
+):
     """Day-ahead at 50, unless other `agents` make the market."""
     rest = {"type": "residual", "curves": {"da": {"price": 50}} | (curves or {})}
     cheat = {"type": "renewable", "assets": {"asset": asset}} | (vpp or {})
-    cheat["strategy"] = AllDay(orders=orders, block=block)
+    cheat["strategy"] = AllDay(orders=orders, block=block, every=every)
     scenario = {
         "start": "2025-03-03",
         "days": 1,
@@ -218,3 +222,71 @@ def test_keeping_a_duty_with_offers_that_nobody_takes(asset, order):
     duty = {"capacity_contract": {"capacity": 10, "hours": [0, 24], "fee": 5, "penalty": 5}}
     markets, curves = {"bal": BALANCING}, {"bal": {"price": 200}}
     assert hourly_profit(asset, {order[0]: [order[1]]}, markets, curves, vpp=duty) <= 0.0051
+
+
+@pytest.mark.parametrize(
+    ("need", "trade", "offer"),
+    [
+        (50, ("buy", 99, 10), ("sell", 399, 10, "up")),
+        (-50, ("sell", 0, 10), ("buy", -99, 10, "down")),
+    ],
+)
+def test_a_tiny_store_that_passes_its_trades_on_as_calls(need, trade, offer):
+    tiny = BATTERY | {"energy": 0.001, "initial_level": 0.5}
+    markets, curves = (
+        {"bal": BALANCING | {"need": need}},
+        {"bal": {"price": 400, "down_price": -100}},
+    )
+    assert hourly_profit(tiny, {"da": [trade], "bal": [offer]}, markets, curves) < 0
+
+
+def test_opposite_calls_that_cancel_out():
+    keys = reserve(called_down=50)
+    keys["markets"]["bal"], keys["curves"]["bal"] = BALANCING | {"need": 50}, {"price": 400}
+    orders = {"res": [("sell", 0, 10, "down")], "bal": [("sell", 399, 10, "up")]}
+    assert hourly_profit(DIESEL, orders, **keys) <= 1e-6
+
+
+def test_a_dear_offer_that_never_comes_does_not_raise_the_imbalance_price():
+    wind = {"type": "wind", "capacity": 10, "profile": 1, "min_power": 10}
+    orders, markets = {"bal": [("sell", 3000, 0.01, "up")]}, {"bal": BALANCING | {"need": 50}}
+    assert hourly_profit(wind, orders, markets, imbalance={"rule": "single"}) <= 10 * 57.5
+
+
+def test_falling_short_for_a_quarter_to_be_called_for_the_hour():
+    markets = {"da": {"type": "energy", "minutes": 15}, "bal": BALANCING}
+    orders = {"da": [("sell", 0, 40)], "bal": [("sell", 199, 10, "up")]}
+    engine, keys = (
+        ENGINE | {"capacity": 50, "cost": 60},
+        {"imbalance": {"spread": 0.15}, "every": 4},
+    )
+    assert hourly_profit(engine, orders, markets, {"bal": {"price": 200}}, **keys) <= 0
+
+
+def test_selling_a_kilowatt_to_spill_a_units_minimum():
+    unit = {"type": "generator", "capacity": 100, "min_power": 60, "cost": 10}
+    assert hourly_profit(unit, {"da": [("sell", 0, 0.001)]}) <= 0.001 * 40
+
+
+class OwnPayAsBid(ClearingRule):
+    def clear(self, book, periods, hours):
+        return clear_book(book, periods, hours, "pay-as-bid")
+
+
+def test_selling_to_oneself_under_a_users_rule():
+    orders = {"da": [("sell", 79, 1000), ("buy", 3000, 1000)]}
+    markets = {"da": {"type": "energy", "clearing": OwnPayAsBid()}}
+    assert hourly_profit(NOTHING, orders, markets, agents=stations()) == 0
+
+
+def test_slow_reserve_sold_as_fast():
+    """It ramps by 1 MW in 5 minutes, and by all its 10 MW in an hour."""
+    keys = reserve(activation_minutes=5)
+    keys["markets"]["slow"] = keys["markets"]["res"] | {
+        "type": "flexibility",
+        "activation_minutes": 60,
+    }
+    keys["curves"]["slow"] = {"price": 3}
+    orders = {name: [("sell", 0, 10, "up")] for name in ("res", "slow")}
+    profit = hourly_profit(DIESEL | {"reserve_ramp_up": 0.2}, orders, **keys)
+    assert profit == pytest.approx(1 * 20 + 9 * 3)

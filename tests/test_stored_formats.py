@@ -27,6 +27,9 @@ def test_stored_results_can_be_compared_and_reported(tmp_path):
     assert dict(zip(profit.variant, profit.value, strict=True)) == pytest.approx(
         ledger.groupby("variant").amount.sum().to_dict()
     )
+    # As version 0.1 gave it.
+    welfare = results.outcomes().query("outcome == 'welfare'").value
+    assert welfare.tolist() == pytest.approx([-58140.083, -58140.083])
     assert compare(results).baseline == "spread=0.1"
     assert "spread=0.5" in results.report(tmp_path / "report.html").read_text("utf-8")
 

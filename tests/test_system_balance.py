@@ -190,6 +190,30 @@ def test_a_vpp_takes_the_scenarios_value_of_lost_load_unless_it_has_its_own():
     agents = {"plain": farm(0), "own": farm(0) | {"value_of_lost_load": 7}}
     loaded = load_scenario(flat(agents=agents, value_of_lost_load=900)).agents
     assert [loaded[name].value_of_lost_load for name in agents] == [900, 7]
+    changed = load_scenario(load_scenario(flat(agents=agents)), {"value_of_lost_load": 80}).agents
+    assert [changed[name].value_of_lost_load for name in agents] == [80, 7]
+
+
+def test_shaping_an_hourly_sale_into_quarters_is_no_round_trip():
+    scenario = price_taker(
+        {"pv": {"type": "pv", "capacity": 10, "profile": "sun"}},
+        series={"sun": {"daily": [0.2, 0.4, 0.6, 0.8] * 24}},
+        markets={"late": {"type": "energy", "gate": "D-1 20:00", "minutes": 15}},
+        curves={"late": {"price": 45}},
+        vpp={"strategy": "naive"},
+    )
+    ledger = simulate(scenario)["ledger"].query("agent == 'vpp'")
+    assert ledger.amount.sum() == pytest.approx(24 * 5 * 50)
+
+
+@pytest.mark.parametrize("sustain_hours", [1, None])
+def test_reserve_that_a_plan_sells_on_a_ramp_is_there(sustain_hours):
+    engine = {"type": "generator", "capacity": 8, "cost": 50, "ramp_up": 2, "ramp_down": 2}
+    prices, reserve = [20] * 6 + [70, 40, 90] * 4 + [20] * 6, {"price": 9, "called_up": 0}
+    vpp = {"sustain_hours": sustain_hours}
+    own = simulate(price_taker({"g": engine}, prices, reserve=reserve, vpp=vpp))["positions"]
+    assert column(own, "reserve_down", agent="vpp").sum() > 10
+    assert own.missing_up.sum() + own.missing_down.sum() == 0
 
 
 def mishaps(scenario):

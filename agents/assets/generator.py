@@ -15,6 +15,9 @@ from .commitment import Committed, Switching
 GAS_EMISSIONS = 0.202
 """Tonnes of CO2 per MWh of natural gas: the IPCC default of 56.1 t/TJ."""
 
+Range = tuple[Vector, Vector]
+"""The lowest and the highest output."""
+
 
 class Generator(Committed):
     """A dispatchable unit: engine, turbine, hydro or biomass."""
@@ -68,7 +71,7 @@ class Generator(Committed):
         power = scope.var("power", 0, self.capacity)
         self._limit(scope, commitment, power, power)
         dropped = scope.var("dropped", 0, None if self.ramp_down else 0)
-        self._ramp(scope, commitment, power, power, dropped)
+        self._ramp(scope, commitment, (power, power), (power, power), dropped)
         tripped = dropped + (self.capacity * commitment.trip if commitment else 0)
         operation = Operation(power, {OPERATING_COST: -self.cost * scope.hours * power})
         operation.parts = commitment, dropped
@@ -85,12 +88,12 @@ class Generator(Committed):
         lowest, highest = operation.power - room.down, operation.power + room.up
         unit, dropped = operation.parts
         self._limit(scope, unit, lowest, highest)
+        called, scheduled = (lowest, highest), (operation.power, operation.power)
         if room.sustain > 1:
-            self._ramp(scope, unit, lowest, highest, dropped)
-            return
-        for ramp, offered in ((self.ramp_up, room.up), (self.ramp_down, room.down)):
-            if ramp is not None:
-                scope.at_most("ramp of a call", offered, ramp * scope.hours)
+            self._ramp(scope, unit, called, called, dropped)
+        else:
+            self._ramp(scope, unit, scheduled, called, dropped)
+            self._ramp(scope, unit, called, scheduled, dropped)
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {**super().next_state(tracks, inputs), "power": tracks["power"][-1]}
@@ -103,17 +106,19 @@ class Generator(Committed):
             scope.at_most("daily_energy", total(high) * scope.hours, self.daily_energy)
 
     def _ramp(
-        self, scope: Scope, unit: Switching | None, low: Vector, high: Vector, dropped: Vector
+        self, scope: Scope, unit: Switching | None, origin: Range, target: Range, dropped: Vector
     ) -> None:
-        """From anywhere in one period's range to anywhere in the next one's."""
+        """From anywhere in one period's `origin` to anywhere in the next one's `target`."""
         if self.ramp_up is None and self.ramp_down is None:
             return
         initial = self.min_power * self.initially_on
         before = scope.number(lambda x: x.state.get("power", initial))
+        was_low, was_high = (previous(end, before) for end in origin)
+        low, high = target
         start, stop = (unit.start, unit.stop) if unit else (0, 0)
         moves: list[tuple[str, float | None, Any, Any]] = [
-            ("ramp_up", self.ramp_up, high - previous(low, before), start),
-            ("ramp_down", self.ramp_down, previous(high, before) - low - dropped, stop),
+            ("ramp_up", self.ramp_up, high - was_low, start),
+            ("ramp_down", self.ramp_down, was_high - low - dropped, stop),
         ]
         for name, ramp, move, switch in moves:
             if ramp is not None and (step := ramp * scope.hours) < self.capacity:

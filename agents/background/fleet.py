@@ -145,8 +145,9 @@ class Fleet(Background):
         return Output(export, gas, emissions, cash, flows, states, missing=missing)
 
     def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
-        none = np.zeros(at.day.periods)
-        return Reach(none, none + self.spec.span(carrier))
+        none, units = np.zeros(at.day.periods), self.spec.units.values()
+        most = (unit.capacity * at.extremes(unit.profile)[1].clip(0, 1) for unit in units)
+        return Reach(none, sum(most, none))
 
     def close(self, day: Day, output: Output) -> None:
         super().close(day, output)

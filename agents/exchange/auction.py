@@ -162,8 +162,8 @@ class Auction:
             return _Cleared(found.outcome, found.netted, prices)
         if rules.clearing is not None:
             where = f"market '{self.market}' for {day.date}"
-            outcome = clear_by(rules.clearing, where, book, day.periods, rules.hours)
-            return _Cleared(outcome, np.zeros(len(book)))
+            gross = clear_by(rules.clearing, where, book, day.periods, rules.hours)
+            return _netted_afterwards(book, gross, self_trades(book, gross.accepted, books_of))
         limits, choice = (rules.price_floor, rules.price_cap), self._choice(round_)
         gross = clear_book(
             book, day.periods, rules.hours, pricing, choice, rules.buyers_pay, limits
@@ -275,3 +275,11 @@ class Auction:
             else np.where(book.in_block, terms["min_ratio"], np.nan),
             **{"accepted": 0.0, "netted": 0.0, "refused": "", "block_status": ""} | outcome,
         )
+
+
+def _netted_afterwards(book: Book, gross: Outcome, netted: Array) -> _Cleared:
+    """A user's rule has set its payments, so each shrinks with its order's award."""
+    kept = 1 - netted / np.where(netted > 0, gross.accepted, np.inf)
+    volume = gross.volume - np.bincount(book.period, netted * book.sell, len(gross.volume))
+    awards = {"accepted": (gross.accepted * kept).round(9), "payment": gross.payment * kept}
+    return _Cleared(replace(gross, volume=without_residue(volume), **awards), netted)

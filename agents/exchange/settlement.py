@@ -65,7 +65,11 @@ class Settlement:
             owed = agent.position(day).energy + self.calls[agent].net.power
             imbalances[agent] = without_residue(output.export - owed)
         of_agents, called = sum(imbalances.values(), self._zero), self.balance.called
-        system = self.balance.imbalance(of_agents)
+        unmet = {
+            agent: np.sign(calls.net.power) * calls.unmet(outputs[agent])
+            for agent, calls in self.calls.items()
+        }
+        system = self.balance.imbalance(of_agents + sum(unmet.values()))
         self.records.add(
             "balance",
             time=day.times,
@@ -74,7 +78,7 @@ class Settlement:
             called=called,
             leftover=without_residue(of_agents + self.balance.outside + called),
         )
-        prices = self._publish_prices(system, outputs)
+        prices = self._publish_prices(system, unmet)
         self._record_prices(prices, imbalances)
         for agent, output in outputs.items():
             imbalance = imbalances[agent]
@@ -89,12 +93,14 @@ class Settlement:
         return agent.spec.bus if agent.spec.bus in self.at.board.local else None
 
     def _publish_prices(
-        self, system: Array, outputs: Mapping[Participant, Output]
+        self, system: Array, unmet: Mapping[Participant, Array]
     ) -> dict[str | None, ImbalancePrices]:
         """By bus."""
         day, rules, settled = self.at.day, self.rules, {}
         marginal = (
-            self._marginal_prices(outputs) if rules.follows_balancing(self.at.markets) else None
+            self.balance.marginal_prices(unmet)
+            if rules.follows_balancing(self.at.markets)
+            else None
         )
         if rules.rule == "single":
             beyond_reach = np.select([system > 0, system < 0], [np.inf, -np.inf], 0)
@@ -114,13 +120,6 @@ class Settlement:
             at.board.publish(SHORTFALL, day, prices.shortfall)
             settled[bus] = prices
         return settled
-
-    def _marginal_prices(self, outputs: Mapping[Participant, Output]) -> ImbalancePrices:
-        unmet = {
-            agent: np.sign(calls.net.power) * calls.unmet(outputs[agent])
-            for agent, calls in self.calls.items()
-        }
-        return self.balance.marginal_prices(unmet)
 
     def _by_activation(
         self, marginal: ImbalancePrices, system: Array, day_ahead: Array, by_spread: ImbalancePrices
@@ -219,7 +218,14 @@ def _unearned(
         return np.zeros(at.day.periods)
     gain = resold_discount(trades, imbalance)
     if may_gain(trades, imbalance, prices):
-        gain = gain + unbacked_gain(trades, imbalance, prices, *agent.reach(at, TRADED[product]))
+        # A product is traded whole, so it is backed by the best of its periods.
+        coarsest = max(
+            (m for m in at.markets.values() if m.type == product), key=lambda m: m.minutes
+        )
+        reach = agent.reach(at, TRADED[product])
+        lowest = coarsest.over_products(at.day, reach.lowest, np.min)
+        highest = coarsest.over_products(at.day, reach.highest, np.max)
+        gain = gain + unbacked_gain(trades, imbalance, prices, lowest, highest)
     return gain.round(9)
 
 

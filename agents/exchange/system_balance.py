@@ -73,7 +73,7 @@ class SystemBalance:
         return sum((mw for one in self.activations for mw in one.power.values()), self._zero)
 
     def imbalance(self, of_agents: Array) -> Array:
-        """The system's, given the sum of the agents' once they have delivered."""
+        """The system's, given the sum of the agents' final ones, failed calls aside."""
         return without_residue(of_agents + self.outside if self._given is None else self._given)
 
     @property
@@ -90,12 +90,10 @@ class SystemBalance:
         for one in self.activations:
             if one.market in self._waiting:
                 further = np.fmax if one.sign > 0 else np.fmin
-                marginal = self._at.board.published((one.market, one.direction), self._at.day)
-                marginal = further(marginal, self._price_of_real_offers(one, unmet))
-                price[one.sign] = further(price[one.sign], marginal)
+                price[one.sign] = further(price[one.sign], self._marginal_price(one, unmet))
         return ImbalancePrices(surplus=price[-1], shortfall=price[1])
 
-    def _price_of_real_offers(self, one: Activation, unmet: Mapping[Participant, Array]) -> Array:
+    def _marginal_price(self, one: Activation, unmet: Mapping[Participant, Array]) -> Array:
         """Whoever failed a call sets no price: the others would have had to give the rest."""
         need, barred = one.wanted, {}
         for agent, power in one.power.items():
@@ -103,9 +101,11 @@ class SystemBalance:
             if failed.any():
                 barred[agent] = failed > 0
                 need = need - barred[agent] * (np.abs(power) - failed)
+        published = self._at.board.published((one.market, one.direction), self._at.day)
         if not barred:
-            return np.full_like(self._zero, np.nan)
-        return self._waiting[one.market].price_without(one.direction, need, barred)
+            return published
+        of_others = self._waiting[one.market].price_without(one.direction, need, barred)
+        return np.where(np.any(list(barred.values()), axis=0), of_others, published)
 
     def _call_as_stated(self) -> Array:
         """Returns the net MW that the stated calls ask for."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.model import Scope, Vector, total
-from ...market.clearing import hair, without_residue
+from ...market.clearing import hair
 from ...market.products import (
     SHORTFALL,
     SURPLUS,
@@ -249,13 +249,15 @@ def expected_terms(
 def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted: Array) -> Array:
     """Units and stores run for the contract and for customers, and never only to spill.
 
-    So a surplus is wind and sun, a purchase that is not used, or the rest of a unit's minimum.
+    So a surplus is wind and sun, a purchase that is not used, or the rest of the minimum of a unit
+    that is needed for more than half of it.
     """
     wind_and_sun = portfolio.net("electricity", {n: mw.clip(0) for n, mw in unsteered.items()})
     lacking = contracted - portfolio.net("electricity", unsteered)
-    units = (asset for asset in portfolio.assets.values() if isinstance(asset, Generator))
-    minimum = max((unit.min_power for unit in units), default=0.0)
-    return np.maximum(wind_and_sun, minimum * (without_residue(lacking) > 0) - lacking)
+    units = [asset for asset in portfolio.assets.values() if isinstance(asset, Generator)]
+    left = lacking - sum(unit.capacity * (unit.min_power <= lacking) for unit in units)
+    rests = [(unit.min_power - lacking) * (2 * left > unit.min_power) for unit in units]
+    return np.max([wind_and_sun, -lacking, *rests], axis=0)
 
 
 def planned_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, Terms]:

@@ -18,7 +18,7 @@ class Margin:
     """
 
     def __init__(self, run: Measured, market: str) -> None:
-        self._run, electric = run, market == run.day_ahead
+        self._run, self._market, electric = run, market, market == run.day_ahead
         parts = [_curves(run, market), *([_units(run)] if electric else [])]
         steps = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
         if electric:
@@ -28,6 +28,8 @@ class Margin:
     def cost(self, power: Any) -> float:
         """In good time. Less output saves money, as far as anybody can turn down."""
         dearest = self._steps.groupby("time").price.max().reindex(power.index).fillna(0.0)
+        if self._run.format_version == 1:
+            dearest = self._run.markets[self._market]["price_cap"]
         further = (self._beyond(power) * dearest).sum()
         return ((self._steps.price * self._change(power)).sum() + further) * self._run.hours
 
@@ -140,6 +142,8 @@ def _curves(run: Measured, market: str) -> Any:
 
 
 def _endless(run: Measured, market: str) -> list[str]:
+    if run.format_version == 1:
+        return []
     residuals = {name: run.agents[name] for name in run.of_type("residual")}
     trading = {name: agent for name, agent in residuals.items() if market in agent["curves"]}
     buses, names = [agent["bus"] for agent in trading.values()], []

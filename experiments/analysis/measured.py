@@ -24,7 +24,8 @@ class Measured:
     def __init__(self, results: Results, variant: str, replication: int) -> None:
         self.variant, self.replication = variant, replication
         scenario = results.variants[variant]
-        if results.format_version == 1:
+        self.format_version = results.format_version
+        if self.format_version == 1:
             scenario = with_added_keys(scenario)
         self.scenario = scenario
         self.agents: dict[str, dict[str, Any]] = scenario["agents"]

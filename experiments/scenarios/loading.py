@@ -64,7 +64,7 @@ def load_variants(
 ) -> dict[str, Variant]:
     """Read and check every variant of a scenario. The first is the baseline."""
     if isinstance(source, Scenario):
-        raw, where, folders = source.model_dump(mode="json"), source.name, list(source._folders)
+        raw, where, folders = _as_written(source), source.name, list(source._folders)
     elif isinstance(source, Mapping):
         where, (raw, folders) = "scenario", _extend(copy.deepcopy(dict(source)), Path.cwd(), ())
     else:
@@ -92,6 +92,15 @@ def load_variants(
     what = "days over all replications and variants"
     limits.at_most(limits.SIMULATED_DAYS, days, what, where, "Lower `days` or `replications`.")
     return variants
+
+
+def _as_written(scenario: Scenario) -> dict[str, Any]:
+    """Without what the VPPs took from the top level, so that an override there reaches them."""
+    raw = scenario.model_dump(mode="json")
+    for agent in raw["agents"].values():
+        if agent.get("value_of_lost_load") == scenario.value_of_lost_load:
+            del agent["value_of_lost_load"]
+    return raw
 
 
 def for_each_variant(where: str, items: Mapping[str, T], work: Callable[[T], U]) -> dict[str, U]:
