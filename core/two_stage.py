@@ -80,11 +80,13 @@ class TwoStage:
         penalty: float,
         periods: tuple[Array, Array],
         solve: Callable[[Problem], Answer],
+        preferences: Array | None = None,
     ) -> None:
         """`later` marks the recourse columns, and `soft` the rows that get penalised slack.
 
         Every row that a deviation touches must be soft. `periods` are those of the rows and of the
         columns, or -1. `solve` is for problems that start with this one's rows and columns.
+        `preferences` are the part of the gains that only breaks ties, and that no profit includes.
         """
         self.later, self.deviations, self.penalty, self._solve = later, deviations, penalty, solve
         matrix = sparse.csr_array(problem.matrix)
@@ -102,7 +104,10 @@ class TwoStage:
         pick = _entries(np.arange(len(rows)), rows, sign, (len(rows), len(second)))
         elastic = np.flatnonzero(soft[rows])
         self.slack = np.arange(len(elastic)) + later.sum()
-        self.c = np.concatenate([problem.gain[later], np.full(len(elastic), -penalty)])
+        leaning = np.zeros(len(later)) if preferences is None else preferences
+        self._first_leaning = leaning * ~later
+        self._second_leaning = np.concatenate([leaning[later], np.zeros(len(elastic))])
+        self.c = np.concatenate([(problem.gain - leaning)[later], np.full(len(elastic), -penalty)])
         low = np.concatenate([problem.low[later], np.zeros(len(elastic))])
         high = np.concatenate([problem.high[later], np.full(len(elastic), np.inf)])
         unit = sparse.csr_array(sparse.eye_array(len(self.c)))
@@ -148,6 +153,8 @@ class TwoStage:
             if bound - best.profit <= allowed() or not hopeful:
                 status = "optimal" if bound - best.profit <= allowed() else "stalled"
                 break
+        if self._second_leaning.any():
+            found = self.respond(best.first, worst, self.c + self._second_leaning)
         return self._outcome(status, best, bound, len(cases), worst, found)
 
     def static(self) -> Outcome:
@@ -156,13 +163,13 @@ class TwoStage:
         for row in np.flatnonzero(np.diff(harm.indptr)):
             sizes = harm[[row]].toarray().ravel()
             margin[row] = sizes @ self.deviations.best(sizes)
-        answer = self._with_first(self.c, [[self.T, self.W]], self.h - margin, -np.inf)
+        gain = self.c + self._second_leaning
+        answer = self._with_first(gain, [[self.T, self.W]], self.h - margin, -np.inf)
         first, second = np.split(_values(answer), [len(self.later)])
-        guarantee = Guarantee(first, answer.objective, second[self.slack].sum())
-        found = replace(answer, values=second)
-        return self._outcome(
-            answer.status, guarantee, answer.bound, 0, self.search(first)[0], found
-        )
+        preferred = float(self._second_leaning @ second)
+        guarantee = Guarantee(first, answer.objective - preferred, second[self.slack].sum())
+        found, bound = replace(answer, values=second), answer.bound - preferred
+        return self._outcome(answer.status, guarantee, bound, 0, self.search(first)[0], found)
 
     def respond(self, first: Array, case: Array, gain: Array | None = None) -> Answer:
         """The best second stage in one case."""
@@ -323,7 +330,9 @@ class TwoStage:
     ) -> Outcome:
         values = best.first.copy()
         values[self.later] = _values(found)[: self.later.sum()]
-        return Outcome(status, best, max(bound, best.profit), done, worst, values)
+        preferred = float(self._first_leaning @ best.first)
+        best = replace(best, profit=best.profit - preferred)
+        return Outcome(status, best, max(bound - preferred, best.profit), done, worst, values)
 
 
 def _entries(rows: Array, columns: Array, values: Any, shape: tuple[int, int]) -> Any:

@@ -153,9 +153,8 @@ class Adaptive(Optimiser):
             return self.solve(posed.in_stages(problem))
 
         outcome = limits_first(built.model, posed.data, posed.problem, maximise)
-        preferred = float(built.model.preferences(posed.data) @ outcome.values)
-        best = replace(outcome.guarantee, profit=outcome.guarantee.profit - preferred)
-        record = SolveRecord(outcome.status, best.profit, outcome.bound - preferred, 0.0)
+        best = outcome.guarantee
+        record = SolveRecord(outcome.status, best.profit, outcome.bound, 0.0)
         solution = Solution(built.model, posed.data, outcome.values, record)
         energy = float(solution[built.first_profit][0])
         outages = _outage_cost(posed, outcome) if self.contingency else 0.0
@@ -204,6 +203,7 @@ class Adaptive(Optimiser):
                     np.array([variable.index() for variable in model.variables]),
                 ),
                 solve=lambda wider: solve_problem(model, data, wider, self.gap / 10, self.nodes),
+                preferences=model.preferences(data),
             )
 
         unrequested = replace(problem, row_high=np.where(requests, np.inf, problem.row_high))
