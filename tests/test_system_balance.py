@@ -87,6 +87,17 @@ def test_reserve_saves_the_premium_on_late_cover():
     assert with_reserve("welfare") - without("welfare") == pytest.approx(0.15 * in_time)
 
 
+def test_a_fleets_reserve_takes_room_on_the_unit_that_sold_it():
+    """Only the cheap unit can give reserve, so the dear one makes 10 MW in its place."""
+    units = {"cheap": {"capacity": 60, "cost": 20, "reserve_share": 0.5}}
+    units["dear"] = {"capacity": 100, "cost": 70}
+    scenario = flat(
+        units, markets={"res": {"type": "reserve", "gate": "D-1 09:00", "up": 10, "down": 0}}
+    )
+    scenario["markets"]["spot"]["forecast"] = {"none": 10}
+    assert only(simulate(scenario)["dispatch"], "power", asset="cheap") == 50
+
+
 def test_late_cover_is_no_cheaper_than_what_was_called():
     """Only a peaker at 400 offers reserve, though plant at 70 is idle."""
     peaker = {"capacity": 4, "cost": 400, "reserve_share": 1}

@@ -11,13 +11,14 @@ from ...core.arrays import Array
 from ...core.spec import NonNegative, Positive, Share, Source, Spec
 from ...core.time import Day
 from ...market.clearing import hair
-from ...market.orders import Book
-from ...market.products import Lot, Market
+from ...market.orders import Book, Direction
+from ...market.products import Lot, Market, ReserveMarket, Standby
 from ...network.limits import Bus
 from ..assets.base import OPERATING_COST, Carrier
-from ..participant import AgentSpec, Background, Call, Moment, Output
+from ..exchange.price_board import called_share
+from ..participant import AgentSpec, Award, Background, Call, Moment, Output
 from ..portfolio import Reach
-from ..stakes import Stakes, stakes_of
+from ..stakes import SIGNS, Stakes, stakes_of
 from .steps import as_orders, in_merit_order
 
 HOLDING_COST = "reserve holding cost"
@@ -73,39 +74,34 @@ class FleetSpec(AgentSpec):
 
 
 class Fleet(Background):
-    """It meets its position in merit order, with no start-up costs or ramps."""
+    """It meets its position in merit order, with no start-up costs or ramps.
+
+    Arrays have one row per unit, and one column per period.
+    """
 
     spec_class = FleetSpec
     spec: FleetSpec
 
     def __init__(self, model: mesa.Model, name: str, spec: FleetSpec) -> None:
         super().__init__(model, name, spec)
-        self._reserve_offers: dict[Day, dict[Lot, Array]] = {}
+        self._standby: dict[Day, dict[Lot, Array]] = {}
+        """The MW of reserve and balancing on each unit: as offered, and then as awarded."""
 
     def orders(self, at: Moment, market: str) -> Book:
         rules, position = at.markets[market], self.position(at.day)
         if rules.type == "gas":
             return Book.of([])
         cost, available = self.expected_stack(at)
-        running, day_ahead = in_merit_order(cost, available, position.energy), at.board.reference
+        running = _dispatch(cost, available, position.energy, *self._reserve(at))
+        day_ahead = at.board.reference
         if rules.type != "energy" and day_ahead is not None and day_ahead not in position.awards:
             running = available * (cost <= at.price(day_ahead).median)
-        most = self._column("reserve_share") * self._column("capacity")
-        up, down = np.minimum(most, available - running), np.minimum(most, running)
-        # Held reserve sits where it displaces the least: on the dearest units.
-        held_up = in_merit_order(-cost, up, position.up)
-        held_down = in_merit_order(-cost, down, position.down)
-        if rules.type == "balancing":
-            raising = as_orders(at, market, "sell", cost, up - held_up, "up")
-            return Book.join(
-                [raising, as_orders(at, market, "buy", cost, down - held_down, "down")]
-            )
+        held_up, held_down = (self._held(at, way, Standby) for way in SIGNS)
         if rules.type != "energy":
-            price = self._column("reserve_cost") + 0 * cost
-            offers = [("up", up - held_up), ("down", down - held_down)]
-            kept = self._reserve_offers.setdefault(at.day, {})
-            kept |= {(market, way): rules.averaged(at.day, q) for way, q in offers}
-            return Book.join(as_orders(at, market, "sell", price, q, way) for way, q in offers)  # pyright: ignore
+            most = self._column("reserve_share") * self._column("capacity")
+            up = np.minimum(most, available - running) - held_up
+            down = np.minimum(most, running) - held_down
+            return self._standby_orders(at, market, cost, {"up": up.clip(0), "down": down.clip(0)})
         # Output sold and no longer expected must be bought back, whatever it costs.
         lacking = (position.energy - available.sum(0)).clip(0)
         # Just below cost, so that equal units do not swap their output.
@@ -119,22 +115,35 @@ class Fleet(Background):
             ]
         )
 
+    def award(self, at: Moment, lot: Lot, award: Award) -> None:
+        """Reserve goes to the cheapest units that offered it; among equals, to the least needed."""
+        super().award(at, lot, award)
+        standby = self._standby.get(at.day, {})
+        if lot in standby:
+            cost, _ = self.expected_stack(at)
+            holding = np.broadcast_to(self._column("reserve_cost"), cost.shape)
+            rank = np.lexsort((-SIGNS[lot[1]] * cost, holding), axis=0).argsort(axis=0)
+            standby[lot] = in_merit_order(rank, standby[lot], award.sold)
+
     def deliver(self, at: Moment, call: Call | None) -> Output:
-        cost, available = self._stack(at.actual)
+        cost, available = self.actual_stack(at)
         stakes = stakes_of(self, at, call)
-        aim = (
-            self._baseline(stakes, cost, available) if call is None else call.baseline + call.power
-        )
-        power = in_merit_order(cost, available, aim)
-        export = power.sum(0)
-        room = {"up": available.sum(0) - export, "down": export}
-        missing = {
-            way: held.missing(room[way], stakes.unmet(export)) for way, held in stakes.held.items()
-        }
+        up, down = self._reserve(at, called=call is not None)
+        if call is None:
+            aim = self._baseline(stakes, cost, available, down)
+        else:
+            aim = call.baseline + call.power
+        power = _dispatch(cost, available, aim, up, down)
+        export, most = power.sum(0), self._column("reserve_share") * self._column("capacity")
+        room = {"up": np.minimum(most, available - power), "down": np.minimum(most, power)}
+        unmet = stakes.unmet(export)
+        missing = {way: held.missing(room[way].sum(0), unmet) for way, held in stakes.held.items()}
+
         energy = power * at.day.hours
         flows = {(name, "electricity"): p for name, p in zip(self.spec.units, power, strict=True)}
         emissions = (self._column("emissions") * energy).sum(0)
-        cash = {OPERATING_COST: -(cost * energy).sum(0), HOLDING_COST: -self._holding_cost(at.day)}
+        holding = self._column("reserve_cost") * sum(self._reserve(at)) * at.day.hours
+        cash = {OPERATING_COST: -(cost * energy).sum(0), HOLDING_COST: -holding.sum(0)}
         states = {}
         for row, (name, unit) in enumerate(self.spec.units.items()):
             spare = available[row] - power[row]
@@ -151,28 +160,52 @@ class Fleet(Background):
 
     def close(self, day: Day, output: Output) -> None:
         super().close(day, output)
-        self._reserve_offers.pop(day, None)
+        self._standby.pop(day, None)
 
-    def _baseline(self, stakes: Stakes, cost: Array, available: Array) -> Array:
+    def _standby_orders(
+        self, at: Moment, market: str, cost: Array, room: Mapping[Direction, Array]
+    ) -> Book:
+        rules, books = at.markets[market], []
+        for way, offered in room.items():
+            self._standby.setdefault(at.day, {})[market, way] = rules.averaged(at.day, offered)
+            if rules.type == "balancing":
+                side = "sell" if way == "up" else "buy"
+                books.append(as_orders(at, market, side, cost, offered, way))
+            else:
+                holding = np.broadcast_to(self._column("reserve_cost"), cost.shape)
+                books.append(as_orders(at, market, "sell", holding, offered, way))
+        return Book.join(books)
+
+    def _held(self, at: Moment, way: str, kind: type[Standby], called: bool = False) -> Array:
+        """In the markets of that kind; if `called`, less what has been."""
+        held = np.zeros((len(self.spec.units), at.day.periods))
+        for lot, power in self._standby.get(at.day, {}).items():
+            if lot[1] == way and isinstance(at.markets[lot[0]], kind):
+                held += power * (1 - at.board.published(called_share(lot), at.day) if called else 1)
+        return held
+
+    def _reserve(self, at: Moment, called: bool = False) -> tuple[Array, Array]:
+        """Up and down capacity that it is paid to keep ready."""
+        return self._held(at, "up", ReserveMarket, called), self._held(
+            at, "down", ReserveMarket, called
+        )
+
+    def _baseline(self, stakes: Stakes, cost: Array, available: Array, down: Array) -> Array:
         """The MW that a VPP with these units would deliver, with its reserve kept ready."""
         contracted, (surplus, shortfall) = stakes.owed, stakes.prices
         worth_running = (available * (cost <= shortfall + stakes.tie_break)).sum(0)
-        worth_spilling = (
-            available * (cost < np.minimum(surplus, shortfall) - stakes.tie_break)
-        ).sum(0)
+        earns_spilled = cost < np.minimum(surplus, shortfall) - stakes.tie_break
         wind_and_sun = (available * self._column("follows_weather")).sum(0)
-        spilling = np.minimum(worth_spilling, contracted + wind_and_sun)
+        spilling = np.minimum((available * earns_spilled).sum(0), contracted + wind_and_sun)
         export = np.minimum(np.maximum(contracted, spilling), worth_running)
         keeps_up_room = np.maximum(contracted, available.sum(0) - stakes.held["up"].power)
-        return np.maximum(np.minimum(export, keeps_up_room), stakes.held["down"].power)
+        keeps_down_room = np.maximum(down.sum(0), np.minimum(contracted, stakes.held["down"].power))
+        return np.maximum(np.minimum(export, keeps_up_room), keeps_down_room).clip(
+            max=available.sum(0)
+        )
 
-    def _holding_cost(self, day: Day) -> Array:
-        """Each award of reserve goes to the cheapest of the units that offered it."""
-        awards, total = self.position(day).awards, np.zeros(day.periods)
-        cost = self._column("reserve_cost") + total
-        for lot, offered in self._reserve_offers.get(day, {}).items():
-            total += (cost * in_merit_order(cost, offered, awards[lot])).sum(0) * day.hours
-        return total
+    def actual_stack(self, at: Moment) -> tuple[Array, Array]:
+        return self._stack(at.actual)
 
     def expected_stack(self, at: Moment) -> tuple[Array, Array]:
         return self._stack(lambda source: at.forecast(source).median)
@@ -186,3 +219,13 @@ class Fleet(Background):
 
     def _column(self, key: str) -> Array:
         return np.array([[getattr(unit, key)] for unit in self.spec.units.values()])
+
+
+def _dispatch(cost: Array, available: Array, amount: Array, up: Array, down: Array) -> Array:
+    """In merit order, but units that hold `down` run first, and the room for `up` is used last."""
+    must_run = np.minimum(down, available)
+    free = (available - up - must_run).clip(0)
+    power = np.zeros_like(available)
+    for room in (must_run, free, available - must_run - free):
+        power += in_merit_order(cost, room, amount - power.sum(0))
+    return power

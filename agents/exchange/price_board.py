@@ -166,6 +166,9 @@ class _BusBoard(PriceBoard):
         self._own = {*energy, SURPLUS, SHORTFALL, IF_LONG, IF_SHORT}
         self.auctions |= {lot: system.auctions[lot] for lot in self.lots if lot not in self._own}
 
+    def published(self, lot: Lot, day: Day) -> Array:
+        return super().published(lot, day) if lot in self._own else self._system.published(lot, day)
+
     def has_history(self, lot: Lot) -> bool:
         return super().has_history(lot) if lot in self._own else self._system.has_history(lot)
 
