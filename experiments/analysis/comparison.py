@@ -141,7 +141,7 @@ def _variants(sources: Sequence[Source]) -> list[_Variant]:
         runs = [s if isinstance(s, Results) else open_results(s) for s in sources]
     variants, seen = [], Counter()
     for run, title in zip(runs, _titles(runs), strict=True):
-        outcomes = run.outcomes()
+        outcomes = run._daily_outcomes()
         for name in run.variants:
             label = name if len(runs) == 1 else f"{title}/{name}" if run.is_sweep else title
             seen[label] += 1

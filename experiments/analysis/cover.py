@@ -1,96 +1,109 @@
-"""The real cost of what the operator must find at delivery: energy, gas and missing reserve."""
+"""The real cost of what the operator must find at delivery: energy, gas and missing reserve.
 
-from typing import Any
+Quantities and costs are arrays with one value for each period of the run.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...core.arrays import Array
+from ...market.clearing import ahead_of, without_residue
 from .measured import Measured
 
-_ENDLESS = 1e12
-"""MW: more than any auction takes."""
+
+class _Steps(NamedTuple):
+    """Output that could change, with one value for each step and period."""
+
+    period: Array
+    price: Array
+    up: Array
+    down: Array
+    """MW that it could add, and take back. Infinite at the end of a curve that has none."""
+    called: Array
+    """The net MW called from its owner, if that is a fleet or a VPP."""
 
 
 class Margin:
-    """What the system could still add or take back in each period, at its true cost.
-
-    Quantities are series over time, in MW: positive for more output, negative for less.
-    """
+    """What the system could still add or take back, at its true cost. More output is positive."""
 
     def __init__(self, run: Measured, market: str) -> None:
-        self._run, self._market, electric = run, market, market == run.day_ahead
-        parts = [_curves(run, market), *([_units(run)] if electric else [])]
-        steps = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True)
-        if electric:
-            steps["price"] -= congestion(run, steps)
-        self._steps: Any = steps.sort_values("price", kind="stable")
+        self._run, self._market = run, market
+        parts = [_curves(run, market), *([_units(run)] if market == run.day_ahead else [])]
+        self._steps = steps = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
+        self._price_beyond = np.nan_to_num(_extreme(np.fmax, run, steps.period, steps.price))
+        if run.format_version == 1:
+            self._price_beyond = run.markets[market]["price_cap"]
 
-    def cost(self, power: Any) -> float:
+    def cost(self, power: Array) -> Array:
         """In good time. Less output saves money, as far as anybody can turn down."""
-        dearest = self._steps.groupby("time").price.max().reindex(power.index).fillna(0.0)
-        if self._run.format_version == 1:
-            dearest = self._run.markets[self._market]["price_cap"]
-        further = (self._beyond(power) * dearest).sum()
-        return ((self._steps.price * self._change(power)).sum() + further) * self._run.hours
+        along = self._summed(self._steps.price * self._change(power))
+        return (along + self._beyond(power) * self._price_beyond) * self._run.hours
 
-    def late_cost(self, before: Any, lacking: Any, premium: float) -> float:
+    def late_cost(self, before: Array, lacking: Array, premium: float) -> Array:
         """Of making up for `lacking` once `before` is taken, but for what is `unserved`.
 
         With a `premium`, it is also no cheaper than what was called in that period.
         """
-        change = self._change(before + lacking) - self._change(before)
-        price = self._steps.price
+        change, price = self._change(before + lacking) - self._change(before), self._steps.price
         if premium:
-            dearest, cheapest = (x.reindex(self._steps.time).to_numpy() for x in self._called())
+            dearest, cheapest = (extreme[self._steps.period] for extreme in self._called())
             price = np.where(change > 0, np.fmax(price, dearest), np.fmin(price, cheapest))
-        return (price * change + premium * np.abs(price * change)).sum() * self._run.hours
+        along = self._summed(price * change + premium * np.abs(price * change))
+        taken_back = (self._beyond(before) - self._beyond(before + lacking)).clip(0)
+        return (along - taken_back * self._price_beyond) * self._run.hours
 
-    def unserved(self, before: Any, lacking: Any) -> float:
+    def unserved(self, before: Array, lacking: Array) -> Array:
         """MWh that nobody could make up for."""
-        beyond = self._beyond(before + lacking) - self._beyond(before)
-        return beyond.clip(lower=0).sum() * self._run.hours
+        return (self._beyond(before + lacking) - self._beyond(before)).clip(0) * self._run.hours
 
-    def _beyond(self, power: Any) -> Any:
-        spare = self._steps.groupby("time").up.sum().reindex(power.index, fill_value=0.0)
-        return (power - spare).where(power - spare > 1e-6, 0.0)
+    def _summed(self, by_step: Array) -> Array:
+        return np.bincount(self._steps.period, by_step, len(self._run.times))
 
-    def _change(self, power: Any) -> Any:
+    def _beyond(self, power: Array) -> Array:
+        return without_residue((power - self._summed(self._steps.up)).clip(0))
+
+    def _change(self, power: Array) -> Array:
         """MW by step: upward the cheapest first, and downward the dearest."""
-        steps = self._steps
-        return _taken(steps, "up", power) - _taken(steps[::-1], "down", -power).reindex(steps.index)
+        period, price, up, down, _ = self._steps
+        return _taken(period, price, up, power) - _taken(period, -price, down, -power)
 
-    def _called(self) -> tuple[Any, Any]:
-        """By time, the cost of the dearest output that was called up, and the cheapest down."""
-        run, steps = self._run, self._steps
-        calls = run["positions"].groupby(["time", "agent"], as_index=False).called.sum()
-        units = steps[~steps.agent.isin(run.of_type("residual", "replay"))].merge(calls)
-        raised = units[(units.called > 0) & (units.down > 1e-6)]
-        lowered = units[(units.called < 0) & (units.up > 1e-6)]
-        offers = balancing_of_residuals(run)
-        raised, lowered = (
-            pd.concat([rows[["time", "price"]] for rows in pair if len(rows)] or [offers[:0]])
-            for pair in ((raised, offers[offers.sold > 0]), (lowered, offers[offers.sold < 0]))
+    def _called(self) -> tuple[Array, Array]:
+        """The cost of the dearest output that was called up, and of the cheapest called down."""
+        run, steps, offers = self._run, self._steps, balancing_of_residuals(self._run)
+        raised = (steps.called > 0) & (without_residue(steps.down) > 0)
+        lowered = (steps.called < 0) & (without_residue(steps.up) > 0)
+        period = np.concatenate([steps.period, offers.period])
+        price = np.concatenate([steps.price, offers.price])
+        up, down = (
+            np.concatenate([raised, offers.sold > 0]),
+            np.concatenate([lowered, offers.sold < 0]),
         )
-        return raised.groupby("time").price.max(), lowered.groupby("time").price.min()
+        return (
+            _extreme(np.fmax, run, period[up], price[up]),
+            _extreme(np.fmin, run, period[down], price[down]),
+        )
 
 
-def missing_reserve_cost(run: Measured, premium: float) -> float:
+def missing_reserve_cost(run: Measured, premium: float) -> Array:
     """Reserve that was sold and not there is replaced from the others' rejected offers."""
-    orders, cost = run["orders"], 0.0
-    held = run["positions"].groupby(["time", "agent"], as_index=False).sum(numeric_only=True)
+    orders, positions, cost = run["orders"], run["positions"], np.zeros(len(run.times))
     for way in ("up", "down"):
-        failed = held[held[f"missing_{way}"] > 0]
-        failed = failed[["time", "agent"]].assign(
-            share=failed[f"missing_{way}"] / failed[f"reserve_{way}"]
-        )
-        for market in run.markets_of("reserve", "flexibility") if len(failed) else ():
-            valid = (orders.side == "sell") & (orders.refused == "")
-            offers = orders[valid & (orders.market == market) & (orders.direction == way)]
-            offers = run.in_each_period(offers, market).merge(failed, how="left")
-            missing = (offers.accepted * offers.share).groupby(offers.time).sum()
-            others = offers[offers.share.isna()].sort_values("price", kind="stable")
-            taken = _taken(others.assign(room=others.quantity - others.accepted), "room", missing)
-            cost += (taken * (others.price + premium * others.price.abs())).sum() * run.hours
+        if not positions[f"missing_{way}"].any():
+            continue
+        held = run.by_period_and_agent(positions, positions[f"reserve_{way}"])
+        missing = run.by_period_and_agent(positions, positions[f"missing_{way}"])
+        missing_share = missing / np.where(held > 0, held, np.inf)
+        for market in run.markets_of("reserve", "flexibility"):
+            valid = (orders.side == "sell") & (orders.refused == "") & (orders.direction == way)
+            offers = run.in_each_period(orders[valid & (orders.market == market)], market)
+            period, price = offers.period.to_numpy(), offers.price.to_numpy()
+            share = missing_share[period, run.agent_of(offers)]
+            wanted = run.by_period(offers, offers.accepted * share)
+            room = (offers.quantity - offers.accepted).to_numpy() * (share == 0)
+            spent = _taken(period, price, room, wanted) * (price + premium * np.abs(price))
+            cost += run.by_period(offers, spent) * run.hours
     return cost
 
 
@@ -98,50 +111,59 @@ def residuals_awards(run: Measured) -> Any:
     """Their accepted orders, with the MW `sold`."""
     orders = run["orders"]
     rows = orders[orders.agent.isin(run.of_type("residual", "replay")) & (orders.accepted > 0)]
-    return rows.assign(sold=rows.accepted.where(rows.side == "sell", -rows.accepted))
+    return rows.assign(sold=np.where(rows.side == "sell", rows.accepted, -rows.accepted))
 
 
 def balancing_of_residuals(run: Measured) -> Any:
     """Those of them that are balancing energy, with a row for each period."""
     rows, markets = residuals_awards(run), run.markets_of("balancing")
     parts = [run.in_each_period(rows[rows.market == market], market) for market in markets]
-    return pd.concat(parts or [rows[:0]], ignore_index=True)
+    return pd.concat(parts, ignore_index=True) if parts else rows[:0]
 
 
 def congestion(run: Measured, rows: Any) -> Any:
-    """Day-ahead, what a MWh at each row's time and bus is worth beyond the mean of all buses."""
+    """Day-ahead, what a MWh in each row's period and bus is worth beyond the mean of all buses."""
     if not run.scenario["grid"] or run.day_ahead is None:
         return 0.0
     local = run["bus_prices"]
     local = run.in_each_period(local[local.market == run.day_ahead], run.day_ahead)
-    local = local.set_index(["time", "bus"]).price
-    beyond = local - local.groupby("time").transform("mean")
-    return beyond.reindex(pd.MultiIndex.from_frame(rows[["time", "bus"]])).fillna(0.0).to_numpy()
+    local = local.set_index(["period", "bus"]).price
+    beyond = local - local.groupby("period").transform("mean")
+    return beyond.reindex(pd.MultiIndex.from_frame(rows[["period", "bus"]])).fillna(0.0).to_numpy()
 
 
-def _taken(steps: Any, column: str, wanted: Any) -> Any:
-    """MW from each step, in the order of the rows."""
-    room = steps[column]
-    ahead = room.groupby(steps.time).cumsum().groupby(steps.time).shift(fill_value=0.0)
-    return np.minimum((wanted.reindex(steps.time).to_numpy() - ahead).clip(lower=0), room)
+def _taken(period: Array, rank: Array, room: Array, wanted: Array) -> Array:
+    """MW from each step, the lowest rank of each period first."""
+    room = np.minimum(room, wanted[period].clip(0))
+    return (wanted[period] - ahead_of(period, rank, room)).clip(0, room)
 
 
-def _curves(run: Measured, market: str) -> Any:
-    """What residuals and replays have left. A curve without a depth that holds has no end."""
+def _extreme(choose: np.ufunc, run: Measured, period: Array, values: Array) -> Array:
+    """NaN in a period without values."""
+    found = np.full(len(run.times), np.nan)
+    choose.at(found, period, values)
+    return found
+
+
+def _curves(run: Measured, market: str) -> _Steps:
+    """What residuals and replays have left."""
     orders = run["orders"]
     own = orders[(orders.market == market) & orders.agent.isin(run.of_type("residual", "replay"))]
     own = run.in_each_period(own[(own.refused == "") & (own.block == "")], market)
-    own = own.reset_index(drop=True)
-    sells, unfilled = own.side == "sell", own.quantity - own.accepted
-    furthest = own.price.where(sells, -own.price)
-    is_last = furthest == furthest.groupby([own.time, own.agent, own.side]).transform("max")
-    unfilled = unfilled.mask(is_last & own.agent.isin(_endless(run, market)), _ENDLESS)
-    return own[["time", "agent", "price", "bus"]].assign(
-        up=unfilled.where(sells, own.accepted), down=own.accepted.where(sells, unfilled)
-    )
+    sells, accepted, price = (x.to_numpy() for x in (own.side == "sell", own.accepted, own.price))
+    outward = pd.Series(np.where(sells, price, -price))
+    curve = [own.period.to_numpy(), run.agent_of(own), sells]
+    is_last = (outward == outward.groupby(curve).transform("max")).to_numpy()
+    endless = is_last & own.agent.isin(_endless(run, market)).to_numpy()
+    unfilled = np.where(endless, np.inf, own.quantity.to_numpy() - accepted)
+    if market == run.day_ahead:
+        price = price - congestion(run, own)
+    up, down = np.where(sells, unfilled, accepted), np.where(sells, accepted, unfilled)
+    return _Steps(own.period.to_numpy(), price, up, down, np.zeros(len(own)))
 
 
 def _endless(run: Measured, market: str) -> list[str]:
+    """The residuals whose curves have no depth that holds."""
     if run.format_version == 1:
         return []
     residuals = {name: run.agents[name] for name in run.of_type("residual")}
@@ -154,23 +176,23 @@ def _endless(run: Measured, market: str) -> list[str]:
     return names
 
 
-def _units(run: Measured) -> Any:
+def _units(run: Measured) -> _Steps:
     """Every unit, of a fleet or a VPP, that has its `cost` and `spare` MW on record."""
-    keys, states, dispatch = ["time", "agent", "asset"], run["states"], run["dispatch"]
-    steps = dispatch[dispatch.carrier == "electricity"].rename(columns={"power": "down"})
-    for quantity, column in (("cost", "price"), ("spare", "up")):
-        values = states.loc[states.quantity == quantity, [*keys, "value"]]
-        steps = steps.merge(values.rename(columns={"value": column}), on=keys)
-    places = [
-        (fleet, name, unit["bus"] or run.agents[fleet]["bus"] or "")
-        for fleet in run.of_type("fleet")
-        for name, unit in run.agents[fleet]["units"].items()
-    ] + [
-        (vpp, name, run.agents[vpp]["bus"] or "")
-        for vpp in run.vpps
-        for name in run.agents[vpp]["assets"]
-    ]
-    steps = steps.merge(
-        pd.DataFrame(places, columns=["agent", "asset", "bus"], dtype=steps.agent.dtype)
-    )
-    return steps[["time", "agent", "price", "bus", "up", "down"]]
+    states, dispatch, positions = run["states"], run["dispatch"], run["positions"]
+    costs, keys = states[states.quantity == "cost"], ["period", "agent", "asset"]
+    spare = states.loc[states.quantity == "spare", [*keys, "value"]].rename(columns={"value": "up"})
+    power = dispatch.loc[dispatch.carrier == "electricity", [*keys, "power"]]
+    units = costs[[*keys, "value"]].merge(spare, on=keys).merge(power, on=keys)
+    price = units.value.to_numpy()
+    if run.scenario["grid"]:
+        buses = [
+            _bus_of(run.agents[a], name) for a, name in zip(units.agent, units.asset, strict=True)
+        ]
+        price = price - congestion(run, units.assign(bus=pd.array(buses, dtype=units.agent.dtype)))
+    period = units.period.to_numpy()
+    called = run.by_period_and_agent(positions, positions.called)[period, run.agent_of(units)]
+    return _Steps(period, price, units.up.to_numpy(), units.power.to_numpy(), called)
+
+
+def _bus_of(agent: dict[str, Any], unit: str) -> str:
+    return (agent["units"][unit]["bus"] if "units" in agent else None) or agent["bus"] or ""

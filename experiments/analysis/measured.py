@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from ...core.arrays import Array
 from ...core.time import Day
 from .migration import gate_order, with_added_keys
 from .results import Results
@@ -37,12 +39,15 @@ class Measured:
         self._results, self._tables = results, {}
 
     def __getitem__(self, table: str) -> Any:
+        """With a column `period`, counted from the first that is measured."""
         if table not in self._tables:
-            rows = self.whole(table)
-            if self.scenario["burn_in_days"]:
-                rows = rows[rows.time >= self._first.start]
-            self._tables[table] = rows
+            rows = self._measured(table)
+            self._tables[table] = rows.assign(period=self.times.searchsorted(rows.time))
         return self._tables[table]
+
+    def _measured(self, table: str, columns: Sequence[str] | None = None) -> Any:
+        rows = self.whole(table, columns)
+        return rows[rows.time >= self._first.start] if self.scenario["burn_in_days"] else rows
 
     def whole(self, table: str, columns: Sequence[str] | None = None) -> Any:
         """With the burn-in."""
@@ -50,14 +55,47 @@ class Measured:
             table, variant=self.variant, replication=self.replication, columns=columns
         )
 
-    def energy(self, quantity: str, agents: Sequence[str]) -> float:
-        """The sum over time and assets of a quantity in `states` that is given per hour."""
-        return self.energy_by_agent(quantity).reindex(agents).sum()
+    def by_period(self, rows: Any, values: Any) -> Array:
+        """The sum of one value per row."""
+        return np.bincount(rows.period, values, len(self.times)).astype(float)
 
-    def energy_by_agent(self, quantity: str) -> Any:
+    def by_day(self, rows: Any, values: Any) -> Array:
+        return self.daily(self.by_period(rows, values))
+
+    def daily(self, by_period: Array) -> Array:
+        return np.bincount(self.day, by_period, self.days)
+
+    def by_period_and_agent(self, rows: Any, values: Any) -> Array:
+        """With a column for each of `agents`, and a last one for the other accounts."""
+        shape = len(self.times), len(self.agents) + 1
+        cell = rows.period.to_numpy() * shape[1] + self.agent_of(rows)
+        return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape)
+
+    def by_key_and_day(self, rows: Any, keys: list[str], values: Any) -> dict[Any, Array]:
+        """In order of first appearance. A key is a tuple of the values in those columns."""
+        group = rows.groupby(keys, sort=False).ngroup().to_numpy()
+        _, first = np.unique(group, return_index=True)
+        cell = group * self.days + self.day[rows.period]
+        sums = np.bincount(cell, values, len(first) * self.days).reshape(-1, self.days)
+        names = zip(*(rows[key].iloc[first] for key in keys), strict=True)
+        return dict(zip(names, sums, strict=True))
+
+    def agent_of(self, rows: Any) -> Array:
+        """Each row's place among `agents`; one past the last for the other accounts."""
+        place = pd.Index(list(self.agents)).get_indexer(rows.agent)
+        return np.where(place < 0, len(self.agents), place)
+
+    def energy(self, quantity: str, agents: Sequence[str] | None = None) -> Array:
+        """By day, the sum of a quantity in `states` that is given per hour. NaN if none has it."""
         states = self["states"]
         rows = states[states.quantity == quantity]
-        return rows.groupby("agent").value.sum() * self.hours
+        rows = rows if agents is None else rows[rows.agent.isin(agents)]
+        return self.by_day(rows, rows.value * self.hours) if len(rows) else self.missing
+
+    @property
+    def missing(self) -> Array:
+        """An outcome that has no meaning here."""
+        return np.full(self.days, np.nan)
 
     def of_type(self, *kinds: str) -> list[str]:
         return [name for name, agent in self.agents.items() if agent["type"] in kinds]
@@ -73,12 +111,18 @@ class Measured:
 
     @cached_property
     def times(self) -> Any:
-        return pd.DatetimeIndex(self["positions"].time.unique(), name="time").sort_values()
+        times = self._measured("positions", ["time"]).time
+        return pd.DatetimeIndex(times.unique(), name="time").sort_values()
 
     @cached_property
     def hours(self) -> float:
         """Length of one period."""
         return (self.times[1] - self.times[0]) / pd.Timedelta(hours=1)
+
+    @cached_property
+    def day(self) -> Array:
+        """Of each period."""
+        return self.day_of(self.times)
 
     def day_of(self, times: Any) -> Any:
         """The market day of each time, counted from the first that is measured."""
@@ -87,8 +131,14 @@ class Measured:
 
     def in_each_period(self, rows: Any, market: str) -> Any:
         """A market's rows, repeated for each period of their product."""
-        offsets = range(0, self.markets[market]["minutes"], round(60 * self.hours))
-        return pd.concat(rows.assign(time=rows.time + pd.Timedelta(minutes=m)) for m in offsets)
+        length = round(self.markets[market]["minutes"] / 60 / self.hours)
+        if length == 1:
+            return rows
+        step = pd.Timedelta(hours=self.hours)
+        later = (
+            rows.assign(time=rows.time + k * step, period=rows.period + k) for k in range(length)
+        )
+        return pd.concat(later, ignore_index=True)
 
     def price(self, market: str, direction: str = "none") -> Any:
         """The marginal price in each period; missing where there is none."""

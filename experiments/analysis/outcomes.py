@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...agents.exchange.calls import MISSING_RESERVE
+from ...core.arrays import Array
 from ...market.ledger import OPERATOR, TRANSMISSION
 from ...market.products import IMBALANCE, SHORTFALL, SURPLUS
+from . import daily
 from .display import market_label, price_unit
 from .measured import Measured, each_replication
 from .results import Results
@@ -58,27 +60,30 @@ OUTCOMES = {
 }
 """The title and unit of each."""
 
-Row = tuple[str, str, str, str, str, float]
-"""The `KEY`, the unit and the value."""
+Row = tuple[str, str, str, str, str, Array | float]
+"""The `KEY`, the unit, and the value for each day as `daily` describes it, if it has one."""
+_COLUMNS = [*KEY, "unit"]
 
 
 def outcomes(results: Results) -> pd.DataFrame:
-    """Reads one replication at a time."""
+    """Reads one replication at a time. The column `days` holds the values that `value` averages."""
     frames: dict[Any, Any] = {
         (run.variant, run.replication): pd.DataFrame(
-            [*_system(run), *_markets(run), *_producers(run)], columns=[*KEY, "unit", "value"]
+            [*_system(run), *_markets(run), *_producers(run)], columns=[*_COLUMNS, "days"]
         )
         for run in each_replication(results)
     }
-    table = pd.concat(frames, names=["variant", "replication"]).reset_index(level=[0, 1])
-    return with_every_item(table.astype({"value": float}))
+    table: Any = pd.concat(frames, names=["variant", "replication"]).reset_index(level=[0, 1])
+    table["value"] = [float(np.mean(days)) + 0.0 for days in table.days]
+    return with_every_item(table)
 
 
 def with_every_item(table: Any) -> pd.DataFrame:
     """An item that somebody has in one replication is zero in those where it never came up."""
     who = ["level", "subject"]
-    items = table.loc[table.outcome == "profit_item", [*KEY, "unit"]].drop_duplicates()
-    present = table.loc[table.outcome == "profit", ["variant", "replication", *who]]
+    items = table.loc[table.outcome == "profit_item", _COLUMNS].drop_duplicates()
+    present = table.loc[table.outcome == "profit", ["variant", "replication", *who, "days"]]
+    present["days"] = present.days.map(np.zeros_like)
     zeros = present.merge(items, on=who).assign(value=0.0)
     whole = pd.concat([table, zeros]).drop_duplicates(["variant", "replication", *KEY])
     runs = whole.groupby(["variant", "replication"], sort=False).ngroup()
@@ -106,122 +111,140 @@ def _row(
     level: str,
     subject: str,
     outcome: str,
-    value: float,
+    value: Array | float,
     item: str = "",
     kind: str = "",
 ) -> Row:
     currency = run.scenario["currency"]
     unit = OUTCOMES[outcome][1].format(currency=currency, price=price_unit(currency, kind))
-    return level, subject, outcome, item, unit, value + 0.0
+    return level, subject, outcome, item, unit, value
 
 
 def _system(run: Measured) -> Iterator[Row]:
-    ledger, positions = run["ledger"], run["positions"]
-    paid = ledger[ledger.agent == OPERATOR].groupby(["market", "item"]).amount.sum().reset_index()
+    ledger, positions, missing = run["ledger"], run["positions"], run.missing
     reserves, balancing = run.markets_of("reserve", "flexibility"), run.markets_of("balancing")
-    standby = paid.market.isin([*reserves, *balancing])
-    capacity = paid.market.isin(reserves) & (
-        paid["item"].str.endswith(" sales") | (paid["item"] == MISSING_RESERVE)
-    )
-    missing = (positions.missing_up + positions.missing_down).sum() * run.hours
-    rent = ledger.amount[ledger.agent == TRANSMISSION].sum()
-    totals = accounts(run) | {
-        "congestion_rent": rent if run.scenario.get("grid") else math.nan,
-        "reserve_cost": -paid.amount[capacity].sum() if reserves else math.nan,
-        "activation_cost": -paid.amount[standby & ~capacity].sum()
-        if reserves or balancing
-        else math.nan,
-        "imbalance_cost": _imbalance_cost(run).sum(),
-        "imbalance": positions.imbalance.abs().sum() * run.hours,
-        "curtailment": run.energy_by_agent("curtailed").sum(min_count=1),
-        "tripped_energy": run.energy_by_agent("tripped").sum(min_count=1),
-        "vented_heat": run.energy_by_agent("vented").sum(min_count=1),
-        "missing_reserve": missing if reserves or balancing else math.nan,
-        "emissions": positions.emissions.sum() if run.vpps or run.of_type("fleet") else math.nan,
+    operators = ledger[ledger.agent == OPERATOR]
+    reserve_cost, activation_cost = np.zeros((2, run.days))
+    for (market, item), amount in run.by_key_and_day(
+        operators, ["market", "item"], operators.amount
+    ).items():
+        if market in reserves and (item.endswith(" sales") or item == MISSING_RESERVE):
+            reserve_cost -= amount
+        elif market in reserves or market in balancing:
+            activation_cost -= amount
+    rent = run.by_day(ledger, ledger.amount * (ledger.agent == TRANSMISSION))
+    not_there = run.by_day(positions, (positions.missing_up + positions.missing_down) * run.hours)
+    has_plants = run.vpps or run.of_type("fleet")
+    values = accounts(run) | {
+        "congestion_rent": rent if run.scenario.get("grid") else missing,
+        "reserve_cost": reserve_cost if reserves else missing,
+        "activation_cost": activation_cost if reserves or balancing else missing,
+        "imbalance_cost": sum(_imbalance_cost(run).values()),
+        "imbalance": run.by_day(positions, positions.imbalance.abs() * run.hours),
+        "curtailment": run.energy("curtailed"),
+        "tripped_energy": run.energy("tripped"),
+        "vented_heat": run.energy("vented"),
+        "missing_reserve": not_there if reserves or balancing else missing,
+        "emissions": run.by_day(positions, positions.emissions) if has_plants else missing,
+        "network_violations": _violations(run),
     }
-    values = {name: total / run.days for name, total in totals.items()}
-    network = run["network"]
-    violated = (network.violation != "").groupby([network.agent, network.time]).any()
-    values["network_violations"] = 100 * violated.mean() if len(violated) else math.nan
     return (_row(run, SYSTEM, SYSTEM, name, values[name]) for name in OUTCOMES if name in values)
 
 
-def _imbalance_cost(run: Measured) -> Any:
+def _violations(run: Measured) -> Array:
+    network = run["network"]
+    if network.empty:
+        return run.missing
+    marked = network.assign(violated=network.violation != "")
+    periods = marked.groupby(["agent", "period"], as_index=False).violated.any()
+    counted = run.by_day(periods, np.ones(len(periods)))
+    return 100 * daily.ratio(run.by_day(periods, periods.violated), counted)
+
+
+def _imbalance_cost(run: Measured) -> dict[str, Array]:
     """By agent: what its imbalance would have earned day-ahead, less what it did earn."""
     reference = (run.price(*SURPLUS) + run.price(*SHORTFALL)) / 2
     if run.day_ahead is not None:
         reference = run.price(run.day_ahead).fillna(reference)
     positions, ledger = run["positions"], run["ledger"]
-    price = reference.reindex(positions.time).to_numpy()
+    price = reference.to_numpy()[positions.period]
     if run.scenario.get("grid") and run.day_ahead is not None:
         local = run["bus_prices"][run["bus_prices"].market == run.day_ahead]
         local = run.in_each_period(local, run.day_ahead)
         own = positions[["time", "bus"]].merge(local, how="left").price.to_numpy()
         price = np.where(np.isnan(own), price, own)
-    worth = positions.imbalance * price * run.hours
+    worth = run.by_key_and_day(positions, ["agent"], np.nan_to_num(positions.imbalance * price))
     settled = ledger[(ledger.market == IMBALANCE) & (ledger["item"] == "imbalance")]
-    worth, earned = worth.groupby(positions.agent).sum(), settled.groupby("agent").amount.sum()
-    return worth - earned.reindex(worth.index, fill_value=0.0)
+    earned = run.by_key_and_day(settled, ["agent"], settled.amount)
+    return {key[0]: hourly * run.hours - earned.get(key, 0.0) for key, hourly in worth.items()}
 
 
-def _offers(run: Measured) -> Any:
-    """MW offered, matched, and accepted after netting, summed by market, direction and agent."""
+def _offers(run: Measured) -> dict[tuple[str, str, str], Array]:
+    """By market, direction and agent: each day's MW offered, matched, and left after netting."""
     orders = run["orders"]
     buys_back = orders.market.isin(run.markets_of("balancing")) & (orders.direction == "down")
     offers = orders[((orders.side == "sell") != buys_back) & (orders.agent != OPERATOR)]
-    keys = ["market", "direction", "agent"]
-    offers = offers.assign(matched=offers.accepted + offers.netted)
-    return offers.groupby(keys, sort=False, as_index=False)[
-        ["quantity", "matched", "accepted"]
-    ].sum()
+    sums = [
+        run.by_key_and_day(offers, ["market", "direction", "agent"], power)
+        for power in (offers.quantity, offers.accepted + offers.netted, offers.accepted)
+    ]
+    return {key: np.array([one[key] for one in sums]) for key in sums[0]}
 
 
 def _markets(run: Measured) -> Iterator[Row]:
-    offers, residuals = _offers(run), run.of_type("residual", "replay")
-    prices = run["prices"]
+    offers, residuals, prices = _offers(run), run.of_type("residual", "replay"), run["prices"]
     traded = prices[prices.market != IMBALANCE]
     for (market, direction), rows in traded.groupby(["market", "direction"], sort=False):
-        sellers = offers[(offers.market == market) & (offers.direction == direction)]
+        sold = {key[2]: mw[2] for key, mw in offers.items() if key[:2] == (market, direction)}
         # A residual stands for a whole market, whose owners are unknown.
-        known = sellers.accepted.sum() > 0 and not sellers.agent.isin(residuals).any()
-        shares = 100 * sellers.accepted / sellers.accepted.sum() if known else np.array(math.nan)
-        weight = rows.volume / (rows.volume.sum() or math.nan)
-        paid = (weight * rows.average_price).sum(min_count=1)
+        known = np.sum(list(sold.values())) > 0 and not sold.keys() & set(residuals)
+        price, volume, day = rows.price.to_numpy(), rows.volume.to_numpy(), run.day[rows.period]
+        paid = np.where(volume > 0, rows.average_price, np.nan)
         values = {
-            "price": rows.price.mean(),
-            "price_volatility": rows.price.std(ddof=0),
-            "paid_price": paid,
-            "paid_volatility": rows.average_price[rows.volume > 0].std(ddof=0),
-            "concentration": (shares**2).sum(),
+            "price": mean_price(run, rows),
+            "price_volatility": daily.standard_deviation(price, day, run.days),
+            "paid_price": daily.ratio(
+                run.by_day(rows, np.nan_to_num(paid) * volume), run.by_day(rows, volume)
+            ),
+            "paid_volatility": daily.standard_deviation(paid, day, run.days),
+            "concentration": daily.herfindahl(np.array([*sold.values()])) if known else run.missing,
         }
         label, kind = market_label(market, direction), run.markets[market]["type"]
         yield from (_row(run, "market", label, *pair, kind=kind) for pair in values.items())
 
 
+def mean_price(run: Measured, rows: Any) -> Array:
+    """Over the periods that have one."""
+    return daily.ratio(
+        run.by_day(rows, rows.price.fillna(0.0)), run.by_day(rows, rows.price.notna())
+    )
+
+
 def _producers(run: Measured) -> Iterator[Row]:
-    daily, ledger = run.daily_profit, run["ledger"]
-    items = ledger.groupby(["agent", "item"], sort=False).amount.sum() / run.days
-    imbalance = _imbalance_cost(run) / run.days
-    by_item, by_lot = {name: [] for name in daily}, {name: [] for name in daily}
-    for (agent, item), amount in items.items():
+    profits, ledger, imbalance = run.daily_profit, run["ledger"], _imbalance_cost(run)
+    by_item, by_lot = {name: [] for name in profits}, {name: [] for name in profits}
+    for (agent, item), amount in run.by_key_and_day(
+        ledger, ["agent", "item"], ledger.amount
+    ).items():
         by_item.get(agent, []).append((item, amount))
-    for market, direction, agent, *sizes in _offers(run).itertuples(index=False):
-        by_lot.get(agent, []).append((market_label(market, direction), np.array(sizes)))
+    for (market, direction, agent), sizes in _offers(run).items():
+        by_lot.get(agent, []).append((market_label(market, direction), sizes))
 
     subjects = [("group", name, members) for name, members in groups(run).items()]
-    for level, name, members in subjects + [("agent", name, [name]) for name in daily]:
-        profit = sum(daily[member].to_numpy() for member in members)
+    for level, name, members in subjects + [("agent", name, [name]) for name in profits]:
+        profit = profits[members].to_numpy().sum(1)
         values = {
-            "profit": np.mean(profit),
+            "profit": profit,
             "profit_cvar": cvar(profit) if run.days > 1 else math.nan,
             "imbalance_cost": sum(imbalance[member] for member in members),
         }
         if level == "group":
-            values["profit_per_member"] = values["profit"] / len(members)
+            values["profit_per_member"] = profit / len(members)
         yield from (_row(run, level, name, *pair) for pair in values.items())
         for lot, (offered, matched, _) in _added(by_lot, members).items():
-            rate = 100 * matched / offered if offered else math.nan
-            yield _row(run, level, name, "acceptance_rate", rate, lot)
+            yield _row(
+                run, level, name, "acceptance_rate", 100 * daily.ratio(matched, offered), lot
+            )
         for item, amount in _added(by_item, members).items():
             yield _row(run, level, name, "profit_item", amount, item)
 

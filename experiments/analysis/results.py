@@ -159,11 +159,14 @@ class Results:
 
     def outcomes(self) -> pd.DataFrame:
         """A row for each variant, replication and outcome, after the burn-in."""
+        return self._daily_outcomes().drop(columns="days")
+
+    def _daily_outcomes(self) -> pd.DataFrame:
         from .outcomes import outcomes
 
         if self._outcomes is None:
             self._outcomes = outcomes(self)
-        return self._outcomes.copy()
+        return self._outcomes
 
     def report(self, path: str | Path | None = None, variants: Sequence[str] = ()) -> Path:
         """Write the offline report, by default into the results folder.

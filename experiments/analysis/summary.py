@@ -128,10 +128,10 @@ def _agents(run: Measured) -> pd.DataFrame:
     )
     totals: Any = (power * run.hours).groupby(positions.agent).sum()
     profit = run["ledger"].groupby("agent").amount.sum().reindex(names, fill_value=0.0)
-    lost = {
-        column: run.energy_by_agent(quantity).reindex(names, fill_value=0.0)
-        for column, quantity in (("shed", "unserved"), ("tripped", "tripped"), ("vented", "vented"))
-    }
+    states, lost = run["states"], {}
+    for column, quantity in (("shed", "unserved"), ("tripped", "tripped"), ("vented", "vented")):
+        rows = states[states.quantity == quantity]
+        lost[column] = run.by_period_and_agent(rows, rows.value * run.hours).sum(0)[:-1]
     return totals.reindex(names).assign(profit=profit, **lost).rename_axis("agent")
 
 
