@@ -15,6 +15,7 @@ from ..core.solver import Solution, solve
 from ..core.time import Day
 from ..market.clearing import without_residue
 from .assets.storage import Battery
+from .background.steps import in_merit_order
 from .modelling.case import Case, Rank, Schedule
 from .modelling.emission_cap import EmissionCap, excess_penalty
 from .modelling.imbalance import Deviation, Terms
@@ -96,6 +97,7 @@ class Delivery:
             },
             provisional=bool(without_residue(solution[built.assumed]).any()),
             next_state=schedule.next_state,
+            breaches={rank: solution[mwh].item() for rank, mwh in built.model.breaches.items()},
         )
 
     def _missing(self, direction: str, not_ready: Array, schedule: Schedule) -> Array:
@@ -105,14 +107,28 @@ class Delivery:
 
     def _spare(self, schedule: Schedule) -> dict[tuple[str, str], Array]:
         """The `cost` and `spare` MW of the units that are as free to move as a fleet's."""
-        states = {}
-        for name, cost in self.portfolio.running_costs(self.gas_price).items():
-            asset = self.portfolio.assets[name]
-            if asset.moves_freely and self.portfolio.is_unconstrained:
-                _, most = asset.reach(self.conditions[name])
-                states[name, "cost"] = cost
-                states[name, "spare"] = (most - schedule.power[name]).round(9).clip(0)
-        return states
+        assets, costs = self.portfolio.assets, self.portfolio.running_costs(self.gas_price)
+        free = [name for name in costs if assets[name].moves_freely]
+        if not free or not self.portfolio.is_unconstrained:
+            return {}
+        cost = np.array([costs[name] for name in free])
+        power = np.array([schedule.power[name] for name in free])
+        most = np.array([assets[name].reach(self.conditions[name])[1] for name in free])
+        columns = {"cost": cost, "spare": (most - power).round(9).clip(0)}
+        if self.activation_minutes is not None:
+            # Reserve counts as kept on those of them that would be needed last.
+            up, down = np.transpose(
+                [[assets[n].most_reserve(self.activation_minutes) for n in free]]
+            )
+            room = {"up": np.minimum(up, columns["spare"]), "down": np.minimum(down, power)}
+            for way, sign in SIGNS.items():
+                standing_by = self.stakes.held[way].standing_by
+                columns[f"kept_{way}"] = in_merit_order(-sign * cost, room[way], standing_by)
+        return {
+            (name, quantity): rows[row]
+            for row, name in enumerate(free)
+            for quantity, rows in columns.items()
+        }
 
 
 class DeliveryModel:

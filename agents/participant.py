@@ -119,6 +119,8 @@ class Output:
     missing: Mapping[str, Array] = field(default_factory=dict)
     """MW of the reserve sold that was not there, by direction."""
     next_state: Mapping[str, State] = field(default_factory=dict)
+    breaches: Mapping[int, float] = field(default_factory=dict)
+    """MWh by which it could not keep what comes before money, by `Rank`."""
     provisional: bool = False
     """Whether it is a baseline that counts on calls, and so cannot stand if none comes."""
 

@@ -29,6 +29,8 @@ class Held:
     called_share: Array
     usual_call: Array
     """The MW of it that are called on average."""
+    standing_by: Array
+    """The MW of it that are paid for as capacity, and not called."""
 
     def missing(self, room: Array, unmet: Array) -> Array:
         """The MW that are not there, given the `room` that is left and the MW of a call unmet.
@@ -83,7 +85,7 @@ def stakes_of(
         # It does not buy in order to spill, nor sell in order to fall short.
         surplus = np.minimum(surplus, at.first_price("energy"))
         shortfall = np.maximum(shortfall, _price_of_sales(agent, at))
-    held = {way: _held(agent, at, way, (sign * called).clip(0)) for way, sign in SIGNS.items()}
+    held = {way: _held(agent, at, way, call) for way in SIGNS}
     owed = agent.position(at.day).energy + called
     return Stakes(owed, ImbalancePrices(surplus, shortfall), held, call, hair(shortfall))
 
@@ -102,8 +104,8 @@ def _price_of_sales(agent: Participant, at: Moment) -> Array:
     return price + on_top
 
 
-def _held(agent: Participant, at: Moment, direction: str, called: Array) -> Held:
-    power, pay, risk, usual = np.zeros((4, at.day.periods))
+def _held(agent: Participant, at: Moment, direction: str, call: Call | None) -> Held:
+    power, pay, risk, usual, standing_by = np.zeros((5, at.day.periods))
     for lot, award in agent.awards(at.day).items():
         market = at.markets[lot[0]]
         if lot[1] == direction and isinstance(market, Standby) and award.sold.any():
@@ -114,12 +116,24 @@ def _held(agent: Participant, at: Moment, direction: str, called: Array) -> Held
             risk += award.sold * chance * (market.penalty + forgone)
             stated = market.expected_call if isinstance(market, ReserveMarket) else None
             usual += award.sold * np.maximum(chance, stated or 0)
+            if isinstance(market, ReserveMarket):
+                share = 0 if call is None else at.board.published(called_share(lot), at.day)
+                standing_by += award.sold * (1 - share)
     oversold = np.zeros(at.day.periods)
     if direction == "up" and power.any():
         unsold = agent.reach(at).highest - agent.position(at.day).energy
         oversold = (power - unsold).clip(0, power)
     per_mw = 1 / np.where(power > 0, power, np.inf)
-    return Held(power, pay * per_mw, risk * per_mw, oversold, (called * per_mw).clip(0, 1), usual)
+    called = 0 if call is None else SIGNS[direction] * call.power
+    return Held(
+        power=power,
+        pay=pay * per_mw,
+        risk=risk * per_mw,
+        oversold=oversold,
+        called_share=(called * per_mw).clip(0, 1),
+        usual_call=usual,
+        standing_by=standing_by,
+    )
 
 
 def _margin_of_a_call(at: Moment, lot: tuple[str, str]) -> Array:

@@ -145,7 +145,7 @@ class Vpp(Participant):
         """Without a call, it gives the baseline."""
         at, spec = at.at_bus(self.spec.bus), self.spec
         position, stakes = self.position(at.day), stakes_of(self, at, call, spec.trades_imbalance)
-        conditions = self._conditions(at.day, {name: at.actual(name) for name in spec.series})
+        conditions = self.actual_conditions(at)
         gas_price = at.first_price("gas")
         power_terms, gas_terms = expected_terms(
             spec, at.markets, stakes.prices, gas_price, conditions, stakes.owed
@@ -166,6 +166,9 @@ class Vpp(Participant):
             activation_minutes=max(speeds, default=None),
             emission_cap=self._caps.get(at.day),
         )
+
+    def actual_conditions(self, at: Moment) -> Conditions:
+        return self._conditions(at.day, {name: at.actual(name) for name in self.spec.series})
 
     def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
         if carrier != "electricity":

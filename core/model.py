@@ -52,6 +52,11 @@ def total(items: Iterable[Any]) -> Any:
     return quicksum(items)
 
 
+def summed(parts: Iterable[Vector]) -> Vector:
+    """Period by period. There must be at least one part."""
+    return vector(map(total, zip(*parts, strict=True)))
+
+
 def previous(values: Vector, first: Any) -> Vector:
     """Each period's predecessor."""
     return vector([first, *values[:-1]])
@@ -82,6 +87,18 @@ class Exclusion:
     first: Vector
     second: Vector
     mode: Vector
+
+
+@dataclass(frozen=True)
+class Carry:
+    """Data that yesterday left, and the expressions that give the same for tomorrow."""
+
+    start: Vector
+    end: Vector
+
+    @classmethod
+    def one(cls, start: Any, end: Any) -> "Carry":
+        return cls(vector([start]), vector([end]))
 
 
 @dataclass(frozen=True)
@@ -220,6 +237,8 @@ class Model:
         self.exclusions: list[Exclusion] = []
         self.roundings: list[Rounding] = []
         self._avoided: dict[int, list[Any]] = {}
+        self.breaches: dict[int, Any] = {}
+        """All that is avoided, by rank."""
         self.breach_rows: list[int] = []
         """The rows that hold what is avoided at zero, gravest first."""
         self.tied: list[Vector] = []
@@ -244,7 +263,8 @@ class Model:
 
         for rank in sorted(self._avoided):
             self.breach_rows.append(len(self.rows))
-            self.root.at_most("avoided", total(self._avoided[rank]), 0)
+            self.breaches[rank] = total(self._avoided[rank])
+            self.root.at_most("avoided", self.breaches[rank], 0)
         self.objective = objective
         self.pyomo.objective = Objective(expr=objective, sense=maximize)
 
@@ -300,6 +320,20 @@ class Model:
             if (both := np.minimum(first, second) > TOLERANCE).any():
                 broken.append((rule, both, first, second))
         return broken
+
+    def modes_to_close(self, data: Array, values: Array, all_day: bool) -> list[int]:
+        """The columns of the binaries that would mend the broken exclusions."""
+        broken = self.broken_exclusions(data, values)
+        modes = (rule.mode if all_day else rule.mode[both] for rule, both, *_ in broken)
+        return [column for mode in modes for column in self.columns(mode)]
+
+    @property
+    def row_names(self) -> list[str]:
+        return [row[2] for row in self.rows]
+
+    def places(self, data: Iterable[Any]) -> Array:
+        """Where these data stand in what `read` gives."""
+        return np.array([self.slots[id(datum)][1] for datum in data], dtype=int)
 
     def columns(self, variables: Iterable[Any]) -> Array:
         """Where these variables stand in a solution."""

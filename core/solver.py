@@ -1,9 +1,10 @@
 """The solver gateway: every model is solved here, and a failure is always an error."""
 
+import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,17 @@ _BREACH_MARGINS = (1e-10, 1e-7, 1e-5, 1e-3)
 """By how much the least breach may be passed. It is only known within the solver's tolerances."""
 
 T = TypeVar("T")
+
+
+class Structure(Protocol):
+    """What a problem's numbers do not tell: a `Model`, or a `Chain` of them."""
+
+    breach_rows: list[int]
+
+    @property
+    def row_names(self) -> list[str]: ...
+
+    def modes_to_close(self, data: Any, values: Array, all_day: bool) -> list[int]: ...
 
 
 class NoAnswerError(SolveError):
@@ -82,7 +94,7 @@ def solve(
     def maximise(problem: Problem) -> Answer:
         if start is not None:
             limit = None if nodes is None else max(nodes, 1)
-            values = _with_modes(model, numbers, start.values)
+            values = with_modes(model, numbers, start.values)
             return solve_problem(model, numbers, problem, gap, limit, start=values)
         if model.roundings:
             return _from_rounding(model, numbers, problem, gap, nodes)
@@ -97,7 +109,7 @@ def solve(
 
 
 def limits_first(
-    model: Model, data: Array, problem: Problem, maximise: Callable[[Problem], T]
+    model: Structure, data: Any, problem: Problem, maximise: Callable[[Problem], T]
 ) -> T:
     """Maximise with nothing that the model avoids, or else with the least of it that is possible.
 
@@ -117,7 +129,7 @@ def limits_first(
     raise SolveError(str(failure))
 
 
-def _with_least_breaches(model: Model, data: Array, problem: Problem, margin: float) -> Problem:
+def _with_least_breaches(model: Structure, data: Any, problem: Problem, margin: float) -> Problem:
     """Minimise each rank in turn, and allow the next ones no more of it than that."""
     matrix, allowed = problem.matrix.tocsr(), problem.row_high.copy()
     allowed[model.breach_rows] = np.inf
@@ -145,13 +157,13 @@ def _from_rounding(
         return solve_problem(model, data, problem, gap, nodes)
     if nodes == 0:
         return rounded
-    start = _with_modes(model, data, rounded.values)
+    start = with_modes(model, data, rounded.values)
     searched = solve_problem(model, data, problem, gap, nodes, start=start)
     best = max(searched, rounded, key=lambda answer: answer.objective)
     return replace(best, status=searched.status, bound=min(searched.bound, rounded.bound))
 
 
-def _with_modes(model: Model, data: Array, values: Array) -> Array:
+def with_modes(model: Model, data: Array, values: Array) -> Array:
     """A copy in which each exclusion's binary is whole."""
     start = values.copy()
     for rule in model.exclusions:
@@ -160,27 +172,26 @@ def _with_modes(model: Model, data: Array, values: Array) -> Array:
 
 
 def solve_problem(
-    model: Model, data: Array, problem: Problem, gap: float, nodes: int | None, **options: Any
+    model: Structure, data: Any, problem: Problem, gap: float, nodes: int | None, **options: Any
 ) -> Answer:
     """Solve, adding the binaries of `Scope.exclusive` until no exclusion is broken."""
-    for attempt in range(len(model.exclusions) * 2 + 2):
+    for attempt in itertools.count():
         answer = run_highs(problem, gap, nodes or None, **options)
         if answer.values is None:
             raise NoAnswerError(problem, answer.status)
         integer = problem.integer.copy()
-        for rule, both, *_ in model.broken_exclusions(data, answer.values):
-            # A second offence would only move on to the next period, so close them all.
-            integer[model.columns(rule.mode[both] if attempt == 0 else rule.mode)] = True
+        # A second offence would only move on to the next period, so close them all.
+        integer[model.modes_to_close(data, answer.values, all_day=attempt > 0)] = True
         if (integer == problem.integer).all():
             return answer
         problem = replace(problem, integer=integer)
     raise AssertionError("each further attempt closes an exclusion")
 
 
-def _conflict(model: Model, problem: Problem) -> str:
+def _conflict(model: Structure, problem: Problem) -> str:
     """Name a smallest set of limits that conflict, by dropping each one that is not needed."""
-    added = len(problem.row_high) - len(model.rows)
-    names = np.array([row[2] for row in model.rows] + ["the second stage"] * added)
+    added = len(problem.row_high) - len(model.row_names)
+    names = np.array(model.row_names + ["the second stage"] * added)
     problem, needed = replace(problem, gain=0 * problem.gain), []
     for name in dict.fromkeys(names.tolist()):
         dropped = np.where(names == name, np.inf, 0)

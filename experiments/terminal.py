@@ -97,8 +97,11 @@ def print_summary(results: "Results") -> None:
     else:
         print_table(display.price_table(summary, currency))
         print_table(display.agent_table(summary, currency))
+        if len(summary.optimum):
+            print_table(display.optimum_table(summary, currency))
         if len(summary.feeders):
             print_table(display.feeder_table(summary))
+    say(display.describe_optimum(summary))
     say(display.describe_violations(summary), "yellow")
     say(display.describe_mishaps(summary, results.variants), "yellow")
     say(f"\n{display.describe_ledger(summary, currency)}", "" if summary.ledger_balances else "red")

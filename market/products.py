@@ -31,6 +31,7 @@ Lot = tuple[str, str]
 CAPACITY = "capacity"
 DELIVERY = "delivery"
 IMBALANCE = "imbalance"
+OPTIMUM = "optimum"
 SURPLUS: Lot = (IMBALANCE, "surplus")
 SHORTFALL: Lot = (IMBALANCE, "shortfall")
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, previous, total, vector
+from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Share, Spec
 from ...core.time import Day
 from ...network.limits import Bus
@@ -43,6 +43,8 @@ class Inputs:
     """What each MWh missing from a store at midnight counts against a delivery."""
     held_back: bool = False
     """Whether this is a day-ahead baseline, in which customers' flexibility is not used yet."""
+    in_hindsight: bool = False
+    """Whether the day's settled choices may be made anew."""
 
     def baseline(self, length: int) -> "Inputs":
         """The means over products of `length` periods, with flexibility held back."""
@@ -100,6 +102,8 @@ class Operation:
     """MWh by which it breaks a limit of its own. That happens only if nothing else is possible."""
     off_target: Any = 0.0
     """MWh by which a store misses the level that it aims at for midnight."""
+    carried: list[Carry] | None = None
+    """How its state links one day to the next, for a model of several. None if it cannot say."""
 
 
 @dataclass(frozen=True)

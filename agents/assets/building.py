@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Scope, previous
+from ...core.model import Carry, Scope, previous
 from ...core.spec import NonNegative, Positive, Source, mistakes
 from .base import Carrier, Exposure, Headroom, Inputs, Operation, State
 from .customer import Customer
@@ -68,7 +68,8 @@ class Building(Customer):
         keep, outdoor = self._keep(scope.hours), scope.given(lambda x: x.value(self.outdoor))
         taken, unserved = scope.var("taken", 0, self._most), scope.var("unserved")
         temperature = scope.var("temperature", None)
-        drifted = keep * previous(temperature, scope.number(self._initial)) + (1 - keep) * outdoor
+        initial = scope.number(self._initial)
+        drifted = keep * previous(temperature, initial) + (1 - keep) * outdoor
         scope.equal("temperature", temperature, drifted - (1 - keep) * self._cooling * taken)
         # Discomfort counts as the power that would hold the building that much cooler.
         margin = scope.number(lambda x: self.margin * x.held_back)
@@ -78,6 +79,7 @@ class Building(Customer):
         scope.at_most("min_temperature", 0, footroom)
         operation = Operation(-taken, self.sales(scope, taken), unserved)
         operation.tracks["temperature"] = temperature
+        operation.carried = [Carry.one(initial, temperature[-1])]
         drifting = scope.given(lambda x: self._floor(x) < self._coolest(x))
         operation.parts = outdoor, headroom, footroom, drifting
         return operation

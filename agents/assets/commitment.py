@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, previous, total, vector
+from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import NonNegative
 from .base import Asset, Inputs, State
 
@@ -22,6 +23,22 @@ class Switching:
     stop: Vector
     trip: Vector
     """1 while the unit is off although its minimum run is not over."""
+    was_on: Any
+    """At the end of the day before."""
+    carried: list[Carry]
+
+
+def recent(events: Vector, earlier: Vector) -> tuple[Vector, Carry]:
+    """For each period, the events in it and in those before it, `len(earlier)` periods in all.
+
+    `earlier` is what the days before add to each of the first periods.
+    """
+    length, periods = len(earlier), len(events)
+    counts = vector(
+        total(events[max(0, t + 1 - length) : t + 1]) + (earlier[t] if t < length else 0)
+        for t in range(periods + length)
+    )
+    return counts[:periods], Carry(earlier, counts[periods:])
 
 
 class Committed(Asset):
@@ -36,25 +53,28 @@ class Committed(Asset):
     def switching(self, scope: Scope) -> Switching:
         on = scope.var("on", binary=True)
         start, stop = scope.var("start", 0, 1), scope.var("stop", 0, 1)
-        scope.equal("switching", start - stop, on - previous(on, scope.number(self._was_on)))
+        was_on = scope.number(self._was_on)
+        scope.equal("switching", start - stop, on - previous(on, was_on))
         trip = scope.var("trip", 0, 1 if self.min_up_hours else 0)
         scope.at_most("trip", trip, 1 - on)
-        for name, events, state, hours, was in (
-            ("min_up_hours", start, on + trip, self.min_up_hours, 1),
-            ("min_down_hours", stop, 1 - on, self.min_down_hours, 0),
-        ):
-            length = max(1, math.ceil(hours / scope.hours))
-            recent = (total(events[max(0, t + 1 - length) : t + 1]) for t in range(scope.periods))
-            held = scope.given(lambda x, hours=hours, was=was: self._held(x, hours, was))
-            scope.at_most(name, vector(recent) + held, state)
-        return Switching(on, start, stop, trip)
+        starts, of_starts = recent(start, self._binding(scope, self.min_up_hours, was=1))
+        scope.at_most("min_up_hours", starts, on + trip)
+        stops, of_stops = recent(stop, self._binding(scope, self.min_down_hours, was=0))
+        scope.at_most("min_down_hours", stops, 1 - on)
+        carried = [Carry.one(was_on, on[-1]), of_starts, of_stops]
+        return Switching(on, start, stop, trip, was_on, carried)
 
     def refine(self, commitment: Switching | None, length: int) -> Switching | None:
         if commitment is None:
             return None
         first = np.resize(1.0 * (np.arange(length) == 0), length * len(commitment.on))
-        on, start, stop, trip = (part.repeat(length) for part in vars(commitment).values())
-        return Switching(on, start * first, stop * first, trip)
+        return replace(
+            commitment,
+            on=commitment.on.repeat(length),
+            start=commitment.start.repeat(length) * first,
+            stop=commitment.stop.repeat(length) * first,
+            trip=commitment.trip.repeat(length),
+        )
 
     def switching_cost(self, switching: Switching) -> Vector:
         return self.start_cost * switching.start + self.stop_cost * switching.stop
@@ -71,7 +91,11 @@ class Committed(Asset):
     def _was_on(self, inputs: Inputs) -> float:
         return inputs.state.get("on", float(self.initially_on))
 
-    def _held(self, inputs: Inputs, hours: float, was: int) -> Array:
-        """The periods in which yesterday's last switch still binds."""
+    def _binding(self, scope: Scope, hours: float, was: int) -> Vector:
+        periods = max(1, math.ceil(hours / scope.hours))
+        return scope.given(lambda x: self._held(x, hours, was, periods), periods)
+
+    def _held(self, inputs: Inputs, hours: float, was: int, periods: int) -> Array:
+        """Whether yesterday's last switch still binds in each of the first `periods`."""
         left = hours - inputs.state.get("hours", _LONG_AGO) if self._was_on(inputs) == was else 0
-        return np.arange(inputs.day.periods) * inputs.day.hours < left - 1e-9
+        return np.arange(periods) * inputs.day.hours < left - 1e-9

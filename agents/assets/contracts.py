@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, total, vector
+from ...core.model import Carry, Scope, Vector, total, vector
 from ...core.spec import NonNegative, NonNegativeSource, Positive, mistakes
 from .base import CUSTOMER_FEE, INITIATION_FEE, OPERATING_COST, START_COST, Inputs, Operation, State
-from .commitment import Committed, Switching
+from .commitment import Committed, Switching, recent
 from .generator import Generator
 from .storage import Store
 
@@ -54,7 +54,7 @@ class Contract(Committed):
     def commit(self, scope: Scope) -> Switching:
         events = self.switching(scope)
         # An event need not be begun, so only one from yesterday may have to be broken off.
-        unfinished = scope.given(lambda x: self._held(x, self.min_up_hours, 1))
+        unfinished = scope.given(lambda x: self._held(x, self.min_up_hours, 1, x.day.periods))
         scope.at_most("min_up_hours", events.trip, unfinished)
         if self.window != _WHOLE_DAY:
             scope.at_most("window", events.on, scope.given(partial(_inside, self.window)))
@@ -64,15 +64,16 @@ class Contract(Committed):
             scope.at_most("max_starts", total(events.start), self.max_starts)
         if self.max_up_hours is not None:
             length = math.floor(self.max_up_hours / scope.hours + 1e-9)
-            begun = (total(events.start[: t + 1][::-1][:length]) for t in range(scope.periods))
-            scope.at_most("max_up_hours", events.on, vector(begun) + scope.given(self._may_go_on))
+            may_go_on = scope.given(partial(self._may_go_on, length), length)
+            begun, carry = recent(events.start, may_go_on)
+            scope.at_most("max_up_hours", events.on, begun)
+            events.carried.append(carry)
         return events
 
-    def _may_go_on(self, inputs: Inputs) -> Array:
-        """The periods until which yesterday's last event may last."""
+    def _may_go_on(self, periods: int, inputs: Inputs) -> Array:
+        """Whether yesterday's last event may last through each of the first `periods`."""
         assert self.max_up_hours is not None
-        day = inputs.day
-        lasted = inputs.state.get("hours", 0) + day.hours * np.arange(1, day.periods + 1)
+        lasted = inputs.state.get("hours", 0) + inputs.day.hours * np.arange(1, periods + 1)
         return self._was_on(inputs) * (lasted <= self.max_up_hours + 1e-9)
 
 
@@ -94,6 +95,7 @@ class Reduction(Contract):
         price = scope.given(lambda x: x.value(self.price) * x.day.hours)
         cash = {CUSTOMER_FEE: -price * reduced, INITIATION_FEE: -self.switching_cost(events)}
         operation = Operation(reduced - taken, cash, tracks={"on": events.on})
+        operation.carried = events.carried
         if self.min_up_hours:
             operation.tracks["tripped"] = tripped = self.power_range[1] * events.trip
             operation.breach = scope.hours * total(tripped)
@@ -160,14 +162,16 @@ class StorageContract(Store, Reduction):
         scope.at_most("charge_power", stock.charge, self.intake * (1 - commitment.on))
         drawn = total(stock.discharge) * scope.hours / self.discharge_efficiency
         scope.at_most("cycles_per_day", drawn, self.cycles_per_day * self.usable)
+        before = scope.number(lambda x: x.state.get("discharge", 0))
         if self.ramp is not None and (step := self.ramp * scope.hours) < self.power:
             rises = np.diff(stock.discharge)
             # It may stop at midnight, since it may be empty then.
-            first = stock.discharge[0] - scope.number(lambda x: x.state.get("discharge", 0))
-            scope.at_most("ramp", vector([first, *rises]), step)
+            scope.at_most("ramp", vector([stock.discharge[0] - before, *rises]), step)
             scope.at_most("ramp", -rises, step)
         operation = self._operation(scope, commitment, stock.discharge, stock.charge)
         operation.off_target = unfilled
+        of_discharge = Carry.one(before, stock.discharge[-1])
+        operation.carried = [*commitment.carried, stock.carry, of_discharge]
         operation.tracks |= {key: getattr(stock, key) for key in ("level", "charge", "discharge")}
         return operation
 
@@ -202,5 +206,5 @@ class GenerationContract(Contract, Generator):
             burnt = self.fuel_rate * scope.hours * total(high) + self.start_fuel * starts
             scope.at_most("fuel_limit", burnt, self.fuel_limit)
             # Implied, but it keeps the relaxation from burning it all on a fraction of a start.
-            runs = starts + scope.number(self._was_on)
+            runs = starts + unit.was_on
             scope.at_most("fuel_limit", burnt, self.fuel_limit * runs)

@@ -85,7 +85,11 @@ class FlexibleDemand(Customer):
         cash[CUSTOMER_FEE] = vector([-fees, *[0] * (scope.periods - 1)])
         number = total(np.arange(len(commitment)) * commitment)
         tracks = {"profile": vector([number] * scope.periods)}
-        return Operation(-served, cash, unserved, tracks=tracks, parts=(commitment, shift, wanted))
+        operation = Operation(-served, cash, unserved, tracks=tracks)
+        operation.parts = commitment, shift, wanted
+        if self.ramp_up is None and self.ramp_down is None:
+            operation.carried = []
+        return operation
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         chosen, shift, wanted = operation.parts
@@ -122,7 +126,7 @@ class FlexibleDemand(Customer):
         return (self.decrease, self.increase)[side] * self._medians(inputs)
 
     def _moves(self, inputs: Inputs) -> bool:
-        return self.band_day_ahead or "profile" in inputs.state
+        return self.band_day_ahead or inputs.in_hindsight or "profile" in inputs.state
 
     def _needed(self, inputs: Inputs) -> Array:
         """No profile must consume more than it wants, as on a short or quiet day."""
@@ -130,10 +134,11 @@ class FlexibleDemand(Customer):
         return own if self.min_energy is None else np.minimum(own, self.min_energy)
 
     def _allowed(self, inputs: Inputs) -> Array:
-        if "profile" in inputs.state:
-            return np.arange(len(self.profiles)) == inputs.state["profile"]
+        settled = np.arange(len(self.profiles)) == inputs.state.get("profile")
+        if settled.any() and not inputs.in_hindsight:
+            return settled
         needed = self._needed(inputs)
-        return needed >= (0 if self.min_energy is None else needed.max() - 1e-6)
+        return settled | (needed >= (0 if self.min_energy is None else needed.max() - 1e-6))
 
     def _meet_energy(self, scope: Scope, chosen: Vector, consumed: Vector) -> None:
         needed = total(scope.given(self._needed, len(chosen)) * chosen)

@@ -1,13 +1,13 @@
 """Dispatchable generators and CHP (Wang et al. 2023, eqs. 50-55 and 76-79)."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, previous, total
+from ...core.model import Carry, Scope, Vector, previous, total
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
 from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, State
 from .commitment import Committed, Switching
@@ -17,6 +17,14 @@ GAS_EMISSIONS = 0.202
 
 Range = tuple[Vector, Vector]
 """The lowest and the highest output."""
+
+
+class _Running(NamedTuple):
+    unit: Switching | None
+    before: Any
+    """MW at the end of the day before."""
+    dropped: Vector
+    """MW by which it falls faster than its ramp."""
 
 
 class Generator(Committed):
@@ -71,10 +79,13 @@ class Generator(Committed):
         power = scope.var("power", 0, self.capacity)
         self._limit(scope, commitment, power, power)
         dropped = scope.var("dropped", 0, None if self.ramp_down else 0)
-        self._ramp(scope, commitment, (power, power), (power, power), dropped)
+        before = scope.number(lambda x: x.state.get("power", self.min_power * self.initially_on))
+        running = _Running(commitment, before, dropped)
+        self._ramp(scope, running, (power, power), (power, power))
         tripped = dropped + (self.capacity * commitment.trip if commitment else 0)
         operation = Operation(power, {OPERATING_COST: -self.cost * scope.hours * power})
-        operation.parts = commitment, dropped
+        operation.parts = running
+        operation.carried = [Carry.one(before, power[-1])]
         operation.margin = self.capacity * (commitment.on if commitment else 1) - power, power
         if self.ramp_down or self.min_up_hours:
             operation.tracks["tripped"] = tripped
@@ -82,18 +93,19 @@ class Generator(Committed):
         if commitment:
             operation.cash[START_COST] = -self.switching_cost(commitment)
             operation.tracks["on"] = commitment.on
+            operation.carried += commitment.carried
         return operation
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         lowest, highest = operation.power - room.down, operation.power + room.up
-        unit, dropped = operation.parts
-        self._limit(scope, unit, lowest, highest)
+        running: _Running = operation.parts
+        self._limit(scope, running.unit, lowest, highest)
         called, scheduled = (lowest, highest), (operation.power, operation.power)
         if room.sustain > 1:
-            self._ramp(scope, unit, called, called, dropped)
+            self._ramp(scope, running, called, called)
         else:
-            self._ramp(scope, unit, scheduled, called, dropped)
-            self._ramp(scope, unit, called, scheduled, dropped)
+            self._ramp(scope, running, scheduled, called)
+            self._ramp(scope, running, called, scheduled)
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {**super().next_state(tracks, inputs), "power": tracks["power"][-1]}
@@ -105,14 +117,11 @@ class Generator(Committed):
         if self.daily_energy is not None:
             scope.at_most("daily_energy", total(high) * scope.hours, self.daily_energy)
 
-    def _ramp(
-        self, scope: Scope, unit: Switching | None, origin: Range, target: Range, dropped: Vector
-    ) -> None:
+    def _ramp(self, scope: Scope, running: _Running, origin: Range, target: Range) -> None:
         """From anywhere in one period's `origin` to anywhere in the next one's `target`."""
         if self.ramp_up is None and self.ramp_down is None:
             return
-        initial = self.min_power * self.initially_on
-        before = scope.number(lambda x: x.state.get("power", initial))
+        unit, before, dropped = running
         was_low, was_high = (previous(end, before) for end in origin)
         low, high = target
         start, stop = (unit.start, unit.stop) if unit else (0, 0)

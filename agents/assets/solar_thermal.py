@@ -103,6 +103,7 @@ class SolarThermal(Committed):
             parts=_Plant(commitment.on, heat, stock),
             breach=scope.hours * total(tracks["tripped"]),
             off_target=unfilled,
+            carried=[stock.carry, *commitment.carried],
         )
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:

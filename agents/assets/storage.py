@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, previous, total, vector
+from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, Share, Spec, mistakes
 from .base import OPERATING_COST, Asset, Carrier, Headroom, Inputs, Operation, State
 
@@ -21,6 +21,7 @@ class Stock:
     """MWh at the end of each period."""
     charging: Vector
     """1 while the store may charge, 0 while it may discharge."""
+    carry: Carry
 
 
 class Losses(Spec):
@@ -36,7 +37,7 @@ class Losses(Spec):
         level = scope.var("level", None)
         stored = self.charge_efficiency * charge - discharge / self.discharge_efficiency
         scope.equal("level", level, previous(level, initial) + stored * scope.hours + inflow)
-        return Stock(charge, discharge, level, charging)
+        return Stock(charge, discharge, level, charging, Carry.one(initial, level[-1]))
 
     def swing(self, scope: Scope, room: Headroom) -> tuple[Vector, Vector]:
         """The most by which calls can lower and raise the level, MWh."""
@@ -86,19 +87,19 @@ class Store(Losses):
         """The store from yesterday's level, and the MWh by which it ends the day below target."""
         target = self.initial_level * self.energy
         initial = scope.number(lambda x: x.state.get("level", self.initial_level * self.energy))
-        free = 0
+        free, shift = 0, 0
         if self.free_initial_level:
             free = scope.number(lambda x: self.energy * ("level" not in x.state))
             shift = scope.var("shift", None, size=1)[0]
             scope.at_most("initial level", vector([shift, -shift]), free)
-            initial, target = initial + shift, target + shift
-        stock = self.stock(scope, self.intake, self.power, initial)
+        at_start = vector([shift, *[0] * (scope.periods - 1)])
+        stock = self.stock(scope, self.intake, self.power, initial, at_start)
         if self.free_initial_level:
-            change = stock.level[-1] - initial
+            change = stock.level[-1] - initial - shift
             scope.at_most("same level at both ends", vector([change, -change]), self.energy - free)
         self.bound_level(scope, stock.level, stock.level)
         missing = scope.var("missing", size=1)[0]
-        scope.at_most("level at midnight", target - missing, stock.level[-1])
+        scope.at_most("level at midnight", target + shift - missing, stock.level[-1])
         return stock, missing if self.refills else 0.0
 
     def bound_level(self, scope: Scope, lowest: Vector, highest: Vector) -> None:
@@ -142,8 +143,14 @@ class Battery(Store, Asset):
         if self.ramp is not None:
             for step in (np.diff(power), -np.diff(power)):
                 scope.at_most("ramp", step, self.ramp * scope.hours)
-        cash = {OPERATING_COST: -wear}
-        return Operation(power, cash, tracks=tracks, expected_call=called, off_target=unfilled)
+        return Operation(
+            power,
+            {OPERATING_COST: -wear},
+            tracks=tracks,
+            expected_call=called,
+            off_target=unfilled,
+            carried=[stock.carry],
+        )
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("power", operation.power + room.up, self.power)

@@ -124,10 +124,10 @@ class Demand(Background):
 
     def deliver(self, at: Moment, call: Call | None) -> Output:
         """Consumers with a value go without what they did not buy; the others take it anyway."""
-        share, value = self.spec.steps
+        value = self.spec.steps.value
         has_value = np.isfinite(value)
         cap = max((m.price_cap for m in at.markets.values() if m.type == "energy"), default=np.inf)
-        wanted = share * self.spec.peak * at.actual(self.spec.profile).clip(0)
+        _, wanted = self.actual_stack(at)
         forgone = np.zeros_like(wanted)
         if has_value.any():
             expected, bought = at.as_last_traded(self.expected), -self.position(at.day).energy
@@ -149,8 +149,14 @@ class Demand(Background):
         return self.spec.peak * at.forecast(self.spec.profile).median.clip(0)
 
     def expected_stack(self, at: Moment) -> tuple[Array, Array]:
+        return self._stack(self.expected(at))
+
+    def actual_stack(self, at: Moment) -> tuple[Array, Array]:
+        return self._stack(self.spec.peak * at.actual(self.spec.profile).clip(0))
+
+    def _stack(self, demand: Array) -> tuple[Array, Array]:
         """Value and MW, one row per step."""
-        wanted = self.spec.steps.share * self.expected(at)
+        wanted = self.spec.steps.share * demand
         return np.broadcast_to(self.spec.steps.value, wanted.shape), wanted
 
     def _not_bought(self, wanted: Array, bought: Array, cap: float) -> Array:

@@ -142,7 +142,8 @@ class Fleet(Background):
         energy = power * at.day.hours
         flows = {(name, "electricity"): p for name, p in zip(self.spec.units, power, strict=True)}
         emissions = (self._column("emissions") * energy).sum(0)
-        holding = self._column("reserve_cost") * sum(self._reserve(at)) * at.day.hours
+        placed = {way: self._placed(at, way, room[way], stakes) for way in SIGNS}
+        holding = self._column("reserve_cost") * sum(placed.values()) * at.day.hours
         cash = {OPERATING_COST: -(cost * energy).sum(0), HOLDING_COST: -holding.sum(0)}
         states = {}
         for row, (name, unit) in enumerate(self.spec.units.items()):
@@ -150,6 +151,10 @@ class Fleet(Background):
             states |= {(name, "cost"): cost[row], (name, "spare"): spare}
             if unit.follows_weather:
                 states[name, "curtailed"] = spare
+        for way, held in placed.items():
+            kept = held * self._uncalled_share(at, way, stakes)
+            named = zip(self.spec.units, kept, strict=True)
+            states |= {(name, f"kept_{way}"): mw for name, mw in named if mw.any()}
         gas = np.zeros(at.day.periods)
         return Output(export, gas, emissions, cash, flows, states, missing=missing)
 
@@ -186,9 +191,23 @@ class Fleet(Background):
 
     def _reserve(self, at: Moment, called: bool = False) -> tuple[Array, Array]:
         """Up and down capacity that it is paid to keep ready."""
-        return self._held(at, "up", ReserveMarket, called), self._held(
-            at, "down", ReserveMarket, called
+        up, down = (self._held(at, way, ReserveMarket, called) for way in SIGNS)
+        return up, down
+
+    def _uncalled_share(self, at: Moment, way: str, stakes: Stakes) -> Array:
+        sold = self._held(at, way, ReserveMarket).sum(0)
+        return stakes.held[way].standing_by / np.where(sold > 0, sold, np.inf)
+
+    def _placed(self, at: Moment, way: str, room: Array, stakes: Stakes) -> Array:
+        """The reserve on each unit. What a unit has no room for moves to the cheapest that has."""
+        sold, share = self._held(at, way, ReserveMarket), self._uncalled_share(at, way, stakes)
+        most = self._column("reserve_share") * self._column("capacity")
+        fits = np.fmin(most, room / np.where(share > 0, share, np.nan))
+        stays, cost = (
+            np.minimum(sold, fits),
+            np.broadcast_to(self._column("reserve_cost"), fits.shape),
         )
+        return stays + in_merit_order(cost, fits - stays, (sold - stays).sum(0))
 
     def _baseline(self, stakes: Stakes, cost: Array, available: Array, down: Array) -> Array:
         """The MW that a VPP with these units would deliver, with its reserve kept ready."""

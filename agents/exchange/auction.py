@@ -81,6 +81,7 @@ class Auction:
                 rows = self._valid_of(index)
                 self.refused[rows] = short_or_small(self.book[rows], self.rules, at.day)
         self.refused = refused_whole(self.book, self.refused)
+        self._results: dict[Direction, tuple[_Round, Outcome]] = {}
 
     def offered(self, direction: Direction) -> dict[Participant, Array]:
         rows = self._valid(direction)
@@ -95,12 +96,24 @@ class Auction:
         """Clear against the operator's `need`, publish the prices, and pay."""
         round_ = self._round(direction, need)
         cleared = self._match(round_, records)
+        self._results[direction] = round_, cleared.outcome
         self._publish(direction, round_, cleared)
         self._record_prices(direction, round_, cleared, records)
         status = block_status(round_.book, cleared.matched, cleared.outcome.price)
         awarded = {"accepted": cleared.outcome.accepted, "netted": cleared.netted}
         self._record_orders(records, round_.book, round_.owner, block_status=status, **awarded)
         return self._pay(direction, round_, cleared, records)
+
+    def outcome(self, direction: Direction) -> tuple[Book, Outcome]:
+        """Once it has cleared: the orders that took part, and what became of them."""
+        round_, outcome = self._results[direction]
+        return round_.book, outcome
+
+    def orders_of(self, trader: Participant, direction: Direction) -> tuple[Book, Array]:
+        """The same for one trader, with the MW accepted."""
+        round_, outcome = self._results[direction]
+        own = round_.owner == self.traders.index(trader)
+        return round_.book[own], outcome.accepted[own]
 
     def price_without(
         self, direction: Direction, need: Array, barred: Mapping[Participant, Array]

@@ -1,6 +1,7 @@
 """The Mesa agent that opens, clears and settles the markets."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import mesa
@@ -29,6 +30,20 @@ from .settlement import EXPORT_FEE, Settlement
 MapTasks = Callable[[list[Callable[[], Any]]], list[Any]]
 
 
+@dataclass(frozen=True)
+class Settled:
+    """A day that is paid for, while the participants still hold their positions."""
+
+    at: Moment
+    rules: Imbalance
+    auctions: Mapping[str, Auction]
+    outputs: Mapping[Participant, Output]
+    called: Mapping[Participant, Array]
+    """Net MW, up positive."""
+    outside: Array
+    """The imbalance of those who are not simulated."""
+
+
 class MarketOperator(mesa.Agent):
     def __init__(
         self,
@@ -43,7 +58,7 @@ class MarketOperator(mesa.Agent):
         self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
         self.merit_order = MeritOrder(history_days)
         self.grid = None if grid is None else GridOperator(grid)
-        self._waiting: dict[Day, dict[str, Auction]] = {}
+        self._auctions: dict[Day, dict[str, Auction]] = {}
 
     def open_day(self, at: Moment, traders: Sequence[Participant]) -> None:
         """Publish the merit-order estimate, before the day's first gate."""
@@ -79,9 +94,9 @@ class MarketOperator(mesa.Agent):
             self.records.solved(at.day, market, vpp.name, bid.record)
         auction = Auction(at, market, books, most, self.grid if rules.type == "energy" else None)
         auction.record_refusals(self.records)
+        self._auctions.setdefault(at.day, {})[market] = auction
         if isinstance(rules, BalancingMarket):
             # Nothing is accepted before delivery, but every offer must be kept ready.
-            self._waiting.setdefault(at.day, {})[market] = auction
             for direction in rules.directions:
                 for trader, offered in auction.offered(direction).items():
                     # A residual's depth is the size of a market, and nobody's reserve.
@@ -93,16 +108,29 @@ class MarketOperator(mesa.Agent):
         if market == day_ahead:
             self.merit_order.learn(at.day, traders)
 
-    def settle(self, at: Moment, traders: Sequence[Participant]) -> None:
+    def settle(
+        self,
+        at: Moment,
+        traders: Sequence[Participant],
+        review: Callable[[Settled], None] | None = None,
+    ) -> None:
         """Take everybody's baseline, call reserve against their sum, and pay for what came."""
         outputs = self._deliver(at, dict.fromkeys(traders))
         baselines = {agent: output.export for agent, output in outputs.items()}
-        waiting = self._waiting.pop(at.day, {})
+        auctions = self._auctions.pop(at.day, {})
+        waiting = {n: one for n, one in auctions.items() if isinstance(one.rules, BalancingMarket)}
         settlement = Settlement(at, baselines, self.imbalance, self.records, waiting)
         calls = {agent: calls.net for agent, calls in settlement.calls.items()}
         again = {a: call for a, call in calls.items() if call.power.any() or outputs[a].provisional}
         outputs |= self._deliver(at, again)
         settlement.close(outputs)
+        if review is not None:
+            called = {agent: call.power for agent, call in calls.items()}
+            review(
+                Settled(at, self.imbalance, auctions, outputs, called, settlement.balance.outside)
+            )
+        for agent, output in outputs.items():
+            agent.close(at.day, output)
         if self.grid is not None:
             self.grid.close(at.day)
         earned = self.records.earned.pop(at.day, {})

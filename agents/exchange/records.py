@@ -25,10 +25,12 @@ _COLUMNS = {
     "network": "time agent bus fed_from voltage linear_voltage flow loading losses violation",
     "bus_prices": "market time bus price sold bought",
     "flows": "market time line from_bus to_bus flow limit reverse_limit rent total_flow",
+    "optimum": "time agent value unproven caveat",
+    "optimum_prices": "market direction time bus price",
 }
 _TEXT = (
     "market direction agent side refused asset carrier item counterparty status bus fed_from "
-    "violation line from_bus to_bus block parent group block_status"
+    "violation line from_bus to_bus block parent group block_status caveat"
 )
 
 

@@ -60,6 +60,7 @@ class Settlement:
         }
 
     def close(self, outputs: Mapping[Participant, Output]) -> None:
+        """Price the imbalance, and pay."""
         day, imbalances = self.at.day, {}
         for agent, output in outputs.items():
             owed = agent.position(day).energy + self.calls[agent].net.power
@@ -86,7 +87,6 @@ class Settlement:
                 amount = payment.per_hour * day.hours
                 self.records.pay(day, payment.market, agent.name, payment.item, amount, OPERATOR)
             self._record(agent, output, imbalance)
-            agent.close(day, output)
 
     def _bus(self, agent: Participant) -> str | None:
         """Whose prices it settles at; None for the system's."""

@@ -23,6 +23,8 @@ class _Steps(NamedTuple):
     """MW that it could add, and take back. Infinite at the end of a curve that has none."""
     called: Array
     """The net MW called from its owner, if that is a fleet or a VPP."""
+    kept: Array
+    """Further MW that it could add, but keeps ready as reserve."""
 
 
 class Margin:
@@ -51,12 +53,22 @@ class Margin:
             dearest, cheapest = (extreme[self._steps.period] for extreme in self._called())
             price = np.where(change > 0, np.fmax(price, dearest), np.fmin(price, cheapest))
         along = self._summed(price * change + premium * np.abs(price * change))
-        taken_back = (self._beyond(before) - self._beyond(before + lacking)).clip(0)
-        return (along - taken_back * self._price_beyond) * self._run.hours
+        taken_back, dearest_of_all = (-self._further(before, lacking)).clip(0), self._price_beyond
+        last_resort = self._from_reserve(before, lacking) * (1 + premium * np.sign(dearest_of_all))
+        return (along + (last_resort - taken_back) * dearest_of_all) * self._run.hours
 
     def unserved(self, before: Array, lacking: Array) -> Array:
         """MWh that nobody could make up for."""
-        return (self._beyond(before + lacking) - self._beyond(before)).clip(0) * self._run.hours
+        further = self._further(before, lacking).clip(0)
+        return (further - self._from_reserve(before, lacking)) * self._run.hours
+
+    def _from_reserve(self, before: Array, lacking: Array) -> Array:
+        """Reserve that stands by for others is used only where load would be lost."""
+        return self._further(before, lacking).clip(0, self._summed(self._steps.kept))
+
+    def _further(self, before: Array, lacking: Array) -> Array:
+        """The MW of `lacking` that lie beyond all steps."""
+        return self._beyond(before + lacking) - self._beyond(before)
 
     def _summed(self, by_step: Array) -> Array:
         return np.bincount(self._steps.period, by_step, len(self._run.times))
@@ -66,7 +78,7 @@ class Margin:
 
     def _change(self, power: Array) -> Array:
         """MW by step: upward the cheapest first, and downward the dearest."""
-        period, price, up, down, _ = self._steps
+        period, price, up, down, *_ = self._steps
         return _taken(period, price, up, power) - _taken(period, -price, down, -power)
 
     def _called(self) -> tuple[Array, Array]:
@@ -159,7 +171,7 @@ def _curves(run: Measured, market: str) -> _Steps:
     if market == run.day_ahead:
         price = price - congestion(run, own)
     up, down = np.where(sells, unfilled, accepted), np.where(sells, accepted, unfilled)
-    return _Steps(own.period.to_numpy(), price, up, down, np.zeros(len(own)))
+    return _Steps(own.period.to_numpy(), price, up, down, *np.zeros((2, len(own))))
 
 
 def _endless(run: Measured, market: str) -> list[str]:
@@ -180,9 +192,12 @@ def _units(run: Measured) -> _Steps:
     """Every unit, of a fleet or a VPP, that has its `cost` and `spare` MW on record."""
     states, dispatch, positions = run["states"], run["dispatch"], run["positions"]
     costs, keys = states[states.quantity == "cost"], ["period", "agent", "asset"]
-    spare = states.loc[states.quantity == "spare", [*keys, "value"]].rename(columns={"value": "up"})
     power = dispatch.loc[dispatch.carrier == "electricity", [*keys, "power"]]
-    units = costs[[*keys, "value"]].merge(spare, on=keys).merge(power, on=keys)
+    units = costs[[*keys, "value"]].merge(power, on=keys)
+    for quantity in ("spare", "kept_up", "kept_down"):
+        rows = states.loc[states.quantity == quantity, [*keys, "value"]]
+        units = units.merge(rows.rename(columns={"value": quantity}), how="left", on=keys)
+    units = units.dropna(subset="spare").fillna({"kept_up": 0.0, "kept_down": 0.0})
     price = units.value.to_numpy()
     if run.scenario["grid"]:
         buses = [
@@ -191,7 +206,8 @@ def _units(run: Measured) -> _Steps:
         price = price - congestion(run, units.assign(bus=pd.array(buses, dtype=units.agent.dtype)))
     period = units.period.to_numpy()
     called = run.by_period_and_agent(positions, positions.called)[period, run.agent_of(units)]
-    return _Steps(period, price, units.up.to_numpy(), units.power.to_numpy(), called)
+    up, down = (units.spare - units.kept_up).to_numpy(), (units.power - units.kept_down).to_numpy()
+    return _Steps(period, price, up.clip(0), down.clip(0), called, units.kept_up.to_numpy())
 
 
 def _bus_of(agent: dict[str, Any], unit: str) -> str:

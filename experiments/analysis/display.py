@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from ...market.ledger import OPERATOR
+
 if TYPE_CHECKING:
     from .results import Results
     from .summary import Summary
@@ -96,15 +98,16 @@ def describe_solves(summary: "Summary") -> str:
 
 def price_table(summary: "Summary", currency: str) -> TextTable:
     rows, notes = [], []
+    columns = ["mean", *["planner"] * bool(len(summary.optimum)), "min", "max", "paid"]
     for row in _records(summary.prices):
         label = market_label(row["market"], row["direction"])
-        prices = [number(row[key], 2) for key in ("mean", "min", "max", "paid")]
+        prices = [number(row[key], 2) for key in columns]
         rows.append([label, price_unit(currency, row["type"]), *prices, number(row["volume"], 1)])
         if row["untraded"] > 0:
             notes.append(f"{label}: no price in {100 * row['untraded']:.3g} % of the periods.")
         if row["unserved"] > 0:
             notes.append(f"{label}: {row['unserved']:,.3g} MW unserved on average.")
-    header = ["Market", "Unit", "Mean", "Min", "Max", "Paid", "Volume\nMW"]
+    header = ["Market", "Unit", *map(str.capitalize, columns), "Volume\nMW"]
     return TextTable("Prices", header, rows, 2, "\n".join(notes))
 
 
@@ -150,6 +153,48 @@ def _thinned(agents: list[dict[str, Any]], columns: Iterable[str]) -> list[dict[
             rows[edge:-edge] = [total | {"agent": name, "profit_sd": math.nan}]
         kept += rows
     return kept
+
+
+def optimum_table(summary: "Summary", currency: str) -> TextTable:
+    records, rows = _records(summary.optimum), []
+    if len(records) > MOST_ROWS:
+        records[1:] = sorted(records[1:], key=lambda row: -row["lost"])
+    for row in records[:MOST_ROWS]:
+        is_planner = row["agent"] == OPERATOR
+        has_share = not is_planner and row["optimum"] > _NOISE * (1 + abs(row["achieved"]))
+        rows.append(
+            [
+                "Welfare" if is_planner else f"Profit: {row['agent']}",
+                "approximation" if row["caveat"] else "proven bound",
+                *(number(row[key]) for key in ("achieved", "optimum", "lost")),
+                number(100 * row["achieved"] / row["optimum"] if has_share else None, 1),
+            ]
+        )
+    notes = [
+        "Totals after any burn-in. The optimum of welfare is a central planner's, and that of a "
+        "profit the best in hindsight at the same prices."
+    ]
+    if len(records) > MOST_ROWS:
+        notes.append(f"These are the {MOST_ROWS - 1} VPPs that lost the most.")
+    money = [f"{name}\n{currency}" for name in ("Achieved", "Optimum", "Lost")]
+    header = ["Figure", "The optimum is", *money, "Earned\n%"]
+    return TextTable("Against the optimum", header, rows, 2, "\n".join(notes))
+
+
+def describe_optimum(summary: "Summary") -> str:
+    """Which figures are no proven bounds, and why."""
+    whose: dict[str, dict[str, None]] = {}
+    for row in _records(summary.optimum):
+        for reason in filter(None, row["caveat"].split("; ")):
+            name = "the planner" if row["agent"] == OPERATOR else row["agent"]
+            whose.setdefault(reason, {})[name] = None
+    lines = [
+        f"The optimum of {listing(list(names))} is an approximation: {reason}."
+        for reason, names in whose.items()
+    ]
+    if len(summary.optimum) and not lines:
+        return "Every optimum is a proven bound."
+    return "\n".join(lines[:_MOST_MISHAPS])
 
 
 def solve_table(summary: "Summary") -> TextTable:

@@ -11,6 +11,14 @@ _ADDED_COLUMNS = {
     "positions": {"baseline": None, "missing_up": 0.0, "missing_down": 0.0},
 }
 _STATED_CALLS = ("called_up", "called_down", "need")
+EMPTY_TABLES = ("optimum", "optimum_prices")
+
+
+def empty_table(name: str) -> pa.Table:
+    from ...agents.exchange.records import SCHEMAS
+
+    keys = [pa.field("variant", pa.string()), pa.field("replication", pa.int64())]
+    return pa.schema([*keys, *SCHEMAS[name]]).empty_table()
 
 
 def with_added_columns(name: str, table: pa.Table) -> pa.Table:

@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 MOST_VARIANTS = 40
 _MOST_AGENTS = 12
-_HEADLINE = ("welfare", "consumer_cost", "producer_surplus")
+_HEADLINE = ("welfare", "welfare_loss", "consumer_cost", "producer_surplus")
+_OF_ALL_VPPS = {"profit": "VPPs' profit", "hindsight_share": "Share of\nhindsight"}
+_OF_AGENTS = ("profit", "profit_cvar", "hindsight_profit", "hindsight_share")
 _MARK = "* The 95 % interval leaves out zero."
 
 
@@ -25,10 +27,11 @@ def title(row: Any) -> str:
 def headline(table: Any) -> Any:
     """The few rows that answer most questions. The first market with a price per MWh leads."""
     prices = table[(table.outcome == "paid_price") & table.unit.str.endswith("/MWh")]
+    is_all_vpps = (table.level == "group") & (table.subject == ALL_VPPS)
     return table[
         table.outcome.isin(_HEADLINE)
         | ((table.outcome == "paid_price") & table.subject.isin(prices.subject.head(1)))
-        | ((table.level == "group") & (table.subject == ALL_VPPS) & (table.outcome == "profit"))
+        | (is_all_vpps & table.outcome.isin(_OF_ALL_VPPS))
     ]
 
 
@@ -36,7 +39,7 @@ def principal(table: Any) -> Any:
     """All but the items of profit, and but single agents where they are many."""
     agents = table.level == "agent"
     shown = ~agents | (table.subject[agents].nunique() <= _MOST_AGENTS)
-    detail = (table.level.isin(["agent", "group"])) & ~table.outcome.isin(["profit", "profit_cvar"])
+    detail = (table.level.isin(["agent", "group"])) & ~table.outcome.isin(_OF_AGENTS)
     return table[shown & ~(detail & (agents | (table.outcome == "profit_item")))]
 
 
@@ -108,7 +111,7 @@ def is_clear(row: Any) -> bool:
 def _matrix(name: str, figures: Any, variants: list[str], cell: Any) -> TextTable:
     columns: dict[str, dict[str, str]] = {}
     for row in figures.itertuples():
-        words = "VPPs' profit" if row.level == "group" else OUTCOMES[row.outcome][0]
+        words = _OF_ALL_VPPS[row.outcome] if row.level == "group" else OUTCOMES[row.outcome][0]
         where = f"\n{row.subject}" if row.level == "market" else ""
         columns.setdefault(f"{words}{where}\n{row.unit}", {})[row.variant] = cell(row)
     rows = [[v, *(cells.get(v, "-") for cells in columns.values())] for v in variants]

@@ -14,6 +14,7 @@ from ...market.products import IMBALANCE, SHORTFALL, SURPLUS
 from . import daily
 from .display import market_label, price_unit
 from .measured import Measured, each_replication
+from .optimum import hindsight_profits, optimal_welfare, planner_prices, share_earned
 from .results import Results
 from .welfare import accounts
 
@@ -27,6 +28,8 @@ TAIL = 0.05
 _MONEY, _ENERGY = "{currency}/day", "MWh/day"
 OUTCOMES = {
     "welfare": ("Welfare", _MONEY),
+    "optimal_welfare": ("Optimal welfare", _MONEY),
+    "welfare_loss": ("Welfare lost", _MONEY),
     "consumer_cost": ("Consumer cost", _MONEY),
     "consumer_value": ("Consumer value", _MONEY),
     "producer_surplus": ("Producer surplus", _MONEY),
@@ -48,11 +51,14 @@ OUTCOMES = {
     "emissions": ("Emissions", "t/day"),
     "network_violations": ("Network violations", "% of periods"),
     "price": ("Marginal price", "{price}"),
+    "planner_price": ("Planner's price", "{price}"),
     "price_volatility": ("Volatility of the marginal price", "{price}"),
     "paid_price": ("Price paid", "{price}"),
     "paid_volatility": ("Volatility of the price paid", "{price}"),
     "concentration": ("Concentration", "HHI"),
     "profit": ("Profit", _MONEY),
+    "hindsight_profit": ("Hindsight profit", _MONEY),
+    "hindsight_share": ("Share of hindsight profit", "%"),
     "profit_per_member": ("Profit per member", _MONEY),
     "profit_cvar": (f"CVaR {100 * TAIL:g} % of profit", _MONEY),
     "profit_item": ("Profit item", _MONEY),
@@ -148,6 +154,7 @@ def _system(run: Measured) -> Iterator[Row]:
         "emissions": run.by_day(positions, positions.emissions) if has_plants else missing,
         "network_violations": _violations(run),
     }
+    values |= optimal_welfare(run, values)
     return (_row(run, SYSTEM, SYSTEM, name, values[name]) for name in OUTCOMES if name in values)
 
 
@@ -194,6 +201,7 @@ def _offers(run: Measured) -> dict[tuple[str, str, str], Array]:
 def _markets(run: Measured) -> Iterator[Row]:
     offers, residuals, prices = _offers(run), run.of_type("residual", "replay"), run["prices"]
     traded = prices[prices.market != IMBALANCE]
+    planned = planner_prices(run) if run.scenario.get("optimum") else {}
     for (market, direction), rows in traded.groupby(["market", "direction"], sort=False):
         sold = {key[2]: mw[2] for key, mw in offers.items() if key[:2] == (market, direction)}
         # A residual stands for a whole market, whose owners are unknown.
@@ -209,6 +217,8 @@ def _markets(run: Measured) -> Iterator[Row]:
             "paid_volatility": daily.standard_deviation(paid, day, run.days),
             "concentration": daily.herfindahl(np.array([*sold.values()])) if known else run.missing,
         }
+        if (market, direction) in planned:
+            values["planner_price"] = mean_price(run, planned[market, direction])
         label, kind = market_label(market, direction), run.markets[market]["type"]
         yield from (_row(run, "market", label, *pair, kind=kind) for pair in values.items())
 
@@ -230,6 +240,7 @@ def _producers(run: Measured) -> Iterator[Row]:
     for (market, direction, agent), sizes in _offers(run).items():
         by_lot.get(agent, []).append((market_label(market, direction), sizes))
 
+    hindsight = hindsight_profits(run)
     subjects = [("group", name, members) for name, members in groups(run).items()]
     for level, name, members in subjects + [("agent", name, [name]) for name in profits]:
         profit = profits[members].to_numpy().sum(1)
@@ -238,6 +249,9 @@ def _producers(run: Measured) -> Iterator[Row]:
             "profit_cvar": cvar(profit) if run.days > 1 else math.nan,
             "imbalance_cost": sum(imbalance[member] for member in members),
         }
+        if members[0] in hindsight:
+            best = np.sum([hindsight[member] for member in members], axis=0)
+            values |= {"hindsight_profit": best, "hindsight_share": share_earned(profit, best)}
         if level == "group":
             values["profit_per_member"] = profit / len(members)
         yield from (_row(run, level, name, *pair) for pair in values.items())

@@ -23,7 +23,7 @@ MANIFEST = "manifest.json"
 REPORT = "report.html"
 TABLES = (
     *("prices", "orders", "dispatch", "ledger", "solves", "positions", "states", "network"),
-    *("bus_prices", "flows", "balance"),
+    *("bus_prices", "flows", "balance", "optimum", "optimum_prices"),
 )
 
 Entry = dict[str, Any]
@@ -152,6 +152,14 @@ class Results:
     def balance(self) -> pd.DataFrame:
         return self.table("balance")
 
+    @property
+    def optimum(self) -> pd.DataFrame:
+        return self.table("optimum")
+
+    @property
+    def optimum_prices(self) -> pd.DataFrame:
+        return self.table("optimum_prices")
+
     def summary(self) -> "Summary":
         from .summary import summarise
 
@@ -199,6 +207,8 @@ class Results:
         if name == "balance":
             positions = self._read(part_name("positions", *key), None)
             table = migration.balance_from(positions, self.variants[entry["variant"]])
+        elif name in migration.EMPTY_TABLES:
+            table = migration.empty_table(name)
         else:
             table = migration.with_added_columns(name, self._read(part_name(name, *key), None))
         return table.select(columns) if columns else table

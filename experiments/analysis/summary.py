@@ -1,6 +1,7 @@
 """A run's headline figures, for the terminal, for JSON and for the report."""
 
 import json
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 from ...agents.exchange.grid_check import NO_CONVERGENCE
 from ...market.products import IMBALANCE
 from .measured import Measured, each_replication
+from .optimum import joined_caveats, optimum_totals, planner_prices
 from .results import Results
 
 LEDGER_TOLERANCE = 1e-9
@@ -32,6 +34,7 @@ class Summary:
     solves: pd.DataFrame
     feeders: pd.DataFrame
     refusals: pd.DataFrame
+    optimum: pd.DataFrame
     ledger_sum: float
     """The sum furthest from zero in any replication."""
     ledger_balances: bool
@@ -54,12 +57,12 @@ class Summary:
 def summarise(results: Results) -> Summary:
     """Reads one replication at a time, so that memory does not grow with their number."""
     prices, agents, items, solves, sums, balances = {}, {}, {}, {}, [], []
-    feeders, refusals = {}, {}
+    feeders, refusals, optimum = {}, {}, {}
     for run in each_replication(results):
         key, ledger = (run.variant, run.replication), run.whole("ledger")
         sums.append(float(ledger.amount.sum(skipna=False)))
         balances.append(abs(sums[-1]) <= LEDGER_TOLERANCE * ledger.amount.abs().sum())
-        prices[key] = _prices(run["prices"])
+        prices[key] = _prices(run)
         agents[key] = _agents(run)
         items[key] = (
             run["ledger"].groupby(["agent", "market", "item"], sort=False)[["amount"]].sum()
@@ -67,8 +70,10 @@ def summarise(results: Results) -> Summary:
         solves[key] = _solves(run.whole("solves"))
         feeders[key] = _feeders(run["network"], run.hours)
         refusals[key] = _refusals(run)
+        optimum[key] = optimum_totals(run)
 
-    means = dict.fromkeys(["mean", "paid", "volume", "unserved", "untraded"], "mean")
+    means = dict.fromkeys(["mean", "paid", "volume", "unserved", "untraded", "planner"], "mean")
+    of_optimum = dict.fromkeys(["achieved", "optimum", "lost"], "mean") | {"caveat": joined_caveats}
     by_agent = _across(agents)
     agent_means = by_agent.mean().assign(profit_sd=by_agent.profit.std()).reset_index()
     agent_means.insert(2, "type", _types(results, agent_means, "agent"))
@@ -85,6 +90,7 @@ def summarise(results: Results) -> Summary:
         _across(solves).agg({"count": "sum", "seconds": "sum", "worst_gap": "max"}).reset_index(),
         _across(feeders).agg(_FEEDER_FIGURES).reset_index(),
         _across(refusals).sum().reset_index(),
+        _across(optimum).agg(of_optimum).reset_index(),
         max(sums, key=abs),
         all(balances),
     )
@@ -102,7 +108,8 @@ def _across(frames: dict[Any, Any]) -> Any:
     return joined.groupby(list(joined.index.names), sort=False)
 
 
-def _prices(prices: Any) -> pd.DataFrame:
+def _prices(run: Measured) -> pd.DataFrame:
+    prices, planned = run["prices"], planner_prices(run)
     groups = prices.assign(
         money=prices.average_price * prices.volume, untraded=prices.price.isna()
     ).groupby(["market", "direction"], sort=False)
@@ -112,6 +119,7 @@ def _prices(prices: Any) -> pd.DataFrame:
         volume=groups.volume.mean(),
         unserved=groups.unserved.mean(),
         untraded=groups.untraded.mean(),
+        planner=[planned[lot].price.mean() if lot in planned else math.nan for lot in volume.index],
     )
 
 

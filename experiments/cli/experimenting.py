@@ -20,6 +20,9 @@ def run(
     days: Annotated[int | None, Option(help="Days to simulate.")] = None,
     replications: Annotated[int | None, Option(help="Repeats, each with its own draws.")] = None,
     seed: Annotated[int | None, Option(help="Seed of all randomness.")] = None,
+    optimum: Annotated[
+        bool, Option("--optimum", help="Also find the planner's welfare and hindsight profits.")
+    ] = False,
     backend: Annotated[
         str, Option(metavar="auto|local|ray", help="auto uses Ray only where it saves time.")
     ] = "auto",
@@ -38,9 +41,8 @@ def run(
     from ..analysis.results import IncompleteResultsWarning
     from ..running import runner
 
-    variants = runner.resolve(
-        scenario, overrides or [], data, days=days, replications=replications, seed=seed
-    )
+    keys = {"days": days, "replications": replications, "seed": seed, "optimum": optimum or None}
+    variants = runner.resolve(scenario, overrides or [], data, **keys)
     name = runner.baseline(variants).name
     out = out or Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):

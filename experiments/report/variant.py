@@ -12,6 +12,7 @@ import pandas as pd
 from ..analysis import display
 from ..analysis.display import count, market_label, price_unit
 from ..analysis.measured import Measured, each_replication
+from ..analysis.optimum import planner_prices
 from ..analysis.outcome_tables import headline, mean_table
 from ..analysis.outcomes import ALL_VPPS, groups
 from ..analysis.results import Results
@@ -73,6 +74,8 @@ def detail(results: Results, name: str, summary: Summary, means: Any, books: int
         "outcome_table": mean_table(means),
         "price_table": display.price_table(summary, currency),
         "price_charts": prices.charts(scenario),
+        "optimum_table": display.optimum_table(summary, currency),
+        "optimum": display.describe_optimum(summary),
         "agent_table": display.agent_table(summary, currency),
         "profit_charts": [
             charts.waterfall(n, summary.items, m, currency) for n, m in owners.items()
@@ -106,8 +109,17 @@ class _Prices:
     def add(self, run: Measured) -> None:
         rows = run["prices"].set_index(["market", "direction", "time"])
         new = pd.DataFrame({"price": rows.price, "paid": rows.average_price})
+        planned = {
+            (*lot, run.times[period]): price
+            for lot, periods in planner_prices(run).items()
+            for period, price in zip(periods.period, periods.price, strict=True)
+        }
         new = new.assign(
-            low=new.price, high=new.price, n=new.price.notna(), paid_n=new.paid.notna()
+            planner=[planned.get(key, np.nan) for key in new.index] if planned else np.nan,
+            low=new.price,
+            high=new.price,
+            n=new.price.notna(),
+            paid_n=new.paid.notna(),
         )
         how = dict.fromkeys(new, "sum") | {"low": "min", "high": "max"}
         both = new if self._totals is None else pd.concat([self._totals, new.astype(float)])
@@ -123,6 +135,9 @@ class _Prices:
                 edges = band(side.low, side.high, name, colour)
                 traces += [trace | {"showlegend": False} for trace in edges]
                 traces.append(steps(mean, name, colour))
+                if scenario.get("optimum") and side.planner.any():
+                    planner = side.planner / side.n
+                    traces.append(steps(planner, f"{name}, planner", colour, dash="dash", width=1))
                 if (mean - paid).abs().max() > 0.005:
                     traces.append(steps(paid, f"{name}, as paid", colour, dash="dot"))
             kind = scenario["markets"].get(market, {}).get("type", "")

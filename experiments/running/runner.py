@@ -62,6 +62,7 @@ def run(
     days: int | None = None,
     replications: int | None = None,
     seed: int | None = None,
+    optimum: bool | None = None,
     backend: str = "auto",
     workers: int | None = None,
     address: str | None = None,
@@ -71,11 +72,14 @@ def run(
 ) -> Results:
     """Simulate every variant of a scenario into the folder `out`, or into memory.
 
+    `optimum` also finds the planner's welfare, and each VPP's profit in hindsight.
     `address` is that of a Ray cluster. `resume` runs only the replications that `out` lacks.
     If some replications fail, the rest are returned with an `IncompleteResultsWarning`.
     If all fail, the first one's error is raised.
     """
-    variants = resolve(scenario, overrides, data, days=days, replications=replications, seed=seed)
+    variants = resolve(
+        scenario, overrides, data, days=days, replications=replications, seed=seed, optimum=optimum
+    )
     return run_variants(
         variants,
         out,

@@ -19,6 +19,7 @@ from ...agents.exchange.price_board import PriceBoard
 from ...agents.exchange.records import Records
 from ...agents.forecast import World
 from ...agents.observation import first_of
+from ...agents.optimum.windows import Optimum
 from ...agents.participant import Background, Moment, Participant
 from ...core.errors import InputError
 from ...core.spec import plugin_hashes
@@ -120,6 +121,15 @@ class Simulation(mesa.Model):
         self._first, self._last = scenario.first_day, scenario.first_day.plus(scenario.days - 1)
         self.today = self._first.plus(-scenario.history_days)
         self._pending = self._events(self.today)
+        self._measured_from = self._first.plus(scenario.burn_in_days)
+        self._optimum = Optimum(
+            last_day=self._last,
+            window=scenario.optimum_window,
+            grid=grid,
+            value_of_lost_load=scenario.value_of_lost_load,
+            records=self.records,
+            map_tasks=self.operator.map_tasks,
+        )
 
     def select(self, kind: type[Participant]) -> list[Any]:
         return list(self.agents.select(agent_type=kind))
@@ -167,7 +177,9 @@ class Simulation(mesa.Model):
         self.records.enabled = day.date >= self._first.date
         traders = self.select(Participant if self.records.enabled else Background)
         if market is None:
-            self.operator.settle(self._moment(day, now), traders)
+            reviewed = self.spec.optimum and day.date >= self._measured_from.date
+            review = self._optimum.add if reviewed else None
+            self.operator.settle(self._moment(day, now), traders, review)
             self.today = day.plus(1)
         else:
             self.operator.auction(self._moment(day, now), market, traders)

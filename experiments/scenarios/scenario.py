@@ -72,6 +72,14 @@ class Scenario(Spec):
     value_of_lost_load: Positive = Field(
         default=VALUE_OF_LOST_LOAD, description="What a MWh is worth that consumers go without"
     )
+    optimum: bool = Field(
+        default=False, description="Also find the planner's welfare, and each VPP's best profit"
+    )
+    optimum_window: int = Field(
+        default=7,
+        ge=1,
+        description="Days of the optimum that are solved together; it looks one day further",
+    )
     grid: Grid | None = Field(
         default=None, description="Zones or a nodal network for energy markets; by default one bus"
     )
