@@ -1,5 +1,6 @@
 """The Mesa agents, and what strategies and assets are written with."""
 
+from ..core.model import Carry
 from .assets.base import Asset, Headroom, Inputs, Operation
 from .exchange.market_operator import MarketOperator
 from .forecast import Forecast
@@ -11,6 +12,7 @@ from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
 
 __all__ = [
     "Asset",
+    "Carry",
     "Decision",
     "Forecast",
     "Headroom",

@@ -49,6 +49,12 @@ def highs_share() -> Iterator[Row]:
     yield Row("30 days of `demo`", ours, whole, f"{100 * share:.0f} %", "≥ 70 %", share >= 0.7)
 
 
+def optimum() -> Iterator[Row]:
+    plain, beside = cost_of_run("demo"), cost_of_run("demo", optimum=True)
+    require_same("The ledger", beside.ledger_digest, plain.ledger_digest, 0)
+    yield _growth("`demo --optimum`", beside.cpu, "`demo`", plain.cpu, "s", 2)
+
+
 def ray() -> Iterator[Row]:
     """Wall time, with Ray's start and stop."""
     counts = {f"agents.{name}.count": 12 for name in ("green", "town", "campus")}

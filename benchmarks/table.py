@@ -11,6 +11,7 @@ BENCHMARKS = {
     "blocks": auctions.blocks,
     "renewable": solves.renewable,
     "highs": runs.highs_share,
+    "optimum": runs.optimum,
     "ray": runs.ray,
     "scaling": runs.scaling,
     "year": runs.year,

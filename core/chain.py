@@ -6,15 +6,18 @@ A model reads its state as data. Here those data become variables, tied to the d
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from .arrays import Array
 from .highs import Answer, Problem, run_highs
-from .model import Carry, Model, Terms, vector
+from .model import TOLERANCE, Carry, Model, Terms, vector
 from .solver import NoAnswerError, Solution, SolveRecord, limits_first, solve_problem, with_modes
 
+_SMALL = 5000
+"""Variables. Up to so many, the search does not stop at a tolerance."""
 _NUDGE = 1e-5
 """MW. Well above the solver's tolerance, and below any step that matters."""
 
@@ -90,16 +93,19 @@ class Chain:
 
         It stops within `tolerance` of the best, in money, or after `nodes` if it has any answer.
         """
-        began, gap = time.perf_counter(), tolerance * self._problem.money_scale
+        began, is_small = time.perf_counter(), len(self._problem.gain) <= _SMALL
+        gap = TOLERANCE if is_small else tolerance * self._problem.money_scale
+        # Days hardly touch each other, and there the simplex method is twice as quick.
+        search = partial(solve_problem, self, None, mip_abs_gap=gap, mip_lp_solver="simplex")
 
         def maximise(problem: Problem) -> Answer:
             self._problem = problem
             try:
-                return solve_problem(self, None, problem, 0, nodes, mip_abs_gap=gap)
+                return search(problem, 0, nodes)
             except NoAnswerError as error:
                 if "limit" not in error.status:
                     raise
-            return solve_problem(self, None, problem, 0, None, mip_abs_gap=gap)
+            return search(problem, 0, None)
 
         answer = limits_first(self, None, self._problem, maximise)
         assert answer.values is not None

@@ -45,6 +45,8 @@ class Planner:
         self._gas: list[Vector] = []
         self._reserve: dict[Lot, list[Vector]] = defaultdict(list)
         self._traded: dict[str, list[Vector]] = defaultdict(list)
+        self._not_traded: list[Vector] = []
+        """What sets the MW along the residuals' energy curves apart from their positions."""
         self._cases: list[KnownCase] = []
         self._uncalled = {
             lot: root.given(lambda x, lot=lot: x.needs[lot].uncalled_share) for lot in self._lots
@@ -115,12 +117,17 @@ class Planner:
         self._spend(scope.given(lambda x: x.sign * x.price.ravel(), size), taken)
         supplied = steps.sign * vector(map(total, taken.reshape(steps.price.shape).T))
         if isinstance(market, ReserveMarket):
-            self._reserve[steps.lot].append(supplied)
+            self._add_outside_reserve(steps.lot, supplied)
         elif market is not None and market.type == "gas":
             self._gas.append(supplied)
         else:
             self._fed_in[steps.bus].append(supplied)
             self._traded[steps.lot[0]].append(supplied)
+
+    def _add_outside_reserve(self, lot: Lot, power: Vector) -> None:
+        """A residual makes the energy of its calls along the day-ahead curve."""
+        self._reserve[lot].append(power)
+        self._not_traded.append(SIGNS[lot[1]] * (1 - self._uncalled[lot]) * power)
 
     def _add_grid(self, scope: Scope, grid: Grid) -> None:
         """DC power flow: a line's flow times its reactance is the fall in angle along it."""
@@ -146,7 +153,9 @@ class Planner:
         for bus in buses:
             fixed = root.given(lambda x, bus=bus: x.fixed[bus])
             parts = [*self._fed_in[bus], fixed, lost[bus], found[bus], -dumped[bus]]
-            self._balance((lot, bus), 0, summed(parts))
+            probe = self._probe(lot, bus)
+            root.equal("balance", summed(parts) + probe, 0)
+            self._not_traded.append(dumped[bus] - lost[bus] - found[bus] - probe)
         all_lost, all_found, all_dumped = (summed(x.values()) for x in (lost, found, dumped))
         self._spend(root.number(attrgetter("value_of_lost_load")), all_lost)
         self._spend(scope.given(attrgetter("dearest")), all_found)
@@ -162,25 +171,36 @@ class Planner:
         if (market := first_of("gas", self._markets)) is not None:
             beyond = root.var("gas beyond the curve")
             self._spend(root.given(attrgetter("dearest_gas")), beyond)
-            self._balance(((market, "none"), None), 0, summed([*self._gas, beyond]))
+            root.equal("gas", summed([*self._gas, beyond, self._probe((market, "none"))]), 0)
 
     def _meet_needs(self, root: Scope) -> None:
         for lot in self._lots:
             unmet, need = root.var("unmet"), root.given(lambda x, lot=lot: x.needs[lot].power)
-            self._balance((lot, None), need, summed([*self._reserve[lot], unmet]))
+            self._add_outside_reserve(lot, self._probe(lot))
+            root.equal("need for reserve", summed(self._reserve[lot]) + unmet, need)
             self.model.avoid(Rank.RESERVE, total(unmet) * root.hours)
 
     def _limit_positions(self, root: Scope, markets: list[str]) -> None:
-        traded = []
+        """What residuals have sold after each auction leaves out what came at short notice."""
+        late = root.child("late", attrgetter("late"))
+        more, less = late.var("more"), late.var("less")
+        late.at_most("shortfall", more, late.given(lambda x: x.lacking.clip(0)))
+        late.at_most("surplus", less, late.given(lambda x: (-x.lacking).clip(0)))
+        self._spend(late.given(attrgetter("premium")), more + less)
+        sold = [less - more, *(-power for power in self._not_traded)]
         for name in markets:
-            if traded := traded + self._traded[name]:
-                scope = root.child(name, lambda x, name=name: x.bought[name])
-                scope.at_most("reach", scope.given(attrgetter("lowest")), summed(traded))
-                scope.at_most("reach", summed(traded), scope.given(attrgetter("highest")))
+            sold += self._traded[name]
+            scope = root.child(name, lambda x, name=name: x.bought[name])
+            scope.at_most("reach", scope.given(attrgetter("lowest")), summed(sold))
+            scope.at_most("reach", summed(sold), scope.given(attrgetter("highest")))
 
-    def _balance(self, key: tuple[Lot, Place], demand: Any, supply: Vector) -> None:
-        self.priced[key] = len(self.model.rows) + np.arange(self.model.periods)
-        self.model.root.equal(f"balance of {key[0][0]}", demand, supply)
+    def _probe(self, lot: Lot, bus: Place = None) -> Vector:
+        """A sale that is held at zero. What one MW of it would be worth is the price."""
+        root = self.model.root
+        power = root.var("probe", None)
+        self.priced[lot, bus] = len(self.model.rows) + np.arange(root.periods)
+        root.equal("probe", power, 0)
+        return power
 
     def _spend(self, price: Any, power: Vector) -> None:
         self._welfare.append(-total(power * price) * self.model.hours)

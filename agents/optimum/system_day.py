@@ -1,5 +1,6 @@
 """What the planner knows of a day: costs, values and needs, without any bid of a VPP or fleet."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -9,12 +10,13 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.time import Day
 from ...market.clearing import without_residue
-from ...market.orders import Book
-from ...market.products import SHORTFALL, SURPLUS, BalancingMarket, Lot, Market, ReserveMarket
+from ...market.orders import Book, Direction
+from ...market.products import SHORTFALL, SURPLUS, BalancingMarket, Lot, Market, Standby
 from ...network.grid import Grid
 from ..background.demand import Demand
 from ..background.fleet import Fleet, FleetSpec
 from ..background.residual import Residual
+from ..background.steps import in_merit_order
 from ..exchange.market_operator import Settled
 from ..exchange.price_board import called_share
 from ..exchange.system_balance import reference_price
@@ -42,6 +44,11 @@ class Steps:
     room: Array
     """MW."""
 
+    @property
+    def offered(self) -> Array:
+        """The prices, with NaN where a step is empty."""
+        return np.where(self.room > 0, self.price, np.nan)
+
 
 class PlannedVpp(NamedTuple):
     portfolio: Portfolio
@@ -62,6 +69,15 @@ class Need(NamedTuple):
     power: Array
     """The MW that the run procured, and that were there."""
     uncalled_share: Array
+
+
+class Late(NamedTuple):
+    """What was left to the run's operator. The planner may take it from residuals too."""
+
+    lacking: Array
+    """MW."""
+    premium: Array
+    """Per MWh."""
 
 
 class Overflow(NamedTuple):
@@ -92,6 +108,7 @@ class SystemDay:
     needs: Mapping[Lot, Need]
     bought: Mapping[str, Reach]
     """By energy market, bounds on what residuals and replays can have sold once it has cleared."""
+    late: Late
     overflow: Overflow
     dearest_gas: Array
     has_imbalance: bool
@@ -106,7 +123,7 @@ class SystemDay:
         steps = [*view.curves(), *view.consumers(), *view.imbalance_prices()]
         limits = [[at.actual(limit) for limit in pair] for pair in (grid.limits if grid else ())]
         span = sum(vpp.spec.span("electricity") for vpp in vpps)
-        gas = [s for s in steps if s.lot[0] == first_of("gas", at.markets)]
+        gas_prices = [one.offered for one in steps if one.lot[0] == first_of("gas", at.markets)]
         return cls(
             day=at.day,
             markets=dict(at.markets),
@@ -119,8 +136,9 @@ class SystemDay:
             fixed=view.fixed(),
             needs={lot: view.need(lot) for lot in reserve_lots(at.markets)},
             bought=view.positions(),
+            late=view.late(steps),
             overflow=view.overflow(steps),
-            dearest_gas=_dearest([np.where(s.room > 0, s.price, np.nan) for s in gas], view.none),
+            dearest_gas=_extreme(np.fmax, gas_prices, view.none),
             has_imbalance=view.has_imbalance,
             turnover=span * np.abs(reference_price(at, settled.rules)).sum() * at.day.hours,
         )
@@ -141,7 +159,8 @@ class _View:
         self._called = sum(map(self._called_reserve, self._markets), none)
         """From the residuals' reserve."""
         delivered = sum((output.export for output in settled.outputs.values()), settled.outside)
-        self._cover = self._called - without_residue(delivered)
+        self._lacking = -without_residue(delivered)
+        self._cover = self._called + self._lacking
         """The MW that came along the merit order after the auctions."""
 
     @property
@@ -155,14 +174,22 @@ class _View:
 
     def curves(self) -> Iterator[Steps]:
         """The orders of residuals and replays are taken for true costs and values."""
-        for agent in self._markets:
-            for name, auction in self._settled.auctions.items():
-                for way in auction.rules.directions:
-                    book, accepted = auction.orders_of(agent, way)
-                    for sign, side in ((1, book.sell), (-1, ~book.sell)):
-                        if side.any():
-                            price, room = self._curve(agent, name, book[side], accepted[side], sign)
-                            yield Steps((name, way), self.bus(agent), sign, price, room)
+        lots: list[tuple[str, Direction]] = [
+            (name, way) for name, rules in self._at.markets.items() for way in rules.directions
+        ]
+        for agent, (name, way) in itertools.product(self._markets, lots):
+            auction = self._settled.auctions[name]
+            book, accepted = auction.orders_of(agent, way)
+            for sign, side in ((1, book.sell), (-1, ~book.sell)):
+                if not side.any():
+                    continue
+                price, room = self._curve(agent, name, book[side], accepted[side], sign)
+                if isinstance(auction.rules, BalancingMarket):
+                    called = auction.outcome(way)[1].volume[
+                        auction.rules.product_start(self._at.day)
+                    ]
+                    room = in_merit_order(sign * price, room, called)
+                yield Steps((name, way), self.bus(agent), sign, price, room)
 
     def consumers(self) -> Iterator[Steps]:
         for agent in (agent for agent in self._others if isinstance(agent, Demand)):
@@ -202,19 +229,24 @@ class _View:
         return Need(there, 1 - self._at.board.published(called_share(lot), day))
 
     def positions(self) -> dict[str, Reach]:
-        """Between two auctions, nobody holds more than its assets stand behind."""
+        """Nobody holds more than its assets stand behind, so no outside need is bought ahead."""
         day, lowest, highest = self._at.day, self.none, self.none
         for agent in self._others:
             least, most = agent.reach(self._at)
             if isinstance(agent, Demand):
                 least = -agent.actual_stack(self._at)[1].sum(0)
             lowest, highest = lowest + least.clip(max=0), highest + most.clip(0)
-        bounds, sold = {}, self._cover
+        bounds, sold = {}, self.none
         names = [name for name, market in self._at.markets.items() if market.type == "energy"]
-        for name in names[:-1]:
+        for name in names:
             sold = sold + sum(agent.awards(day)[name, "none"].sold for agent in self._markets)
             bounds[name] = Reach(np.minimum(-highest, sold), np.maximum(-lowest, sold))
         return bounds
+
+    def late(self, steps: Sequence[Steps]) -> Late:
+        sizes = [np.abs(one.offered) for one in steps if one.lot == (self._day_ahead, "none")]
+        least = _extreme(np.fmin, sizes, self.none)
+        return Late(self._lacking, self._settled.rules.late_premium * least)
 
     def overflow(self, steps: Sequence[Steps]) -> Overflow:
         if self._day_ahead is None:
@@ -224,7 +256,7 @@ class _View:
         sold = sum((agent.awards(day)[lot].sold for agent in self._markets), self.none)
         up = sum((one.room.sum(0) for one in curves if one.sign > 0), -sold)
         down = sum((one.room.sum(0) for one in curves if one.sign < 0), sold)
-        prices, kept = [np.where(one.room > 0, one.price, np.nan) for one in curves], self.none
+        prices, kept = [one.offered for one in curves], self.none
         for output in self._settled.outputs.values():
             for unit in (unit for unit, quantity in output.states if quantity == "spare"):
                 if (unit, "cost") in output.states:
@@ -240,7 +272,7 @@ class _View:
             surplus=without_residue(-self._cover - down).clip(0),
             shortfall=shortfall,
             at_dearest=np.minimum(shortfall, self._called.clip(0) + kept),
-            dearest=_dearest(prices, self.none),
+            dearest=_extreme(np.fmax, prices, self.none),
         )
 
     def _called_reserve(self, agent: Participant) -> Array:
@@ -260,7 +292,7 @@ class _View:
         market, day = self._at.markets[name], self._at.day
         start = market.product_start(day)
         curve = agent.spec.curves[name] if isinstance(agent, Residual) else None
-        if isinstance(market, BalancingMarket) or (curve is not None and curve.price is None):
+        if curve is not None and curve.price is None:
             # Its prices follow from how the run went, so it has only what the run took.
             power = np.bincount(book.period, accepted, day.periods)
             money = np.bincount(book.period, accepted * book.price, day.periods)
@@ -268,7 +300,7 @@ class _View:
         price, room, last = _by_period(book, sign, day.periods)
         price, room, last = price[:, start], room[:, start], last[start]
         endless = curve is not None and (curve.depth is None or agent.sets_price(name))
-        if endless and not isinstance(market, ReserveMarket):
+        if endless and not isinstance(market, Standby):
             plenty = self._plenty("gas" if market.type == "gas" else "electricity")
             room[last, np.arange(day.periods)] += plenty * room.any(0)
         return price, room
@@ -291,5 +323,6 @@ def _by_period(book: Book, sign: int, periods: int) -> tuple[Array, Array, Array
     return price, room, np.bincount(period, minlength=periods) - 1
 
 
-def _dearest(prices: Sequence[Array], none: Array) -> Array:
-    return np.nan_to_num(np.fmax.reduce(np.vstack([none + np.nan, *prices])))
+def _extreme(choose: np.ufunc, prices: Sequence[Array], none: Array) -> Array:
+    """Of all rows; 0 in a period without any."""
+    return np.nan_to_num(choose.reduce(np.vstack([none + np.nan, *prices])))
