@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from .analysis.comparison import Comparison, compare
     from .analysis.results import IncompleteResultsWarning, Results, open_results
     from .checking import check_strategy
+    from .games.search import equilibrium
     from .plans.assessment import assess
     from .plans.planning import solve
     from .running.runner import run, validate
@@ -24,6 +25,7 @@ __all__ = [
     "bundled",
     "check_strategy",
     "compare",
+    "equilibrium",
     "load_scenario",
     "open_results",
     "read_series",
@@ -43,6 +45,7 @@ _MODULES = {
     "bundled": "scenarios.loading",
     "check_strategy": "checking",
     "compare": "analysis.comparison",
+    "equilibrium": "games.search",
     "load_scenario": "scenarios.loading",
     "open_results": "analysis.results",
     "read_series": "series.one_file",

@@ -12,7 +12,13 @@ import pandas as pd
 import pytest
 import tiny
 from vppsim.core import InputError, VppsimError
-from vppsim.experiments import IncompleteResultsWarning, load_scenario, open_results, run
+from vppsim.experiments import (
+    IncompleteResultsWarning,
+    equilibrium,
+    load_scenario,
+    open_results,
+    run,
+)
 from vppsim.experiments.running.backends import Backend, _batches, _map_on_ray, choose_backend
 from vppsim.experiments.running.jobs import Failed, Job
 from vppsim.experiments.running.local_ray import ray_is_running, ray_session
@@ -84,7 +90,7 @@ class TestOnARayThatIsAlreadyRunning:
 
     @pytest.mark.parametrize(("replications", "parallel"), [(2, "replications"), (1, "solves")])
     def test_the_tables_equal_those_of_a_local_run(self, replications, parallel):
-        settings = {"days": 2, "replications": replications}
+        settings = {"days": 2, "replications": replications, "optimum": True}
         on_ray = run("demo", backend="ray", **settings)
         assert on_ray.manifest["backend"] == {"name": "ray", "parallel": parallel, "workers": 2}
         assert ray_is_running()
@@ -101,6 +107,12 @@ class TestOnARayThatIsAlreadyRunning:
         assert summary.ledger_balances
         assert on_ray.manifest["input_hashes"]
         tiny.assert_same_tables(on_ray, run("spain-2018", backend="local", **settings))
+
+    def test_an_equilibrium_equals_the_local_one(self):
+        game = {"scenario": tiny.tiny(replications=2), "strategies": ["naive", "deterministic"]}
+        on_ray, here = (equilibrium(**game, backend=backend) for backend in ("ray", "local"))
+        assert on_ray.results.manifest["backend"]["parallel"] == "replications"
+        pd.testing.assert_frame_equal(on_ray.tables["gains"], here.tables["gains"])
 
     def test_answers_come_back_in_order(self):
         assert _map_on_ray([partial(pow, 2, n) for n in range(6)], 2) == [1, 2, 4, 8, 16, 32]

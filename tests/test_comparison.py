@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import fft, signal, stats
 from tiny import tiny
 from vppsim.core import InputError
 from vppsim.experiments import IncompleteResultsWarning, Results, compare, run
@@ -119,6 +119,65 @@ def test_intervals_cover_a_known_effect_in_simulations():
     assert stats.ttest_1samp([r.difference for r in rows], -24_000).pvalue > 0.01
 
 
+@pytest.mark.parametrize("days", [14, 60, 365])
+@pytest.mark.parametrize("correlation", [0, 0.5, 0.7])
+def test_intervals_over_days_cover_a_known_effect(days, correlation):
+    shocks = np.random.default_rng(days).normal(size=(4000, 50 + days))
+    weekend = np.arange(days) % 7 >= 5
+    daily = 3 + signal.lfilter([1], [1, -correlation], shocks)[:, 50:] + (weekend - weekend.mean())
+    found = intervals.over_days(pd.DataFrame(daily), pd.Series(daily.mean(axis=1)))
+    assert ((found.low < 3) & (found.high > 3)).mean() == pytest.approx(0.95, abs=0.02)
+    if not correlation and days > 300:
+        plain = 2 * 1.96 / np.sqrt(days)
+        assert (found.high - found.low).mean() == pytest.approx(plain, rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """Four weeks of demand from a file, and each day's extra cost at 10 more per MWh."""
+    demand = np.random.default_rng(0).uniform(0.5, 1, 28 + 4).repeat(24)
+    times = pd.date_range("2025-02-28", periods=len(demand), freq="h", tz="UTC", name="time")
+    file = tmp_path_factory.mktemp("recorded") / "load.csv"
+    pd.DataFrame({"load": demand, "ahead": demand}, times).to_csv(file)
+    series = {"load": {"file": str(file), "column": "load", "forecast": "ahead"}}
+    return one_station(series=series, days=28), 24_000 * demand[::24][3:-1]
+
+
+@pytest.mark.parametrize("replications", [1, 2])
+def test_on_recorded_data_the_interval_is_over_days(recorded, replications):
+    scenario, extra_cost = recorded
+    comparison = compare(run(scenario, replications=replications, backend="local"))
+    # Three cosine waves, without correlation to allow for or with a little.
+    waves = fft.dct(extra_cost, norm="ortho")[1:4]
+    half = stats.t.ppf(0.975, 3) * np.sqrt(np.mean(waves**2) / 28)
+    found = row(comparison, "cost=30")
+    assert (found.interval, found.difference) == ("days", pytest.approx(-extra_cost.mean()))
+    assert found.high - found.difference == pytest.approx(half, rel=0.03)
+    assert "Those marked † are over the 28 days" in str(comparison)
+
+
+def test_too_few_recorded_days_give_no_interval(recorded):
+    results = run(recorded[0], days=13, replications=2, backend="local")
+    comparison = compare(results)
+    assert comparison.table.low.isna().all() and set(comparison.table.interval) == {"none"}
+    assert "needs at least 14 of them" in str(comparison) and "*" not in str(comparison)
+
+
+def test_a_difference_that_no_weather_touches_is_not_called_certain():
+    """Only the wind is random, and it meets the same stated prices in both variants."""
+    scenario = tiny(replications=2, sweep={"agents.engine.assets.own.cost": [20, 30]})
+    engine = {"own": {"type": "generator", "capacity": 1, "cost": 20}}
+    scenario["agents"] = {
+        "rest": {"type": "residual", "curves": {"spot": {"price": 50}}},
+        "engine": {"type": "renewable", "strategy": "marginal-cost", "assets": engine},
+        "farm": scenario["agents"]["farm"],
+    }
+    table = compare(run(scenario, backend="local")).table.query("outcome == 'profit'")
+    found = table.set_index("subject")[["difference", "interval"]]
+    assert found.loc["all VPPs"].tolist() == [pytest.approx(-240), "none"]
+    assert found.loc["farm"].tolist() == [0, "replications"]
+
+
 @pytest.mark.parametrize(
     ("change", "said"),
     [
@@ -212,4 +271,5 @@ def test_run_prints_each_variant_and_then_the_differences(capsys, tmp_path):
     out = command(capsys, "run", tmp_path / "s.yaml", *flags)[1]
     rows = [line.split() for line in out.splitlines() if line.startswith("cost=")]
     assert rows[0] == ["cost=20", "2", "-48,000", "48,000", "0", "20.00"]
-    assert rows[2][:5] == ["cost=30", "-24,000", "±", "0", "*"]
+    assert rows[2][:3] == ["cost=30", "-24,000", "+24,000"]
+    assert "the 2 pairs came out alike, which gives no interval" in out

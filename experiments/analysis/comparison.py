@@ -15,13 +15,17 @@ from ...core.errors import InputError, suggest
 from . import intervals
 from .display import count, listing
 from .outcomes import KEY, SYSTEM, with_every_item
+from .over_days import FEWEST_DAYS
 from .results import IncompleteResultsWarning, Results, open_results
 from .table import Table
 
 FEW = 5
 """With fewer replications than this, a comparison says that they are few."""
 
-_FIGURES = ["baseline_mean", "mean", "difference", "low", "high", "n", "baseline_n"]
+_FIGURES = [
+    *("baseline_mean", "mean", "difference", "low", "high"),
+    *("n", "baseline_n", "paired", "interval"),
+]
 _DATES = ("start", "days", "burn_in_days", "timezone")
 
 Source = Results | str | Path
@@ -98,19 +102,22 @@ def compare(results: Source | Iterable[Source], baseline: str | None = None) -> 
     names = rows[[*KEY, "unit"]].set_index(figure)[~figure.duplicated().to_numpy()]
     by_variant = dict(list(rows.assign(figure=figure).groupby("variant")))
 
-    def values(variant: _Variant) -> Any:
+    def sample(variant: _Variant) -> intervals.Sample:
         own = by_variant.get(variant.label, rows.assign(figure=figure).head(0))
-        return own.pivot(index="figure", columns="replication", values="value")
+        return intervals.Sample.of(own)
 
-    tables, notes, reference = [], defaultdict(list), values(base)
+    tables, notes, reference = [], defaultdict(list), sample(base)
     for other in others:
         reasons = _why_unpaired(other, base)
-        method = intervals.welch if reasons else intervals.paired
-        table: Any = names.join(method(values(other), reference)[_FIGURES], how="inner")
+        found = intervals.difference(
+            sample(other), reference, is_paired=not reasons, same_days="dates" not in reasons
+        )
+        found["paired"] = (found.interval == intervals.DAYS) | (not reasons)
+        table: Any = names.join(found[_FIGURES], how="inner")
         table = table.dropna(subset=["mean", "baseline_mean"], how="all")
         table.insert(0, "variant", other.label)
         table.insert(1, "baseline", base.label)
-        tables.append(table.assign(paired=not reasons))
+        tables.append(table)
         for note in _cautions(other, base, reasons, table):
             notes[note].append(other.label)
     failures = [line for variant in variants for line in _failures(variant)]
@@ -209,17 +216,16 @@ def _cautions(variant: _Variant, base: _Variant, reasons: list[str], table: Any)
     sizes = len(variant.finished), len(base.finished)
     used = min(sizes) if reasons else len(variant.finished & base.finished)
     if reasons:
+        welch = " The intervals are Welch's, for independent runs."
         yield (
-            f"not paired with {base.label}, because of other {', '.join(reasons)}. "
-            "The intervals are Welch's, for independent runs."
+            f"not paired with {base.label}, because of other {', '.join(reasons)}."
+            + welch * bool((table.interval == intervals.REPLICATIONS).any())
         )
     elif variant.scenario["replications"] != base.scenario["replications"]:
         yield f"only the {count(used, 'replication')} shared with {base.label} are used."
-    what = count(used, "replication" if reasons else "pair")
-    if used < 2:
-        yield f"{what} is too few for an interval. Raise `replications`."
-    elif used < FEW:
-        yield f"{what} are few, so the intervals are wide and rest on normal errors."
+    days = variant.scenario["days"] - variant.scenario["burn_in_days"]
+    noun = "replication" if reasons else "pair"
+    yield from describe_intervals(table, used, noun, None if "dates" in reasons else days)
     smallest = table[["n", "baseline_n"]].min(axis=1)
     if partial := list(table.outcome[smallest.between(1, used - 1)].unique()):
         yield f"some replications have no value for {listing(partial)}; `n` counts those used."
@@ -230,6 +236,29 @@ def _cautions(variant: _Variant, base: _Variant, reasons: list[str], table: Any)
             f"demand without a value differs by {extra:+,.4g} MWh/day, and welfare counts its "
             "cost but not its benefit."
         )
+
+
+def describe_intervals(table: Any, used: int, noun: str, days: int | None) -> Iterator[str]:
+    """Which kind they are, or why there is none. `days` are those that both sides share."""
+    kinds, what = set(table.interval[table.difference.notna()]), count(used, noun)
+    if used < 2:
+        why = f"{what} is too few for an interval"
+    elif intervals.REPLICATIONS not in kinds:
+        why = f"the {what} came out alike, which gives no interval"
+    else:
+        if used < FEW:
+            yield f"{what} are few, so the intervals are wide and rest on normal errors."
+        why = "some figures do not vary between replications, which gives no interval"
+    if intervals.DAYS in kinds:
+        yield f"{why}. Those marked † are over the {days} days, and allow for their correlation."
+    elif used < 2 or intervals.NONE in kinds:
+        remedy = "Raise `replications`, or `days`." if used < 2 else "Raise `days`."
+        if days is None:
+            yield f"{why}. One over days needs equal dates."
+        elif days < FEWEST_DAYS:
+            yield f"{why}. One over days needs at least {FEWEST_DAYS} of them. {remedy}"
+        else:
+            yield f"{why}."
 
 
 def _unvalued_change(table: Any) -> float:

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from .display import TextTable, count, number
-from .intervals import mean_interval
+from .intervals import DAYS, mean_interval
 from .outcomes import ALL_VPPS, KEY, OUTCOMES, SYSTEM
 from .results import Results
 
@@ -58,28 +58,28 @@ def mean_table(figures: Any) -> TextTable:
     for row in principal(figures).itertuples():
         digits = _digits(row.unit, row.mean)
         rows.append([title(row), row.unit, number(row.mean, digits), _range(row, digits)])
-    width = 4 if figures.n.max() > 1 else 3
+    width = 4 if figures.low.notna().any() else 3
     return TextTable("Outcomes", header[:width], [row[:width] for row in rows], 2)
 
 
-def variant_table(results: Results) -> TextTable:
+def variant_table(results: Results, name: str = "Variants", noun: str = "Variant") -> TextTable:
     """A row for each variant, with its headline means."""
     figures = means(headline(results.outcomes()))
-    table = _matrix("Variants", figures, list(results.variants), _mean)
-    planned = {name: scenario["replications"] for name, scenario in results.variants.items()}
+    table = _matrix(name, noun, figures, list(results.variants), mean_cell)
     rows = []
-    for name, *cells in table.rows:
-        done = sum(entry["variant"] == name for entry in results.finished)
-        rows.append([name, f"{done}" + f" of {planned[name]}" * (done < planned[name]), *cells])
+    for variant, *cells in table.rows:
+        planned = results.variants[variant]["replications"]
+        done = sum(entry["variant"] == variant for entry in results.finished)
+        rows.append([variant, f"{done}" + f" of {planned}" * (done < planned), *cells])
     header = [table.header[0], "Runs", *table.header[1:]]
     return TextTable(table.title, header, rows, 1, f"Means over replications. {table.note}".strip())
 
 
-def headline_table(comparison: "Comparison") -> TextTable:
+def headline_table(comparison: "Comparison", noun: str = "Variant") -> TextTable:
     figures = headline(comparison.table)
     names = list(dict.fromkeys(comparison.table.variant))
-    table = _matrix(f"Difference from {comparison.baseline}", figures, names, _difference)
-    note = f"± gives the 95 % interval; * marks one that leaves out zero. {table.note}".strip()
+    table = _matrix(f"Difference from {comparison.baseline}", noun, figures, names, difference_cell)
+    note = f"{describe_marks(figures)} {table.note}".strip()
     return TextTable(table.title, table.header, table.rows, 1, note)
 
 
@@ -95,20 +95,31 @@ def difference_table(comparison: "Comparison", variant: str) -> TextTable:
                 row.unit,
                 *(number(value, level) for value in (row.baseline_mean, row.mean)),
                 _signed(row.difference, digits) + _star(row),
-                _range(row, digits),
-                f"{row.n}" if row.paired else f"{row.n}, {row.baseline_n}",
+                _range(row, digits) + _dagger(row),
+                f"{row.n}"
+                if row.n == row.baseline_n and row.paired
+                else f"{row.n}, {row.baseline_n}",
             ]
         )
     header = ["Outcome", "Unit", "Baseline", "Variant", "Difference", "95 % interval", "n"]
     how = "paired" if own.paired.all() else "not paired"
-    return TextTable(f"{variant} against {comparison.baseline}, {how}", header, rows, 2, _MARK)
+    note = _MARK + " † It is over days, not replications." * bool((own.interval == DAYS).any())
+    return TextTable(f"{variant} against {comparison.baseline}, {how}", header, rows, 2, note)
+
+
+def describe_marks(figures: Any) -> str:
+    """Those that `difference_cell` gives."""
+    if figures.low.isna().all():
+        return "There are no intervals."
+    by_days = ", and † one over days, not replications" * bool((figures.interval == DAYS).any())
+    return f"± gives the 95 % interval; * marks one that leaves out zero{by_days}."
 
 
 def is_clear(row: Any) -> bool:
     return row.low > 0 or row.high < 0
 
 
-def _matrix(name: str, figures: Any, variants: list[str], cell: Any) -> TextTable:
+def _matrix(name: str, noun: str, figures: Any, variants: list[str], cell: Any) -> TextTable:
     columns: dict[str, dict[str, str]] = {}
     for row in figures.itertuples():
         words = _OF_ALL_VPPS[row.outcome] if row.level == "group" else OUTCOMES[row.outcome][0]
@@ -117,17 +128,21 @@ def _matrix(name: str, figures: Any, variants: list[str], cell: Any) -> TextTabl
     rows = [[v, *(cells.get(v, "-") for cells in columns.values())] for v in variants]
     more = len(rows) - MOST_VARIANTS
     note = f"{count(more, 'more variant')} in `vppsim compare --csv`." if more > 0 else ""
-    return TextTable(name, ["Variant", *columns], rows[:MOST_VARIANTS], 1, note)
+    return TextTable(name, [noun, *columns], rows[:MOST_VARIANTS], 1, note)
 
 
-def _mean(row: Any) -> str:
+def mean_cell(row: Any) -> str:
     return number(row.mean, _digits(row.unit, row.mean))
 
 
-def _difference(row: Any) -> str:
+def difference_cell(row: Any) -> str:
     digits, half = _change_digits(row), row.high - row.difference
-    spread = "" if math.isnan(half) else f" ± {number(half, digits)}"
+    spread = "" if math.isnan(half) else f" ± {number(half, digits)}{_dagger(row)}"
     return _signed(row.difference, digits) + spread + _star(row)
+
+
+def _dagger(row: Any) -> str:
+    return "†" if row.interval == DAYS else ""
 
 
 def _star(row: Any) -> str:

@@ -176,6 +176,14 @@ class Results:
             self._outcomes = outcomes(self)
         return self._outcomes
 
+    def _only(self, variants: Sequence[str]) -> "Results":
+        entries = [entry for entry in self.manifest["replications"] if entry["variant"] in variants]
+        kept = {name: self.manifest["variants"][name] for name in variants}
+        manifest = self.manifest | {"variants": kept, "replications": entries}
+        part, outcomes = Results(manifest, self.path, self._parts), self._daily_outcomes()
+        part._outcomes = outcomes.loc[outcomes.variant.isin(variants)]
+        return part
+
     def report(self, path: str | Path | None = None, variants: Sequence[str] = ()) -> Path:
         """Write the offline report, by default into the results folder.
 

@@ -38,7 +38,7 @@ def _options(
 
 
 for command in (
-    *(experimenting.run, experimenting.compare, experimenting.report),
+    *(experimenting.run, experimenting.compare, experimenting.equilibrium, experimenting.report),
     *(experimenting.new, experimenting.validate, experimenting.list_names),
     *(planning.solve, planning.assess, planning.study),
     *(tools.clear, tools.dcopf, tools.powerflow, tools.series),

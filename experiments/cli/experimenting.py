@@ -9,7 +9,20 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...core.errors import InputError, VppsimError
-from .options import Data, Json, Overrides, Source
+from .options import (
+    Address,
+    Backend,
+    Data,
+    Days,
+    Json,
+    Overrides,
+    Overwrite,
+    Replications,
+    Resume,
+    Seed,
+    Source,
+    Workers,
+)
 
 
 def run(
@@ -17,21 +30,17 @@ def run(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Folder for the results. Default: results/NAME.")
     ] = None,
-    days: Annotated[int | None, Option(help="Days to simulate.")] = None,
-    replications: Annotated[int | None, Option(help="Repeats, each with its own draws.")] = None,
-    seed: Annotated[int | None, Option(help="Seed of all randomness.")] = None,
+    days: Days = None,
+    replications: Replications = None,
+    seed: Seed = None,
     optimum: Annotated[
         bool, Option("--optimum", help="Also find the planner's welfare and hindsight profits.")
     ] = False,
-    backend: Annotated[
-        str, Option(metavar="auto|local|ray", help="auto uses Ray only where it saves time.")
-    ] = "auto",
-    workers: Annotated[int | None, Option(help="Ray workers. Default: one per CPU.")] = None,
-    address: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="Run on this Ray cluster.")
-    ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
-    resume: Annotated[bool, Option("--resume", help="Run only what the folder lacks.")] = False,
+    backend: Backend = "auto",
+    workers: Workers = None,
+    address: Address = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
     overrides: Overrides = None,
     data: Data = None,
     as_json: Json = False,
@@ -43,8 +52,7 @@ def run(
 
     keys = {"days": days, "replications": replications, "seed": seed, "optimum": optimum or None}
     variants = runner.resolve(scenario, overrides or [], data, **keys)
-    name = runner.baseline(variants).name
-    out = out or Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
+    out = out or _default_folder(runner.baseline(variants).name)
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
         results = runner.run_variants(
             variants,
@@ -65,8 +73,75 @@ def run(
     else:
         terminal.print_summary(results)
         terminal.say(f"\nResults: {out}\nReport:  {out / report.name}")
-    if lines := results.describe_unfinished():
-        raise VppsimError("\n".join(["The results lack these replications.", *lines]))
+    _require_all(results.describe_unfinished())
+
+
+def equilibrium(
+    scenario: Source,
+    population: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A VPP or population that chooses. Repeatable. Default: all."),
+    ] = None,
+    strategy: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[LABEL=]STRATEGY",
+            help="One to choose from: robust, mine.py:Mine or '{type: robust, budget: 4}'. "
+            "Repeatable. Default: the scenario's equilibrium.strategies.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Folder for the results. Default: results/NAME-equilibrium."),
+    ] = None,
+    days: Days = None,
+    replications: Replications = None,
+    seed: Seed = None,
+    backend: Backend = "auto",
+    workers: Workers = None,
+    address: Address = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    overrides: Overrides = None,
+    data: Data = None,
+    as_json: Json = False,
+) -> None:
+    """Run every mix of strategies; find those that nobody would leave."""
+    from ..analysis.results import IncompleteResultsWarning
+    from ..games import search
+    from ..scenarios.game import from_flags
+    from ..studies.findings import announce
+
+    out = out or _default_folder(f"{Path(scenario).stem}-equilibrium")
+    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
+        found = search.equilibrium(
+            scenario,
+            out,
+            population=population or None,
+            strategies=from_flags(strategy) if strategy else None,
+            overrides=overrides or [],
+            data=data,
+            days=days,
+            replications=replications,
+            seed=seed,
+            backend=backend,
+            workers=workers,
+            address=address,
+            overwrite=overwrite,
+            resume=resume,
+            progress=True,
+        )
+    announce(found, out, as_json)
+    _require_all(found.results.describe_unfinished())
+
+
+def _default_folder(name: str) -> Path:
+    return Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
+
+
+def _require_all(unfinished: list[str]) -> None:
+    if unfinished:
+        raise VppsimError("\n".join(["The results lack these replications.", *unfinished]))
 
 
 def validate(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .options import Data, Json, Overrides, Source
+from .options import Data, Json, Overrides, Overwrite, Source
 
 
 def solve(
@@ -83,13 +83,14 @@ def study(
         Path | None,
         Option(metavar="DIR", help="Folder for the results. Default: results/study-NAME."),
     ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace earlier results.")] = False,
+    overwrite: Overwrite = False,
     overrides: Overrides = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
     """Run a ready-made study; write tables and report.html."""
-    from .. import studies, terminal
+    from .. import studies
+    from ..studies.findings import announce
 
     out = out or Path("results", f"study-{name}")
     findings = studies.study(
@@ -102,10 +103,4 @@ def study(
         overwrite=overwrite,
         progress=True,
     )
-    report = out / "report.html"
-    if as_json:
-        paths = {"out": str(out.absolute()), "report": str(report.absolute())}
-        terminal.print_json(paths | findings.to_dict())
-        return
-    findings.print()
-    terminal.say(f"\nResults: {out}\nReport:  {report}")
+    announce(findings, out, as_json)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from ...agents.strategies.base import Strategy
 from ...core import limits
 from ...core.errors import InputError, suggest
 from ...core.files import read_bytes
@@ -53,8 +54,8 @@ def load_scenario(
     first = next(iter(variants))
     if len(variants) > 1:
         raise InputError(
-            f"{variants[first].scenario.name} has {len(variants)} variants, and only `run` and "
-            f'`validate` take several. Choose one, as in --set "variant={first}".'
+            f"{variants[first].scenario.name} has {len(variants)} variants, and only `run`, "
+            f'`equilibrium` and `validate` take several. Choose one, as in --set "variant={first}".'
         )
     return variants[first].scenario
 
@@ -83,6 +84,11 @@ def load_variants(
         return Variant(changes, with_populations(changed(raw, changes, others), check))
 
     variants = for_each_variant(where, design.changes(), load)
+    check_total_size(where, variants)
+    return variants
+
+
+def check_total_size(where: str, variants: Mapping[str, Variant]) -> None:
     if (runs := sum(variant.scenario.replications for variant in variants.values())) > MOST_RUNS:
         raise InputError(
             f"{where} asks for {runs:,} replications over all variants, and {MOST_RUNS:,} is the "
@@ -91,7 +97,21 @@ def load_variants(
     days = sum(v.scenario.days * v.scenario.replications for v in variants.values())
     what = "days over all replications and variants"
     limits.at_most(limits.SIMULATED_DAYS, days, what, where, "Lower `days` or `replications`.")
-    return variants
+
+
+def with_strategies(scenario: Scenario, strategies: Mapping[str, Strategy], label: str) -> Scenario:
+    """These VPPs follow these strategies, which a game calls `label`, and the game is left out."""
+    raw = scenario.model_dump(mode="json", exclude={"equilibrium"})
+    for name, strategy in strategies.items():
+        raw["agents"][name]["strategy"] = strategy.model_dump(mode="json")
+    try:
+        return _checked(raw, scenario._folders)
+    except ValidationError as error:
+        lines = "\n  ".join(_lines(error)[:5])
+        raise InputError(
+            f"equilibrium.strategies: '{label}' does not suit every member. Leave it out, or "
+            f"narrow the population.\n  {lines}"
+        ) from None
 
 
 def _as_written(scenario: Scenario) -> dict[str, Any]:

@@ -28,6 +28,7 @@ from ...market.products import (
 )
 from ...network.grid import Grid
 from ..series import Series
+from .game import Game
 from .placement import grid_mistakes
 from .sweeps import LOADING_KEYS
 
@@ -79,6 +80,9 @@ class Scenario(Spec):
         default=7,
         ge=1,
         description="Days of the optimum that are solved together; it looks one day further",
+    )
+    equilibrium: Game = Field(
+        default=Game(), description="Who may switch strategy, and to what, in `vppsim equilibrium`"
     )
     grid: Grid | None = Field(
         default=None, description="Zones or a nodal network for energy markets; by default one bus"

@@ -37,7 +37,7 @@ class Design(Spec):
             if not isinstance(values, list | tuple | range) or not values:
                 text = f"should be a list of values, as in `a.b: [1, 2]`; got {values!r:.60}."
                 found.append((("sweep", path), text))
-            elif twice := _repeated(map(_text, values)):
+            elif twice := _repeated(map(as_label, values)):
                 found.append((("sweep", path), f"{twice[0]} stands twice. Remove one."))
         text = "a variant needs a name. Give it one."
         found += [(("variants",), text) for name in self.variants if not name.strip()]
@@ -63,7 +63,7 @@ class Design(Spec):
         for name, changes in (self.variants or {"": None}).items():
             for values in itertools.product(*self.sweep.values()):
                 point = dict(zip(self.sweep, values, strict=True))
-                words = [f"{labels[path]}={_text(value)}" for path, value in point.items()]
+                words = [f"{labels[path]}={as_label(value)}" for path, value in point.items()]
                 title = ", ".join(filter(None, [name, *words])) or BASE
                 named.append((title, (changes or {}) | point))
         if twice := _repeated(title for title, _ in named):
@@ -150,11 +150,11 @@ def _labels(paths: Sequence[str]) -> dict[str, str]:
     return labels
 
 
-def _text(value: Any) -> str:
+def as_label(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key}: {_text(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {as_label(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_text, value))}]"
+        return f"[{', '.join(map(as_label, value))}]"
     return json.dumps(value) if value is None or isinstance(value, bool) else str(value)
 
 

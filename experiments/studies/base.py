@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...core.spec import Spec
+from ..analysis.display import TextTable
 from ..analysis.table import Table
 from ..scenarios.loading import load_scenario
 from ..scenarios.scenario import Scenario
@@ -49,6 +50,12 @@ class Section:
     """By the name of each one's file, less `.csv`."""
     figures: Mapping[str, "Figure"] = field(default_factory=dict)
     """By caption."""
+    views: Sequence[TextTable] = ()
+    """Tables that are only shown."""
+
+    @property
+    def shown(self) -> list[TextTable]:
+        return [*(table.as_text() for table in self.tables.values() if table.shown), *self.views]
 
 
 @dataclass(frozen=True)

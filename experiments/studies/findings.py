@@ -53,9 +53,8 @@ class Findings:
         terminal.say(self._about)
         terminal.say(describe_synthetic(self.manifest["synthetic_series"]), "yellow")
         for part in self.sections:
-            for table in part.tables.values():
-                if table.shown:
-                    terminal.print_table(table.as_text())
+            for table in part.shown:
+                terminal.print_table(table)
             terminal.say("".join(f"\n{sentence}" for sentence in part.sentences))
 
     def write(self, out: str | Path, overwrite: bool = False) -> Path:
@@ -91,7 +90,7 @@ class Findings:
                 "title": part.title,
                 "sentences": part.sentences,
                 "charts": [_chart(*item) for item in part.figures.items()],
-                "tables": [table.as_text() for table in part.tables.values() if table.shown],
+                "tables": part.shown,
             }
             for part in self.sections
         ]
@@ -103,6 +102,16 @@ class Findings:
             synthetic=describe_synthetic(self.manifest["synthetic_series"]),
             sections=sections,
         )
+
+
+def announce(findings: Findings, out: Path, as_json: bool) -> None:
+    """What a command prints, once the findings are written to `out`."""
+    if as_json:
+        paths = {"out": str(out.absolute()), "report": str(out.absolute() / REPORT)}
+        terminal.print_json(paths | findings.to_dict())
+    else:
+        findings.print()
+        terminal.say(f"\nResults: {out}\nReport:  {out / REPORT}")
 
 
 def check_folder(folder: Path, overwrite: bool, names: list[str] | None = None) -> list[str]:

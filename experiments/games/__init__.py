@@ -1,0 +1,1 @@
+"""Whether any VPP would switch strategy. See docs/equilibrium.md."""
