@@ -162,6 +162,24 @@ def test_a_lucky_site_is_no_gain():
     assert len(stable(found)) == 4
 
 
+class Block(Strategy):
+    def bid(self, seen):
+        return [Order(t, "sell", 10, 60, block="all day") for t in seen.periods]
+
+
+def test_coming_first_among_equal_blocks_is_no_merit_of_a_strategy():
+    dear = {"type": "fleet", "units": {"gas": {"capacity": 100, "cost": 80}}}
+    scenario = market({"firm": firm(10, count=2), "plants": dear}, {})
+    game = {"strategies": {"a": Block(), "b": Block()}, "backend": "local"}
+    with pytest.raises(InputError, match=r"equilibrium\.pools=false"):
+        equilibrium(scenario, **game)
+    found = equilibrium(scenario, overrides={"equilibrium.pools": False}, **game)
+    assert set(found.tables["payoffs"].profit) == {0, 24 * 60 * 70}
+    assert set(found.tables["gains"].gain) == {0}
+    built_in = [{"type": name, "blocks": True} for name in ("deterministic", "robust")]
+    assert len(equilibrium(scenario, strategies=built_in, backend="local").tables["mixes"]) == 4
+
+
 class FailsInCompany(Offer):
     def bid(self, seen):
         if seen.agent == "firm_1":
@@ -174,6 +192,7 @@ def test_a_mix_that_failed_leaves_its_neighbour_unjudged():
     with pytest.warns(IncompleteResultsWarning):
         found = equilibrium(market({"firm": firm(10, count=2)}, LINEAR), strategies=strategies)
     assert found.tables["mixes"].stable.tolist() == [False, None, None]
+    assert found.tables["mixes"].evidence.tolist() == ["no interval", *["runs missing"] * 2]
     assert "Runs are missing to judge" in " ".join(found.sentences)
     assert json.dumps(found.to_dict(), allow_nan=False)
 
@@ -216,6 +235,8 @@ def test_flags_name_the_strategies_and_who_chooses(withholding, tmp_path, capsys
         ({"strategies": ["naive", "naive"]}, "stands twice"),
         ({"strategies": "naive"}, "should be a list"),
         ({"strategies": ["naive", "robsut"]}, "equilibrium.strategies.robsut.*Did you mean"),
+        ({"strategies": {"": "naive", "b": "robust"}}, "empty label"),
+        ({"overrides": {"sweep.agents.firm.strategy": ["naive"]}}, "which the game replaces"),
         ({"population": "frim"}, "no VPP or population is named 'frim'. Did you mean 'firm'"),
         ({"population": "town"}, "no VPP or population is named 'town'"),
         (

@@ -236,3 +236,18 @@ def test_it_reaches_the_terminal_the_report_and_comparisons(tmp_path, capsys):
     difference = table.set_index("outcome").difference
     assert difference[["optimal_welfare", "welfare_loss"]].tolist() == pytest.approx([0, 3600])
     assert difference["hindsight_share"] == pytest.approx(-100)
+
+
+def test_a_given_system_imbalance_makes_the_planner_an_approximation():
+    """The wind that the VPP withholds and spills then counts as meeting an outside need."""
+    scenario = market([130] * 24, {"type": "wind", "capacity": 50, "profile": 1})
+    assert totals(simulate(scenario)).caveat["operator"] == ""
+    assert "is given" in totals(simulate(scenario, **{"imbalance.need": 0})).caveat["operator"]
+
+
+def test_reserve_that_nobody_offered_could_have_been_sold_at_the_cap():
+    reserve = {"type": "reserve", "gate": "D-1 09:00", "up": 30, "down": 0, "price_cap": 400}
+    scenario = market([90] * 24, {"type": "generator", "capacity": 10, "cost": 200})
+    found = totals(simulate(scenario, **{"markets.standby": reserve}))
+    assert found.optimum["vpp"] == pytest.approx(24 * 10 * 400)
+    assert "left some need unmet" in found.caveat["operator"]

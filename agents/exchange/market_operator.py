@@ -42,6 +42,8 @@ class Settled:
     """Net MW, up positive."""
     outside: Array
     """The imbalance of those who are not simulated."""
+    is_balance_given: bool
+    """Whether `outside` is whatever makes up a given imbalance of the system."""
 
 
 class MarketOperator(mesa.Agent):
@@ -126,9 +128,8 @@ class MarketOperator(mesa.Agent):
         settlement.close(outputs)
         if review is not None:
             called = {agent: call.power for agent, call in calls.items()}
-            review(
-                Settled(at, self.imbalance, auctions, outputs, called, settlement.balance.outside)
-            )
+            outside, is_given = settlement.balance.outside, settlement.balance.is_given
+            review(Settled(at, self.imbalance, auctions, outputs, called, outside, is_given))
         for agent, output in outputs.items():
             agent.close(at.day, output)
         if self.grid is not None:

@@ -30,7 +30,7 @@ from ..participant import Moment
 from ..portfolio import Portfolio, Reach
 from ..stakes import SIGNS
 from ..vpp import Vpp
-from .known import Known, KnownCase, cash_of, reserve_lots
+from .known import Known, KnownCase, cash_of, reserve_lots, wanted_reserve
 
 
 @dataclass(frozen=True)
@@ -121,10 +121,12 @@ def _quote(settled: Settled, at: Moment, lot: Lot) -> Quote:
         paid = np.bincount(book.period, -outcome.payment * ~book.sell, day.periods)
         energy = np.where(outcome.volume > 0, outcome.volume * market.hours, np.nan)
         discount = np.nan_to_num(price - (paid / energy)[start]).clip(0)
-    if isinstance(market, ReserveMarket):
-        share = at.board.published(called_share(lot), day)
-    # A price taker trades any energy, but no more reserve or balancing than the operator took.
+    # A price taker trades any energy, but no more reserve or balancing than the operator wanted.
     volume = np.inf if lot[1] == "none" else outcome.volume[start]
+    if isinstance(market, ReserveMarket):
+        share, volume = at.board.published(called_share(lot), day), wanted_reserve(at, lot)
+        # Where nothing was offered, the operator's bid at the cap stood open.
+        price = np.where(np.isnan(price) & (volume > 0), market.price_cap, price)
     return Quote(np.nan_to_num(price), np.where(np.isnan(price), 0, volume), discount, share)
 
 

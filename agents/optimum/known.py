@@ -6,6 +6,7 @@ from functools import partial
 from operator import attrgetter
 from typing import Any, Self
 
+from ...core.arrays import Array
 from ...core.model import Carry, Scope, Vector, total, vector
 from ...market.products import Lot, Market, ReserveMarket, Standby
 from ..assets.base import Operation
@@ -114,6 +115,12 @@ def _binds(name: str, key: str, is_linked: bool, known: Known) -> bool:
 def reserve_lots(markets: Mapping[str, Market]) -> list[Lot]:
     names = (name for name, market in markets.items() if isinstance(market, ReserveMarket))
     return [(name, way) for name in names for way in SIGNS]
+
+
+def wanted_reserve(at: Moment, lot: Lot) -> Array:
+    """The MW that the operator asked for."""
+    market = at.markets[lot[0]]
+    return market.averaged(at.day, at.actual(getattr(market, lot[1]))) * market.covers(at.day)
 
 
 def cash_of(case: Case, without: Collection[str] = ()) -> Any:

@@ -70,9 +70,7 @@ class Planner:
         self.carry = joined([carry for case in self._cases for carry in case.carried])
 
     def caveats(self, day: SystemDay) -> list[str]:
-        found = []
-        if day.grid is not None and day.has_imbalance:
-            found.append("the run's imbalance was not held to the grid's limits")
+        found = list(day.caveats)
         for case, vpp in zip(self._cases, day.vpps, strict=True):
             found += case.caveats(vpp.known)
         return found

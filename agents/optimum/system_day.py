@@ -24,7 +24,7 @@ from ..observation import first_of
 from ..participant import Participant
 from ..portfolio import Portfolio, Reach
 from ..vpp import Vpp
-from .known import Known, reserve_lots
+from .known import Known, reserve_lots, wanted_reserve
 
 Place = str | None
 """A bus; None without a grid."""
@@ -111,7 +111,8 @@ class SystemDay:
     late: Late
     overflow: Overflow
     dearest_gas: Array
-    has_imbalance: bool
+    caveats: Sequence[str]
+    """Where the planner's task follows from how the run went."""
     turnover: float
     """The order of size of the money that the VPPs' decisions move."""
 
@@ -139,7 +140,7 @@ class SystemDay:
             late=view.late(steps),
             overflow=view.overflow(steps),
             dearest_gas=_extreme(np.fmax, gas_prices, view.none),
-            has_imbalance=view.has_imbalance,
+            caveats=list(view.caveats()),
             turnover=span * np.abs(reference_price(at, settled.rules)).sum() * at.day.hours,
         )
 
@@ -163,11 +164,19 @@ class _View:
         self._cover = self._called + self._lacking
         """The MW that came along the merit order after the auctions."""
 
-    @property
-    def has_imbalance(self) -> bool:
-        outputs, day = self._settled.outputs.items(), self._at.day
+    def caveats(self) -> Iterator[str]:
+        settled, day = self._settled, self._at.day
+        outputs, called = settled.outputs.items(), settled.called
         off = [output.export - agent.position(day).energy for agent, output in outputs]
-        return bool(without_residue(np.array([self._settled.outside, *off])).any())
+        if self._grid is not None and without_residue(np.array([settled.outside, *off])).any():
+            yield "the run's imbalance was not held to the grid's limits"
+        deviation = sum(off, self.none) - sum(called.values())
+        if settled.is_balance_given and without_residue(deviation).any():
+            yield "the system's imbalance is given, so the run's deviations became an outside need"
+        for name, way in reserve_lots(self._at.markets):
+            procured = sum(agent.awards(day)[name, way].sold for agent in settled.outputs)
+            if without_residue(wanted_reserve(self._at, (name, way)) - procured).clip(0).any():
+                yield "it holds no more reserve than the run, which left some need unmet"
 
     def bus(self, agent: Participant) -> Place:
         return agent.spec.bus if self._grid else None

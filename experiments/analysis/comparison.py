@@ -112,7 +112,7 @@ def compare(results: Source | Iterable[Source], baseline: str | None = None) -> 
         found = intervals.difference(
             sample(other), reference, is_paired=not reasons, same_days="dates" not in reasons
         )
-        found["paired"] = (found.interval == intervals.DAYS) | (not reasons)
+        found["paired"] = not reasons
         table: Any = names.join(found[_FIGURES], how="inner")
         table = table.dropna(subset=["mean", "baseline_mean"], how="all")
         table.insert(0, "variant", other.label)

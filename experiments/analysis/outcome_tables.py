@@ -96,9 +96,7 @@ def difference_table(comparison: "Comparison", variant: str) -> TextTable:
                 *(number(value, level) for value in (row.baseline_mean, row.mean)),
                 _signed(row.difference, digits) + _star(row),
                 _range(row, digits) + _dagger(row),
-                f"{row.n}"
-                if row.n == row.baseline_n and row.paired
-                else f"{row.n}, {row.baseline_n}",
+                f"{row.n}" if row.paired else f"{row.n}, {row.baseline_n}",
             ]
         )
     header = ["Outcome", "Unit", "Baseline", "Variant", "Difference", "95 % interval", "n"]

@@ -243,9 +243,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
     except OSError as error:
-        raise InputError(
-            f"{path}: {error.strerror}. Give the folder that `vppsim run --out` wrote."
-        ) from None
+        remedy = "the folder that `vppsim run --out` wrote"
+        if (folder / "runs" / MANIFEST).is_file():
+            remedy = str(folder / "runs")
+        raise InputError(f"{path}: {error.strerror}. Give {remedy}.") from None
     except ValueError as error:
         raise InputError(f"{path} is damaged: {error}. Run the scenario again.") from None
     if not isinstance(manifest, dict) or manifest.get("format") != "vppsim-results":

@@ -137,6 +137,8 @@ def _population_of(agent: str) -> str | None:
 
 
 def _roles(scenario: Scenario, members: list[str]) -> list[Role]:
+    if not scenario.equilibrium.pools or _order_matters(scenario):
+        return [Role(member, (member,), has_own_sites=False) for member in members]
     alike: dict[tuple[str, bool], list[str]] = defaultdict(list)
     for member in members:
         keys = scenario.agents[member].model_dump(mode="json", exclude={"strategy"})
@@ -151,6 +153,14 @@ def _roles(scenario: Scenario, members: list[str]) -> list[Role]:
         Role(_role_name(scenario, names), tuple(names), has_own_sites)
         for (_, has_own_sites), names in alike.items()
     ]
+
+
+def _order_matters(scenario: Scenario) -> bool:
+    """Of equal blocks the first is taken, and a user's clearing rule may do the like."""
+    strategies: list[object] = list(scenario.equilibrium.strategies.values())
+    strategies += [getattr(strategy, "base", None) for strategy in strategies]
+    has_blocks = any(getattr(strategy, "blocks", False) is True for strategy in strategies)
+    return has_blocks or any(market.clearing for market in scenario.markets.values())
 
 
 def _role_name(scenario: Scenario, members: list[str]) -> str:

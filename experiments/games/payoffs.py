@@ -1,5 +1,6 @@
 """From the runs of all mixes to payoffs, gains from switching, and which mixes are stable."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...core.arrays import Array
 from ..analysis import intervals
 from .mixes import Mix, Mixes, Role
 
-CLEAR, NOISY, UNMEASURED = "clear", "within noise", "no interval"
+CLEAR, NOISY, UNMEASURED, INCOMPLETE = "clear", "within noise", "no interval", "runs missing"
 """How firm the verdict on a mix is."""
 
 ByReplication = dict[int, Array]
@@ -24,6 +25,8 @@ class Payoffs:
         self.mixes = mixes
         self.unit = f"{mixes.scenario.currency}/day"
         self._profits = profits
+        pure = (profits[mix] for mix in mixes.all if len({*itertools.chain(*mix)}) == 1)
+        self._same_for_all = max(pure, key=lambda by_member: sum(map(len, by_member.values())))
         self._payoffs = {
             (mix, role, strategy): self._per_member(mix, role, players)
             for mix in mixes.all
@@ -37,8 +40,8 @@ class Payoffs:
         own = _mean(self._profits[mix], players)
         if not role.has_own_sites:
             return own
-        # A lucky site is no merit of a strategy. The first mix, in which all do the same, shows it.
-        first = self._profits[self.mixes.all[0]]
+        # A lucky site is no merit of a strategy. A mix in which all do the same shows it.
+        first = self._same_for_all
         theirs, of_all = _mean(first, players), _mean(first, role.members)
         return {
             number: own[number] - theirs[number] + of_all[number]
@@ -80,7 +83,9 @@ class Payoffs:
         for mix, gains in self.gains.groupby("mix", sort=False):
             best = gains.sort_values("gain", ascending=False, kind="stable").iloc[0]
             about = {"mix": mix, "largest_gain": best.gain, **best[["low", "high", "interval"]]}
-            rows.append(about | _verdict(gains, tolerance))
+            rows.append(about | {"n": gains.n.min()} | _verdict(gains, tolerance))
+            if gains.n.min() < self.mixes.scenario.replications:
+                rows[-1]["evidence"] = INCOMPLETE
         return pd.DataFrame(rows)
 
 

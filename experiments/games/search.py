@@ -56,7 +56,7 @@ def equilibrium(
     changes = dict(as_changes(overrides)) | {k: v for k, v in keys.items() if v is not None}
     variants = runner.resolve(scenario, changes, data)
     first = runner.baseline(variants)
-    games = for_each_variant(first.name, variants, lambda variant: Mixes(variant.scenario))
+    games = for_each_variant(first.name, variants, _game)
     runs = _runs(first.name, variants, games)
     if out is not None:
         check_folder(Path(out), overwrite or resume, [f"{name}.csv" for name in TABLES])
@@ -70,6 +70,7 @@ def equilibrium(
         resume=resume,
         progress=progress,
     )
+    _refuse_pooled_blocks(results, games)
     profits = _profits(results)
     payoffs = {
         variant: Payoffs(mixes, {mix: profits[_name(games, variant, mix)] for mix in mixes.all})
@@ -89,6 +90,12 @@ def equilibrium(
     if out is not None:
         found.write(out, overwrite or resume)
     return found
+
+
+def _game(variant: Variant) -> Mixes:
+    mixes = Mixes(variant.scenario)
+    _refuse_replaced_strategies(variant, mixes)
+    return mixes
 
 
 def _name(games: Mapping[str, Mixes], variant: str, mix: Mix) -> str:
@@ -113,6 +120,32 @@ def _runs(
         raise InputError("equilibrium.strategies: two mixes get one name. Use plainer labels.")
     check_total_size(where, runs)
     return runs
+
+
+def _refuse_replaced_strategies(variant: Variant, mixes: Mixes) -> None:
+    members = [member for role in mixes.roles for member in role.members]
+    owners = {*members, *(member.rpartition("_")[0] for member in members)}
+    for path in variant.changes:
+        if any(f"{path}.".startswith(f"agents.{owner}.strategy.") for owner in owners):
+            raise InputError(
+                f"it sets {path}, which the game replaces. List that under "
+                "equilibrium.strategies, and add --set sweep=null or --set variants=null."
+            )
+
+
+def _refuse_pooled_blocks(results: Results, games: Mapping[str, Mixes]) -> None:
+    """That a user's strategy sends blocks shows only once it has run."""
+    roles = (role for mixes in games.values() for role in mixes.roles if len(role.members) > 1)
+    pooled = [member for role in roles for member in role.members]
+    for entry in results.finished if pooled else ():
+        which = {"variant": entry["variant"], "replication": entry["replication"]}
+        orders: Any = results.table("orders", columns=["agent", "block"], **which)
+        if (orders.agent.isin(pooled) & (orders.block != "")).any():
+            raise InputError(
+                f"equilibrium: members send block orders in [{entry['variant']}]. Of equal blocks "
+                "the first is taken, so like members do not fare alike. Add --set "
+                "equilibrium.pools=false and --overwrite."
+            )
 
 
 def _profits(results: Results) -> dict[str, dict[str, ByReplication]]:

@@ -12,7 +12,7 @@ from ..analysis.outcome_tables import describe_marks, difference_cell, mean_cell
 from ..analysis.results import Results
 from ..analysis.table import Table
 from ..studies.base import Section
-from .payoffs import CLEAR, NOISY, Payoffs
+from .payoffs import CLEAR, INCOMPLETE, NOISY, Payoffs
 from .plots import largest_gains, payoff_curves
 
 TABLES = ("mixes", "payoffs", "gains", "outcomes", "differences")
@@ -83,6 +83,8 @@ def _verdict(game: Payoffs) -> Iterator[str]:
         yield f"Every gain is within the noise in {_named(doubtful)}, which may be stable."
     if len(unknown := mixes[mixes.stable.isna()]):
         yield f"Runs are missing to judge {_named(unknown)}."
+    if len(partial := mixes[(mixes.evidence == INCOMPLETE) & mixes.stable.notna()]):
+        yield f"Some runs are missing for {_named(partial)}, which may bias the verdict."
 
 
 def _cautions(game: Payoffs) -> Iterator[str]:

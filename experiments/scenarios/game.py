@@ -25,6 +25,10 @@ class Game(Spec):
         default=0, ge=0, description="Nobody switches for a gain up to this, in money per day"
     )
 
+    pools: bool = Field(
+        default=True, description="Whether like members count as interchangeable, for fewer mixes"
+    )
+
     @field_validator("population", mode="before")
     @classmethod
     def _one_or_several(cls, given: Any) -> Any:
@@ -41,6 +45,8 @@ class Game(Spec):
             raise ValueError("should be a list of strategies, as in [deterministic, robust].")
         labelled = {}
         for label, strategy in pairs:
+            if not label.strip():
+                raise ValueError("a strategy has an empty label or type. Give it one.")
             if label in labelled:
                 raise ValueError(f"'{label}' stands twice. Remove one, or label them.")
             labelled[label] = {"type": strategy} if isinstance(strategy, str) else strategy
