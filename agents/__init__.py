@@ -4,6 +4,7 @@ from ..core.model import Carry
 from .assets.base import Asset, Headroom, Inputs, Operation
 from .exchange.market_operator import MarketOperator
 from .forecast import Forecast
+from .forecasters.base import Forecaster, PriceHistory
 from .observation import Observation
 from .past_auction import PastAuction
 from .plan import Plan
@@ -15,6 +16,7 @@ __all__ = [
     "Carry",
     "Decision",
     "Forecast",
+    "Forecaster",
     "Headroom",
     "Inputs",
     "MarketOperator",
@@ -23,6 +25,7 @@ __all__ = [
     "Operation",
     "PastAuction",
     "Plan",
+    "PriceHistory",
     "RenewableVPP",
     "Strategy",
     "TechnicalVPP",

@@ -5,15 +5,31 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..core.arrays import Array
 from ..core.plugins import blaming, nonsense
 from ..core.solver import SolveRecord
 from ..market.orders import Book, Order
 from .modelling.case import Schedule
 from .modelling.emission_cap import EmissionCap
+from .modelling.price_impact import shifting
 from .observation import Observation
 from .plan import Plan
 from .strategies.base import Decision, Strategy
+
+
+@dataclass(frozen=True)
+class Shift:
+    """The MW that a plan's shifting assets feed in, and the sale that goes with them."""
+
+    power: Array
+    sold: Array
+
+    def after(self, awarded: Array) -> "Shift":
+        """What the auction left out is taken off, as far as it can have been theirs."""
+        ends = self.power.clip(max=0), self.power.clip(0)
+        return Shift((self.power + awarded - self.sold).clip(*ends), awarded)
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,7 @@ class Bid:
     schedule: Schedule | None = None
     reserve_fees: Mapping[str, Array] = field(default_factory=dict)
     emission_cap: EmissionCap | None = None
+    shift: Shift | None = None
 
 
 @dataclass(frozen=True)
@@ -45,7 +62,16 @@ class Bidding:
         if plan is None:
             return Bid(book, decision.memory)
         planned = plan.record, plan.schedule, plan.reserve_fees, plan.emission_cap
-        return Bid(book, decision.memory, *planned)
+        return Bid(book, decision.memory, *planned, shift=self._shift(plan))
+
+    def _shift(self, plan: Plan) -> Shift | None:
+        sold = plan.sold.get((self.seen.market, "none"))
+        if self.seen.rules.type != "energy" or sold is None:
+            return None
+        none = np.zeros(self.seen.day.periods)
+        return Shift(
+            sum((plan.power.get(n, none) for n in shifting(self.seen.portfolio)), none), sold
+        )
 
     def decide(self) -> Decision:
         """The strategy's answer, checked. A fault in users' code names their line."""

@@ -6,6 +6,7 @@ from .background.demand import Demand
 from .background.fleet import Fleet
 from .background.replay import Replay
 from .background.residual import Residual
+from .forecasters import FORECASTERS
 from .participant import Participant
 from .strategies import STRATEGIES
 from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
@@ -25,11 +26,12 @@ AGENT_SPECS = {name: agent.spec_class for name, agent in AGENTS.items()}
 def catalogue() -> dict[str, dict[str, str]]:
     """The first line of each one's description, by kind and name."""
     kinds = {"agents": AGENT_SPECS, "assets": ASSETS, "strategies": STRATEGIES}
+    kinds |= {"forecasters": FORECASTERS}
     found = {
         kind: {name: (cls.__doc__ or "").partition("\n")[0] for name, cls in classes.items()}
         for kind, classes in kinds.items()
     }
-    for kind in ("assets", "strategies"):
+    for kind in ("assets", "strategies", "forecasters"):
         found[kind] |= {
             name: f"Installed: {where}"
             for name, where in installed(kind).items()

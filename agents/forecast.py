@@ -49,3 +49,17 @@ class World(Protocol):
     def actual(self, source: float | str, day: Day) -> Array: ...
 
     def forecast(self, source: float | str, day: Day, now: dt.datetime) -> Forecast: ...
+
+
+@dataclass(frozen=True)
+class Expected:
+    """A world that turns out as its median forecasts say."""
+
+    world: World
+    now: dt.datetime
+
+    def actual(self, source: float | str, day: Day) -> Array:
+        return self.world.forecast(source, day, self.now).median
+
+    def forecast(self, source: float | str, day: Day, now: dt.datetime) -> Forecast:
+        return self.world.forecast(source, day, now)

@@ -14,8 +14,11 @@ from ..market.clearing import Pricing
 from ..market.products import Lot, Market, ReserveMarket
 from ..market.settlement import Position
 from .assets.base import Inputs, State
+from .assets.customer import Customer
+from .assets.tomorrow import Tomorrow
 from .forecast import Forecast
 from .modelling.emission_cap import EmissionCap
+from .modelling.price_impact import PriceImpact
 from .past_auction import PastAuction
 from .portfolio import Conditions, Portfolio
 
@@ -52,6 +55,12 @@ class Observation:
     profits: Mapping[dt.date, float] = field(default_factory=dict)
     """Of the latest settled days."""
     _stream: tuple[int, int] = (0, 0)
+    price_impact: PriceImpact | None = None
+    """On the next energy auction, of its shifting assets and their like. None for a price taker."""
+    tomorrow: Tomorrow | None = None
+    """The expected day-ahead price of the day after `day`, and whether the run lasts that long."""
+    indexed: tuple[str, ...] = ()
+    """The series that stand for the day-ahead price. A tariff that names one moves with it."""
 
     def random(self) -> np.random.Generator:
         """The same numbers for this seed, replication, agent, market and day, on any backend."""
@@ -159,14 +168,30 @@ class Observation:
     def conditions(self, stressed: Stressed | None = None) -> Conditions:
         """The assets' data for a plan: the medians, except where `stressed` says otherwise."""
         conditions, refill = {}, self.portfolio.value_of_lost_load
+        ahead = for_each_asset(self.tomorrow, self.portfolio, self.gas_price)
         for name, asset in self.portfolio.assets.items():
             values, medians = {}, {}
             for source in asset.sources:
                 if isinstance(source, str):
-                    usual = (self.expected(source),) * 2
+                    is_tariff = isinstance(asset, Customer) and source == asset.tariff
+                    is_price = is_tariff and source in self.indexed
+                    usual = (self.energy_price if is_price else self.expected(source),) * 2
                     values[source], medians[source] = (stressed or {}).get((name, source), usual)
-            conditions[name] = Inputs(self.day, self.state.get(name, {}), values, medians, refill)
+            inputs = Inputs(self.day, self.state.get(name, {}), values, medians, refill)
+            conditions[name] = replace(inputs, tomorrow=ahead.get(name))
         return conditions
+
+
+def for_each_asset(
+    tomorrow: Tomorrow | None, portfolio: Portfolio, gas_price: Array
+) -> dict[str, Tomorrow]:
+    """For the electric assets, with each one's fuel taken off the price."""
+    costs, found = portfolio.running_costs(gas_price), {}
+    for name, asset in portfolio.assets.items():
+        if tomorrow is not None and asset.carrier == "electricity":
+            fuel = costs[name] - asset.marginal_cost if asset.marginal_cost is not None else 0
+            found[name] = replace(tomorrow, price=tomorrow.price - fuel)
+    return found
 
 
 def first_of(product: str, markets: Mapping[str, Market]) -> str | None:

@@ -19,7 +19,7 @@ from ..market.settlement import Position
 from ..network.limits import Bus
 from .assets.base import Carrier, State
 from .exchange.price_board import PriceBoard
-from .forecast import Forecast, World
+from .forecast import Expected, Forecast, World
 from .observation import first_of
 from .portfolio import Reach
 
@@ -35,6 +35,9 @@ class Moment:
     board: PriceBoard
     stream: tuple[int, int] = (0, 0)
     """Seed and replication."""
+    is_last_day: bool = False
+    indexed: tuple[str, ...] = ()
+    """The series that stand for the day-ahead price."""
 
     def forecast(self, source: float | str) -> Forecast:
         return self.world.forecast(source, self.day, self.now)
@@ -54,6 +57,11 @@ class Moment:
         """The same moment, with that bus's prices."""
         board = self.board.local.get(bus)
         return self if board is None else replace(self, board=board)
+
+    def of_day_before(self) -> "Moment":
+        """The same moment, for the day that is under way, with forecasts in place of actuals."""
+        expected = Expected(self.world, self.now)
+        return replace(self, day=self.day.plus(-1), world=expected, is_last_day=False)
 
     def at_gate(self, market: Market) -> "Moment":
         """An earlier moment, to recall what was forecast then."""

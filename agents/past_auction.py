@@ -32,10 +32,14 @@ class PastAuction:
 
     def residual_price(self, period: int, sold: Array) -> Array:
         """The price at which the others would have taken each net sale; NaN without orders."""
-        book = self.others[self.others.period == period]
-        if not len(book):
-            return np.full(len(sold), np.nan)
-        order = np.argsort(book.price, kind="stable")
-        # As the price rises past an order, a buyer leaves or a seller enters: either takes less.
-        taken = book.quantity[~book.sell].sum() - book.quantity[order].cumsum()
-        return book.price[order][np.searchsorted(-taken, -sold).clip(max=len(order) - 1)]
+        return residual_price(self.others, period, sold)
+
+
+def residual_price(others: Book, period: int, sold: Array) -> Array:
+    book = others[others.period == period]
+    if not len(book):
+        return np.full(len(sold), np.nan)
+    order = np.argsort(book.price, kind="stable")
+    # As the price rises past an order, a buyer leaves or a seller enters: either takes less.
+    taken = book.quantity[~book.sell].sum() - book.quantity[order].cumsum()
+    return book.price[order][np.searchsorted(-taken, -sold).clip(max=len(order) - 1)]

@@ -1,7 +1,10 @@
 """What a strategy has worked out, before it is priced."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from ..core.arrays import Array
 from ..core.solver import SolveRecord
@@ -11,11 +14,40 @@ from .modelling.emission_cap import EmissionCap
 
 
 @dataclass(frozen=True)
+class Dispatch:
+    """MW by asset."""
+
+    power: dict[str, Array]
+    unsteered: dict[str, Array]
+    """In the weather that was planned for."""
+    up: dict[str, Array] = field(default_factory=dict)
+    down: dict[str, Array] = field(default_factory=dict)
+    """Kept for reserve."""
+    in_blocks: frozenset[str] = frozenset()
+    """The assets that are bid as block orders."""
+
+    @classmethod
+    def merged(cls, parts: Sequence["Dispatch"], merge: Callable[[Array], Array]) -> "Dispatch":
+        """`merge` is given one row for each part."""
+
+        def of(tables: list[dict[str, Array]]) -> dict[str, Array]:
+            return {name: merge(np.array([one[name] for one in tables])) for name in tables[0]}
+
+        keys = ("power", "unsteered", "up", "down")
+        return cls(*(of([getattr(part, key) for part in parts]) for key in keys))  # pyright: ignore
+
+    def held(self, direction: str, asset: str) -> Array:
+        return getattr(self, direction).get(asset, np.zeros_like(self.power[asset]))
+
+
+@dataclass(frozen=True)
 class Curve:
     """MW to sell at each price, both rising down the rows; one column per period."""
 
     prices: Array
     quantities: Array
+    dispatch: Sequence[Dispatch] = ()
+    """What stands behind each row."""
 
 
 @dataclass(frozen=True)
@@ -41,3 +73,7 @@ class Plan:
     """Offered in place of `sold`."""
     emission_cap: EmissionCap | None = None
     """Binds the day's later gates and its delivery."""
+    dispatch: Dispatch | None = None
+    """With it, orders also say at what prices the VPP would depart from `sold`."""
+    offers_spare: bool = True
+    """Whether it would sell more than that."""

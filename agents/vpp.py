@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -13,19 +14,27 @@ from pydantic import Field, model_validator
 from ..core.arrays import Array
 from ..core.spec import Mistake
 from ..core.time import Day
-from ..market.products import Market, Standby
-from .assets.base import Carrier, Inputs, State
-from .bidding import Bid, Bidding
+from ..market.products import Lot, Market, Standby
+from .assets.base import Asset, Carrier, Inputs, State
+from .assets.storage import PLANNED_LEVEL, Battery
+from .assets.tomorrow import Tomorrow
+from .bidding import Bid, Bidding, Shift
 from .delivery import Delivery
+from .exchange.price_archive import by_clock, clock_slots, fill
 from .exchange.price_board import called_share
+from .forecasters.base import AnyForecaster, Forecaster
+from .forecasters.median import Median
+from .forecasters.regression import Regression
 from .modelling.emission_cap import EmissionCap
+from .modelling.price_impact import PriceImpact, shifting
 from .modelling.trading import expected_terms
-from .observation import Observation, first_of
-from .participant import AgentSpec, Call, Moment, Output, Participant
+from .observation import Observation, first_of, for_each_asset
+from .participant import AgentSpec, Award, Call, Moment, Output, Participant
 from .past_auction import PastAuction
 from .portfolio import AnyNetwork, Conditions, Portfolio, Reach
 from .stakes import stakes_of
 from .strategies.base import AnyStrategy, Strategy
+from .strategies.price_maker import PriceMaker
 
 _PROFIT_DAYS = 30
 
@@ -35,6 +44,11 @@ class VppSpec(Portfolio, AgentSpec):
 
     strategy: AnyStrategy = Field(
         description="A strategy's name, or a mapping of its `type` and parameters"
+    )
+
+    forecaster: AnyForecaster | None = Field(
+        default=None,
+        description="Of the day-ahead price; by default `regression`, for price makers `median`",
     )
 
     @model_validator(mode="before")
@@ -88,27 +102,44 @@ class MultiEnergySpec(VppSpec):
     type: str = "multi-energy"
 
 
+def _usual_forecaster(strategy: Strategy) -> Forecaster:
+    """Price makers who followed the latest prices would overshoot each other's answers."""
+    makes_price = isinstance(getattr(strategy, "base", strategy), PriceMaker)
+    return Median() if makes_price else Regression()
+
+
 class Vpp(Participant):
     spec: VppSpec
 
     def __init__(self, model: mesa.Model, name: str, spec: VppSpec) -> None:
         super().__init__(model, name, spec)
         self.strategy: Strategy = spec.strategy
+        self.forecaster = spec.forecaster or _usual_forecaster(spec.strategy)
         self.memory: Mapping[str, Any] = {}
         self.profits: dict[dt.date, float] = {}
+        self._has_state = any(
+            type(asset).next_state is not Asset.next_state and not asset.moves_freely
+            for asset in spec.assets.values()
+        )
         self._measured: Mapping[str, State] = {}
         self._expected: dict[Day, Mapping[str, State]] = {}
         self._caps: dict[Day, EmissionCap] = {}
         self._choices: dict[Day, Mapping[str, State]] = {}
+        self._planned_ends: dict[Day, Mapping[str, State]] = {}
+        self._shifts: dict[Day, Shift] = {}
+        self._past_shifts: deque[Array] = deque()
+        """Its shifting assets' MW in the recent day-ahead auctions, by time of day."""
 
     def trades_in(self, market: Market) -> bool:
         return market.type != "gas" or self.spec.uses("gas")
 
     def observe(self, at: Moment, market: str) -> Observation:
         at, position = at.at_bus(self.spec.bus), self.position(at.day)
+        at = replace(at, board=at.board.through(self.forecaster))
         reserves = [lot for lot in at.board.lots if lot[1] in ("up", "down")]
         needs = [getattr(at.markets[name], direction, None) for name, direction in reserves]
         sources = [*self.spec.series, *needs, *self.spec.strategy.sources]
+        impact = self._price_impact(at)
         return Observation(
             agent=self.name,
             day=at.day,
@@ -125,6 +156,9 @@ class Vpp(Participant):
             emission_cap=self._caps.get(at.day),
             past_auctions=self._past_auctions(at, market),
             profits=dict(self.profits),
+            price_impact=impact,
+            tomorrow=self._tomorrow(at, impact),
+            indexed=at.indexed,
             _stream=at.stream,
         )
 
@@ -137,15 +171,37 @@ class Vpp(Participant):
         if bid.emission_cap is not None:
             self._caps[at.day] = bid.emission_cap
         if bid.schedule is not None:
-            self._expected[at.day.plus(1)] = bid.schedule.next_state
+            self._expected[at.day.plus(1)] = self._planned_ends[at.day] = bid.schedule.next_state
+        if bid.shift is not None:
+            self._shifts[at.day] = bid.shift
         if market == first_of("energy", at.markets):
             self._choices[at.day] = bid.schedule.choices if bid.schedule else self._defaults(at)
+
+    def award(self, at: Moment, lot: Lot, award: Award) -> None:
+        super().award(at, lot, award)
+        if at.markets[lot[0]].type == "energy" and at.day in self._shifts:
+            self._shifts[at.day] = shift = self._shifts[at.day].after(award.sold)
+            if lot == at.board.reference:
+                self._past_shifts.append(by_clock(at.day, shift.power))
+                if len(self._past_shifts) > at.board.history_days:
+                    self._past_shifts.popleft()
+
+    def unsteered(self, at: Moment) -> Array:
+        """The MW that its weather and its customers are forecast to feed in."""
+        return self.spec.net("electricity", self._left_alone(at))
+
+    def carries_over(self, day: Day) -> bool:
+        """Whether that day is under way, and its end matters for the next."""
+        return self._has_state and bool(self.awards(day))
+
+    def expect(self, day: Day, state: Mapping[str, State]) -> None:
+        self._expected[day] = state
 
     def delivery(self, at: Moment, call: Call | None) -> Delivery:
         """Without a call, it gives the baseline."""
         at, spec = at.at_bus(self.spec.bus), self.spec
         position, stakes = self.position(at.day), stakes_of(self, at, call, spec.trades_imbalance)
-        conditions = self.actual_conditions(at)
+        conditions = self._with_aims(at, self.actual_conditions(at))
         gas_price = at.first_price("gas")
         power_terms, gas_terms = expected_terms(
             spec, at.markets, stakes.prices, gas_price, conditions, stakes.owed
@@ -185,9 +241,48 @@ class Vpp(Participant):
         self._expected.pop(day.plus(1), None)
         self._choices.pop(day, None)
         self._caps.pop(day, None)
+        self._planned_ends.pop(day, None)
+        self._shifts.pop(day, None)
 
     def book_profit(self, day: Day, profit: float) -> None:
         self.profits = dict([*self.profits.items(), (day.date, profit)][-_PROFIT_DAYS:])
+
+    def _left_alone(self, at: Moment) -> dict[str, Array]:
+        medians = {name: at.forecast(name).median for name in self.spec.series}
+        return self.spec.uncontrolled(self._conditions(at.day, medians))
+
+    def _price_impact(self, at: Moment) -> PriceImpact | None:
+        curve, cleared = at.board.curves.get(at.day), self.awards(at.day)
+        if curve is None or not shifting(self.spec):
+            return None
+        energy = ((name, "none") for name, market in at.markets.items() if market.type == "energy")
+        lot = next(lot for lot in energy if lot not in cleared)
+        if lot != at.board.reference and at.day in self._shifts:
+            usual = self._shifts[at.day].power
+        elif self._past_shifts:
+            usual = fill(np.array(self._past_shifts), 0.0).mean(axis=0)[clock_slots(at.day)]
+        else:
+            unsteered = self._left_alone(at)
+            usual = np.sum([unsteered[name] for name in shifting(self.spec)], axis=0)
+        return PriceImpact.of(curve, self.spec, usual, at.price(lot).median)
+
+    def _tomorrow(self, at: Moment, impact: PriceImpact | None = None) -> Tomorrow | None:
+        """Only assets that hand on a state need it."""
+        if not self._has_state or (price := at.board.day_after(at.day, at.now)) is None:
+            return None
+        return Tomorrow(price, not at.is_last_day, impact.slope if impact else 0.0)
+
+    def _with_aims(self, at: Moment, conditions: Conditions) -> Conditions:
+        """In delivery a battery aims at its planned level, and units look ahead as in a plan."""
+        ends, aimed = self._planned_ends.get(at.day, {}), dict(conditions)
+        ahead = for_each_asset(self._tomorrow(at), self.spec, at.first_price("gas"))
+        for name, tomorrow in ahead.items():
+            if not isinstance(self.spec.assets[name], Battery):
+                aimed[name] = replace(aimed[name], tomorrow=tomorrow)
+            elif "level" in ends.get(name, {}):
+                state = {**aimed[name].state, PLANNED_LEVEL: ends[name]["level"]}
+                aimed[name] = replace(aimed[name], state=state, tomorrow=tomorrow)
+        return aimed
 
     def _past_auctions(self, at: Moment, market: str) -> tuple[PastAuction, ...]:
         if not (days := self.strategy.auction_days) or market not in at.markets:

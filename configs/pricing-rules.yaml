@@ -1,4 +1,4 @@
-description: Uniform against pay-as-bid pricing, with VPPs that learn their mark-ups.
+description: Uniform against pay-as-bid pricing, with VPPs that learn, optimise or use market power.
 start: 2025-03-03
 days: 70
 burn_in_days: 42
@@ -14,13 +14,23 @@ series:
 markets:
   day_ahead: {type: energy, gate: D-1 12:00, price_cap: 500}
 
+variants:
+  learners: {}
+  optimisers: {agents.learner.strategy: deterministic}
+  price makers: {agents.learner.strategy: price-maker}
+
 sweep:
   pricing: [uniform, pay-as-bid]
+
+equilibrium:
+  strategies:
+    learner: {type: roth-erev, base: marginal-cost}
+    optimiser: deterministic
+    price maker: price-maker
 
 agents:
   learner:
     count: 4
-    vary: {assets.engine.cost: 0.2}
     own_sites: [assets.wind.profile]
     type: renewable
     strategy: {type: roth-erev, base: marginal-cost}

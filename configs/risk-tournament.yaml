@@ -1,7 +1,7 @@
 description: Every built-in strategy on the same portfolio, weather and prices.
 start: 2025-04-07
-days: 7
-replications: 5
+days: 10
+replications: 6
 seed: 1
 timezone: Europe/Madrid
 
@@ -36,6 +36,14 @@ variants:
   pareto: {agents.vpp.strategy: {type: pareto, points: 5}}
   roth-erev: {agents.vpp.strategy: roth-erev}
   price-maker: {agents.vpp.strategy: price-maker}
+  # Here a shortfall costs 200, nearly four times the mean price.
+  dear deterministic: &dear {imbalance.shortfall_price: 200}
+  dear robust: {<<: *dear, agents.vpp.strategy: robust}
+  dear symmetric: {<<: *dear, agents.vpp.strategy: symmetric}
+  dear stochastic: {<<: *dear, agents.vpp.strategy: stochastic}
+  dear cvar: {<<: *dear, agents.vpp.strategy: {type: stochastic, cvar_weight: 0.5}}
+  dear p-robust: {<<: *dear, agents.vpp.strategy: p-robust}
+  dear igdt-robust: {<<: *dear, agents.vpp.strategy: igdt-robust}
 
 agents:
   vpp:

@@ -7,5 +7,5 @@ agents:
     assets:
       storage_1: &storage
         {bus: B5, type: battery, power: 1.5, energy: 5, ramp: 3, cost: 1, power_factor: 0.9,
-         charge_efficiency: 1, discharge_efficiency: 1, refills: false}
+         charge_efficiency: 1, discharge_efficiency: 1, refills: false, closing_value: 0}
       storage_2: {<<: *storage, bus: B17}

@@ -30,6 +30,7 @@ Lot = tuple[str, str]
 
 CAPACITY = "capacity"
 DELIVERY = "delivery"
+REHEARSAL = "rehearsal"
 IMBALANCE = "imbalance"
 OPTIMUM = "optimum"
 SURPLUS: Lot = (IMBALANCE, "surplus")

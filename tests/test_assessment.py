@@ -11,7 +11,8 @@ from vppsim.agents.strategies.base import Strategy
 from vppsim.core import InputError
 from vppsim.experiments import assess, load_scenario, solve
 from vppsim.experiments.cli import main
-from vppsim.experiments.plans.assessment import evaluate, fix_bids
+from vppsim.experiments.plans.assessment import evaluate
+from vppsim.experiments.plans.bids import fix_bids
 from vppsim.experiments.plans.draws import draw
 from vppsim.experiments.plans.planning import first_observation
 from vppsim.experiments.running.simulation import prepare

@@ -56,7 +56,7 @@ def test_a_run_that_would_not_cover_its_start_is_rejected_whole():
     orders, _, profit = outcome(ENGINE, PEAK, actual)
     assert set(orders.block_status) == {"rejected"} and profit == 0
     orders, _, profit = outcome(ENGINE, PEAK, actual, blocks=False)
-    assert orders.accepted.tolist() == [10, 0, 10] and profit < 0
+    assert orders.groupby("time").accepted.sum().tolist()[7:12] == [0, 10, 0, 10, 0] and profit < 0
 
 
 def test_a_unit_that_is_already_on_asks_no_start_cost():

@@ -49,7 +49,7 @@ DATA = Path(folder).resolve() if (folder := os.environ.get("VPPSIM_DATA")) else 
 ONLY_CHECKED = {
     r" --address\b": "needs a cluster; test_cluster.py starts one",
     r"^vppsim study ": "dozens of solves; each study has tests of its own",
-    r"^vppsim equilibrium strategy-game": "ten mixes; the next example runs two",
+    r"^vppsim equilibrium pricing-rules": "thirty mixes; the next example runs two",
     r"^vppsim assess ": "a solve for each of 100 draws; the Python example runs 20",
     r"^vppsim (run|solve|assess) (tvpp-rbts|mevpp-italy|ancillary)\b": "a paper's case, in full",
 }

@@ -126,6 +126,13 @@ def test_pricing_rules_are_compared_at_their_equilibria(withholding):
     assert len(found.figures) == 4
 
 
+def test_variants_that_set_the_members_strategy_are_one_game(withholding):
+    sweep = {"agents.firm.strategy": ["naive", "robust"], "pricing": ["uniform", "pay-as-bid"]}
+    found = equilibrium(withholding, overrides={"sweep": sweep}, backend="local")
+    assert list(found.tables["mixes"].variant.unique()) == ["pricing=uniform", "pricing=pay-as-bid"]
+    assert len(found.results.variants) == 2 * 3
+
+
 def test_undercutting_has_no_stable_mix_unless_small_gains_do_not_count():
     """Edgeworth's cycle: 100 is undercut by 90, then 80 and 70, and from there 100 pays again."""
     scenario = market({"firm": firm(10, count=2)}, {}, pricing="pay-as-bid")
@@ -236,7 +243,6 @@ def test_flags_name_the_strategies_and_who_chooses(withholding, tmp_path, capsys
         ({"strategies": "naive"}, "should be a list"),
         ({"strategies": ["naive", "robsut"]}, "equilibrium.strategies.robsut.*Did you mean"),
         ({"strategies": {"": "naive", "b": "robust"}}, "empty label"),
-        ({"overrides": {"sweep.agents.firm.strategy": ["naive"]}}, "which the game replaces"),
         ({"population": "frim"}, "no VPP or population is named 'frim'. Did you mean 'firm'"),
         ({"population": "town"}, "no VPP or population is named 'town'"),
         (

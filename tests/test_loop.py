@@ -69,14 +69,15 @@ def test_stores_keep_their_level_over_midnight(demo):
 
 
 def test_pay_as_bid_offers_rise_above_cost():
-    def cheapest_offer(pricing):
-        orders = simulate("demo", {"days": 1, "pricing": pricing})["orders"]
-        offers = orders.query("market == 'day_ahead' and side == 'sell'")
-        return offers.groupby("agent")["price"].min()
+    def cheapest_offers(pricing):
+        keys = {"days": 1, "pricing": pricing, "markets.reserve": None}
+        offers = simulate("demo", keys)["orders"].query("market == 'day_ahead' and side == 'sell'")
+        return offers.groupby(["time", "agent"]).price.min().unstack()[["stations", "green"]]
 
-    uniform, own_price = cheapest_offer("uniform"), cheapest_offer("pay-as-bid")
-    assert (uniform["stations"], uniform["green"]) == (12, 1)
-    assert min(own_price["stations"], own_price["green"]) > 30
+    uniform, own_price = cheapest_offers("uniform"), cheapest_offers("pay-as-bid")
+    assert uniform.min().tolist() == [12, 1]
+    assert (own_price > uniform).all(axis=None)
+    assert own_price.median().min() > 30
 
 
 def test_pay_as_bid_prices_settle_near_the_marginal_cost():
@@ -95,7 +96,8 @@ def test_pay_as_bid_prices_settle_near_the_marginal_cost():
     assert 57 < last["average_price"] <= last["price"] < 70
 
 
-def test_forecasts_follow_the_simulated_prices():
+@pytest.mark.parametrize(("forecaster", "days"), [("median", 5), ("regression", 30)])
+def test_forecasts_follow_the_simulated_prices(forecaster, days):
     seen_prices = []
 
     class Dumping(Strategy):
@@ -104,7 +106,8 @@ def test_forecasts_follow_the_simulated_prices():
             return [Order(t, "sell", 0, 10) for t in seen.periods]
 
     curves = {"da": {"price": "price", "slope": 1, "depth": 20}}
-    simulate(price_taker({"w": WIND}, vpp={"strategy": Dumping()}, curves=curves, days=5))
+    vpp = {"strategy": Dumping(), "forecaster": forecaster}
+    simulate(price_taker({"w": WIND}, vpp=vpp, curves=curves, days=days))
     assert seen_prices[0] == 50
     assert seen_prices[-1] == pytest.approx(40, abs=0.4)
 

@@ -139,8 +139,10 @@ def test_an_intraday_plan_starts_from_the_award_and_may_use_the_demands_band():
     demand = {"type": "flexible-demand", "capacity": 100, "profiles": {"p": {"profile": 0.5}}}
     markets = {"id": {"type": "energy", "gate": "D-1 18:00"}}
     scenario = price_taker({"d": demand}, [20] * 12 + [80] * 12, markets=markets, curves={"id": {}})
-    orders = simulate(scenario)["orders"].query("agent == 'vpp'").sort_values("time")
-    assert set(column(orders, "accepted", market="da")) == {50}
+    orders = (
+        simulate(scenario)["orders"].query("agent == 'vpp' and accepted > 0").sort_values("time")
+    )
+    assert set(orders.query("market == 'da'").groupby("time").accepted.sum()) == {50}
     assert list(column(orders, "side", market="id")) == ["buy"] * 12 + ["sell"] * 12
     assert column(orders, "accepted", market="id") == pytest.approx([5] * 24)
 

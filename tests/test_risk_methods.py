@@ -87,10 +87,14 @@ def test_the_tree_is_a_distribution_whose_later_prices_follow_the_first():
     assert np.corrcoef(first, short)[0, 1] > 0.98
 
 
-def test_one_scenario_is_the_deterministic_plan(seen):
+def test_one_scenario_is_the_deterministic_plan_on_the_means(seen):
+    def means(forecasts):
+        return {key: Forecast.certain(forecast.mean) for key, forecast in forecasts.items()}
+
+    at_means = replace(seen, forecasts=means(seen.forecasts), prices=means(seen.prices))
     one = strategy("stochastic", scenarios={"prices": 1, "weather": 1}).plan(seen)
     assert one.record.objective == pytest.approx(
-        strategy("deterministic").plan(seen).record.objective
+        strategy("deterministic").plan(at_means).record.objective
     )
 
 
@@ -234,8 +238,9 @@ def test_assessment_clears_the_curves_and_counts_on_no_intraday_auction():
         scenario = uncertain({"g": ENGINE}, vpp={"strategy": name}, **keys)
         return assess(scenario, "vpp", draws=20, model="errors").draws
 
-    curves, fixed = assessed("stochastic"), assessed("deterministic")
-    assert curves.net_profit.mean() > 1.1 * fixed.net_profit.mean()
+    curves, at_cost = assessed("stochastic"), assessed("marginal-cost")
+    assert curves.net_profit.tolist() == pytest.approx(at_cost.net_profit.tolist())
+    assert curves.net_profit.std() > 100
     tempted = assessed("stochastic", markets=LATE["markets"], curves={"id": {"price": 5}})
     assert not tempted.penalty.any()
 

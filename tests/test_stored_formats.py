@@ -42,5 +42,6 @@ def test_the_stored_scenario_still_means_what_its_results_recorded():
         # The defaults that docs/upgrading.md lists.
         for agent in (agent for agent in today["agents"].values() if "assets" in agent):
             agent["imbalance_aversion"] = 100
+        today["agents"]["town"]["assets"]["battery"]["refills"] = True
         today["agents"]["town"]["strategy"]["slack_penalty"] = 1000
         assert load_scenario(recorded).model_dump(mode="json") == today

@@ -13,6 +13,7 @@ from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Share, Spec
 from ...core.time import Day
 from ...network.limits import Bus
+from .tomorrow import Tomorrow
 
 Carrier = Literal["electricity", "gas", "heat", "cooling"]
 State = Mapping[str, float]
@@ -45,6 +46,8 @@ class Inputs:
     """Whether this is a day-ahead baseline, in which customers' flexibility is not used yet."""
     in_hindsight: bool = False
     """Whether the day's settled choices may be made anew."""
+    tomorrow: Tomorrow | None = None
+    """What to value the state at midnight by, if at all."""
 
     def baseline(self, length: int) -> "Inputs":
         """The means over products of `length` periods, with flexibility held back."""
@@ -53,7 +56,10 @@ class Inputs:
             for known in (self.values, self.medians)
         )
         day = replace(self.day, minutes=self.day.minutes * length)
-        return replace(self, day=day, values=values, medians=medians, held_back=True)
+        if (tomorrow := self.tomorrow) is not None:
+            tomorrow = replace(tomorrow, price=tomorrow.price.reshape(-1, length).mean(1))
+        coarse = replace(self, day=day, values=values, medians=medians, tomorrow=tomorrow)
+        return replace(coarse, held_back=True)
 
     def value(self, source: float | str) -> Array:
         return self._look_up(self.values, source)
@@ -104,6 +110,10 @@ class Operation:
     """MWh by which a store misses the level that it aims at for midnight."""
     carried: list[Carry] | None = None
     """How its state links one day to the next, for a model of several. None if it cannot say."""
+    closing: Any = 0.0
+    """What its state at midnight is worth tomorrow. Nobody is paid this."""
+    billed: Vector | None = None
+    """MW that customers pay their `tariff` for."""
 
 
 @dataclass(frozen=True)

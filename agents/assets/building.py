@@ -77,7 +77,7 @@ class Building(Customer):
         footroom = temperature - scope.given(self._floor)
         scope.at_most("max_temperature", margin, headroom)
         scope.at_most("min_temperature", 0, footroom)
-        operation = Operation(-taken, self.sales(scope, taken), unserved)
+        operation = Operation(-taken, self.sales(scope, taken), unserved, billed=taken)
         operation.tracks["temperature"] = temperature
         operation.carried = [Carry.one(initial, temperature[-1])]
         drifting = scope.given(lambda x: self._floor(x) < self._coolest(x))

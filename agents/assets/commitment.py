@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...core.arrays import Array
 from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import NonNegative
 from .base import Asset, Inputs, State
+from .tomorrow import Switches, worth_of_running
 
 _LONG_AGO = 1e4
 
@@ -26,6 +28,8 @@ class Switching:
     was_on: Any
     """At the end of the day before."""
     carried: list[Carry]
+    closing: Any
+    """What its state at midnight is worth tomorrow."""
 
 
 def recent(events: Vector, earlier: Vector) -> tuple[Vector, Carry]:
@@ -62,7 +66,25 @@ class Committed(Asset):
         stops, of_stops = recent(stop, self._binding(scope, self.min_down_hours, was=0))
         scope.at_most("min_down_hours", stops, 1 - on)
         carried = [Carry.one(was_on, on[-1]), of_starts, of_stops]
-        return Switching(on, start, stop, trip, was_on, carried)
+        unit = Switches(self.start_cost, self.stop_cost, len(of_starts.end), len(of_stops.end))
+        state = vector([on[-1], *of_starts.end, *of_stops.end])
+        closing = total(scope.given(partial(self._closing, unit), len(state)) * state)
+        return Switching(on, start, stop, trip, was_on, carried, closing)
+
+    def _margin(self, inputs: Inputs, price: Array) -> Array | None:
+        """What an hour's running earns at each price, if that can be told."""
+        return None
+
+    def _closing(self, unit: Switches, inputs: Inputs) -> Array:
+        """The worth of being on, and of each period for which a start or a stop still binds."""
+        tomorrow = inputs.tomorrow
+        margin = None if tomorrow is None else self._margin(inputs, tomorrow.price)
+        if tomorrow is None or margin is None:
+            return np.zeros(1 + unit.up_periods + unit.down_periods)
+        worth = worth_of_running(unit, margin * inputs.day.hours)
+        if tomorrow.is_simulated:
+            return np.concatenate([[worth.on], worth.held_on, worth.held_off])
+        return np.concatenate([[0], worth.held_on, np.zeros(unit.down_periods)])
 
     def refine(self, commitment: Switching | None, length: int) -> Switching | None:
         if commitment is None:

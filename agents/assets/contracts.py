@@ -95,7 +95,7 @@ class Reduction(Contract):
         price = scope.given(lambda x: x.value(self.price) * x.day.hours)
         cash = {CUSTOMER_FEE: -price * reduced, INITIATION_FEE: -self.switching_cost(events)}
         operation = Operation(reduced - taken, cash, tracks={"on": events.on})
-        operation.carried = events.carried
+        operation.carried, operation.closing = events.carried, events.closing
         if self.min_up_hours:
             operation.tracks["tripped"] = tripped = self.power_range[1] * events.trip
             operation.breach = scope.hours * total(tripped)
@@ -111,6 +111,10 @@ class CurtailmentContract(Reduction):
     @property
     def power_range(self) -> tuple[float, float]:
         return 0.0, self.quantity
+
+    def _margin(self, inputs: Inputs, price: Array) -> Array | None:
+        """Only losses count, since the contract's limits may not allow a gain."""
+        return (price - inputs.value(self.price)).clip(max=0) * self.quantity
 
     def operate(self, scope: Scope, commitment: Switching) -> Operation:
         return self._operation(scope, commitment, self.quantity * commitment.on)
@@ -192,6 +196,9 @@ class GenerationContract(Contract, Generator):
     @property
     def moves_freely(self) -> bool:
         return False
+
+    def _margin(self, inputs: Inputs, price: Array) -> Array | None:
+        return (price - self.cost).clip(max=0) * self.min_power
 
     def operate(self, scope: Scope, commitment: Switching | None) -> Operation:
         operation = super().operate(scope, commitment)

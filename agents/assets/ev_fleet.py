@@ -103,6 +103,7 @@ class EvFleet(Losses, Customer):
             parts=planned,
             breach=scope.hours * total(spared),  # Vehicles leave fuller than asked.
             off_target=off,
+            billed=billed,
             carried=[stock.carry],
         )
 

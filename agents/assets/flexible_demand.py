@@ -85,7 +85,7 @@ class FlexibleDemand(Customer):
         cash[CUSTOMER_FEE] = vector([-fees, *[0] * (scope.periods - 1)])
         number = total(np.arange(len(commitment)) * commitment)
         tracks = {"profile": vector([number] * scope.periods)}
-        operation = Operation(-served, cash, unserved, tracks=tracks)
+        operation = Operation(-served, cash, unserved, tracks=tracks, billed=served)
         operation.parts = commitment, shift, wanted
         if self.ramp_up is None and self.ramp_down is None:
             operation.carried = []

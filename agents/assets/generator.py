@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, Vector, previous, total
+from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
 from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, State
 from .commitment import Committed, Switching
@@ -90,7 +90,9 @@ class Generator(Committed):
         if self.ramp_down or self.min_up_hours:
             operation.tracks["tripped"] = tripped
             operation.breach = scope.hours * total(tripped)
+        operation.closing = -self._winding_down(scope, power[-1])
         if commitment:
+            operation.closing += commitment.closing
             operation.cash[START_COST] = -self.switching_cost(commitment)
             operation.tracks["on"] = commitment.on
             operation.carried += commitment.carried
@@ -109,6 +111,27 @@ class Generator(Committed):
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {**super().next_state(tracks, inputs), "power": tracks["power"][-1]}
+
+    def _margin(self, inputs: Inputs, price: Array) -> Array | None:
+        return (price - self.cost) * np.where(price > self.cost, self.capacity, self.min_power)
+
+    def _winding_down(self, scope: Scope, last: Any) -> Any:
+        """What its ramp forces it to lose after midnight, above its minimum."""
+        if self.ramp_down is None:
+            return 0.0
+        fallen = self.min_power + self.ramp_down * scope.hours * np.arange(1, scope.periods + 1)
+        fallen = fallen[fallen < self.capacity]
+
+        def loss(inputs: Inputs) -> Array | float:
+            if inputs.tomorrow is None:
+                return 0.0
+            return (self.cost - inputs.tomorrow.price[: len(fallen)]).clip(0) * scope.hours
+
+        if not len(fallen):
+            return 0.0
+        forced = scope.var("forced tomorrow", size=len(fallen))
+        scope.at_most("ramp_down tomorrow", vector(last - mw for mw in fallen), forced)
+        return total(scope.given(loss, len(fallen)) * forced)
 
     def _limit(self, scope: Scope, unit: Switching | None, low: Vector, high: Vector) -> None:
         on = unit.on if unit else np.ones(scope.periods)

@@ -61,7 +61,8 @@ class Load(Customer):
     def operate(self, scope: Scope, commitment: Any) -> Operation:
         unserved, wanted = scope.var("unserved"), -scope.given(self.uncontrolled)
         # Customers are billed for what they wanted, so moving them earns the VPP no tariff.
-        operation = Operation(unserved - wanted, self.sales(scope, wanted - unserved), unserved)
+        billed = wanted - unserved
+        operation = Operation(-billed, self.sales(scope, billed), unserved, billed=billed)
         if self.decrease or self.increase:
             less, more = scope.var("curtailed"), scope.var("added")
             movable = scope.given(lambda x: -self.uncontrolled(x) * (not x.held_back))

@@ -52,7 +52,8 @@ class ResponsiveLoad(Customer):
         accepted = needed + self.extra * self.energy - used
         scope.at_most("extra", 0, accepted)
         unserved = vector([*[0] * (scope.periods - 1), unmet / scope.hours])
-        return Operation(-taken, self.sales(scope, taken), unserved, parts=(used + unmet, accepted))
+        cash = self.sales(scope, taken)
+        return Operation(-taken, cash, unserved, parts=(used + unmet, accepted), billed=taken)
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("use", room.up, -operation.power)

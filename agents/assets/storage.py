@@ -11,6 +11,14 @@ from ...core.arrays import Array
 from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, Share, Spec, mistakes
 from .base import OPERATING_COST, Asset, Carrier, Headroom, Inputs, Operation, State
+from .tomorrow import Cycle, worth_of_level
+
+PLANNED_LEVEL = "planned level"
+"""In a battery's state at delivery: the MWh at which its latest plan ends the day."""
+_HOURS_TO_EVEN_OUT = 12
+"""Over which stores are taken to buy or sell what they hold beyond their usual level."""
+_PIECES = 5
+"""Points at which a level's worth is taken, on each side of `initial_level`."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +65,12 @@ class Store(Losses):
     max_level: Share = Field(default=1, description="Highest level, as a share of energy")
     initial_level: Share = Field(
         default=0.5,
-        description="Level at the start, and aimed at each midnight, as a share of energy",
+        description="Level at the start, and aimed at if it `refills`, as a share of energy",
     )
-    refills: bool = Field(
-        default=True, description="Whether it aims at initial_level each midnight"
+    refills: bool | None = Field(
+        default=None,
+        description="Whether it aims at initial_level each midnight. By default it does, but a "
+        "battery only on the run's last day",
     )
     free_initial_level: bool = Field(
         default=False, description="On the first day, start at any level and end at the same"
@@ -85,7 +95,7 @@ class Store(Losses):
 
     def daily_stock(self, scope: Scope) -> tuple[Stock, Any]:
         """The store from yesterday's level, and the MWh by which it ends the day below target."""
-        target = self.initial_level * self.energy
+        target = scope.number(self._target)
         initial = scope.number(lambda x: x.state.get("level", self.initial_level * self.energy))
         free, shift = 0, 0
         if self.free_initial_level:
@@ -100,7 +110,11 @@ class Store(Losses):
         self.bound_level(scope, stock.level, stock.level)
         missing = scope.var("missing", size=1)[0]
         scope.at_most("level at midnight", target + shift - missing, stock.level[-1])
-        return stock, missing if self.refills else 0.0
+        return stock, missing
+
+    def _target(self, inputs: Inputs) -> float:
+        """The least MWh that it aims at for midnight."""
+        return -self.energy if self.refills is False else self.initial_level * self.energy
 
     def bound_level(self, scope: Scope, lowest: Vector, highest: Vector) -> None:
         scope.at_most("min_level", self.min_level * self.energy, lowest)
@@ -121,6 +135,10 @@ class Battery(Store, Asset):
     )
     cycles_per_day: Positive | None = Field(
         default=None, description="Most full discharges per day"
+    )
+    closing_value: float | None = Field(
+        default=None,
+        description="Per MWh left at midnight, unless it refills; by default its worth tomorrow",
     )
 
     @property
@@ -150,7 +168,76 @@ class Battery(Store, Asset):
             expected_call=called,
             off_target=unfilled,
             carried=[stock.carry],
+            closing=self._closing(scope, stock.level[-1]),
         )
+
+    def _target(self, inputs: Inputs) -> float:
+        return -self.energy if self._values_level(inputs) else super()._target(inputs)
+
+    def _starts_anywhere(self, inputs: Inputs) -> bool:
+        return self.free_initial_level and "level" not in inputs.state
+
+    def _values_level(self, inputs: Inputs) -> bool:
+        """Whether tomorrow's prices, and no target, say where it ends the day."""
+        if inputs.tomorrow is None or self.refills or self._starts_anywhere(inputs):
+            return False
+        return self.refills is False or inputs.tomorrow.is_simulated
+
+    def _closing(self, scope: Scope, level: Any) -> Any:
+        """The worth of the level at midnight, less that of the level at the start."""
+        if self.refills or self.carrier != "electricity" or not self.usable:
+            return 0.0
+        lowest = self.min_level * self.energy
+        target = self.initial_level * self.energy - lowest
+        spacing = np.linspace(0, 1, _PIECES) ** 2
+        edges = np.unique([target * (1 - spacing), target + (self.usable - target) * spacing])
+        widths = np.diff(edges)
+        filled = scope.var("closing level", size=len(widths))
+        scope.at_most("closing level", filled, widths)
+        scope.equal("closing level", level, lowest + total(filled))
+
+        def planning(inputs: Inputs) -> Array:
+            return self._worth(inputs, edges) * (PLANNED_LEVEL not in inputs.state)
+
+        def at_start(inputs: Inputs) -> float:
+            start = inputs.state.get("level", lowest + target) - lowest
+            return float(np.interp(start, edges, planning(inputs)))
+
+        per_mwh = scope.given(lambda x: np.diff(planning(x)) / widths, len(widths))
+        return total(per_mwh * filled) - scope.number(at_start) - self._behind_plan(scope, level)
+
+    def _behind_plan(self, scope: Scope, level: Any) -> Any:
+        """In delivery only a lack counts, or all stores would fill up through imbalance."""
+        lowest, lacking = self.min_level * self.energy, scope.var("behind the plan", size=1)[0]
+
+        def planned(inputs: Inputs) -> float:
+            return max(inputs.state.get(PLANNED_LEVEL, lowest) - lowest, 0)
+
+        def per_mwh(inputs: Inputs) -> float:
+            empty, as_planned = self._worth(inputs, np.array([0, planned(inputs)]))
+            return max(as_planned - empty, 0) / (planned(inputs) or 1)
+
+        scope.at_most("planned level", lowest + scope.number(planned) - lacking, level)
+        return scope.number(per_mwh) * lacking
+
+    def _worth(self, inputs: Inputs, levels: Array) -> Array:
+        """Of these MWh above its lowest level."""
+        if inputs.tomorrow is None or not self._values_level(inputs):
+            return np.zeros_like(levels)
+        if self.closing_value is not None:
+            return self.closing_value * levels
+        cycle = Cycle(
+            usable=self.usable,
+            target=(self.initial_level - self.min_level) * self.energy,
+            most_in=self.intake * inputs.day.hours * self.charge_efficiency,
+            most_out=self.power * inputs.day.hours / self.discharge_efficiency,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            wear=self.cost,
+        )
+        # If all stores end the day fuller, tomorrow's prices are lower.
+        crowding = inputs.tomorrow.slope * (levels - cycle.target) ** 2 / (2 * _HOURS_TO_EVEN_OUT)
+        return worth_of_level(cycle, inputs.tomorrow.price, levels) - crowding
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("power", operation.power + room.up, self.power)

@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.time import Day
 from ...market.ledger import CUSTOMERS, OPERATOR
 from ...market.orders import DIRECTIONS, Book
-from ...market.products import DELIVERY, BalancingMarket, Imbalance, ReserveMarket
+from ...market.products import DELIVERY, REHEARSAL, BalancingMarket, Imbalance, ReserveMarket
 from ...network.grid import Grid
 from ..assets.base import RESERVE_FEE
 from ..background.residual import Residual
@@ -24,6 +24,7 @@ from .auction import Auction
 from .grid_operator import GridOperator
 from .merit_order import MeritOrder
 from .price_board import ESTIMATE
+from .price_curves import PriceCurves
 from .records import Records
 from .settlement import EXPORT_FEE, Settlement
 
@@ -55,17 +56,28 @@ class MarketOperator(mesa.Agent):
         records: Records,
         map_tasks: MapTasks,
         grid: Grid | None = None,
+        price_drivers: Sequence[str] = (),
     ) -> None:
+        """Make it after the VPPs. `price_drivers` are the series of system load and weather."""
         super().__init__(model)
+        vpps = [agent for agent in model.agents if isinstance(agent, Vpp)]
+        self._price_drivers = price_drivers if vpps else ()
+        self._asked_for = [name for vpp in vpps for name in vpp.forecaster.inputs or ()]
         self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
         self.merit_order = MeritOrder(history_days)
+        self._curves = PriceCurves(self.merit_order, history_days, vpps)
         self.grid = None if grid is None else GridOperator(grid)
         self._auctions: dict[Day, dict[str, Auction]] = {}
 
     def open_day(self, at: Moment, traders: Sequence[Participant]) -> None:
-        """Publish the merit-order estimate, before the day's first gate."""
+        """Publish what price forecasts start from, before the day's first gate."""
         if (day_ahead := first_of("energy", at.markets)) is not None:
             estimate = self.merit_order.estimate(at, day_ahead, traders)
+            # An estimate has taken in the load and the weather already.
+            usual = self._price_drivers if estimate is None else ()
+            medians = {name: at.forecast(name).median for name in (*usual, *self._asked_for)}
+            at.board.publish_inputs(at.day, medians, usual)
+            at.board.curves[at.day] = self._curves.expected(at, day_ahead, traders)
             if estimate is not None:
                 estimate = at.markets[day_ahead].averaged(at.day, estimate)
                 at.board.publish(ESTIMATE, at.day, estimate)
@@ -79,6 +91,7 @@ class MarketOperator(mesa.Agent):
         rules, day_ahead = at.markets[market], first_of("energy", at.markets)
         if market == next(iter(at.markets)):
             self.open_day(at, traders)
+            self._rehearse(at, traders)
         books: dict[Participant, Book] = {
             agent: agent.orders(at.at_bus(agent.spec.bus), market)
             for agent in traders
@@ -108,7 +121,13 @@ class MarketOperator(mesa.Agent):
         else:
             self._clear(auction, bids)
         if market == day_ahead:
-            self.merit_order.learn(at.day, traders)
+            self.merit_order.learn(at, traders)
+        if rules.type == "energy":
+            self._curves.learn(at, market, books)
+            energy = [name for name, one in at.markets.items() if one.type == "energy"]
+            following = energy[energy.index(market) + 1 :]
+            curve = self._curves.expected(at, following[0], traders) if following else None
+            at.board.curves[at.day] = curve
 
     def settle(
         self,
@@ -132,11 +151,21 @@ class MarketOperator(mesa.Agent):
             review(Settled(at, self.imbalance, auctions, outputs, called, outside, is_given))
         for agent, output in outputs.items():
             agent.close(at.day, output)
+        at.board.curves.pop(at.day, None)
         if self.grid is not None:
             self.grid.close(at.day)
         earned = self.records.earned.pop(at.day, {})
         for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
             vpp.book_profit(at.day, float(earned.get(vpp.name, 0)))
+
+    def _rehearse(self, at: Moment, traders: Sequence[Participant]) -> None:
+        """Let each VPP work out how the day that is under way will end, given its awards."""
+        today = at.of_day_before()
+        vpps = [one for one in traders if isinstance(one, Vpp) and one.carries_over(today.day)]
+        outputs = self.map_tasks([vpp.delivery(today, None) for vpp in vpps])
+        for vpp, output in zip(vpps, outputs, strict=True):
+            vpp.expect(at.day, output.next_state)
+            self.records.solved(today.day, REHEARSAL, vpp.name, output.record)
 
     def _deliver(
         self, at: Moment, calls: Mapping[Participant, Call | None]

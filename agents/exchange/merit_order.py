@@ -15,7 +15,7 @@ from ..background.residual import Residual
 from ..participant import Moment, Participant
 from ..vpp import Vpp
 from .grid_operator import GridOperator
-from .price_board import clock_slots
+from .price_archive import clock_slots
 
 
 class MeritOrder:
@@ -27,19 +27,56 @@ class MeritOrder:
 
     def __init__(self, history_days: int) -> None:
         self._vpp_sales: deque[dict[str | None, Array]] = deque(maxlen=history_days)
+        """By bus and time of day: what the VPPs sold beyond their forecast weather and load."""
+
+    @property
+    def days_learned(self) -> int:
+        return len(self._vpp_sales)
+
+    def sets_price(self, at: Moment, market: str, traders: Sequence[Participant]) -> bool:
+        """Whether fleets meet consumers there, with no residual or replay."""
+        if any(market in one.spec.curves for one in traders if isinstance(one, Residual)):
+            return False
+        replays = (one for one in traders if isinstance(one, Replay))
+        if any(replay.spec.market_among(at.markets) == market for replay in replays):
+            return False
+        return all(any(isinstance(one, kind) for one in traders) for kind in (Fleet, Demand))
 
     def estimate(self, at: Moment, market: str, traders: Sequence[Participant]) -> Array | None:
         """The cost of the last unit needed, once the VPPs have sold what they usually do."""
+        if not self.sets_price(at, market, traders):
+            return None
+        cost, supplied, need = self._stack(at, market, traders)
+        last = (supplied < need).sum(0).clip(max=len(cost) - 1)
+        return cost[last, np.arange(at.day.periods)]
+
+    def prices(self, at: Moment, market: str, traders: Sequence[Participant], more: Array) -> Array:
+        """The same with a row for each amount that they sell on top, up to the floor and cap."""
+        cost, supplied, need = self._stack(at, market, traders)
+        rules, left = at.markets[market], need - more[:, np.newaxis]
+        cost = np.vstack([cost, np.full(at.day.periods, rules.price_cap)])
+        last = (supplied[:, np.newaxis] < left).sum(0)
+        prices = np.where(left > 0, np.take_along_axis(cost, last, 0), rules.price_floor)
+        return rules.averaged(at.day, prices)
+
+    def doubt(self, day: Day) -> Array:
+        """The most MW by which the VPPs' sales have lately strayed from their mean."""
+        if not self._vpp_sales:
+            return np.zeros(day.periods)
+        sales = np.array([sum(by_bus.values()) for by_bus in self._vpp_sales])
+        return np.abs(sales - sales.mean(0)).max(0)[clock_slots(day)]
+
+    def _stack(
+        self, at: Moment, market: str, traders: Sequence[Participant]
+    ) -> tuple[Array, Array, Array]:
+        """Costs in rising order, the MW that there are up to each, and the MW needed."""
         stacks = [agent.expected_stack(at) for agent in traders if isinstance(agent, Fleet)]
         loads = [agent.expected_stack(at) for agent in traders if isinstance(agent, Demand)]
-        curves = (agent.spec.curves for agent in traders if isinstance(agent, Residual))
-        if not stacks or not loads or any(market in named for named in curves):
-            return None
-        if any(
-            isinstance(a, Replay) and a.spec.market_among(at.markets) == market for a in traders
-        ):
-            return None
-        need = sum(mw.sum(0) for _, mw in loads) - sum(self._usual_sales(at.day).values())
+        if (market, "none") == at.board.reference:
+            sold = self._usual_sales(at, traders).values()
+        else:
+            sold = [vpp.position(at.day).energy for vpp in traders if isinstance(vpp, Vpp)]
+        need = np.sum([mw.sum(0) for _, mw in loads], axis=0) - sum(sold)
         # Demand that gives way at its value is like a station at that cost.
         yielding = [
             (value[own], mw[own]) for value, mw in loads if (own := np.isfinite(value[:, 0])).any()
@@ -48,8 +85,7 @@ class MeritOrder:
         cost = cost.clip(at.markets[market].price_floor, at.markets[market].price_cap)
         order = np.argsort(cost, axis=0, kind="stable")
         supplied = np.take_along_axis(available, order, 0).cumsum(0)
-        last = (supplied < need).sum(0).clip(max=len(cost) - 1)
-        return np.take_along_axis(cost, order, 0)[last, np.arange(at.day.periods)]
+        return np.take_along_axis(cost, order, 0), supplied, need
 
     def by_bus(
         self,
@@ -72,7 +108,7 @@ class MeritOrder:
             elif isinstance(agent, Demand):
                 value, wanted = agent.expected_stack(at)
                 add(agent.spec.bus, "buy", np.minimum(value, rules.price_cap), wanted)
-        for bus, sold in self._usual_sales(at.day).items():
+        for bus, sold in self._usual_sales(at, traders).items():
             # Like the weather's output, these give way at a price of 0; purchases at any price.
             add(bus, "sell", 0.0, sold)
             add(bus, "buy", rules.price_cap, -sold)
@@ -82,18 +118,22 @@ class MeritOrder:
         prices = np.where(parted, cleared.prices, estimate[:, None])[rules.product_start(at.day)]
         return dict(zip(grid.grid.buses, prices.T, strict=True))
 
-    def learn(self, day: Day, traders: Sequence[Participant]) -> None:
+    def learn(self, at: Moment, traders: Sequence[Participant]) -> None:
         """Note what the VPPs at each bus have just sold."""
         sales: dict[str | None, Array] = {}
         for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
-            sales[vpp.spec.bus] = sales.get(vpp.spec.bus, 0) + vpp.position(day).energy
+            steered = vpp.position(at.day).energy - vpp.unsteered(at)
+            sales[vpp.spec.bus] = sales.get(vpp.spec.bus, 0) + steered
         for bus, sold in sales.items():
-            sales[bus] = np.full(24 * 60 // day.minutes, sold.mean())
-            sales[bus][clock_slots(day)] = sold
+            sales[bus] = np.full(24 * 60 // at.day.minutes, sold.mean())
+            sales[bus][clock_slots(at.day)] = sold
         if sales:
             self._vpp_sales.append(sales)
 
-    def _usual_sales(self, day: Day) -> dict[str | None, Array]:
-        past, slots = self._vpp_sales, clock_slots(day)
+    def _usual_sales(self, at: Moment, traders: Sequence[Participant]) -> dict[str | None, Array]:
+        past, slots = self._vpp_sales, clock_slots(at.day)
         buses = past[-1] if past else ()
-        return {bus: np.mean([sales[bus] for sales in past], axis=0)[slots] for bus in buses}
+        sales = {bus: np.mean([one[bus] for one in past], axis=0)[slots] for bus in buses}
+        for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
+            sales[vpp.spec.bus] = sales.get(vpp.spec.bus, 0) + vpp.unsteered(at)
+        return sales

@@ -1,10 +1,11 @@
 """Published prices, and the forecasts that follow from them."""
 
+import copy
 import datetime as dt
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,10 +21,14 @@ from ...market.products import (
     Market,
 )
 from ..forecast import Forecast, World
+from ..forecasters.base import Forecaster
+from ..modelling.price_impact import PriceCurve
 from ..observation import first_of
+from .price_archive import PriceArchive, clock_slots, fill
 
 ESTIMATE: Lot = ("", "merit order")
 """Published before the day's first gate, where a fleet sets the price."""
+_DAY_AFTER: Lot = ("", "day after")
 IF_LONG: Lot = (IMBALANCE, "if long")
 IF_SHORT: Lot = (IMBALANCE, "if short")
 """The two prices that a single price is chosen from."""
@@ -47,7 +52,7 @@ class PriceBoard:
         history_days: int,
         buses: Iterable[str] = (),
     ) -> None:
-        self._markets, self._world, self._history_days = markets, world, history_days
+        self._markets, self._world, self.history_days = markets, world, history_days
         self._imbalance = imbalance
         self._by_formula: dict[Lot, int] = {}
         """The imbalance prices that follow from the day-ahead price alone, and their sides."""
@@ -62,9 +67,24 @@ class PriceBoard:
         self._published: dict[Lot, dict[Day, Array]] = defaultdict(dict)
         self.auctions: dict[Lot, deque[Any]] = defaultdict(lambda: deque(maxlen=history_days))
         """The recent ones: day, book, each order's owner, and outcome."""
-        self._forecasts: dict[tuple[Lot, Day], Forecast] = {}
+        self._archive = PriceArchive(history_days)
+        self._forecaster: Forecaster | None = None
+        self._forecasts: dict[tuple[Lot, Day, str], Forecast] = {}
+        self.curves: dict[Day, PriceCurve | None] = {}
+        """For each open day's next energy auction."""
         self.local: dict[str | None, PriceBoard] = {bus: _BusBoard(self) for bus in buses}
         """What agents see at each of these buses of a grid."""
+
+    def through(self, forecaster: Forecaster) -> Self:
+        """For use at one moment: the same board, with another forecast of the day-ahead price."""
+        view = copy.copy(self)
+        view._forecaster = forecaster
+        return view
+
+    def publish_inputs(self, day: Day, medians: Mapping[str, Array], usual: Iterable[str]) -> None:
+        """The forecasts of load and weather, as they stand at the day's first gate."""
+        for board in (self, *self.local.values()):
+            board._archive.add_inputs(day, medians, usual)
 
     def publish_locally(self, lot: Lot, day: Day, prices: Mapping[str, Array]) -> None:
         """Each bus's prices in the energy auction that was kept last."""
@@ -79,10 +99,18 @@ class PriceBoard:
         """`prices` is NaN where nothing traded."""
         days = self._published[lot]
         days[day] = prices
+        if lot == self.reference:
+            self._archive.add_prices(day, prices)
+        elif lot == ESTIMATE:
+            self._archive.add_estimate(day, prices)
         # Two more than a forecast reads: older reference prices anchor the later markets'.
-        while len(days) > self._history_days + 2:
+        while len(days) > self.history_days + 2:
             del days[next(iter(days))]
-        stale = {lot} if lot not in (self.reference, ESTIMATE) else {*self.lots, IF_LONG, IF_SHORT}
+        stale = (
+            {lot}
+            if lot not in (self.reference, ESTIMATE)
+            else {*self.lots, IF_LONG, IF_SHORT, _DAY_AFTER}
+        )
         self._forecasts = {k: v for k, v in self._forecasts.items() if k[0] not in stale}
 
     def published(self, lot: Lot, day: Day) -> Array:
@@ -93,7 +121,7 @@ class PriceBoard:
 
     def usual(self, lot: Lot, day: Day) -> Array:
         """The recent mean by time of day; 0 if nothing has been published."""
-        return read_only(_fill(self._rows(lot, self._past(lot, day), day), 0.0).mean(0))
+        return read_only(fill(self._rows(lot, self._past(lot, day), day), 0.0).mean(0))
 
     def forecast(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
         """Certain wherever the price is published."""
@@ -103,13 +131,25 @@ class PriceBoard:
         if market is not None and lot[1] in market.forecast:
             forecast = self._world.forecast(market.forecast[lot[1]], day, now)  # pyright: ignore
         else:
-            if (lot, day) not in self._forecasts:
-                age = min(((day.date - past.date).days for past in self._past(lot, day)), default=1)
-                self._forecasts[lot, day] = Forecast.from_samples(self._samples(lot, day, now), age)
-            forecast = self._forecasts[lot, day]
+            key = lot, day, repr(self._forecaster)
+            if key not in self._forecasts:
+                self._forecasts[key] = self._learned(lot, day, now)
+            forecast = self._forecasts[key]
         if known is None:
             return forecast
         return Forecast.certain(np.where(np.isnan(known), forecast.median, known))
+
+    def day_after(self, day: Day, now: dt.datetime) -> Array | None:
+        """The expected day-ahead price of the next day, by the clock of this one."""
+        if self.reference is None:
+            return None
+        if (key := (_DAY_AFTER, day, repr(self._forecaster))) not in self._forecasts:
+            prices = self.forecast(self.reference, day, now).median
+            is_stated = "none" in self._markets[self.reference[0]].forecast
+            if self._archive.can_forecast(day) and not is_stated:
+                prices = self._archive.day_after(day, prices)
+            self._forecasts[key] = Forecast.certain(prices)
+        return self._forecasts[key].median
 
     def expected_imbalance(self, day: Day, now: dt.datetime, span: float) -> ImbalancePrices:
         """The mean prices for somebody whose own imbalance may reach `span` MW.
@@ -121,6 +161,12 @@ class PriceBoard:
         surplus = np.where(system < -span, short, long)
         shortfall = np.where(system > span, long, short)
         return ImbalancePrices(surplus.mean(0), shortfall.mean(0))
+
+    def _learned(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
+        if lot == self.reference and self._forecaster and self._archive.can_forecast(day):
+            return self._archive.forecast(self._forecaster, day)
+        age = min(((day.date - past.date).days for past in self._past(lot, day)), default=1)
+        return Forecast.from_samples(self._samples(lot, day, now), age)
 
     def _sides(self, day: Day) -> Array:
         return self._rows(SIDE, self._past(IF_LONG, day), day)
@@ -139,15 +185,15 @@ class PriceBoard:
         past = self._past(lot, day)
         rows = self._rows(lot, past, day)
         if lot == reference and day in self._published[ESTIMATE]:
-            return self._published[ESTIMATE][day] + _fill(rows - self._rows(ESTIMATE, past, day), 0)
+            return self._published[ESTIMATE][day] + fill(rows - self._rows(ESTIMATE, past, day), 0)
         follows = lot != reference and (market is None or market.type in ("energy", "balancing"))
         if follows and reference is not None:
             spreads = rows - self._rows(reference, past, day)
-            return self.forecast(reference, day, now).median + _fill(spreads, 0.0)
-        return _fill(rows, market.initial_price if market else 0.0)
+            return self.forecast(reference, day, now).median + fill(spreads, 0.0)
+        return fill(rows, market.initial_price if market else 0.0)
 
     def _past(self, lot: Lot, day: Day) -> list[Day]:
-        return [other for other in self._published[lot] if other != day][-self._history_days :]
+        return [other for other in self._published[lot] if other != day][-self.history_days :]
 
     def _rows(self, lot: Lot, past: list[Day], day: Day) -> Array:
         rows = np.full((max(len(past), 1), 24 * 60 // day.minutes), np.nan)
@@ -160,8 +206,8 @@ class _BusBoard(PriceBoard):
     """Energy and imbalance have this bus's prices; everything else has the system's."""
 
     def __init__(self, system: PriceBoard) -> None:
-        super().__init__(system._markets, system._imbalance, system._world, system._history_days)
-        self._system = system
+        super().__init__(system._markets, system._imbalance, system._world, system.history_days)
+        self._system, self.curves = system, system.curves
         energy = [(name, "none") for name, m in self._markets.items() if m.type == "energy"]
         self._own = {*energy, SURPLUS, SHORTFALL, IF_LONG, IF_SHORT}
         self.auctions |= {lot: system.auctions[lot] for lot in self.lots if lot not in self._own}
@@ -182,19 +228,3 @@ class _BusBoard(PriceBoard):
 
     def _sides(self, day: Day) -> Array:
         return self._system._sides(day)
-
-
-def clock_slots(day: Day) -> Array:
-    """Each period's place in a day of 24 hours."""
-    return (day.clock / day.hours).round().astype(int)
-
-
-def _fill(rows: Array, default: float) -> Array:
-    """A missing price becomes that time of day's mean, or else the mean of all."""
-    known = np.isfinite(rows)
-    if known.all():
-        return rows
-    overall = rows[known].mean() if known.any() else default
-    count = known.sum(0)
-    usual = np.where(count > 0, np.nansum(rows, 0) / count.clip(1), overall)
-    return np.where(known, rows, usual)

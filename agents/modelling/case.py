@@ -122,7 +122,9 @@ class Case:
                 scope.model.avoid(Rank.TARGETS, operation.off_target)
             else:
                 penalty += scope.number(lambda x, n=name: x[n].refill_price) * operation.off_target
-        self.profit = total(map(total, self.cash.values())) - penalty
+        self.closing = total(operation.closing for operation in self.operations.values())
+        """What the state at midnight is worth tomorrow."""
+        self.profit = total(map(total, self.cash.values())) - penalty + self.closing
         """Before trading."""
         self.penalty = penalty
         """The part of the costs that is paid to nobody."""

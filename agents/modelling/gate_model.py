@@ -1,7 +1,7 @@
 """What every optimiser's model of a gate has: a schedule, trades, and reserve behind them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,13 @@ from ...core.model import Model, Scope, Vector, total, vector
 from ...core.solver import Solution, SolveRecord
 from ...market.clearing import hair
 from ...market.products import ReserveMarket
+from ..assets.base import Headroom
 from ..observation import Observation, first_of
-from ..plan import Plan
+from ..plan import Dispatch, Plan
 from ..portfolio import Conditions, Portfolio
 from .case import Case, Reserve
 from .imbalance import Terms
+from .price_impact import impact_value
 from .trading import Agenda, Trades, lots_of
 
 
@@ -64,11 +66,20 @@ class GateModel:
         self.assets = root.child("assets", lambda x: x.conditions)
         self.case = Case(self.assets, portfolio, commitments, expects_calls, self.keeps_margin)
         self.trades = Trades(root.child("trades", lambda x: x.seen), portfolio, agenda, later)
+        self.impact: Any = 0.0
+        """What the crowd's effect on the price takes from the worth of its shifting."""
+        if agenda.moves_price:
+            crowd = root.child("price impact", lambda x: x.seen.price_impact)
+            self.impact = impact_value(crowd, portfolio, self.case.power)
+        billed = (self.case.operations[name].billed for name in agenda.indexed)
+        self.indexed: Any = sum(power for power in billed if power is not None)
+        """MW that customers buy at the energy price. They are at stake like a sale."""
         self.profit: Any = 0
+        self._rooms: dict[str, Headroom] = {}
         if model is None:
             self.trades.keep_rules()
             imbalance = self.trades.settle(root.child("imbalance", lambda x: x.terms), self.case)
-            self.profit = self.case.profit + imbalance - self.trades.export_fee
+            self.profit = self.case.profit + imbalance - self.trades.export_fee + self.impact
             if portfolio.most_premium:
                 price = root.given(lambda x: x.seen.energy_price)
                 self.profit += total(price * self.case.premium) * agenda.hours
@@ -77,6 +88,7 @@ class GateModel:
     def hold(self, reserve: Reserve, value_energy: bool = True, counts_calls: bool = True) -> None:
         """Back the trades with this reserve, and allow for its usual calls and customers' fees."""
         self.trades.back_with(reserve)
+        self._rooms = reserve.assets
         drawn: dict[str, Any] = dict.fromkeys(reserve.assets, 0)
         for direction, sign in (("up", 1), ("down", -1)):
             view = partial(_holding, direction, sign, value_energy)
@@ -115,7 +127,16 @@ class GateModel:
             losses[way], fees[way], costs[way] = (
                 solution[p] / solution[held].clip(1e-9) for p in parts
             )
-        return Plan(sold, schedule.power, record, schedule, details, losses, fees, costs)
+        plan = Plan(sold, schedule.power, record, schedule, details, losses, fees, costs)
+        return replace(plan, dispatch=self.dispatch(solution, outlook))
+
+    def dispatch(self, solution: Solution, outlook: Outlook) -> Dispatch:
+        return Dispatch(
+            power={name: solution[power] for name, power in self.case.power.items()},
+            unsteered=self.portfolio.uncontrolled(outlook.conditions),
+            up={name: solution[room.up] for name, room in self._rooms.items()},
+            down={name: solution[room.down] for name, room in self._rooms.items()},
+        )
 
     def duty(self) -> dict[str, Any]:
         """The income from a capacity contract, by item. Add it once all reserve is in `trades`."""

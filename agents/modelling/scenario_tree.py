@@ -1,8 +1,11 @@
 """A tree of energy price, weather, intraday and imbalance prices, from the forecasts' samples."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
+from operator import attrgetter
 
 import numpy as np
 from pydantic import Field
@@ -19,10 +22,15 @@ _CONFIDENCE = 0.999
 
 
 class Branches(Spec):
-    """How many scenarios of each kind. With one, it is the median."""
+    """How many scenarios of each kind. With one, it is the mean."""
 
-    prices: int = Field(default=5, ge=1, le=50, description="Of the energy price being planned for")
-    weather: int = Field(default=3, ge=1, le=50, description="Of all the assets' series together")
+    prices: int = Field(default=3, ge=1, le=50, description="Of the energy price being planned for")
+    weather: int | None = Field(
+        default=None,
+        ge=1,
+        le=50,
+        description="Of all the assets' series together; by default 5, or 15 at a certain price",
+    )
     news: int = Field(
         default=2, ge=1, le=50, description="Groups of weather that are told apart intraday"
     )
@@ -56,14 +64,12 @@ def fast_forward(samples: Array, count: int) -> tuple[list[int], Array]:
 
 @dataclass(frozen=True)
 class _Branch:
-    age: int | None
-    """How many days ago its evidence lies; None for the median."""
     probability: float
     members: Array
     """The ages of the days that it stands for."""
-
-    def of(self, forecast: Forecast) -> Array:
-        return forecast.median if self.age is None else _rows(forecast, np.array([self.age]))[0]
+    of: Callable[[Forecast], Array]
+    """Its values of a forecast."""
+    is_mean: bool = False
 
 
 def _varies(forecast: Forecast) -> bool:
@@ -84,20 +90,61 @@ def _days_like(parent: _Branch, forecasts: list[Forecast]) -> Array:
     """The parent's days. If the forecasts know none of them, they depend on nothing."""
     ages = _common_ages(forecasts)
     like = np.intersect1d(ages, parent.members)
-    return like if len(like) and parent.age is not None else ages
+    return like if len(like) and not parent.is_mean else ages
 
 
 def _branch(weighted: list[tuple[Forecast, float]], count: int, ages: Array) -> list[_Branch]:
     """Exactly `count` branches, unless nothing is uncertain: a model's shape should not vary."""
     if count == 1 or not len(ages):
-        return [_Branch(None, 1.0, ages)]
-    kept, home = fast_forward(np.hstack([_rows(f, ages) * weight for f, weight in weighted]), count)
+        return [_Branch(1.0, ages, attrgetter("mean"), is_mean=True)]
+    days = np.hstack([_rows(forecast, ages) * weight for forecast, weight in weighted])
+    if len(np.unique(days.round(9), axis=0)) > count:
+        return _reduced(days.sum(axis=1), count, ages)
+    kept, home = fast_forward(days, count)
     places = np.arange(count) % len(kept)
-    chances = [float(np.mean(home == at) / np.sum(places == at)) for at in places]
     return [
-        _Branch(int(ages[kept[at]]), chance, ages[home == at])
-        for at, chance in zip(places, chances, strict=True)
+        _Branch(
+            float(np.mean(home == at) / np.sum(places == at)),
+            ages[home == at],
+            lambda forecast, at=at: _rows(forecast, ages)[kept[at]],
+        )
+        for at in places
     ]
+
+
+def _reduced(totals: Array, count: int, ages: Array) -> list[_Branch]:
+    """A branch for each band of the days' totals, with narrow bands in the tails.
+
+    The middle day of a band gives the branch its shape, and `stretched` its values.
+    """
+    edges = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
+    chances, places = np.diff(edges), edges * len(ages)
+    by_total = np.argsort(totals, kind="stable")
+    middles = by_total[((places[:-1] + places[1:]) / 2).astype(int)]
+    return [
+        _Branch(
+            float(chances[at]),
+            ages[by_total[math.floor(places[at]) : math.ceil(places[at + 1])]],
+            lambda forecast, at=at: stretched(_rows(forecast, ages), middles, chances)[at],
+        )
+        for at in range(count)
+    ]
+
+
+def stretched(samples: Array, chosen: Array, chances: Array) -> Array:
+    """The `chosen` rows, moved so that together they have each period's mean and tails.
+
+    In each period they keep their order, and each takes the mean of its share of all samples.
+    """
+    order = np.argsort(samples[chosen], axis=0, kind="stable")
+    shares = np.linspace(0, 1, len(samples) + 1)
+    sums = np.vstack([np.zeros(samples.shape[1]), np.sort(samples, axis=0).cumsum(axis=0)])
+    values = np.empty(order.shape)
+    for period, ranked in enumerate(order.T):
+        edges = np.append(0, chances[ranked].cumsum())
+        in_share = np.diff(np.interp(edges, shares, sums[:, period])) / len(samples)
+        values[ranked, period] = in_share / chances[ranked]
+    return values
 
 
 def intraday_after(seen: Observation) -> str | None:
@@ -115,15 +162,17 @@ def grow(seen: Observation, branches: Branches) -> list[Leaf]:
     """
     market = markets_by_product(seen).get("energy")
     energy = seen.prices[market, "none"] if market else Forecast.certain(seen.energy_price)
+    # The branches that a certain price does not need go to the weather.
+    weather = branches.weather or (15 if market and not _varies(energy) else 5)
     skies = [
         (news, forecasts, sky.probability, _imbalance(seen, energy, sky, branches.imbalance))
-        for news, sky, forecasts in _weather(seen, branches)
+        for news, sky, forecasts in _weather(seen, weather, branches.news)
     ]
-    leaves = []
+    leaves, is_day_ahead = [], market is not None and market == first_of("energy", seen.markets)
     for p, price in enumerate(_branch([(energy, 1.0)], branches.prices, _common_ages([energy]))):
         level = price.of(energy)
-        prices = {lot: forecast.median for lot, forecast in seen.prices.items()}
-        if market and market == first_of("energy", seen.markets):
+        prices = {lot: forecast.mean for lot, forecast in seen.prices.items()}
+        if is_day_ahead:
             # What balancing earns is its distance from the day-ahead price.
             lots = [(n, d) for n, m in seen.markets.items() for d in m.directions]
             for lot in (lot for lot in lots if seen.markets[lot[0]].type == "balancing"):
@@ -132,7 +181,10 @@ def grow(seen: Observation, branches: Branches) -> list[Leaf]:
         intraday = _intraday(seen, energy, price, branches.intraday)
         for w, (news, forecasts, chance, imbalance) in enumerate(skies):
             for (second, later), (third, settled) in product(intraday, imbalance):
-                known = prices | {lot: level + gap for lot, gap in (later | settled).items()}
+                # Imbalance prices move with the day-ahead price, and not with a later one.
+                reference = level if is_day_ahead else energy.median
+                known = prices | {lot: level + gap for lot, gap in later.items()}
+                known |= {lot: reference + gap for lot, gap in settled.items()}
                 certain = {lot: Forecast.certain(values) for lot, values in known.items()}
                 known_to = replace(seen, forecasts=forecasts, prices=certain)
                 leaves.append(
@@ -142,22 +194,22 @@ def grow(seen: Observation, branches: Branches) -> list[Leaf]:
 
 
 def _weather(
-    seen: Observation, branches: Branches
+    seen: Observation, count: int, groups: int
 ) -> list[tuple[int, _Branch, dict[str, Forecast]]]:
     """Each branch, between its group of news and the series that it brings."""
     weights: dict[str, float] = {}
-    for asset, series, _ in seen.uncertain:
-        weights[series] = weights.get(series, 0) + _weight(seen, asset, series)
+    for asset, series, harmful in seen.uncertain:
+        weights[series] = weights.get(series, 0) - harmful * _weight(seen, asset, series)
     uncertain = [(seen.forecasts[series], weight) for series, weight in weights.items()]
-    skies = _branch(uncertain, branches.weather, _common_ages([f for f, _ in uncertain]))
+    skies = _branch(uncertain, count, _common_ages([f for f, _ in uncertain]))
     news = np.zeros(len(skies), int)
     if intraday_after(seen) and len(skies) > 1:
         rows = [np.hstack([sky.of(f) * weight for f, weight in uncertain]) for sky in skies]
-        news = fast_forward(np.array(rows), branches.news)[1]
+        news = fast_forward(np.array(rows), groups)[1]
 
     def series_of(sky: _Branch) -> dict[str, Forecast]:
         return {
-            name: Forecast.certain(sky.of(forecast) if name in weights else forecast.median)
+            name: Forecast.certain(sky.of(forecast) if name in weights else forecast.mean)
             for name, forecast in seen.forecasts.items()
         }
 
@@ -182,9 +234,22 @@ def _distance(seen: Observation, lot: Lot, energy: Forecast) -> Forecast:
 
 
 def _imbalance(seen: Observation, energy: Forecast, sky: _Branch, count: int) -> _Distances:
-    gaps = {lot: _distance(seen, lot, energy) for lot in (SURPLUS, SHORTFALL)}
+    prices = {lot: seen.prices[lot] for lot in (SURPLUS, SHORTFALL)}
+    gaps = {
+        lot: Forecast.from_samples(_steadied(price.samples - energy.median), price.age)
+        for lot, price in prices.items()
+    }
     found = _branch([(gap, 1.0) for gap in gaps.values()], count, _days_like(sky, [*gaps.values()]))
     return [(one.probability, {lot: one.of(gap) for lot, gap in gaps.items()}) for one in found]
+
+
+def _steadied(samples: Array) -> Array:
+    """Moved so that the periods' means differ no more than the evidence bears out."""
+    if len(samples) < 2:
+        return samples
+    means = samples.mean(axis=0)
+    noise = samples.var(axis=0, ddof=1).mean() / len(samples)
+    return samples - min(noise / max(means.var(), 1e-18), 1) * (means - means.mean())
 
 
 def _intraday(seen: Observation, energy: Forecast, price: _Branch, count: int) -> _Distances:

@@ -22,6 +22,7 @@ from ...market.products import (
     spread_around,
 )
 from ..assets.base import Carrier
+from ..assets.customer import Customer
 from ..assets.generator import Generator
 from ..forecast import Forecast
 from ..observation import Observation, first_of
@@ -62,6 +63,9 @@ class Agenda:
     slots: tuple[Slot, ...]
     activation_minutes: float | None
     """None if no reserve is held or offered."""
+    moves_price: bool = False
+    indexed: tuple[str, ...] = ()
+    """The assets whose tariff is the energy price that is being planned for."""
 
     @classmethod
     def of(cls, seen: Observation) -> "Agenda":
@@ -76,7 +80,17 @@ class Agenda:
             if isinstance(market, Standby) and (name in holds or name in seen.planned)
         ]
         ordered = tuple(sorted(slots, key=lambda slot: slot.product))
-        return cls(seen.day.periods, seen.day.hours, ordered, min(speeds, default=None))
+        before_day_ahead = first_of("energy", seen.markets) in seen.planned
+        customers = {n: a for n, a in seen.portfolio.assets.items() if isinstance(a, Customer)}
+        indexed = tuple(name for name, one in customers.items() if one.tariff in seen.indexed)
+        return cls(
+            periods=seen.day.periods,
+            hours=seen.day.hours,
+            slots=ordered,
+            activation_minutes=min(speeds, default=None),
+            moves_price=seen.price_impact is not None,
+            indexed=indexed if before_day_ahead else (),
+        )
 
 
 def markets_by_product(seen: Observation) -> dict[str, str]:

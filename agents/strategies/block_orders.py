@@ -30,7 +30,7 @@ def split_blocks(plan: Plan, seen: Observation) -> tuple[list[Order], Plan]:
     if not seen.day_ahead or plan.schedule is None:
         return [], plan
     lot, orders, power = (seen.market, "none"), [], dict(plan.power)
-    sold, expected = plan.sold[lot], seen.price().median
+    sold, expected, in_blocks = plan.sold[lot], seen.price().median, set()
     for name, asset in seen.portfolio.assets.items():
         tracks, parts = plan.schedule.tracks[name], []
         if isinstance(asset, Generator) and "on" in tracks:
@@ -49,7 +49,9 @@ def split_blocks(plan: Plan, seen: Observation) -> tuple[list[Order], Plan]:
             ):
                 orders += _priced(_Part(part.name, offered, float(part.cost + fee)), seen)
                 sold, power[name] = sold - part.power, power[name] - part.power
-    return orders, replace(plan, sold={**plan.sold, lot: sold}, power=power)
+                in_blocks.add(name)
+    dispatch = plan.dispatch and replace(plan.dispatch, in_blocks=frozenset(in_blocks))
+    return orders, replace(plan, sold={**plan.sold, lot: sold}, power=power, dispatch=dispatch)
 
 
 def _runs(

@@ -57,7 +57,7 @@ class GapModel(SingleStage):
         if key[0] != "energy":
             return total(size * (-sold if key[0] == "gas" else sold))
         long, short = scope.var("long"), scope.var("short")
-        scope.equal("exposure", long - short, sold + self.case.premium)
+        scope.equal("exposure", long - short, sold + self.case.premium + self.indexed)
         # A loss keeps one of the two at 0 by itself. Only a gain needs binaries.
         if self.sign > 0:
             sells = scope.var("sells", binary=True)
@@ -76,6 +76,8 @@ def _most_exposed(side: int, seen: Observation) -> Array:
                 inputs = conditions[name]
                 end = np.minimum(end, side * asset.uncontrolled(inputs) + asset.swing_limit(inputs))
             most = most + end
+        if side > 0 and name in Agenda.of(seen).indexed:
+            most = most + asset.rating
     # A product's quantity holds for all its periods.
     length = seen.markets[lots_of(seen)["energy", "none"][0]].minutes // seen.day.minutes
     return (most.reshape(-1, length).max(1).repeat(length) + portfolio.most_premium).clip(0)

@@ -10,7 +10,7 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.clearing import hair
-from ...market.orders import Order
+from ...market.orders import Book
 from ...market.products import Market
 from ..observation import Observation
 from ..odds import within_limits
@@ -21,6 +21,10 @@ from .robust import Deterministic
 
 _LEAST_SCALE = 0.02
 """Rewards are measured against the hour's price, but at least this share of the day's."""
+_STEPS = 8
+"""That are told apart in each hour."""
+_SAME_STEP = 0.1
+"""A step whose cost has moved by more than this share of the price counts as a new one."""
 
 
 class Repricing(Strategy):
@@ -39,14 +43,18 @@ class Repricing(Strategy):
         return replace(decision, orders=list(decision.orders))
 
     def marked_up(self, at_cost: Decision, seen: Observation, markups: Array) -> Decision:
-        """Each sale's price rises by its local hour's share of the expected price."""
-        added, rules = markups[seen.day.clock.astype(int)] * np.abs(seen.price().median), seen.rules
+        """Each sale's price rises by its share of the expected price. There is one per order."""
+        level, rules, orders = np.abs(seen.price().median), seen.rules, []
+        for order, markup in zip(at_cost.orders, markups, strict=True):
+            asked = order.price + markup * level[order.period] * (order.side == "sell")
+            price = float(within_limits(rules, order.side, asked, order.price))
+            orders.append(replace(order, price=price))
+        return replace(at_cost, orders=orders)
 
-        def price(order: Order) -> float:
-            asked = order.price + added[order.period] * (order.side == "sell")
-            return float(within_limits(rules, order.side, asked, order.price))
 
-        return at_cost.repriced(price)
+def _hours(decision: Decision, seen: Observation) -> Array:
+    """Each order's local hour."""
+    return seen.day.clock.astype(int)[[order.period for order in decision.orders]]
 
 
 class FixedMarkups(Repricing):
@@ -55,11 +63,12 @@ class FixedMarkups(Repricing):
     def bid(self, seen: Observation) -> Any:
         if not seen.day_ahead:
             return self.base.bid(seen)
-        return self.marked_up(self.at_cost(seen), seen, np.array(self.markups))
+        at_cost = self.at_cost(seen)
+        return self.marked_up(at_cost, seen, np.array(self.markups)[_hours(at_cost, seen)])
 
 
 class RothErev(Repricing):
-    """Learns a day-ahead mark-up for each hour, by reinforcing those that earned a margin."""
+    """Learns a day-ahead mark-up for each hour and offer step, from the margins earned."""
 
     auction_days: ClassVar[int] = 1
 
@@ -75,40 +84,66 @@ class RothErev(Repricing):
     )
     initial: Positive = Field(
         default=0.5,
-        description="First propensity; the whole offer sold at the expected price earns 1",
+        description="First propensity; a whole step sold at the expected price earns 1",
     )
 
     def bid(self, seen: Observation) -> Any:
         if not seen.day_ahead:
             return self.base.bid(seen)
-        propensity = seen.memory.get("propensity", np.full((24, len(self.markups)), self.initial))
+        shape = 24, _STEPS, len(self.markups)
+        propensity = seen.memory.get("propensity", np.full(shape, self.initial))
         if "chosen" in seen.memory:
             propensity = self._reinforce(propensity, seen.memory, seen.past_auctions[-1])
-        odds = (propensity + 1e-12).cumsum(1)
-        chosen = (odds < seen.random().random((24, 1)) * odds[:, -1:]).sum(1)
-        at_cost = self.at_cost(seen)
-        level = np.abs(seen.price().median)
+        odds = (propensity + 1e-12).cumsum(-1)
+        chosen = (odds < seen.random().random((24, _STEPS, 1)) * odds[..., -1:]).sum(-1)
+
+        at_cost, level = self.at_cost(seen), np.abs(seen.price().median)
+        level = level.clip(_LEAST_SCALE * level.mean() + hair(level))
+        book, hour = Book.of(at_cost.orders), _hours(at_cost, seen)
+        known = seen.memory.get("step_costs", np.full((24, _STEPS), np.nan))
+        step, step_costs = _steps(book, hour, known, _SAME_STEP * level.mean())
         # What costs more than the cap is refused, and does not come back in the auction's book.
-        costs = [order.price for order in at_cost.orders if order.price <= seen.rules.price_cap]
+        comes_back = book.price <= seen.rules.price_cap
         memory = {
             "propensity": propensity,
             "chosen": chosen,
-            "costs": np.array(costs) * seen.rules.hours,
-            "scale": level.clip(_LEAST_SCALE * level.mean() + hair(level)) * seen.rules.hours,
+            "step_costs": step_costs,
+            "steps": step[comes_back],
+            "costs": book.price[comes_back] * seen.rules.hours,
+            "scale": level * seen.rules.hours,
         }
-        return replace(self.marked_up(at_cost, seen, np.array(self.markups)[chosen]), memory=memory)
+        markups = np.array(self.markups)[chosen[hour, step]]
+        return replace(self.marked_up(at_cost, seen, markups), memory=memory)
 
     def _reinforce(self, propensity: Array, memory: Mapping[str, Any], last: PastAuction) -> Array:
         """Erev and Roth (1998), with experimentation among neighbours."""
-        own, reward = last.own, np.zeros(24)
+        own = last.own
         # A refused order leaves the book and the costs out of step, and teaches nothing.
-        if len(own) == len(memory["costs"]):
-            hour = last.day.clock.astype(int)[own.period]
-            margin = (last.payment - last.accepted * memory["costs"]) * own.sell
-            most = np.bincount(hour, own.quantity * own.sell * memory["scale"][own.period], 24)
-            reward = np.bincount(hour, margin, 24).clip(0) / most.clip(1e-9)
-        distance = np.abs(np.arange(len(self.markups)) - memory["chosen"][:, np.newaxis])
-        share = (distance == 0) * (1 - self.experimentation) + (
-            distance == 1
-        ) * self.experimentation / 2
-        return (1 - self.recency) * propensity + share * reward[:, np.newaxis]
+        if len(own) != len(memory["costs"]):
+            return propensity
+        cell = last.day.clock.astype(int)[own.period], memory["steps"]
+        margin, most = np.zeros((2, 24, _STEPS))
+        np.add.at(margin, cell, (last.payment - last.accepted * memory["costs"]) * own.sell)
+        np.add.at(most, cell, own.quantity * own.sell * memory["scale"][own.period])
+        reward = (margin.clip(0) / most.clip(1e-9))[..., np.newaxis]
+
+        distance = np.abs(np.arange(len(self.markups)) - memory["chosen"][..., np.newaxis])
+        to_chosen, to_neighbour = 1 - self.experimentation, self.experimentation / 2
+        share = (distance == 0) * to_chosen + (distance == 1) * to_neighbour
+        was_offered = (most > 0)[..., np.newaxis]
+        return (1 - self.recency * was_offered) * propensity + share * reward
+
+
+def _steps(book: Book, hour: Array, known: Array, tolerance: float) -> tuple[Array, Array]:
+    """Which of its hour's steps each sale is, told by its cost; and those costs, updated."""
+    from scipy.optimize import linear_sum_assignment
+
+    step, known = np.zeros(len(book), int), known.copy()
+    for one in np.unique(hour[book.sell]):
+        sales, unused = book.sell & (hour == one), np.isnan(known[one])
+        costs = np.unique(book.price[sales])
+        distance = np.where(unused, tolerance, np.abs(costs[:, np.newaxis] - known[one]))
+        rows, places = linear_sum_assignment(distance)
+        known[one, places] = costs[rows]
+        step[sales] = np.nanargmin(np.abs(book.price[sales, np.newaxis] - known[one]), axis=1)
+    return step, known

@@ -193,6 +193,10 @@ class LinkedSchedules(GateModel):
         cases = {id(case): case for case in [*others, *(case for _, case in finals)]}
         self._earn("penalties", -total(case.penalty for case in cases.values()))
         self.items |= self.duty()
+        for chance, case in finals:
+            self._earn("worth tomorrow", chance * _as_variable(case.scope, case.closing))
+        if self.agenda.moves_price:
+            self._earn("price impact", self.impact)
 
 
 def _as_variable(scope: Scope, amount: Any) -> Any:

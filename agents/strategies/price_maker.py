@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.model import kept, total
 from ...core.solver import solve
 from ...market.clearing import hair
-from ..exchange.price_board import clock_slots
+from ..exchange.price_archive import clock_slots
 from ..forecast import Forecast
 from ..modelling.trading import Agenda
 from ..observation import Observation
@@ -65,10 +65,11 @@ class PriceMaker(Deterministic):
 
     def bid(self, seen: Observation) -> Decision:
         """Orders are priced for the market as its own sales will leave it."""
-        plan = self.plan(seen)
+        plan = self.plan(replace(seen, price_impact=None) if seen.day_ahead else seen)
         if (expected := plan.details.get("expected_prices")) is not None:
             moved = Forecast.from_samples(seen.price().samples - seen.price().median + expected)
             seen = replace(seen, prices={**seen.prices, (seen.market, "none"): moved})
+            plan = replace(plan, offers_spare=False)
         decision = Decision(self.orders(plan, seen), plan=plan)
         if expected is None or seen.rules.pricing != "uniform":
             return decision

@@ -11,12 +11,14 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import suggest
-from ...core.model import Scope, Vector, kept, total
+from ...core.model import Scope, Vector, kept, summed, total
 from ...core.solver import solve
 from ...core.spec import Mistake, NonNegative
 from ...market.products import Lot, Market
+from ..assets.storage import Battery
 from ..forecast import Forecast
 from ..modelling.gate_model import GateModel, Outlook
+from ..modelling.price_impact import shifting
 from ..modelling.trading import Agenda, imbalance_terms, lots_of
 from ..observation import Observation, Stressed
 from ..portfolio import Portfolio
@@ -34,6 +36,8 @@ class Band:
     fall: Array
     rise: Array
     budget: float
+    lasting: float = 0.0
+    """The share of a deviation that all periods of the day have in common."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,15 @@ class Banded(Outlook):
     bands: Mapping[tuple[str, str], Band]
 
 
-def protected_income(scope: Scope, sold: Vector) -> tuple[Any, Any]:
+def protected_income(scope: Scope, sold: Vector, more: Any = 0) -> tuple[Any, Any]:
     """Income at the central price, and the most that deviations can take from it (eqs. 7, 8).
 
-    The scope's data are a `Band`.
+    The scope's data are a `Band`. `more` are further MW whose income moves with the price.
     """
     threshold, excess = scope.var("threshold", size=1)[0], scope.var("excess")
-    energy = sold * scope.hours
-    scope.at_most("price fall", scope.given(lambda x: x.fall) * energy, excess + threshold)
-    scope.at_most("price rise", -scope.given(lambda x: x.rise) * energy, excess + threshold)
+    energy, at_stake = sold * scope.hours, (sold + more) * scope.hours
+    scope.at_most("price fall", scope.given(lambda x: x.fall) * at_stake, excess + threshold)
+    scope.at_most("price rise", -scope.given(lambda x: x.rise) * at_stake, excess + threshold)
     income = total(scope.given(lambda x: x.centre) * energy)
     return income, scope.number(lambda x: x.budget) * threshold + total(excess)
 
@@ -84,12 +88,23 @@ class SingleStage(GateModel):
         self.protection: Any = 0.0
         for key, sold in self.trades.sold.items():
             scope = root.child(" ".join(key), lambda x, key=key: x.bands[key])
-            income, protection = protected_income(scope, sold)
+            more = self.indexed - self._hedged(scope) if key[0] == "energy" else 0
+            income, protection = protected_income(scope, sold, more)
             profit, self.protection = profit + income, self.protection + protection
         self.model.maximise(self.objective(profit - self.protection))
 
     def objective(self, profit: Any) -> Any:
         return profit
+
+    def _hedged(self, scope: Scope) -> Any:
+        """An error that lasts all day cancels between a battery's purchases and its sales."""
+        assets = shifting(self.portfolio).items()
+        stores = [self.case.power[name] for name, asset in assets if isinstance(asset, Battery)]
+        if not stores:
+            return 0
+        hedged = scope.var("hedged", None)
+        scope.equal("hedged", hedged, scope.given(lambda x: x.lasting) * summed(stores))
+        return hedged
 
 
 class Deterministic(Optimiser):
@@ -173,7 +188,7 @@ class Robust(Deterministic):
         hours = self.budgets.get("/".join(lot), self.budgets.get(lot[0], self.budget))
         plain = super().band(seen, lot)
         window = seen.markets[lot[0]].covers(seen.day)
-        return Band(plain.centre, plain.fall, plain.rise, _periods(hours, window))
+        return replace(plain, budget=_periods(hours, window), lasting=_lasting(seen.prices[lot]))
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
@@ -192,7 +207,7 @@ class Symmetric(Robust):
     def band(self, seen: Observation, lot: Lot) -> Band:
         price = seen.prices[lot]
         half = (price.high - price.low) / 2
-        return Band(price.mean, half, half, super().band(seen, lot).budget)
+        return replace(super().band(seen, lot), centre=price.mean, fall=half, rise=half)
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
@@ -200,6 +215,12 @@ class Symmetric(Robust):
         share = min(self.budgets.get(asset, self.budget) / 24, 1)
         half = (forecast.high - forecast.low) / 2
         return [(forecast.mean + harmful * share * half, forecast.mean)]
+
+
+def _lasting(price: Forecast) -> float:
+    errors = price.samples - price.mean
+    within_days = errors - errors.mean(axis=1, keepdims=True)
+    return float(1 - within_days.std() / errors.std()) if errors.std() > 1e-9 else 0.0
 
 
 def _periods(hours: float, window: Array) -> float:

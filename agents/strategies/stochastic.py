@@ -3,7 +3,8 @@
 import math
 import time
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..modelling.gate_model import Outlook
 from ..modelling.scenario_tree import Branches, Leaf, grow, intraday_after
 from ..modelling.trading import Agenda, imbalance_terms, lots_of
 from ..observation import Observation
-from ..plan import Curve, Plan
+from ..plan import Curve, Dispatch, Plan
 from .planner import Optimiser
 from .tree_model import ENERGY, REGRET_SCALE, Future, Path, Shape, TreeModel, curve_price, yardstick
 
@@ -82,10 +83,21 @@ class TreeProblem:
 
     def _curve(self, solution: Solution) -> Curve:
         """The model keeps quantities in the order of their prices, so each can be sorted alone."""
-        one_each = {path.price: index for index, path in enumerate(self.paths)}.values()
-        prices = [curve_price(self.future.leaves[index]) for index in one_each]
-        sold = [solution[self.built.nodes[self.paths[i]].trades.sold[ENERGY]] for i in one_each]
-        return Curve(np.sort(prices, axis=0), np.sort(sold, axis=0))
+        leaves, nodes = self.future.leaves, [self.built.nodes[path] for path in self.paths]
+        prices, sold, dispatch = [], [], []
+        for branch in dict.fromkeys(path.price for path in self.paths):
+            own = [index for index, path in enumerate(self.paths) if path.price == branch]
+            prices.append(curve_price(leaves[own[0]]))
+            sold.append(solution[nodes[own[0]].trades.sold[ENERGY]])
+            expected = partial(np.average, axis=0, weights=self.future.probabilities[own])
+            parts = [nodes[index].dispatch(solution, leaves[index]) for index in own]
+            dispatch.append(Dispatch.merged(parts, expected))
+        periods = np.arange(self.seen.day.periods)
+        rows = [
+            Dispatch.merged(dispatch, itemgetter((branch, periods)))
+            for branch in np.argsort(prices, axis=0, kind="stable")
+        ]
+        return Curve(np.sort(prices, axis=0), np.sort(sold, axis=0), rows)
 
 
 def _model(seen: Observation, paths: tuple[Path, ...]) -> TreeModel:

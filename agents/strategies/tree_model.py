@@ -13,6 +13,7 @@ from ...market.clearing import hair
 from ..modelling.case import commit
 from ..modelling.gate_model import GateModel, Outlook
 from ..modelling.imbalance import Deviation
+from ..modelling.price_impact import shifting
 from ..modelling.scenario_tree import intraday_after
 from ..modelling.trading import Agenda, lots_of
 from ..portfolio import Portfolio
@@ -100,6 +101,7 @@ class TreeModel:
             self.portfolio, agenda, minutes is not None, None, self.model, commitments, scope
         )
         self._tie_trades(node, path)
+        self._tie_shifting(node, path)
         self.nodes[path] = node
         self._leaders.setdefault(path.price, node)
         if minutes is not None:
@@ -129,13 +131,19 @@ class TreeModel:
             if leader is not None:
                 trades.scope.equal("not known yet", sold, leader.trades.sold[key])
 
+    def _tie_shifting(self, node: GateModel, path: Path) -> None:
+        """Periods clear one by one, so a store's curves could add up to a day it cannot deliver."""
+        if (alike := self.nodes.get(path._replace(price=0))) is not None:
+            for name in shifting(self.portfolio):
+                node.assets.equal("at any price", node.case.power[name], alike.case.power[name])
+
     def _income(self, scope: Scope, node: GateModel) -> Any:
         """From the assets and from this gate's trades."""
         hourly = total(scope.given(lambda x: x.seen.energy_price) * node.case.premium)
         for key, sold in node.trades.sold.items():
             hourly += total(scope.given(lambda x, key=key: x.seen.pay(lots_of(x.seen)[key])) * sold)
         duty = total(node.duty().values())
-        return node.case.profit + hourly * scope.hours - node.trades.export_fee + duty
+        return node.case.profit + hourly * scope.hours - node.trades.export_fee + duty + node.impact
 
     def _balance(self, scope: Scope, path: Path) -> list[Deviation]:
         node = self.nodes[path]

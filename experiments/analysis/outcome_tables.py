@@ -14,7 +14,11 @@ if TYPE_CHECKING:
 MOST_VARIANTS = 40
 _MOST_AGENTS = 12
 _HEADLINE = ("welfare", "welfare_loss", "consumer_cost", "producer_surplus")
-_OF_ALL_VPPS = {"profit": "VPPs' profit", "hindsight_share": "Share of\nhindsight"}
+_OF_ALL_VPPS = {
+    "profit": "VPPs' profit",
+    "profit_cvar": "On their\nworst days",
+    "hindsight_share": "Share of\nhindsight",
+}
 _OF_AGENTS = ("profit", "profit_cvar", "hindsight_profit", "hindsight_share")
 _MARK = "* The 95 % interval leaves out zero."
 
@@ -28,6 +32,7 @@ def headline(table: Any) -> Any:
     """The few rows that answer most questions. The first market with a price per MWh leads."""
     prices = table[(table.outcome == "paid_price") & table.unit.str.endswith("/MWh")]
     is_all_vpps = (table.level == "group") & (table.subject == ALL_VPPS)
+    is_all_vpps &= table["mean" if "mean" in table else "value"].notna()
     return table[
         table.outcome.isin(_HEADLINE)
         | ((table.outcome == "paid_price") & table.subject.isin(prices.subject.head(1)))

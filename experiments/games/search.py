@@ -12,7 +12,7 @@ from ..analysis.results import IncompleteResultsWarning, Results
 from ..running import runner
 from ..scenarios.loading import ScenarioSource, Variant, check_total_size, for_each_variant
 from ..scenarios.overrides import Overrides, as_changes
-from ..scenarios.sweeps import MOST_VARIANTS
+from ..scenarios.sweeps import BASE, MOST_VARIANTS, as_label
 from ..studies.findings import FORMAT, Findings, check_folder
 from .mixes import Mix, Mixes
 from .payoffs import ByReplication, Payoffs
@@ -56,8 +56,9 @@ def equilibrium(
     changes = dict(as_changes(overrides)) | {k: v for k, v in keys.items() if v is not None}
     variants = runner.resolve(scenario, changes, data)
     first = runner.baseline(variants)
-    games = for_each_variant(first.name, variants, _game)
-    runs = _runs(first.name, variants, games)
+    distinct = _games(first.name, variants)
+    games = {name: mixes for name, (_, mixes) in distinct.items()}
+    runs = _runs(first.name, {name: variant for name, (variant, _) in distinct.items()}, games)
     if out is not None:
         check_folder(Path(out), overwrite or resume, [f"{name}.csv" for name in TABLES])
     results = runner.run_variants(
@@ -92,12 +93,6 @@ def equilibrium(
     return found
 
 
-def _game(variant: Variant) -> Mixes:
-    mixes = Mixes(variant.scenario)
-    _refuse_replaced_strategies(variant, mixes)
-    return mixes
-
-
 def _name(games: Mapping[str, Mixes], variant: str, mix: Mix) -> str:
     return run_name(variant, games[variant].name(mix), len(games))
 
@@ -122,15 +117,23 @@ def _runs(
     return runs
 
 
-def _refuse_replaced_strategies(variant: Variant, mixes: Mixes) -> None:
-    members = [member for role in mixes.roles for member in role.members]
-    owners = {*members, *(member.rpartition("_")[0] for member in members)}
-    for path in variant.changes:
-        if any(f"{path}.".startswith(f"agents.{owner}.strategy.") for owner in owners):
-            raise InputError(
-                f"it sets {path}, which the game replaces. List that under "
-                "equilibrium.strategies, and add --set sweep=null or --set variants=null."
-            )
+def _games(where: str, variants: Mapping[str, Variant]) -> dict[str, tuple[Variant, Mixes]]:
+    """Variants that differ only in the members' strategies are one game, named for the rest."""
+    games, every = {}, for_each_variant(where, variants, lambda variant: Mixes(variant.scenario))
+    for name, mixes in every.items():
+        members = [member for role in mixes.roles for member in role.members]
+        owners = {*members, *(member.rpartition("_")[0] for member in members)}
+        replaced = tuple(f"agents.{owner}.strategy." for owner in owners)
+        changes = variants[name].changes.items()
+        rest = {path: value for path, value in changes if not f"{path}.".startswith(replaced)}
+        games[name] = replace(variants[name], changes=rest), mixes
+    if all(games[name][0].changes == variant.changes for name, variant in variants.items()):
+        return games
+    return {
+        ", ".join(f"{path}={as_label(value)}" for path, value in game[0].changes.items())
+        or BASE: game
+        for game in games.values()
+    }
 
 
 def _refuse_pooled_blocks(results: Results, games: Mapping[str, Mixes]) -> None:

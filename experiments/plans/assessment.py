@@ -1,30 +1,21 @@
 """Out-of-sample assessment: fixed bids against many outcomes (Nemati et al. 2025, appendix D)."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ...agents.assets.base import State
-from ...agents.forecast import Forecast
-from ...agents.modelling.emission_cap import EmissionCap
-from ...agents.modelling.trading import lots_of
 from ...agents.observation import Observation
-from ...agents.strategies.base import Decision, Strategy
 from ...agents.vpp import VppSpec
-from ...core.arrays import Array, for_json
+from ...core.arrays import for_json
 from ...core.errors import InputError, SolveError
-from ...market.orders import DIRECTIONS, Book
-from ...market.products import Lot
-from ...market.screening import refusals
 from ..analysis.display import count, describe_synthetic
 from ..analysis.table import Table
 from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
-from .draws import Draws, draw
+from .bids import Bids, fix_bids
+from .draws import Draws, as_drawn, draw
 from .planning import first_observation
 from .redispatch import redispatch
 
@@ -119,81 +110,6 @@ def assess(
     return Assessment(table, drawn, penalty, loaded.currency, [note for note in notes if note])
 
 
-@dataclass(frozen=True)
-class Bids:
-    """What a strategy settles before the day: a plan's quantities or curves, or else its orders."""
-
-    lots: Mapping[Lot, Array | Book]
-    choices: Mapping[str, State]
-    notes: list[str]
-    emission_cap: EmissionCap | None = None
-
-
-def fix_bids(seen: Observation, strategy: Strategy) -> Bids:
-    """Ask the strategy about the day-ahead market and those that are planned with it."""
-    # No intraday auction follows here, so no plan may count on one.
-    open_ = {n: m for n, m in seen.markets.items() if m.type != "energy" or n in seen.planned}
-    seen = replace(seen, markets=open_)
-    lots, notes = list(lots_of(seen).values()), []
-    markets = [name for name in seen.planned if any(lot[0] == name for lot in lots)]
-    fixed: dict[Lot, Array | Book] = {}
-    conditions = seen.conditions()
-    choices = {n: a.default_choices(conditions[n]) for n, a in seen.portfolio.assets.items()}
-    for name in sorted(markets, key=lambda name: name != seen.market):
-        if all(lot in fixed for lot in lots if lot[0] == name):
-            continue
-        answer = strategy.bid(at_gate := replace(seen, market=name))
-        decision = answer if isinstance(answer, Decision) else Decision(answer)
-        if (plan := decision.plan) is not None:
-            if plan.schedule is not None and not fixed:
-                choices = plan.schedule.choices
-            fixed |= {
-                lot: seen.markets[lot[0]].averaged(seen.day, plan.sold[lot])
-                for lot in lots
-                if lot in plan.sold and lot not in fixed
-            }
-            seen = replace(seen, emission_cap=plan.emission_cap)
-            if (name, "none") in plan.curves:
-                fixed[name, "none"] = Book.of(decision.orders)
-                notes.append(
-                    f"{name}: the offer curves clear at each draw's prices. Any gas and reserve "
-                    "stay at their expected quantities, whereas a run would plan them again."
-                )
-        else:
-            book = Book.of(decision.orders)
-            if book.has_blocks:
-                raise InputError(
-                    f"agents.{seen.agent}.strategy sends blocks without a plan, and draws cannot "
-                    "clear those. Use `vppsim run` for it."
-                )
-            reasons = refusals(book, at_gate.rules, seen.day)
-            for reason in dict.fromkeys(reasons[reasons != ""]):
-                refused = count(int((reasons == reason).sum()), "order")
-                notes.append(f"{name}: {refused} left out as {reason}.")
-            for way in at_gate.rules.directions:
-                fixed[name, way] = book[(reasons == "") & (book.direction == DIRECTIONS.index(way))]
-        # A later market's orders start from what the median prices would award.
-        position = seen.position
-        for lot in (lot for lot in fixed if lot[0] == name):
-            sold, _ = _award(seen, lot, fixed[lot], seen.prices[lot].median)
-            position = position.plus(lot, at_gate.rules, sold)
-        memory = seen.memory if decision.memory is None else decision.memory
-        seen = replace(seen, position=position, memory=memory)
-    planned = {lot[0] for lot, bid in fixed.items() if not isinstance(bid, Book) and bid.any()}
-    notes += [
-        f"{name} pays as bid, but the plan is valued at the marginal price, which flatters it."
-        for name in markets
-        if name in planned and seen.markets[name].pricing == "pay-as-bid"
-    ]
-    notes += [
-        f"{name}: calls are not drawn. Offers count as accepted at the marginal price, in half "
-        "of the periods in which the system has lately needed them."
-        for name in markets
-        if seen.markets[name].type == "balancing"
-    ]
-    return Bids(fixed, choices, notes, seen.emission_cap)
-
-
 def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.DataFrame:
     """One row per draw."""
     assets, rows, starts = seen.portfolio.assets, [], {}
@@ -201,10 +117,7 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
     # For users' own stores: dearer than a shortfall, or they would be emptied to avoid the penalty.
     refill = max(seen.portfolio.value_of_lost_load, 5 * penalty)
     for number in range(drawn.count):
-        prices = {lot: Forecast.certain(days[number]) for lot, days in drawn.prices.items()}
-        came = replace(
-            seen, state=state, prices={**seen.prices, **prices}, emission_cap=bids.emission_cap
-        )
+        came = replace(as_drawn(seen, drawn, number), state=state, emission_cap=bids.emission_cap)
         values = {
             (name, source): (drawn.series[source][number], seen.expected(source))
             for name, asset in assets.items()
@@ -215,10 +128,7 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
             name: replace(inputs, refill_price=refill)
             for name, inputs in came.conditions(values).items()
         }
-        position, profit = seen.position, 0.0
-        for lot, bid in bids.lots.items():
-            sold, income = _award(came, lot, bid, prices[lot].median)
-            position, profit = position.plus(lot, seen.markets[lot[0]], sold), profit + income
+        position, profit = bids.cleared(came)
         try:
             row = redispatch(replace(came, position=position), conditions, penalty, starts)
         except SolveError as error:
@@ -227,25 +137,6 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
         charged = penalty * (row["undelivered_energy"] + row["undelivered_reserve"])
         rows.append(dict(zip(MONEY, (profit, charged, profit - charged), strict=True)) | row)
     return pd.DataFrame(rows, dtype=float).rename_axis("draw")
-
-
-def _award(seen: Observation, lot: Lot, bid: Array | Book, price: Array) -> tuple[Array, float]:
-    """MW sold per period at these prices, and the income."""
-    rules, day = seen.markets[lot[0]], seen.day
-    price = rules.averaged(day, price)
-    if rules.type == "balancing":
-        # Only called energy is paid. The redispatch counts its day-ahead value and its cost.
-        if isinstance(bid, Book):
-            bid = np.bincount(bid.period, bid.quantity, day.periods)[rules.product_start(day)]
-        return bid, float(bid @ seen.pay(lot)) * day.hours
-    if not isinstance(bid, Book):
-        return bid, float(bid @ price) * day.hours
-    marginal = price[bid.period]
-    filled = np.where(bid.sell, bid.price <= marginal, bid.price >= marginal)
-    sold = np.where(bid.sell, bid.quantity, -bid.quantity) * filled
-    own_price = (rules.pricing == "pay-as-bid") & (bid.sell | (rules.buyers_pay == "bid"))
-    income = float(sold @ np.where(own_price, bid.price, marginal)) * rules.hours
-    return np.bincount(bid.period, sold, day.periods)[rules.product_start(day)], income
 
 
 def goodness_table(fits: Any) -> Table:

@@ -1,7 +1,7 @@
 """Possible outcomes of the day that a VPP bids for. They never depend on its strategy."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...agents.observation import Observation
 from ...core.arrays import Array
 from ...core.errors import InputError, suggest
 from ...core.random import stream
-from ...market.products import Lot
+from ...market.products import SHORTFALL, SURPLUS, Lot
 from ..analysis.display import count, market_label
 from ..running.simulation import prepare
 from ..scenarios.scenario import Scenario
@@ -132,7 +132,19 @@ def draw(
         )
     series = {name: values[name] for name in seen.portfolio.series}
     prices = {lot: values[key] for lot, key in keys.items()}
+    if seen.day_ahead:
+        series |= {name: prices[seen.market, "none"] for name in series if name in seen.indexed}
     return Draws(draws, model, seed, series, prices, notes, fits, seen.day.times)
+
+
+def as_drawn(seen: Observation, drawn: Draws, number: int) -> Observation:
+    """With one draw's prices. Those of imbalance keep their mean distance from the energy price."""
+    prices = {lot: Forecast.certain(days[number]) for lot, days in drawn.prices.items()}
+    came = replace(seen, prices={**seen.prices, **prices})
+    for lot in (SURPLUS, SHORTFALL):
+        moved = seen.prices[lot].mean + came.energy_price - seen.energy_price
+        prices[lot] = Forecast.certain(moved)
+    return replace(seen, prices={**seen.prices, **prices})
 
 
 def _sources(

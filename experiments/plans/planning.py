@@ -1,6 +1,6 @@
 """One VPP's plan for the first day, outside a simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,8 @@ import pandas as pd
 from ...agents.bidding import Bidding
 from ...agents.observation import Observation, first_of
 from ...agents.participant import Participant
-from ...agents.strategies.base import Plan
+from ...agents.strategies.base import Decision, Plan, Strategy
+from ...agents.strategies.stochastic import PRobust, Stochastic
 from ...agents.vpp import Vpp, VppSpec
 from ...core.arrays import for_json
 from ...core.errors import InputError, suggest
@@ -18,6 +19,8 @@ from ...core.solver import SolveRecord
 from ..running.simulation import Simulation, prepare
 from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
 from ..scenarios.scenario import Scenario
+from .bids import fix_bids
+from .unseen import UnseenRegret, unseen_cvar
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,10 @@ class Solved:
 
 
 def first_observation(scenario: Scenario, agent: str) -> Observation:
-    """What a VPP sees at the first day-ahead gate, after the warm-up, having traded nothing."""
+    """What a VPP sees at the first day-ahead gate, after the warm-up, having traded nothing.
+
+    It is a price taker, in a run of one day.
+    """
     vpps = [name for name, spec in scenario.agents.items() if isinstance(spec, VppSpec)]
     if agent not in vpps:
         raise InputError(f"{scenario.name} has no VPP named '{agent}'. {suggest(agent, vpps)}")
@@ -49,12 +55,16 @@ def first_observation(scenario: Scenario, agent: str) -> Observation:
     moment = simulation.run_up_to(scenario.first_day, first)
     simulation.operator.open_day(moment, simulation.select(Participant))
     (vpp,) = (vpp for vpp in simulation.select(Vpp) if vpp.name == agent)
-    return vpp.observe(moment, first_of("energy", scenario.calendar) or first)
+    seen = vpp.observe(moment, first_of("energy", scenario.calendar) or first)
+    return replace(seen, price_impact=None)
 
 
 def first_plan(seen: Observation) -> Plan:
     assert isinstance(seen.portfolio, VppSpec)
-    decision = Bidding(seen.portfolio.strategy, seen).decide()
+    return _plan_of(Bidding(seen.portfolio.strategy, seen).decide(), seen)
+
+
+def _plan_of(decision: Decision, seen: Observation) -> Plan:
     if decision.plan is None:
         raise InputError(
             f"agents.{seen.agent}.strategy gives orders without a plan. Use `vppsim run` for it."
@@ -62,17 +72,34 @@ def first_plan(seen: Observation) -> Plan:
     return decision.plan
 
 
+def _risk(
+    scenario: Scenario, seen: Observation, strategy: Strategy, decision: Decision
+) -> dict[str, Any]:
+    """Out of sample, in place of the tree's own figures. Those get the prefix `tree_`."""
+    own = decision.plan.details if decision.plan else {}
+    if isinstance(strategy, Stochastic) and "cvar" in own:
+        bids = fix_bids(seen, strategy, decision)
+        return {"tree_cvar": own["cvar"]} | unseen_cvar(scenario, seen, bids, strategy.cvar_level)
+    if isinstance(strategy, PRobust) and "largest_regret" in own:
+        found = UnseenRegret(scenario, seen).of(fix_bids(seen, strategy, decision))
+        return {"tree_largest_regret": own["largest_regret"]} | found
+    return {}
+
+
 def solve(
     scenario: ScenarioSource, agent: str, overrides: Overrides = (), data: Path | str | None = None
 ) -> Solved:
     """One VPP's first-day plan as a price taker."""
-    seen = first_observation(load_scenario(scenario, overrides, data), agent)
-    plan = first_plan(seen)
+    loaded = load_scenario(scenario, overrides, data)
+    seen = first_observation(loaded, agent)
+    assert isinstance(seen.portfolio, VppSpec)
+    decision = Bidding(seen.portfolio.strategy, seen).decide()
+    plan = _plan_of(decision, seen)
     columns: dict[str, Any] = {"time": pd.DatetimeIndex(seen.day.times, tz="UTC")}
     for (market, direction), sold in plan.sold.items():
         columns[f"{market} {'sold' if direction == 'none' else direction}"] = sold
     columns |= {f"{name} power": power for name, power in plan.power.items()}
-    details = dict(plan.details)
+    details = plan.details | _risk(loaded, seen, seen.portfolio.strategy, decision)
     if plan.schedule is not None:
         for name, tracks in plan.schedule.tracks.items():
             kept = {key: tracks[key] for key in ("level", "temperature", "on") if key in tracks}

@@ -23,6 +23,8 @@ _GAP = 1e-4
 @dataclass(frozen=True)
 class _Outcome(Outlook):
     penalty: float
+    """Per MWh of energy that is not delivered."""
+    reserve_penalty: float
 
 
 def redispatch(
@@ -33,16 +35,32 @@ def redispatch(
     `seen` holds the awards and the prices that came about. `starts` keeps the last solution for
     the next outcome, which about halves the search.
     """
+    _, gas = planned_terms(seen, conditions)
+    # The penalty stands in for the settlement of power imbalance.
+    unsettled = Terms(np.zeros(seen.day.periods), np.zeros(seen.day.periods))
+    return _solve(_Outcome(seen, conditions, (unsettled, gas), penalty, penalty), starts)
+
+
+def settled(seen: Observation, starts: dict[Model, Array]) -> float:
+    """What the day earns beside its awards, if imbalance is paid for and missing reserve is not."""
+    conditions = seen.conditions()
+    power, gas = planned_terms(seen, conditions)
+    held = [lot for lot in seen.position.awards if lot[1] != "none"]
+    forfeited = max((float(seen.pay(lot).max()) for lot in held), default=0.0)
+    terms = replace(power, aversion=0.0), gas
+    found = _solve(_Outcome(seen, conditions, terms, 0.0, max(forfeited, 0)), starts)
+    return found["running"] - max(forfeited, 0) * found["undelivered_reserve"]
+
+
+def _solve(outcome: _Outcome, starts: dict[Model, Array]) -> dict[str, float]:
+    seen = outcome.seen
     position, agenda = seen.position, replace(Agenda.of(seen), slots=())
     if not position.up.any() and not position.down.any():
         agenda = replace(agenda, activation_minutes=None)
     key = (_Redispatch, seen.portfolio.fingerprint, agenda)
     built = kept(key, lambda: _Redispatch(seen.portfolio, agenda))
-    _, gas = planned_terms(seen, conditions)
-    # The penalty stands in for the settlement of power imbalance.
-    unsettled = Terms(np.zeros(agenda.periods), np.zeros(agenda.periods))
     model = built.model
-    data = model.read(_Outcome(seen, conditions, (unsettled, gas), penalty))
+    data = model.read(outcome)
     maximise = partial(solve_problem, model, data, gap=_GAP, nodes=None, start=starts.get(model))
     answer = limits_first(model, data, problem_of(model, data), maximise)
     assert answer.values is not None
@@ -87,8 +105,11 @@ class _Redispatch(GateModel):
 
         self.earned = self.profit - case.profit + total(map(total, case.cash.values()))
         """Without the terms that only steer the optimiser."""
-        missed = total(map(total, [self.shortfall, *self.missing.values()]))
         tie_break = root.number(lambda x: hair(x.seen.energy_price))
-        charged = root.number(lambda x: x.penalty) * missed + tie_break * total(self.surplus)
+        charged = root.number(lambda x: x.penalty) * total(self.shortfall)
+        charged += root.number(lambda x: x.reserve_penalty) * total(
+            map(total, self.missing.values())
+        )
+        charged += tie_break * total(self.surplus)
         cap = root.child("own", lambda x: x.seen.emission_cap or EmissionCap())
         self.model.maximise(self.profit - charged * agenda.hours - excess_penalty(cap, case))

@@ -25,6 +25,7 @@ from ...core.errors import InputError
 from ...core.spec import plugin_hashes
 from ...core.time import Day
 from ..scenarios.placement import limit_problems
+from ..scenarios.price_series import price_drivers, price_series
 from ..scenarios.replays import with_replays
 from ..scenarios.scenario import Scenario
 from ..series import Inputs
@@ -111,11 +112,18 @@ class Simulation(mesa.Model):
         buses = dict.fromkeys(part.bus for _, part in parts if grid and part.bus is not None)
         self.board = PriceBoard(scenario.calendar, scenario.imbalance, self.world, history, buses)
         self.records = Records()
-        self.operator = MarketOperator(
-            self, scenario.imbalance, history, self.records, map_tasks or _in_process, grid
-        )
         for name, spec in parts:
             AGENTS[spec.type](self, name, spec)
+        self.operator = MarketOperator(
+            self,
+            scenario.imbalance,
+            history,
+            self.records,
+            map_tasks or _in_process,
+            grid,
+            price_drivers(scenario),
+        )
+        self._indexed = price_series(scenario)
         for replay in self.select(Replay):
             replay.books = inputs.books[replay.name]
         self._first, self._last = scenario.first_day, scenario.first_day.plus(scenario.days - 1)
@@ -185,4 +193,13 @@ class Simulation(mesa.Model):
             self.operator.auction(self._moment(day, now), market, traders)
 
     def _moment(self, day: Day, now: dt.datetime) -> Moment:
-        return Moment(day, now, self.spec.calendar, self.world, self.board, self._stream)
+        return Moment(
+            day=day,
+            now=now,
+            markets=self.spec.calendar,
+            world=self.world,
+            board=self.board,
+            stream=self._stream,
+            is_last_day=day == self._last,
+            indexed=self._indexed,
+        )

@@ -109,11 +109,15 @@ class _StatedTrack(_Track):
         return self._limited(self._value(self._all_scores, slice(None)))
 
     def forecast(self, outlook: Outlook) -> Forecast:
+        from scipy.special import ndtri
+
         day, shifts = outlook.day, outlook.shifts[:, np.newaxis]
         spare = self._spare_scores[
             : max(0, self.least_samples - len(shifts)), : day.stop - day.start
         ]
         scores = np.vstack([spare, self._all_scores[np.arange(day.start, day.stop) - shifts]])
+        # The days give the order alone, so that each period has the stated distribution exactly.
+        scores = ndtri((scores.argsort(axis=0).argsort(axis=0) + 0.5) / len(scores))
         bounds = np.sort(self._quantiles(np.array([[-_Z90], [0], [_Z90]]), day), axis=0)
         bounds, samples = (self._with_past(x, outlook) for x in (bounds, self._value(scores, day)))
         return Forecast(*map(read_only, (*bounds, samples)), age=outlook.age)

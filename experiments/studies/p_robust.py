@@ -9,11 +9,14 @@ from pydantic import Field
 
 from ...agents.observation import Observation
 from ...agents.plan import Plan
+from ...agents.strategies.base import Decision
 from ...agents.strategies.stochastic import OnTree, PRobust, RegretProblem
 from ...core.spec import Spec
 from ..analysis.display import count, number
 from ..analysis.table import Table
+from ..plans.bids import fix_bids
 from ..plans.planning import first_observation
+from ..plans.unseen import UnseenRegret
 from ..report.charts import BLUE, COLOURS, GREEN, RED
 from .base import Section, Setup, Study
 from .figures import figure, line
@@ -45,7 +48,13 @@ def run(setup: Setup) -> list[Section]:
     if solution is not None and solution.record.objective > free.record.objective:
         free = problem.solve(solution)
     plans[math.inf] = problem.plan(free)
-    return [_trade_off(setup, plans), _scenarios(setup, plans), *_curves(setup, seen, plans)]
+    unseen = _out_of_sample(setup, seen, problem.settings, plans)
+    return [
+        _trade_off(setup, plans),
+        unseen,
+        _scenarios(setup, plans),
+        *_curves(setup, seen, plans),
+    ]
 
 
 def _trade_off(setup: Setup, plans: dict[float, Plan]) -> Section:
@@ -84,6 +93,25 @@ def _trade_off(setup: Setup, plans: dict[float, Plan]) -> Section:
         ),
     }
     return Section("What a bound on regret costs", said, {"profit": table}, figures)
+
+
+def _out_of_sample(
+    setup: Setup, seen: Observation, strategy: OnTree, plans: dict[float, Plan]
+) -> Section:
+    regret, rows, found = UnseenRegret(setup.scenario, seen), [], {}
+    for name, plan in setup.track(list(_ends(plans).items()), "Testing"):
+        decision = Decision(strategy.orders(plan, seen), plan=plan)
+        found = regret.of(fix_bids(seen, strategy, decision))
+        regrets = (100 * found[key] for key in ("largest_regret", "mean_regret"))
+        rows.append((name, *regrets, found["out_of_sample_profit"]))
+    frame = pd.DataFrame(rows, columns=["plan", "largest_regret", "mean_regret", "mean_profit"])
+    title = f"Regret (%) and profit ({setup.scenario.currency}) out of sample"
+    said = (
+        f"The bound holds for the tree's scenarios only. On other days, the largest regret is "
+        f"{rows[1][1]:.1f} % at the smallest p, and {rows[0][1]:.1f} % without a bound."
+    )
+    table = Table(title, frame, digits=2, note=f"Measured {found['risk_measured']}")
+    return Section("On days that the tree did not hold", [said], {"out-of-sample": table})
 
 
 def _ends(plans: dict[float, Plan]) -> dict[str, Plan]:
@@ -148,7 +176,7 @@ def _curves(setup: Setup, seen: Observation, plans: dict[float, Plan]) -> list[S
         "The offer curves that rise most": figure(steps, f"Price ({currency}/MWh)", "Sale (MW)"),
         "Expected sale": figure(sold, "Local hour", "Sale (MW)"),
     }
-    said = "Markers are the price scenarios. The orders step halfway between them."
+    said = "Markers are the price scenarios. Orders step at a unit's cost, or else halfway."
     tables = {"offer-curves": Table("Offer curves", pd.DataFrame(rows), shown=False)}
     return [Section("Offer curves", [said], tables, figures)]
 

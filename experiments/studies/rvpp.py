@@ -15,7 +15,8 @@ from ...agents.strategies.robust import Robust, Symmetric
 from ...core.spec import NonNegative, Spec
 from ..analysis.display import count, number
 from ..analysis.table import Table
-from ..plans.assessment import MONEY, Bids, evaluate, goodness_table
+from ..plans.assessment import MONEY, evaluate, goodness_table
+from ..plans.bids import Bids
 from ..plans.draws import Draws, draw
 from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, ORANGE, RED

@@ -1,0 +1,90 @@
+"""What the state at midnight is worth, to an asset that takes tomorrow's prices as given."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Tomorrow:
+    price: Array
+    """Expected, per period, less what the asset pays for fuel."""
+    is_simulated: bool
+    """If not, nothing is gained by preparing for it."""
+    slope: float = 0.0
+    """By how much the price falls per MW that the VPP, and each of its like, sells."""
+
+
+class Cycle(NamedTuple):
+    """A store, in MWh of its level."""
+
+    usable: float
+    target: float
+    """Above its lowest level."""
+    most_in: float
+    most_out: float
+    """Per period."""
+    charge_efficiency: float
+    discharge_efficiency: float
+    wear: float
+
+
+def worth_of_level(store: Cycle, price: Array, levels: Array) -> Array:
+    """How much more than from empty a day earns from each level, if it ends at the target."""
+    widths, slopes = _marginal_worth(store, tuple(price))
+    return np.interp(levels, [0, *widths.cumsum()], [0, *(widths * slopes).cumsum()])
+
+
+@lru_cache(maxsize=256)
+def _marginal_worth(store: Cycle, price: tuple[float, ...]) -> tuple[Array, Array]:
+    """Dynamic programming, backwards. The worth is concave, so its pieces are kept in order."""
+    cost_in = (np.array(price) + store.wear) / store.charge_efficiency
+    gain_out = (np.array(price) - store.wear) * store.discharge_efficiency
+    widths = np.array([store.target, store.usable - store.target])
+    slopes = np.array([max(cost_in.max(), 0), 0])
+    for buying, selling in zip(cost_in[::-1], gain_out[::-1], strict=True):
+        # A MWh that is there already saves a purchase, allows a sale, or is kept for later.
+        widths = np.append(widths, [store.most_in, store.most_out])
+        slopes = np.append(slopes, [buying, selling])
+        order = np.argsort(-slopes, kind="stable")
+        ends = (widths[order].cumsum() - store.most_in).clip(0, store.usable)
+        widths = np.diff(ends, prepend=0)
+        widths, slopes = widths[widths > 0], slopes[order][widths > 0]
+    return widths, slopes
+
+
+class Switches(NamedTuple):
+    start_cost: float
+    stop_cost: float
+    up_periods: int
+    down_periods: int
+
+
+class WorthOfRunning(NamedTuple):
+    """Against being off at midnight, and free to start."""
+
+    on: float
+    held_on: Array
+    held_off: Array
+    """For each of the first periods: what it adds that a minimum time binds there too."""
+
+
+def worth_of_running(unit: Switches, margin: Array) -> WorthOfRunning:
+    """`margin` is what the unit earns in each period if it is on. Days are taken to repeat."""
+    longest = max(unit.up_periods, unit.down_periods)
+    horizon = len(margin) + longest
+    earned = np.concatenate([[0], np.resize(margin, horizon + longest).cumsum()])
+    if_on, if_off = np.zeros((2, horizon + longest + 1))
+    for t in reversed(range(horizon)):
+        free_on, free_off = t + unit.up_periods, t + unit.down_periods
+        starting = earned[free_on] - earned[t] - unit.start_cost + if_on[free_on]
+        if_on[t] = max(earned[t + 1] - earned[t] + if_on[t + 1], if_off[free_off] - unit.stop_cost)
+        if_off[t] = max(if_off[t + 1], starting)
+    held_on = (earned + if_on)[: unit.up_periods + 1]
+    return WorthOfRunning(
+        if_on[0] - if_off[0], np.diff(held_on), np.diff(if_off[: unit.down_periods + 1])
+    )
