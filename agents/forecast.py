@@ -9,6 +9,9 @@ import numpy as np
 from ..core.arrays import Array, read_only
 from ..core.time import Day
 
+_USUAL_PERSISTENCE = 0.9
+"""Assumed where a forecast has no errors to tell it from."""
+
 
 @dataclass(frozen=True)
 class Forecast:
@@ -36,6 +39,18 @@ class Forecast:
     @property
     def mean(self) -> Array:
         return self.samples.mean(axis=0)
+
+    def within(self, least: float, most: float) -> Self:
+        parts = (self.low, self.median, self.high, self.samples)
+        return type(self)(*(read_only(part.clip(least, most)) for part in parts), age=self.age)
+
+    def persistence(self, hours: float) -> float:
+        """The share of an error that is left an hour later, for periods of that many `hours`."""
+        errors = self.samples - self.mean
+        if errors.shape[1] < 2 or (size := (errors**2).mean()) < 1e-18:
+            return _USUAL_PERSISTENCE
+        correlation = (errors[:, 1:] * errors[:, :-1]).mean() / size
+        return float(np.clip(correlation, 0, 1) ** (1 / hours))
 
     @property
     def extremes(self) -> tuple[Array, Array]:

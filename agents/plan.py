@@ -23,6 +23,8 @@ class Dispatch:
     up: dict[str, Array] = field(default_factory=dict)
     down: dict[str, Array] = field(default_factory=dict)
     """Kept for reserve."""
+    on: dict[str, Array] = field(default_factory=dict)
+    """1 while a unit that switches is on."""
     in_blocks: frozenset[str] = frozenset()
     """The assets that are bid as block orders."""
 
@@ -33,7 +35,7 @@ class Dispatch:
         def of(tables: list[dict[str, Array]]) -> dict[str, Array]:
             return {name: merge(np.array([one[name] for one in tables])) for name in tables[0]}
 
-        keys = ("power", "unsteered", "up", "down")
+        keys = ("power", "unsteered", "up", "down", "on")
         return cls(*(of([getattr(part, key) for part in parts]) for key in keys))  # pyright: ignore
 
     def held(self, direction: str, asset: str) -> Array:

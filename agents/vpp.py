@@ -129,6 +129,8 @@ class Vpp(Participant):
         self._shifts: dict[Day, Shift] = {}
         self._past_shifts: deque[Array] = deque()
         """Its shifting assets' MW in the recent day-ahead auctions, by time of day."""
+        self.unusual_shift: Array | float = 0.0
+        """By how many MW the latest of those differed from what was usual."""
 
     def trades_in(self, market: Market) -> bool:
         return market.type != "gas" or self.spec.uses("gas")
@@ -172,6 +174,7 @@ class Vpp(Participant):
             self._caps[at.day] = bid.emission_cap
         if bid.schedule is not None:
             self._expected[at.day.plus(1)] = self._planned_ends[at.day] = bid.schedule.next_state
+        self.unusual_shift = 0.0
         if bid.shift is not None:
             self._shifts[at.day] = bid.shift
         if market == first_of("energy", at.markets):
@@ -182,6 +185,7 @@ class Vpp(Participant):
         if at.markets[lot[0]].type == "energy" and at.day in self._shifts:
             self._shifts[at.day] = shift = self._shifts[at.day].after(award.sold)
             if lot == at.board.reference:
+                self.unusual_shift = shift.power - self._usual_shift(at)
                 self._past_shifts.append(by_clock(at.day, shift.power))
                 if len(self._past_shifts) > at.board.history_days:
                     self._past_shifts.popleft()
@@ -257,14 +261,16 @@ class Vpp(Participant):
             return None
         energy = ((name, "none") for name, market in at.markets.items() if market.type == "energy")
         lot = next(lot for lot in energy if lot not in cleared)
-        if lot != at.board.reference and at.day in self._shifts:
-            usual = self._shifts[at.day].power
-        elif self._past_shifts:
-            usual = fill(np.array(self._past_shifts), 0.0).mean(axis=0)[clock_slots(at.day)]
-        else:
-            unsteered = self._left_alone(at)
-            usual = np.sum([unsteered[name] for name in shifting(self.spec)], axis=0)
+        has_traded = lot != at.board.reference and at.day in self._shifts
+        usual = self._shifts[at.day].power if has_traded else self._usual_shift(at)
+        curve = curve.by_bus.get(self.spec.bus, curve)
         return PriceImpact.of(curve, self.spec, usual, at.price(lot).median)
+
+    def _usual_shift(self, at: Moment) -> Array:
+        if self._past_shifts:
+            return fill(np.array(self._past_shifts), 0.0).mean(axis=0)[clock_slots(at.day)]
+        unsteered = self._left_alone(at)
+        return sum((unsteered[name] for name in shifting(self.spec)), np.zeros(at.day.periods))
 
     def _tomorrow(self, at: Moment, impact: PriceImpact | None = None) -> Tomorrow | None:
         """Only assets that hand on a state need it."""

@@ -54,6 +54,23 @@ def test_an_intraday_auction_does_not_start_the_herd_again():
     assert gain == pytest.approx(44_421, rel=0.01)
 
 
+CONGESTED = {
+    "grid": {"links": [{"between": ["north", "south"], "limit": 750}]},
+    "agents.plant.units.base": {"capacity": 3000, "cost": 30, "bus": "north"},
+} | {f"agents.{name}.bus": "south" for name in ("store", "town", "plant")}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"series.load.error": {"spread": 0.01}}, CONGESTED, {"agents.store.strategy": "price-maker"}],
+    ids=["uncertain load", "behind a congested link", "price makers"],
+)
+def test_the_herd_stays_away(keys):
+    results = case("battery-herd", days=4, **keys)
+    assert outcome(results).max() == pytest.approx(44_421, rel=0.1)
+    assert outcome(results, "welfare", "system").diff().iloc[-1] > 0.85 * 44_421
+
+
 def test_a_battery_sells_only_days_that_it_can_deliver():
     results = case("battery-curves")
     profit = outcome(results)
@@ -142,6 +159,14 @@ def test_reported_regret_is_not_the_trees_own():
     details = solve(file("thin-tails"), "vpp", {"agents.vpp.strategy": "p-robust"}).details
     assert details["tree_largest_regret"] == pytest.approx(details["smallest_p"], abs=1e-4)
     assert details["largest_regret"] > details["smallest_p"] > details["mean_regret"] > 0
+
+
+def test_regret_counts_the_closing_level_on_both_sides():
+    battery = {"type": "battery", "energy": 10, "power": 5, "refills": False, "closing_value": 100}
+    keys = {"agents.vpp.strategy": "p-robust", "agents.vpp.assets": {"b": battery}}
+    assert solve(file("thin-tails"), "vpp", keys).details["largest_regret"] == pytest.approx(
+        0, abs=1e-4
+    )
 
 
 def test_each_offer_step_learns_its_own_markup():

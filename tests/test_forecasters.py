@@ -85,6 +85,13 @@ def test_one_spike_does_not_steer_it_and_no_scale_matters():
     assert Regression().forecast(history(150 * price)).median == pytest.approx(150 * found.median)
 
 
+def test_a_storm_after_a_calm_spell_is_extrapolated_in_a_straight_line():
+    rng = np.random.default_rng(0)
+    wind = np.vstack([rng.uniform(0.02, 0.15, (40, 24)), np.full(24, 0.8)])
+    price = 60 - 50 * wind + rng.normal(0, 0.1, wind.shape)
+    assert Regression().forecast(history(price[:-1], wind=wind)).median == pytest.approx(20, abs=5)
+
+
 def test_it_sees_nothing_after_its_gate(tmp_path):
     """At noon on the 19th, the 20th has its forecasts, and nothing else from then on is known."""
     times = pd.date_range("2025-02-15", "2025-03-25", freq="h", tz="UTC", name="time")

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import linprog
+from scipy.optimize import brentq, linprog
 from vppsim.agents.assets.tomorrow import Cycle, Switches, worth_of_level, worth_of_running
 from vppsim.agents.modelling.scenario_tree import stretched
 from vppsim.experiments import run
 
 ENGINE = {"type": "generator", "capacity": 10, "cost": 60}
+CURTAILMENT = {"type": "curtailment-contract", "quantity": 10, "price": 60}
 BATTERY = {"type": "battery", "energy": 10, "power": 10, "initial_level": 0}
 BATTERY |= {"charge_efficiency": 0.8, "discharge_efficiency": 1}
 quick = settings(max_examples=40, deadline=None, derandomize=True)
@@ -50,12 +51,46 @@ def imbalance(results):
     return results.positions.query("agent == 'vpp'").imbalance.abs().sum()
 
 
-def test_a_unit_that_is_off_asks_for_its_start_and_its_minimum_run():
-    """Two more hours at 5 MW would be spilled at 42.5, and lose 17.5 per MWh."""
-    unit = ENGINE | {"min_power": 5, "min_up_hours": 3, "start_cost": 100}
+def test_a_unit_that_is_off_asks_what_its_best_run_needs():
+    """Every run through noon is tried, with the surprise at noon fading by a tenth an hour."""
+    unit = ENGINE | {"min_power": 5, "min_up_hours": 6, "start_cost": 400}
     results = surprised({"g": unit}, 50, [50] * 12 + [200] + [50] * 11)
-    assert orders(results, 12) == [("sell", 60 + (100 + 2 * 5 * 17.5) / 10, 10)]
-    assert profit(results) == pytest.approx(10 * 140 - 100 - 2 * 5 * 17.5)
+
+    def best_run(ask):
+        price = 50 + (ask - 50) * 0.9 ** np.abs(np.arange(24) - 12)
+        margin = np.where(price > 60, 10 * (price - 60), 5 * (price - 7.5 - 60))
+        runs = ((a, b) for a in range(13) for b in range(13, 25) if b - a >= 6)
+        return max(margin[a:b].sum() for a, b in runs) - 400
+
+    assert orders(results, 12) == [("sell", round(brentq(best_run, 60, 200), 1), 10)]
+
+
+@pytest.mark.parametrize(
+    ("asset", "vpp", "earned"),
+    [
+        (ENGINE | {"start_cost": 1000}, {}, 21_600 - 1000),
+        (ENGINE | {"min_power": 8, "min_up_hours": 8}, {}, 21_600),
+        (ENGINE, {"reserve_margin": 0.2}, 21_600 / 1.2),
+        (ENGINE | {"type": "generation-contract", "fuel_limit": 120}, {}, 120 * 90),
+        (CURTAILMENT, {}, 21_600),
+        (CURTAILMENT | {"max_starts": 1, "max_up_hours": 3, "window": [8, 20]}, {}, 3 * 900),
+    ],
+)
+def test_an_idle_unit_is_not_withheld_on_a_dear_day(asset, vpp, earned):
+    results = surprised({"a": asset}, 50, 150, vpp)
+    assert (imbalance(results), profit(results)) == pytest.approx((0, earned), abs=1e-3)
+
+
+def test_the_export_fee_is_no_reason_to_buy_what_an_engine_makes_for_less():
+    assets = {"g": ENGINE | {"capacity": 15}, "l": {"type": "load", "peak": 10}}
+    results = surprised(assets, 65, 65, {"export_fee": 0.2})
+    assert orders(results, 0) == [("buy", 60, 10), ("sell", 75, 5)]
+
+
+def test_customers_who_must_be_served_buy_on_a_dear_day_but_not_in_a_spike():
+    load = {"l": {"type": "responsive-load", "capacity": 10, "energy": 100, "extra": 0}}
+    assert profit(surprised(load, 50, 70)) == pytest.approx(-7000)
+    assert profit(surprised(load, [40] * 10 + [50] * 14, [2000] + [50] * 23)) > -5100
 
 
 def test_spare_capacity_stays_within_the_export_limit_and_the_feeder():
@@ -104,6 +139,14 @@ def test_a_store_keeps_energy_for_a_dear_morning(refills, cycles):
     prices = [100] * 2 + [20] * 22
     results = surprised({"b": BATTERY | {"refills": refills}}, prices, prices, days=3)
     assert profit(results) == pytest.approx(min(cycles, 2) * 1000 - cycles * 250)
+
+
+def test_a_battery_does_not_trade_through_imbalance():
+    """An unforeseen cheap hour would pay for a shortfall, and a dear one for a spill."""
+    expected, actual = [20] + [50] * 17 + [100] + [50] * 5, [80, 5] + [50] * 16 + [100] + [50] * 5
+    assert imbalance(surprised({"b": BATTERY | {"energy": 8}}, expected, actual)) == 0
+    unbought = surprised({"b": BATTERY | {"energy": 8}}, expected, [500, *actual[1:]])
+    assert unbought.positions.query("agent == 'vpp'").delivered.abs().max() == 0
 
 
 def test_the_next_plan_knows_that_a_purchase_failed():

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ...core.arrays import Array
 from ...core.model import Carry, Scope, Vector, total, vector
 from ...core.spec import NonNegative, NonNegativeSource, Positive, mistakes
+from ...core.time import Day
 from .base import CUSTOMER_FEE, INITIATION_FEE, OPERATING_COST, START_COST, Inputs, Operation, State
 from .commitment import Committed, Switching, recent
 from .generator import Generator
@@ -28,8 +29,7 @@ def _within_a_day(window: tuple[float, float]) -> tuple[float, float]:
 Window = Annotated[tuple[float, float], AfterValidator(_within_a_day)]
 
 
-def _inside(window: tuple[float, float], inputs: Inputs) -> Array:
-    day = inputs.day
+def _inside(window: tuple[float, float], day: Day) -> Array:
     return (day.clock >= window[0]) & (day.clock + day.hours <= window[1])
 
 
@@ -57,7 +57,7 @@ class Contract(Committed):
         unfinished = scope.given(lambda x: self._held(x, self.min_up_hours, 1, x.day.periods))
         scope.at_most("min_up_hours", events.trip, unfinished)
         if self.window != _WHOLE_DAY:
-            scope.at_most("window", events.on, scope.given(partial(_inside, self.window)))
+            scope.at_most("window", events.on, scope.given(lambda x: _inside(self.window, x.day)))
             late = math.ceil(self.min_up_hours / scope.hours) - 1
             scope.at_most("window", total(events.start[::-1][: max(late, 0)]), 0)
         if self.max_starts is not None:
@@ -69,6 +69,19 @@ class Contract(Committed):
             scope.at_most("max_up_hours", events.on, begun)
             events.carried.append(carry)
         return events
+
+    def open_for_event(self, day: Day, price: Array, has_event: bool) -> Array:
+        """The periods of which any may be added to a plan. Under limits, they are one event."""
+        inside = _inside(self.window, day)
+        if self.max_starts is None and self.max_up_hours is None:
+            return inside
+        if has_event or self.max_starts == 0:
+            return np.zeros(day.periods, bool)
+        length = min(math.floor((self.max_up_hours or 25) / day.hours + 1e-9), int(inside.sum()))
+        period = np.arange(day.periods)
+        events = [(first <= period) & (period < first + length) for first in period]
+        possible = [event for event in events if (event & inside).sum() == length]
+        return max(possible, key=lambda event: price @ event, default=period < 0)
 
     def _may_go_on(self, periods: int, inputs: Inputs) -> Array:
         """Whether yesterday's last event may last through each of the first `periods`."""
@@ -137,7 +150,8 @@ class ShiftingContract(Reduction):
 
     def operate(self, scope: Scope, commitment: Switching) -> Operation:
         reduced, recovered = self.quantity * commitment.on, scope.var("recovered")
-        most, allowed = -self.power_range[0], scope.given(partial(_inside, self.recovery_window))
+        most = -self.power_range[0]
+        allowed = scope.given(lambda x: _inside(self.recovery_window, x.day))
         scope.at_most("recovery_window", recovered, most * allowed * (1 - commitment.on))
         scope.equal("recovery_share", total(recovered), self.recovery_share * total(reduced))
         operation = self._operation(scope, commitment, reduced, recovered)

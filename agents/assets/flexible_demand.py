@@ -66,6 +66,9 @@ class FlexibleDemand(Customer):
     def uncontrolled(self, inputs: Inputs) -> Array:
         return -self._demands(inputs)[self._allowed(inputs).argmax()]
 
+    def swing_limit(self, inputs: Inputs) -> Array:
+        return (self.decrease + self.increase) * self._medians(inputs).max(axis=0)
+
     def commit(self, scope: Scope) -> Vector:
         count = len(self.profiles)
         chosen = scope.var("chosen", size=count, binary=True)

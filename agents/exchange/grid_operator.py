@@ -23,8 +23,8 @@ class GridOperator:
         """The earlier auctions' flows, by period and branch."""
 
     def trial(self, at: Moment, market: str, book: Book, buses: Array) -> GridOutcome:
-        """An auction that is neither recorded nor given any capacity."""
-        return self._clear(at, market, book, buses, self._room(at, market), None)
+        """An auction on the empty grid, which is neither recorded nor given any capacity."""
+        return self._clear(at, market, book, buses, self._room(at, market, is_empty=True), None)
 
     def clear(
         self, at: Moment, market: str, book: Book, buses: Array, owner: Array, records: Records
@@ -65,9 +65,9 @@ class GridOperator:
         rules, bus = at.markets[market], np.array([self.place[name] for name in buses], int)
         return clear_on_grid(book, bus, self.grid, room, rules.hours, rules.price_choice, owner)
 
-    def _room(self, at: Moment, market: str) -> tuple[Array, Array]:
+    def _room(self, at: Moment, market: str, is_empty: bool = False) -> tuple[Array, Array]:
         """Forward and reverse MW left. A product gets the least of any of its periods."""
-        day, used = at.day, self._scheduled.get(at.day, 0)
+        day, used = at.day, 0 if is_empty else self._scheduled.get(at.day, 0)
         # The operator sets the limits, so it knows the actual series.
         ways = zip(*self._limits, strict=True)
         forward, reverse = (np.column_stack([at.actual(limit) for limit in way]) for way in ways)

@@ -65,26 +65,20 @@ class MarketOperator(mesa.Agent):
         self._asked_for = [name for vpp in vpps for name in vpp.forecaster.inputs or ()]
         self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
         self.merit_order = MeritOrder(history_days)
-        self._curves = PriceCurves(self.merit_order, history_days, vpps)
         self.grid = None if grid is None else GridOperator(grid)
+        self._curves = PriceCurves(self.merit_order, history_days, vpps, self.grid)
         self._auctions: dict[Day, dict[str, Auction]] = {}
 
     def open_day(self, at: Moment, traders: Sequence[Participant]) -> None:
         """Publish what price forecasts start from, before the day's first gate."""
         if (day_ahead := first_of("energy", at.markets)) is not None:
-            estimate = self.merit_order.estimate(at, day_ahead, traders)
+            has_estimate = self.merit_order.sets_price(at, day_ahead, traders)
             # An estimate has taken in the load and the weather already.
-            usual = self._price_drivers if estimate is None else ()
+            usual = () if has_estimate else self._price_drivers
             medians = {name: at.forecast(name).median for name in (*usual, *self._asked_for)}
             at.board.publish_inputs(at.day, medians, usual)
             at.board.curves[at.day] = self._curves.expected(at, day_ahead, traders)
-            if estimate is not None:
-                estimate = at.markets[day_ahead].averaged(at.day, estimate)
-                at.board.publish(ESTIMATE, at.day, estimate)
-                if self.grid is not None:
-                    local = self.merit_order.by_bus(at, day_ahead, traders, self.grid, estimate)
-                    for bus, board in at.board.local.items():
-                        board.publish(ESTIMATE, at.day, local[str(bus)])
+            self._publish_estimate(at, day_ahead, traders, {})
 
     def auction(self, at: Moment, market: str, traders: Sequence[Participant]) -> None:
         """Gather everybody's orders, then clear each direction."""
@@ -121,6 +115,7 @@ class MarketOperator(mesa.Agent):
         else:
             self._clear(auction, bids)
         if market == day_ahead:
+            self._revise_estimate(at, market, traders)
             self.merit_order.learn(at, traders)
         if rules.type == "energy":
             self._curves.learn(at, market, books)
@@ -157,6 +152,31 @@ class MarketOperator(mesa.Agent):
         earned = self.records.earned.pop(at.day, {})
         for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
             vpp.book_profit(at.day, float(earned.get(vpp.name, 0)))
+
+    def _publish_estimate(
+        self,
+        at: Moment,
+        market: str,
+        traders: Sequence[Participant],
+        more: Mapping[str | None, Array],
+    ) -> None:
+        """`more` are the MW that the VPPs at each bus sell beyond the usual."""
+        if not self.merit_order.sets_price(at, market, traders):
+            return
+        estimate = self.merit_order.estimate(at, market, traders, sum(more.values()))
+        at.board.publish(ESTIMATE, at.day, estimate)
+        if self.grid is not None:
+            local = self.merit_order.by_bus(at, market, traders, self.grid, estimate, more)
+            for bus, board in at.board.local.items():
+                board.publish(ESTIMATE, at.day, local[str(bus)])
+
+    def _revise_estimate(self, at: Moment, market: str, traders: Sequence[Participant]) -> None:
+        """Plans allow for the effect of their shifting, so forecasts must not learn it again."""
+        more: dict[str | None, Any] = {}
+        for vpp in (one for one in traders if isinstance(one, Vpp) and np.any(one.unusual_shift)):
+            more[vpp.spec.bus] = more.get(vpp.spec.bus, 0) + vpp.unusual_shift
+        if more:
+            self._publish_estimate(at, market, traders, more)
 
     def _rehearse(self, at: Moment, traders: Sequence[Participant]) -> None:
         """Let each VPP work out how the day that is under way will end, given its awards."""

@@ -1,7 +1,7 @@
 """A public estimate of the day-ahead price, from the fleets' costs and tomorrow's forecasts."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -42,13 +42,13 @@ class MeritOrder:
             return False
         return all(any(isinstance(one, kind) for one in traders) for kind in (Fleet, Demand))
 
-    def estimate(self, at: Moment, market: str, traders: Sequence[Participant]) -> Array | None:
-        """The cost of the last unit needed, once the VPPs have sold what they usually do."""
-        if not self.sets_price(at, market, traders):
-            return None
+    def estimate(
+        self, at: Moment, market: str, traders: Sequence[Participant], more: Array | float
+    ) -> Array:
+        """The cost of the last unit needed, once the VPPs have sold the usual and `more`."""
         cost, supplied, need = self._stack(at, market, traders)
-        last = (supplied < need).sum(0).clip(max=len(cost) - 1)
-        return cost[last, np.arange(at.day.periods)]
+        last = (supplied < need - more).sum(0).clip(max=len(cost) - 1)
+        return at.markets[market].averaged(at.day, cost[last, np.arange(at.day.periods)])
 
     def prices(self, at: Moment, market: str, traders: Sequence[Participant], more: Array) -> Array:
         """The same with a row for each amount that they sell on top, up to the floor and cap."""
@@ -72,10 +72,7 @@ class MeritOrder:
         """Costs in rising order, the MW that there are up to each, and the MW needed."""
         stacks = [agent.expected_stack(at) for agent in traders if isinstance(agent, Fleet)]
         loads = [agent.expected_stack(at) for agent in traders if isinstance(agent, Demand)]
-        if (market, "none") == at.board.reference:
-            sold = self._usual_sales(at, traders).values()
-        else:
-            sold = [vpp.position(at.day).energy for vpp in traders if isinstance(vpp, Vpp)]
+        sold = self._expected_sales(at, market, traders).values()
         need = np.sum([mw.sum(0) for _, mw in loads], axis=0) - sum(sold)
         # Demand that gives way at its value is like a station at that cost.
         yielding = [
@@ -94,8 +91,12 @@ class MeritOrder:
         traders: Sequence[Participant],
         grid: GridOperator,
         estimate: Array,
+        more: Mapping[str | None, Array] | None = None,
     ) -> dict[str, Array]:
-        """The system's estimate, but each bus's price where the grid would be congested."""
+        """The system's estimate, but each bus's price where the grid would be congested.
+
+        `more` are the MW that the VPPs at each bus sell on top.
+        """
         rules, books = at.markets[market], []
 
         def add(bus: str | None, side: Side, price: Array | float, power: Array) -> None:
@@ -108,7 +109,8 @@ class MeritOrder:
             elif isinstance(agent, Demand):
                 value, wanted = agent.expected_stack(at)
                 add(agent.spec.bus, "buy", np.minimum(value, rules.price_cap), wanted)
-        for bus, sold in self._usual_sales(at, traders).items():
+        for bus, expected in self._expected_sales(at, market, traders).items():
+            sold = expected + (more or {}).get(bus, 0)
             # Like the weather's output, these give way at a price of 0; purchases at any price.
             add(bus, "sell", 0.0, sold)
             add(bus, "buy", rules.price_cap, -sold)
@@ -130,10 +132,15 @@ class MeritOrder:
         if sales:
             self._vpp_sales.append(sales)
 
-    def _usual_sales(self, at: Moment, traders: Sequence[Participant]) -> dict[str | None, Array]:
+    def _expected_sales(
+        self, at: Moment, market: str, traders: Sequence[Participant]
+    ) -> dict[str | None, Array]:
+        """By bus: the usual ones day-ahead, and after that the positions."""
         past, slots = self._vpp_sales, clock_slots(at.day)
-        buses = past[-1] if past else ()
+        is_day_ahead = (market, "none") == at.board.reference
+        buses = past[-1] if past and is_day_ahead else ()
         sales = {bus: np.mean([one[bus] for one in past], axis=0)[slots] for bus in buses}
         for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
-            sales[vpp.spec.bus] = sales.get(vpp.spec.bus, 0) + vpp.unsteered(at)
+            own = vpp.unsteered(at) if is_day_ahead else vpp.position(at.day).energy
+            sales[vpp.spec.bus] = sales.get(vpp.spec.bus, 0) + own
         return sales

@@ -164,7 +164,9 @@ class PriceBoard:
 
     def _learned(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
         if lot == self.reference and self._forecaster and self._archive.can_forecast(day):
-            return self._archive.forecast(self._forecaster, day)
+            rules = self._markets[lot[0]]
+            forecast = self._archive.forecast(self._forecaster, day)
+            return forecast.within(rules.price_floor, rules.price_cap)
         age = min(((day.date - past.date).days for past in self._past(lot, day)), default=1)
         return Forecast.from_samples(self._samples(lot, day, now), age)
 

@@ -20,6 +20,7 @@ _RIDGES = (np.inf, 100, 10, 1, 0.1)
 _MARGIN = 20
 """Over the square of the days: 10 % at two weeks."""
 _SHARED_HOURS = 2
+_RARE = 0.01
 _MONDAY, _SATURDAY, _SUNDAY = 0, 5, 6
 
 
@@ -49,13 +50,16 @@ class Regression(Forecaster):
         weight = 0.5 ** (np.arange(days)[::-1] / self.half_life)
         point, errors = _fit(_regressors(history, target, weight), target, weight, history)
 
-        def as_price(value: Array) -> Array:
-            return known[-1] + usual + scale * np.sinh(value)
+        # Beyond the usual prices it goes on in a straight line, where the sine would explode.
+        familiar = point.clip(*np.quantile(target, [_RARE, 1 - _RARE]))
+
+        def as_price(error: Array | float) -> Array:
+            return known[-1] + usual + scale * (np.sinh(familiar + error) + point - familiar)
 
         # The mean of so few errors is mostly noise.
         recent = errors[-history.history_days :]
-        spread = Forecast.from_samples(as_price(point + recent - recent.mean(axis=0)))
-        median = as_price(point)
+        spread = Forecast.from_samples(as_price(recent - recent.mean(axis=0)))
+        median = as_price(0.0)
         low, high = np.minimum(spread.low, median), np.maximum(spread.high, median)
         return Forecast(read_only(low), read_only(median), read_only(high), spread.samples)
 

@@ -136,6 +136,11 @@ class GateModel:
             unsteered=self.portfolio.uncontrolled(outlook.conditions),
             up={name: solution[room.up] for name, room in self._rooms.items()},
             down={name: solution[room.down] for name, room in self._rooms.items()},
+            on={
+                name: solution[operation.tracks["on"]]
+                for name, operation in self.case.operations.items()
+                if "on" in operation.tracks
+            },
         )
 
     def duty(self) -> dict[str, Any]:

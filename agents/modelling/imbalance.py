@@ -20,6 +20,8 @@ class Terms:
     """MW that the VPP would spill without lifting a finger, and so feels no aversion to."""
     spillable: Array | None = None
     """MW of surplus that may earn money. It makes no more than this on purpose. None is any."""
+    excusable: Array | None = None
+    """MW of shortfall that need not come from charging. More counts at the day's dearest price."""
 
     @property
     def paid(self) -> Array:
@@ -40,6 +42,9 @@ class Deviation:
         self._deliberate = scope.var("deliberate surplus")
         spillable = scope.given(lambda x: 0 if x.spillable is None else x.spillable)
         scope.at_most("spillable", natural + forced - self._deliberate, spillable)
+        self._for_charging = scope.var("shortfall for charging")
+        excusable = scope.given(lambda x: 0 if x.excusable is None else x.excusable)
+        scope.at_most("excusable", shortfall - self._for_charging, excusable)
         self.value = self.worth(scope)
 
     def worth(self, scope: Scope) -> Any:
@@ -49,4 +54,8 @@ class Deviation:
         charged, aversion = scope.given(lambda x: x.shortfall), scope.number(lambda x: x.aversion)
         worth = paid * (natural + forced) - charged * shortfall - aversion * (forced + shortfall)
         uncounted = scope.given(lambda x: x.paid.clip(0) * (x.spillable is not None))
-        return total(worth - uncounted * self._deliberate) * scope.hours
+        dearer = scope.given(
+            lambda x: (x.shortfall.max() - x.shortfall) * (x.excusable is not None)
+        )
+        steering = uncounted * self._deliberate + dearer * self._for_charging
+        return total(worth - steering) * scope.hours

@@ -4,7 +4,8 @@ A plan values each MW at the price that the crowd's trade would leave, so it sto
 would gain nothing. That is the competitive outcome: nobody holds back to keep a spread open.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ _NEARBY = 0.05
 """Of the range of power."""
 _NOTICEABLE = 0.02
 """Of the price, and of the range of power. Segments are shortest within that."""
+_CAUTION = 1.03
+"""The crowd is taken to trade this much more, so that a small error does not pass a step."""
 
 
 def shifting(portfolio: Portfolio) -> dict[str, Asset]:
@@ -55,6 +58,8 @@ class PriceCurve:
     """The range of power of all VPPs' shifting assets together."""
     familiar: float
     """The share of the VPPs' usual shifting that price forecasts have taken in."""
+    by_bus: Mapping[str | None, "PriceCurve"] = field(default_factory=dict)
+    """Where a congested grid makes a bus's price answer otherwise."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +78,8 @@ class PriceImpact:
     ) -> "PriceImpact":
         """The others are taken to depart from their `usual` MW as it does, in proportion."""
         low, high = shifting_range(portfolio)
-        usual = (curve.familiar * usual).clip(low, high)
-        own_distance = curve.distance[:, np.newaxis] * (high - low) / curve.swing
+        usual = (curve.familiar * usual).clip(low, high) / _CAUTION
+        own_distance = curve.distance[:, np.newaxis] * (high - low) / curve.swing / _CAUTION
         # The curve is raised or lowered only as far as it cannot account for the forecast itself.
         near = curve.distance[:, np.newaxis] <= curve.doubt
         lowest = np.where(near, curve.selling, np.inf).min(axis=0)

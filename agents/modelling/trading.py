@@ -24,6 +24,9 @@ from ...market.products import (
 from ..assets.base import Carrier
 from ..assets.customer import Customer
 from ..assets.generator import Generator
+from ..assets.load import Load
+from ..assets.renewable import Renewable
+from ..assets.storage import Battery
 from ..forecast import Forecast
 from ..observation import Observation, first_of
 from ..portfolio import Conditions, Portfolio
@@ -31,6 +34,7 @@ from .case import Case, Rank, Reserve
 from .imbalance import Deviation, Terms
 from .most_reserve import most_headroom, most_to_sell
 from .offer_rules import keep_offer_rules
+from .price_impact import shifting
 
 TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
 """The products that are delivered, rather than held in reserve."""
@@ -245,15 +249,16 @@ def expected_terms(
     """What power and gas imbalance are expected to be worth."""
     unsteered = portfolio.uncontrolled(conditions)
     spill = (portfolio.net("electricity", unsteered) - contracted).clip(0)
-    power = Terms(
-        surplus=prices.surplus - portfolio.export_fee * np.abs(prices.surplus),
-        shortfall=prices.shortfall,
-        aversion=portfolio.imbalance_aversion,
-        natural_surplus=spill,
-        spillable=None
-        if portfolio.trades_imbalance
-        else _spillable(portfolio, unsteered, contracted),
-    )
+    surplus = prices.surplus - portfolio.export_fee * np.abs(prices.surplus)
+    power = Terms(surplus, prices.shortfall, portfolio.imbalance_aversion, spill)
+    if not portfolio.trades_imbalance:
+        power = replace(power, spillable=_spillable(portfolio, unsteered, contracted))
+        if shifting(portfolio):
+            # It does not spill what it bought, to draw that as a shortfall in a cheaper hour.
+            was_bought = (contracted < 0) & (spill > 0)
+            surplus = np.where(was_bought, np.minimum(surplus, prices.shortfall.min()), surplus)
+            excusable = _excusable(portfolio, unsteered, contracted)
+            power = replace(power, surplus=surplus, excusable=excusable)
     for market in markets.values():
         if isinstance(market, GasMarket):
             return power, Terms(*spread_around(gas_price, market.imbalance_spread))
@@ -272,6 +277,15 @@ def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted:
     left = lacking - sum(unit.capacity * (unit.min_power <= lacking) for unit in units)
     rests = [(unit.min_power - lacking) * (2 * left > unit.min_power) for unit in units]
     return np.max([wind_and_sun, -lacking, *rests], axis=0)
+
+
+def _excusable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted: Array) -> Array:
+    """The most shortfall with its batteries idle. They would all pick the same hour to charge."""
+    least = dict(unsteered)
+    for name, asset in portfolio.assets.items():
+        if not isinstance(asset, Battery | Load | Renewable):
+            least[name] = np.full(len(contracted), asset.power_range[0])
+    return (contracted - portfolio.net("electricity", least)).clip(0)
 
 
 def planned_terms(seen: Observation, conditions: Conditions) -> tuple[Terms, Terms]:

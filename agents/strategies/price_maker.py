@@ -65,7 +65,7 @@ class PriceMaker(Deterministic):
 
     def bid(self, seen: Observation) -> Decision:
         """Orders are priced for the market as its own sales will leave it."""
-        plan = self.plan(replace(seen, price_impact=None) if seen.day_ahead else seen)
+        plan = self.plan(seen)
         if (expected := plan.details.get("expected_prices")) is not None:
             moved = Forecast.from_samples(seen.price().samples - seen.price().median + expected)
             seen = replace(seen, prices={**seen.prices, (seen.market, "none"): moved})

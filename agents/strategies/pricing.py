@@ -83,13 +83,18 @@ def _energy(plan: Plan, seen: Observation, sold: Array) -> list[Order]:
     tie = hair(seen.price().median)
     for start, step in _stacked([*below, *above], least):
         end = start + step.power
-        ask = np.where(step.may_spill, np.maximum(step.price, surplus), step.price)
+        ask = _with_fee(step.price, seen.portfolio.export_fee * step.is_cost)
+        ask = np.where(step.may_spill, np.maximum(ask, surplus), ask)
         orders += _orders(seen, "sell", "none", end.clip(0) - start.clip(0), ask)
         # Just below cost, so that equal units do not swap their output.
         bid = np.minimum(step.price - tie, highest)
         wanted = (end.clip(max=0) - start.clip(max=0)) * (bid >= rules.price_floor)
         orders += _orders(seen, "buy", "none", wanted, bid)
     return _merged(orders + _orders(seen, "buy", "none", (-most).clip(0), highest))
+
+
+def _with_fee(cost: Array, fee: float) -> Array:
+    return cost / np.where(cost > 0, max(1 - fee, 0.01), 1 + fee)
 
 
 def _merged(orders: list[Order]) -> list[Order]:
@@ -119,7 +124,7 @@ def _along(curve: Curve, rows: list[Steps]) -> tuple[list[Step], list[Step]]:
             size = lies_between * np.minimum(step.power, np.minimum(left, gained[step.asset]))
             above.append(step._replace(power=size))
             left, gained[step.asset] = left - size, gained[step.asset] - size
-        above.append(Step("", left, (cheaper + dearer) / 2, may_spill=True))
+        above.append(Step("", left, (cheaper + dearer) / 2, may_spill=True, is_cost=False))
     for step in rows[-1].above():
         above.append(step._replace(price=np.maximum(step.price, curve.prices[-1] + 2 * tie)))
     return below, above

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...market.products import SURPLUS
-from ..assets.contracts import Contract
+from ..assets.commitment import Committed
+from ..assets.contracts import Contract, CurtailmentContract, GenerationContract
 from ..assets.generator import Generator
 from ..assets.renewable import Renewable
 from ..observation import Observation
 from ..plan import Dispatch
+from .break_even import Run, break_even, spill_loss, start_burden
 
 _RUNNING = 1e-6
 """MW."""
@@ -39,8 +41,11 @@ def spare_capacity(
     if isinstance(asset, Renewable):
         yield (dispatch.unsteered[name] - power).clip(0), cost
     elif isinstance(asset, Generator):
-        if not isinstance(asset, Contract) and not seen.portfolio.reserve_margin:
-            yield from _of_generator(name, asset, seen, dispatch, cost)
+        yield from _of_generator(name, asset, seen, dispatch, cost)
+    elif isinstance(asset, CurtailmentContract):
+        room = asset.quantity * (power < _RUNNING) * _may_start(name, asset, seen, power > _RUNNING)
+        run = _run(asset, seen, room, asset.quantity, cost)
+        yield room, break_even(seen, cost, partial(start_burden, seen, run))
     elif asset.moves_freely:
         yield (asset.reach(seen.conditions()[name])[1] - power).clip(0), cost
 
@@ -49,30 +54,61 @@ def _of_generator(
     name: str, unit: Generator, seen: Observation, dispatch: Dispatch, cost: Array
 ) -> Iterator[tuple[Array, Array]]:
     """Beyond what it can simply add, the price covers the start, and the hours that it forces."""
-    power, hours = dispatch.power[name], seen.day.hours
-    switches = unit.min_power or unit.start_cost or unit.stop_cost or unit.min_up_hours
-    is_on = (power > _RUNNING) | (not switches and not unit.min_down_hours)
-    room = (unit.capacity - power) * (is_on | _may_start(name, unit, seen, power))
-    if unit.daily_energy is not None:
-        left = unit.daily_energy / hours - (power + dispatch.held("up", name)).sum()
-        room = room * np.clip(left / max(room.sum(), _RUNNING), 0, 1)
+    power = dispatch.power[name]
+    is_on = dispatch.on.get(name, np.ones_like(power)) > 0.5
+    room = (unit.capacity - power) * (is_on | _may_start(name, unit, seen, is_on))
+    room = _within_margin(name, seen, dispatch, room, is_on)
+    planned = power + dispatch.held("up", name)
+    left = _daily_energy(unit, is_on) / seen.day.hours - planned.sum()
+    room = room * np.clip(left / max(room.sum(), _RUNNING), 0, 1)
     if "heat" in unit.flows:
         room, cost = _with_its_heat(unit, seen, dispatch, room, cost)
+    room = room * (is_on | (room >= unit.min_power))
 
     before, after = _neighbours(name, seen, power)
     rise, fall = _ramps(unit, seen)
     within_ramps = np.minimum(before + rise, after + fall) - power
     easy = is_on * np.minimum(room, within_ramps).clip(0)
-
-    # Forced output is spilled.
-    loss = (cost - seen.prices[SURPLUS].median).clip(0)
+    hard = room - easy
     forced = _forced(power + room - before, rise) + _forced(power + room - after, fall)
-    ramping = forced * _worst_nearby(loss, math.ceil(unit.capacity / min(rise, fall)))
-    ramping /= (room - easy).clip(_RUNNING)
-    later = (np.roll(loss, -n) for n in range(1, math.ceil(unit.min_up_hours / hours)))
-    start = unit.start_cost + unit.stop_cost + unit.min_power * hours * sum(later)
-    yield room - easy, cost + ramping + ~is_on * start / (room.clip(_RUNNING) * seen.rules.hours)
+    period = np.arange(len(power))[:, np.newaxis]
+    nearby = np.abs(period - np.arange(2 * len(power))) <= unit.capacity / min(rise, fall)
+    run = _run(unit, seen, room * ~is_on, unit.min_power, cost)
+
+    def burden(prices: Array) -> Array:
+        loss = (spill_loss(seen, cost, prices) * nearby).max(axis=1)
+        starting = 0 if is_on.all() else np.where(is_on, 0, start_burden(seen, run, prices))
+        return np.where(hard > _RUNNING, forced * loss / hard.clip(_RUNNING) + starting, 0)
+
+    yield hard, break_even(seen, cost, burden)
     yield easy, cost
+
+
+def _run(unit: Committed, seen: Observation, most: Array, least: float, cost: Array) -> Run:
+    periods = max(math.ceil(unit.min_up_hours / seen.day.hours), 1)
+    return Run(most, least, cost, unit.start_cost + unit.stop_cost, periods)
+
+
+def _daily_energy(unit: Generator, is_on: Array) -> float:
+    """MWh. A ration of fuel must also do for the planned starts, and one more."""
+    most = np.inf if unit.daily_energy is None else unit.daily_energy
+    if isinstance(unit, GenerationContract) and unit.fuel_limit is not None:
+        starts = (np.diff(is_on.astype(int), prepend=0) > 0).sum() + 1
+        most = min(most, (unit.fuel_limit - starts * unit.start_fuel) / unit.fuel_rate)
+    return most
+
+
+def _within_margin(
+    name: str, seen: Observation, dispatch: Dispatch, room: Array, is_on: Array
+) -> Array:
+    """It keeps its own `reserve_margin`, and what the other units lack of theirs."""
+    if not (margin := seen.portfolio.reserve_margin):
+        return room
+    lacking = margin * dispatch.power[name]
+    for other, unit in seen.portfolio.assets.items():
+        if other != name and isinstance(unit, Generator):
+            lacking = lacking + ((1 + margin) * dispatch.power[other] - unit.capacity).clip(0)
+    return (room - lacking * is_on).clip(0) / (1 + margin)
 
 
 def _forced(change: Array, ramp: float) -> Array:
@@ -81,22 +117,20 @@ def _forced(change: Array, ramp: float) -> Array:
     return (change - periods * ramp).clip(0).sum(axis=0)
 
 
-def _worst_nearby(loss: Array, periods: int) -> Array:
-    """Tomorrow is taken to begin as today does."""
-    reach = min(periods, len(loss))
-    return np.max([np.roll(loss, n) for n in range(-reach, reach + 1)], axis=0)
-
-
-def _may_start(name: str, unit: Generator, seen: Observation, power: Array) -> Array:
-    """Not within its minimum rest of any other run."""
+def _may_start(name: str, unit: Committed, seen: Observation, is_on: Array) -> Array:
+    """Not within its minimum rest of any other run, and as a contract allows."""
     hours, state = seen.day.hours, seen.state.get(name, {})
-    time = np.arange(len(power)) * hours
+    time = np.arange(len(is_on)) * hours
     was_on = state.get("on", unit.initially_on)
     last_ran = -hours if was_on else -hours - state.get("hours", np.inf)
-    runs = np.append(time[power > _RUNNING], last_ran)
+    runs = np.append(time[is_on], last_ran)
     until = runs[:, np.newaxis] - time
     rest = np.where(until < 0, -until - hours, until - max(unit.min_up_hours, hours))
-    return (rest.min(axis=0) >= unit.min_down_hours) | (not unit.min_down_hours)
+    is_rested = (rest.min(axis=0) >= unit.min_down_hours) | (not unit.min_down_hours)
+    if not isinstance(unit, Contract):
+        return is_rested
+    has_event = bool(was_on or is_on.any())
+    return is_rested & unit.open_for_event(seen.day, seen.price().high, has_event)
 
 
 def _with_its_heat(

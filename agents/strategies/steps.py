@@ -21,6 +21,8 @@ from ..observation import Observation
 from ..plan import Dispatch
 from .spare_capacity import least_output, spare_capacity
 
+_MOST_FOLLOWED = 0.9
+
 
 class Step(NamedTuple):
     """MW that are fed in if the price reaches `price`, and otherwise not."""
@@ -30,6 +32,8 @@ class Step(NamedTuple):
     price: Array
     may_spill: bool = False
     """Whether it would be paid as a surplus if it is not sold."""
+    is_cost: bool = True
+    """If so, any export fee comes on top of `price` where the step is a sale."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,10 @@ class Steps:
         return lowest - hair(seen.price().median)
 
     @cached_property
+    def _spilled_net(self) -> Array:
+        return self.spilled - self.seen.portfolio.export_fee * np.abs(self.spilled)
+
+    @cached_property
     def _costs(self) -> dict[str, Array]:
         assets, costs = self.seen.portfolio.assets, self.seen.portfolio.running_costs
         return {
@@ -75,12 +83,15 @@ class Steps:
             least = least_output(name, self.seen, power)
             # What runs at a loss in the plan does so for a reason that outlasts the hour.
             pays = cost < self.seen.price().median
-            yield Step(name, least, np.where(pays, self._with_fee(cost), self.spilled))
+            yield Step(name, least, np.where(pays, cost, self._spilled_net))
             for step in self._around_reserve(name, "down", power - least, cost):
                 yield step._replace(may_spill=isinstance(asset, Renewable))
 
     def _spare(self) -> Iterator[Step]:
-        for name, cost in self._costs.items():
+        assets = self.seen.portfolio.assets.items()
+        contracts = ((n, asset) for n, asset in assets if isinstance(asset, CurtailmentContract))
+        fees = {name: self.seen.expected(contract.price) for name, contract in contracts}
+        for name, cost in (self._costs | fees).items():
             held = self.dispatch.held("up", name)
             for room, price in spare_capacity(name, self.seen, self.dispatch, cost):
                 yield from self._around_reserve(name, "up", room, price, held)
@@ -92,13 +103,13 @@ class Steps:
         """Room that backs sold reserve stays. Room meant for reserve must earn that price too."""
         seen = self.seen
         held = np.minimum(room, self.dispatch.held(way, name) if held is None else held)
-        yield Step(name, room - held, self._with_fee(cost))
+        yield Step(name, room - held, cost)
         coming = [market for market in seen.planned if isinstance(seen.markets[market], Standby)]
         if coming and held.any():
             forgone = np.max([seen.pay((market, way)) for market in coming], axis=0).clip(0)
             price = cost + forgone if way == "up" else cost - forgone
             unsold = (held - getattr(seen.position, way)).clip(0)
-            yield Step(name, unsold, self._with_fee(price))
+            yield Step(name, unsold, price)
 
     def _loads(self, side: int) -> Iterator[Step]:
         """Customers take less for one fee, and more for another."""
@@ -121,7 +132,7 @@ class Steps:
         for name, asset in self.seen.portfolio.assets.items():
             if isinstance(asset, CurtailmentContract):
                 fee = self.seen.expected(asset.price)
-                price = np.where(fee < self.seen.price().median, self._with_fee(fee), self.spilled)
+                price = np.where(fee < self.seen.price().median, fee, self._spilled_net)
                 yield Step(name, self.dispatch.power[name], price)
 
     def _drawing(self) -> Iterator[Step]:
@@ -139,7 +150,11 @@ class Steps:
             resold = losses.round_trip * worth / later.clip(1e-9) - losses.wear
             value = np.where(later > 1e-6, resold, shortfall.max())
             movable = np.minimum(-power, asset.swing_limit(conditions[name])).clip(0)
-            yield Step(name, movable, np.maximum(value, price.median + hair(price.median)))
+            premium = np.maximum(value - price.median, hair(price.median))
+            if not isinstance(asset, Battery):
+                # It must be served somehow, and the hours that it could move to get dearer too.
+                premium = premium / (1 - min(price.persistence(seen.day.hours), _MOST_FOLLOWED))
+            yield Step(name, movable, price.median + premium, is_cost=False)
 
     def _discharging(self) -> Iterator[Step]:
         """A store sells for no less than it costs to fill it again, on a cheap day."""
@@ -148,8 +163,9 @@ class Steps:
         for name, power, losses in self._shifting():
             purchases = (-power).clip(0)
             paid = np.average(cheap, weights=purchases) if purchases.any() else cheap.min()
-            cost = self._with_fee(np.array((paid + losses.wear) / losses.round_trip))
-            yield Step(name, power.clip(0), np.minimum(cost, price.median - hair(price.median)))
+            cost = (paid + losses.wear) / losses.round_trip
+            net_price = price.median - self.seen.portfolio.export_fee * np.abs(price.median)
+            yield Step(name, power.clip(0), np.minimum(cost, net_price - hair(price.median)))
 
     def _shifting(self) -> Iterator[tuple[str, Array, "_Losses"]]:
         for name, asset in shifting(self.seen.portfolio).items():
@@ -158,10 +174,6 @@ class Steps:
                 round_trip = float(np.prod(list(efficiencies)))
                 wear = (1 + round_trip) * asset.cost if isinstance(asset, Battery) else 0
                 yield name, self.dispatch.power[name], _Losses(round_trip, wear)
-
-    def _with_fee(self, cost: Array) -> Array:
-        fee = self.seen.portfolio.export_fee
-        return cost / np.where(cost > 0, max(1 - fee, 0.01), 1 + fee)
 
     def _within_network(self, steps: list[Step], side: int) -> list[Step]:
         """Cut so that the limits hold whichever are taken. The likeliest get the room first."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,18 +38,26 @@ def redispatch(
     _, gas = planned_terms(seen, conditions)
     # The penalty stands in for the settlement of power imbalance.
     unsettled = Terms(np.zeros(seen.day.periods), np.zeros(seen.day.periods))
-    return _solve(_Outcome(seen, conditions, (unsettled, gas), penalty, penalty), starts)
+    found = _solve(_Outcome(seen, conditions, (unsettled, gas), penalty, penalty), starts)
+    del found["worth_tomorrow"]
+    return found
 
 
-def settled(seen: Observation, starts: dict[Model, Array]) -> float:
-    """What the day earns beside its awards, if imbalance is paid for and missing reserve is not."""
+class Settled(NamedTuple):
+    profit: float
+    """Beside its awards, if imbalance is paid for and missing reserve is not."""
+    worth_tomorrow: float
+
+
+def settled(seen: Observation, starts: dict[Model, Array]) -> Settled:
     conditions = seen.conditions()
     power, gas = planned_terms(seen, conditions)
     held = [lot for lot in seen.position.awards if lot[1] != "none"]
     forfeited = max((float(seen.pay(lot).max()) for lot in held), default=0.0)
     terms = replace(power, aversion=0.0), gas
     found = _solve(_Outcome(seen, conditions, terms, 0.0, max(forfeited, 0)), starts)
-    return found["running"] - max(forfeited, 0) * found["undelivered_reserve"]
+    profit = found["running"] - max(forfeited, 0) * found["undelivered_reserve"]
+    return Settled(profit, found["worth_tomorrow"])
 
 
 def _solve(outcome: _Outcome, starts: dict[Model, Array]) -> dict[str, float]:
@@ -76,6 +84,7 @@ def _solve(outcome: _Outcome, starts: dict[Model, Array]) -> dict[str, float]:
     missing = (energy(power, getattr(position, way)) for way, power in built.missing.items())
     return {
         "running": float(value(built.earned)[0]),
+        "worth_tomorrow": float(value(built.case.closing)[0]),
         "undelivered_energy": energy(built.shortfall),
         "undelivered_reserve": sum(missing, 0.0),
         "surplus": energy(built.surplus),

@@ -23,7 +23,7 @@ _DRAWS_FOR_CVAR, _DRAWS_FOR_REGRET = 1000, 200
 
 def unseen_cvar(scenario: Scenario, seen: Observation, bids: Bids, level: float) -> dict[str, Any]:
     drawn = _draw(scenario, seen, _DRAWS_FOR_CVAR)
-    profits, tail = _profits(seen, bids, drawn), 1 - level
+    (profits, _), tail = _profits(seen, bids, drawn), 1 - level
     below = (np.quantile(profits, tail) - profits).clip(0) / tail
     return {
         "cvar": cvar(profits, np.full(drawn.count, 1 / drawn.count), level),
@@ -40,8 +40,8 @@ class UnseenRegret:
         self._optima = np.array([plan.record.bound for plan in plans if plan.record])
 
     def of(self, bids: Bids) -> dict[str, Any]:
-        profits = _profits(self._seen, bids, self._drawn)
-        regrets = (self._optima - profits) / yardstick(self._optima)
+        profits, worth_tomorrow = _profits(self._seen, bids, self._drawn)
+        regrets = (self._optima - profits - worth_tomorrow) / yardstick(self._optima)
         found = {"largest_regret": float(regrets.max()), "mean_regret": float(regrets.mean())}
         return found | _about(self._seen, self._drawn, profits)
 
@@ -58,14 +58,16 @@ def _days(seen: Observation, drawn: Draws) -> Iterator[Observation]:
 
 
 def _profits(seen: Observation, bids: Bids, drawn: Draws) -> Array:
+    """A row of profits, and one of what each day's end is worth tomorrow."""
     starts: dict[Any, Array] = {}
     assets = seen.portfolio.assets
     state = {name: {**seen.state.get(name, {}), **bids.choices.get(name, {})} for name in assets}
     profits = []
     for day in _days(seen, drawn):
         position, income = bids.cleared(day)
-        profits.append(income + settled(replace(day, position=position, state=state), starts))
-    return np.array(profits)
+        rest = settled(replace(day, position=position, state=state), starts)
+        profits.append((income + rest.profit, rest.worth_tomorrow))
+    return np.transpose(profits)
 
 
 def _about(seen: Observation, drawn: Draws, profits: Array) -> dict[str, Any]:
