@@ -11,6 +11,7 @@ from ..core.arrays import Array
 from ..core.plugins import blaming, nonsense
 from ..core.solver import SolveRecord
 from ..market.orders import Book, Order
+from .ac_correction import AcCorrection
 from .modelling.case import Schedule
 from .modelling.emission_cap import EmissionCap
 from .modelling.price_impact import shifting
@@ -43,6 +44,7 @@ class Bid:
     reserve_fees: Mapping[str, Array] = field(default_factory=dict)
     emission_cap: EmissionCap | None = None
     shift: Shift | None = None
+    ac: AcCorrection | None = None
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Bidding:
         if plan is None:
             return Bid(book, decision.memory)
         planned = plan.record, plan.schedule, plan.reserve_fees, plan.emission_cap
-        return Bid(book, decision.memory, *planned, shift=self._shift(plan))
+        return Bid(book, decision.memory, *planned, shift=self._shift(plan), ac=plan.ac)
 
     def _shift(self, plan: Plan) -> Shift | None:
         sold = plan.sold.get((self.seen.market, "none"))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from ..core.plugins import blaming
 from ..core.solver import Solution, solve
 from ..core.time import Day
 from ..market.clearing import without_residue
+from .ac_correction import LOSSES, AcCorrection
 from .assets.storage import Battery
 from .background.steps import in_merit_order
+from .modelling.ac_feeder import Loading, lossy_feeder, solved_in_ac
 from .modelling.case import Case, Rank, Schedule
 from .modelling.emission_cap import EmissionCap, excess_penalty
 from .modelling.imbalance import Deviation, Terms
@@ -25,6 +27,12 @@ from .stakes import SIGNS, Stakes
 
 VENT = "vent"
 """Stands for an asset in the `states` table, for heat that is let go."""
+
+
+class _Solved(NamedTuple):
+    solution: Solution
+    schedule: Schedule
+    ac: AcCorrection | None
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Delivery:
     activation_minutes: float | None
     """Of the slowest reserve that it holds, if any. The gates have checked the faster."""
     emission_cap: EmissionCap | None = None
+    planned_ac: AcCorrection | None = None
 
     @property
     def label(self) -> str:
@@ -59,8 +68,7 @@ class Delivery:
         try:
             with blaming(where, self.portfolio.assets.values()):
                 built = kept(key, lambda: DeliveryModel(self.portfolio, *shape))
-                solution = solve(built.model, self)
-                return self._output(built, solution, built.case.read(solution, self.conditions))
+                return self._output(built, *self._solve(built))
         except SolveError as error:
             raise SolveError(f"{where}: {error}") from None
 
@@ -71,7 +79,30 @@ class Delivery:
         refill = max(float(np.mean(price)), 0) + terms.aversion / 2
         return {name: replace(x, refill_price=refill) for name, x in self.conditions.items()}
 
-    def _output(self, built: "DeliveryModel", solution: Solution, schedule: Schedule) -> Output:
+    def _solve(self, built: "DeliveryModel") -> tuple[Solution, Schedule, AcCorrection | None]:
+        def solve_with(ac: AcCorrection | None) -> _Solved:
+            conditions = {name: replace(x, ac=ac) for name, x in self.conditions.items()}
+            solution = solve(built.model, replace(self, conditions=conditions))
+            return _Solved(solution, built.case.read(solution, conditions), ac)
+
+        if (feeder := lossy_feeder(self.portfolio)) is None:
+            return solve_with(None)
+        first = self.planned_ac or feeder.around(self.portfolio.uncontrolled(self.conditions))
+        first = first.for_delivery(is_planned=self.planned_ac is not None)
+        (solution, schedule, used), ac = solved_in_ac(
+            feeder, first, solve_with, lambda solved: Loading(solved.schedule.power)
+        )
+        assert used is not None
+        export = schedule.export + (used.losses - ac.losses)
+        return solution, replace(schedule, export=export), ac
+
+    def _output(
+        self,
+        built: "DeliveryModel",
+        solution: Solution,
+        schedule: Schedule,
+        ac: AcCorrection | None,
+    ) -> Output:
         flows, states = {}, {}
         for name, asset in self.portfolio.assets.items():
             for quantity, values in schedule.tracks[name].items():
@@ -79,6 +110,8 @@ class Delivery:
                     flows |= {(name, c): factor * values for c, factor in asset.flows.items()}
                 else:
                     states[name, quantity] = values
+        if ac is not None:
+            flows[LOSSES, "electricity"] = -ac.losses
         states |= self._spare(schedule)
         states |= {(name, "export"): flow for name, flow in schedule.supply.items()}
         if schedule.vented is not None:
@@ -97,6 +130,7 @@ class Delivery:
             },
             provisional=bool(without_residue(solution[built.assumed]).any()),
             next_state=schedule.next_state,
+            ac=ac,
             breaches={rank: solution[mwh].item() for rank, mwh in built.model.breaches.items()},
         )
 
@@ -166,7 +200,7 @@ class DeliveryModel:
         if activation_minutes is not None:
             value += self._usual_calls(root)
             # The operator asks that a call can be met for one period.
-            room = case.reserve(assets, activation_minutes, sustain=1)
+            room = case.reserve(assets, activation_minutes, momentary=True)
             for direction in SIGNS:
                 value -= self._failing(stakes, direction, getattr(room, direction))
         if portfolio.uses("gas"):

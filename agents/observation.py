@@ -13,6 +13,7 @@ from ..core.time import Day
 from ..market.clearing import Pricing
 from ..market.products import Lot, Market, ReserveMarket
 from ..market.settlement import Position
+from .ac_correction import AcCorrection
 from .assets.base import Inputs, State
 from .assets.customer import Customer
 from .assets.tomorrow import Tomorrow
@@ -39,7 +40,7 @@ class Observation:
     """The rules of all markets, in the order of their gates."""
     portfolio: Portfolio
     state: Mapping[str, State]
-    """Per asset, at the start of `day`: measured if that is past, and otherwise planned."""
+    """Per asset, at the start of `day`: measured if that is past, and otherwise expected."""
     position: Position
     forecasts: Mapping[str, Forecast]
     """Of the series that the assets read, and of the operator's reserve needs."""
@@ -61,6 +62,10 @@ class Observation:
     """The expected day-ahead price of the day after `day`, and whether the run lasts that long."""
     indexed: tuple[str, ...] = ()
     """The series that stand for the day-ahead price. A tariff that names one moves with it."""
+    measured: Mapping[str, State] = field(default_factory=dict)
+    """The state at the last midnight that is past, or the initial one."""
+    ac: AcCorrection | None = None
+    """For its feeder, from the latest plan for this day."""
 
     def random(self) -> np.random.Generator:
         """The same numbers for this seed, replication, agent, market and day, on any backend."""
@@ -70,6 +75,11 @@ class Observation:
         """As if this market had another rule. Under `uniform`, optimisers offer at cost."""
         rules = self.rules.model_copy(update={"pricing": pricing})
         return replace(self, markets={**self.markets, self.market: rules})
+
+    def backing(self, direction: str) -> Array:
+        """The MW that its assets must move for a MW of reserve, given a feeder's losses."""
+        known = {} if self.ac is None else self.ac.backing
+        return known.get(direction, np.ones(self.day.periods))
 
     @property
     def rules(self) -> Market:
@@ -178,7 +188,7 @@ class Observation:
                     usual = (self.energy_price if is_price else self.expected(source),) * 2
                     values[source], medians[source] = (stressed or {}).get((name, source), usual)
             inputs = Inputs(self.day, self.state.get(name, {}), values, medians, refill)
-            conditions[name] = replace(inputs, tomorrow=ahead.get(name))
+            conditions[name] = replace(inputs, tomorrow=ahead.get(name), ac=self.ac)
         return conditions
 
 

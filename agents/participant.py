@@ -17,6 +17,7 @@ from ..market.orders import Book
 from ..market.products import Lot, Market
 from ..market.settlement import Position
 from ..network.limits import Bus
+from .ac_correction import AcCorrection
 from .assets.base import Carrier, State
 from .exchange.price_board import PriceBoard
 from .forecast import Expected, Forecast, World
@@ -98,6 +99,8 @@ class Call:
     """Per MWh called."""
     penalty: Array
     """Per MWh left unmet."""
+    is_expected: bool = False
+    """Whether it is only the participant's own guess."""
 
 
 @dataclass(frozen=True)
@@ -129,6 +132,8 @@ class Output:
     next_state: Mapping[str, State] = field(default_factory=dict)
     breaches: Mapping[int, float] = field(default_factory=dict)
     """MWh by which it could not keep what comes before money, by `Rank`."""
+    ac: AcCorrection | None = None
+    """What a VPP's feeder added to its linear model."""
     provisional: bool = False
     """Whether it is a baseline that counts on calls, and so cannot stand if none comes."""
 

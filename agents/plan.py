@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.solver import SolveRecord
 from ..market.products import Lot
+from .ac_correction import AcCorrection
 from .modelling.case import Schedule
 from .modelling.emission_cap import EmissionCap
 
@@ -79,3 +80,7 @@ class Plan:
     """With it, orders also say at what prices the VPP would depart from `sold`."""
     offers_spare: bool = True
     """Whether it would sell more than that."""
+    ac: AcCorrection | None = None
+    """What its feeder's linear model was corrected by."""
+    unpaid: float = 0.0
+    """What steered the optimiser and is no money of this day, such as a store's worth tomorrow."""

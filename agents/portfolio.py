@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
@@ -15,6 +15,7 @@ from ..market.products import VALUE_OF_LOST_LOAD, CapacityContract
 from ..network import DcNetwork, Feeder
 from ..network.dc import SupplyPoint
 from ..network.limits import Network
+from .ac_correction import LOSSES
 from .assets import ASSETS
 from .assets.base import Asset, Carrier, Inputs
 
@@ -45,6 +46,7 @@ class Portfolio(Spec):
     )
     import_limit: NonNegative | None = Field(default=None, description="Most power drawn, MW")
     export_limit: NonNegative | None = Field(default=None, description="Most power fed in, MW")
+    gas_import_limit: NonNegative | None = Field(default=None, description="Most gas drawn, MW")
     reserve_up_share: Share | None = Field(
         default=None, description="Most up reserve, as a share of generating capacity"
     )
@@ -65,6 +67,11 @@ class Portfolio(Spec):
     sustain_hours: Positive | None = Field(
         default=None,
         description="How long a reserve call must be possible, hours; by default all day",
+    )
+    recovers_after_call: bool = Field(
+        default=False,
+        description="As in Pourghaderi et al.: stores and rooms are taken to be back on schedule "
+        "as soon as a call ends",
     )
     vent_heat: bool = Field(default=True, description="Whether surplus heat may be let go for free")
     value_of_lost_load: Positive = Field(
@@ -90,6 +97,8 @@ class Portfolio(Spec):
                 found.append((("assets", name, "bus"), f"no bus is named '{asset.bus}'. {remedy}"))
         for name in self.assets.keys() & self.supply_points:
             found.append((("assets", name), "is the name of a supply point. Rename the asset."))
+        if LOSSES in self.assets:
+            found.append((("assets", LOSSES), "stands for a feeder's losses. Rename the asset."))
         for carrier in ("heat", "cooling"):
             ends = {
                 name: [asset.flows.get(carrier, 0) * end for end in asset.power_range]
@@ -102,6 +111,11 @@ class Portfolio(Spec):
         if found:
             raise mistakes(found)
         return self
+
+    def changed(self, **keys: Any) -> Self:
+        """Built anew, because a copy would keep what was cached for this one."""
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.model_construct(**fields | keys)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -90,6 +90,21 @@ def stakes_of(
     return Stakes(owed, ImbalancePrices(surplus, shortfall), held, call, hair(shortfall))
 
 
+def usual_call(agent: Participant, at: Moment) -> Call | None:
+    """What its awards would be called for, if that day were like the recent ones."""
+    power, penalty = np.zeros((2, at.day.periods))
+    for lot, award in agent.awards(at.day).items():
+        if isinstance(market := at.markets[lot[0]], Standby) and award.sold.any():
+            # As in plans, a balancing offer is taken to win half of the calls.
+            wins = 0.5 if isinstance(market, BalancingMarket) else 1
+            power += SIGNS[lot[1]] * wins * at.board.usual(called_share(lot), at.day) * award.sold
+            penalty = np.maximum(penalty, market.penalty)
+    if not power.any():
+        return None
+    contract = agent.position(at.day).energy
+    return Call(power, contract, at.first_price("energy"), penalty, is_expected=True)
+
+
 def _price_of_sales(agent: Participant, at: Moment) -> Array:
     """The most that a MWh sold for each period brings in."""
     price, on_top = at.first_price("energy"), np.zeros(at.day.periods)
@@ -117,7 +132,8 @@ def _held(agent: Participant, at: Moment, direction: str, call: Call | None) -> 
             stated = market.expected_call if isinstance(market, ReserveMarket) else None
             usual += award.sold * np.maximum(chance, stated or 0)
             if isinstance(market, ReserveMarket):
-                share = 0 if call is None else at.board.published(called_share(lot), at.day)
+                is_known = call is not None and not call.is_expected
+                share = at.board.published(called_share(lot), at.day) if is_known else 0
                 standing_by += award.sold * (1 - share)
     oversold = np.zeros(at.day.periods)
     if direction == "up" and power.any():

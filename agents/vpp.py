@@ -15,6 +15,7 @@ from ..core.arrays import Array
 from ..core.spec import Mistake
 from ..core.time import Day
 from ..market.products import Lot, Market, Standby
+from .ac_correction import AcCorrection
 from .assets.base import Asset, Carrier, Inputs, State
 from .assets.storage import PLANNED_LEVEL, Battery
 from .assets.tomorrow import Tomorrow
@@ -126,6 +127,7 @@ class Vpp(Participant):
         self._caps: dict[Day, EmissionCap] = {}
         self._choices: dict[Day, Mapping[str, State]] = {}
         self._planned_ends: dict[Day, Mapping[str, State]] = {}
+        self._ac: dict[Day, AcCorrection] = {}
         self._shifts: dict[Day, Shift] = {}
         self._past_shifts: deque[Array] = deque()
         """Its shifting assets' MW in the recent day-ahead auctions, by time of day."""
@@ -161,6 +163,8 @@ class Vpp(Participant):
             price_impact=impact,
             tomorrow=self._tomorrow(at, impact),
             indexed=at.indexed,
+            ac=self._ac.get(at.day),
+            measured=self._last_measured(at.day),
             _stream=at.stream,
         )
 
@@ -172,8 +176,10 @@ class Vpp(Participant):
             self.memory = bid.memory
         if bid.emission_cap is not None:
             self._caps[at.day] = bid.emission_cap
+        if bid.ac is not None:
+            self._ac[at.day] = bid.ac
         if bid.schedule is not None:
-            self._expected[at.day.plus(1)] = self._planned_ends[at.day] = bid.schedule.next_state
+            self._planned_ends[at.day] = bid.schedule.next_state
         self.unusual_shift = 0.0
         if bid.shift is not None:
             self._shifts[at.day] = bid.shift
@@ -182,6 +188,7 @@ class Vpp(Participant):
 
     def award(self, at: Moment, lot: Lot, award: Award) -> None:
         super().award(at, lot, award)
+        self._expected.pop(at.day.plus(1), None)
         if at.markets[lot[0]].type == "energy" and at.day in self._shifts:
             self._shifts[at.day] = shift = self._shifts[at.day].after(award.sold)
             if lot == at.board.reference:
@@ -194,9 +201,9 @@ class Vpp(Participant):
         """The MW that its weather and its customers are forecast to feed in."""
         return self.spec.net("electricity", self._left_alone(at))
 
-    def carries_over(self, day: Day) -> bool:
-        """Whether that day is under way, and its end matters for the next."""
-        return self._has_state and bool(self.awards(day))
+    def must_rehearse(self, day: Day) -> bool:
+        """Whether that day is under way, and it has yet to work out how its awards will end it."""
+        return self._has_state and bool(self.awards(day)) and day.plus(1) not in self._expected
 
     def expect(self, day: Day, state: Mapping[str, State]) -> None:
         self._expected[day] = state
@@ -225,6 +232,7 @@ class Vpp(Participant):
             gas_price=gas_price,
             activation_minutes=max(speeds, default=None),
             emission_cap=self._caps.get(at.day),
+            planned_ac=self._ac.get(at.day),
         )
 
     def actual_conditions(self, at: Moment) -> Conditions:
@@ -247,6 +255,7 @@ class Vpp(Participant):
         self._caps.pop(day, None)
         self._planned_ends.pop(day, None)
         self._shifts.pop(day, None)
+        self._ac.pop(day, None)
 
     def book_profit(self, day: Day, profit: float) -> None:
         self.profits = dict([*self.profits.items(), (day.date, profit)][-_PROFIT_DAYS:])
@@ -304,9 +313,16 @@ class Vpp(Participant):
         return {name: Inputs(day, state[name], series, series, 0) for name in self.spec.assets}
 
     def _state(self, day: Day) -> dict[str, State]:
-        """Until the day before is delivered, only the plan tells where it will end."""
-        start, choices = self._expected.get(day, self._measured), self._choices.get(day, {})
+        """Until the day before is delivered, only its rehearsal tells where it will end."""
+        start = self._expected.get(day) or self._last_measured(day)
+        choices = self._choices.get(day, {})
         return {name: {**start.get(name, {}), **choices.get(name, {})} for name in self.spec.assets}
+
+    def _last_measured(self, day: Day) -> dict[str, State]:
+        blank = Inputs(day, {}, {}, {}, 0)
+        if not self._measured:
+            return {name: asset.initial_state(blank) for name, asset in self.spec.assets.items()}
+        return {name: dict(state) for name, state in self._measured.items()}
 
     def _defaults(self, at: Moment) -> dict[str, State]:
         """The choices behind `Asset.uncontrolled`, for a strategy that made none."""

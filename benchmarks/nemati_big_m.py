@@ -64,6 +64,7 @@ class Case:
         assets = {name: plant | {"profile": name} for name in self.plants}
         assets["demand"] = {
             "type": "flexible-demand",
+            "loose_energy": True,
             "capacity": self.demand_capacity,
             "profiles": {name: {"profile": name} for name in self.profiles},
             "decrease": self.flexibility,

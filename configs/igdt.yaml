@@ -74,9 +74,10 @@ agents:
       # Their buses are published, and their capacities assumed.
       wind: {type: wind, bus: 3, capacity: 2.5, profile: wind}
       pv: {type: pv, bus: 18, capacity: 6, profile: sun}
-      # The dispatchable 5 % is published. The buses, peaks and tariff are assumed.
+      # Published: the dispatchable 5 %, and that customers pay the market price (eq. 5).
+      # The buses and peaks are assumed.
       load_4: &load
-        {type: load, bus: 4, peak: 2.5, profile: demand, tariff: 40, decrease: 0.05, decrease_cost: curtailment_fee}
+        {type: load, bus: 4, peak: 2.5, profile: demand, tariff: price, decrease: 0.05, decrease_cost: curtailment_fee}
       load_5: {<<: *load, bus: 5, peak: 2.4}
       load_6: {<<: *load, bus: 6, peak: 1.8}
       load_9: {<<: *load, bus: 9, peak: 3.2}

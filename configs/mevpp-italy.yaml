@@ -7,6 +7,7 @@ timezone: Europe/Rome
 # Published: the kinds of device; 96 periods; five price levels with odds from 100 to 20-40 %; 30 cooling
 # loads with a band of 21-24 °C, less 0.5 °C each way day-ahead; offers of at least 1 MW for 120 minutes;
 # selling at half the buying price; about nine down requests to one up; PV at 12 EUR/MWh.
+# The peak of `power` is chosen so that, as in section 3.2.7, the VPP has something to offer in the duty's hours.
 # ASSUMED: every series, and every other rating, efficiency and cost. The paper's table is not available.
 series:
   price: &price
@@ -81,6 +82,7 @@ agents:
       type: four-schedule
       budget: 24
       gap: 0.01
+      nodes: 0   # keeps the rounded solution; a search would take minutes to prove the gap
       up_share: 0.1
       down_share: 0.9
       up_levels:
@@ -107,10 +109,10 @@ agents:
       absorber: {type: absorption-chiller, capacity: 2, cop: 0.7, cost: 2}
       battery:
         {type: battery, energy: 3, power: 1, min_level: 0.1, max_level: 0.9, cost: 8,
-         cycles_per_day: 1.1}
+         cycles_per_day: 1.1, neutral_reserve: true}
       tank: {type: heat-store, energy: 8, power: 2, min_level: 0.1, cost: 1}
       power:
-        {type: load, peak: 7, profile: power, decrease: 0.1, increase: 0.1, decrease_cost: 160,
+        {type: load, peak: 5, profile: power, decrease: 0.1, increase: 0.1, decrease_cost: 160,
          increase_cost: 20}
       heat: {type: load, of: heat, peak: 3, profile: heat}
       # 30 cooling loads, of three kinds of construction.

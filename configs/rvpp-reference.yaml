@@ -62,6 +62,7 @@ agents:
         decrease: 0.1
         increase: 0.1
         min_energy: 1684
+        loose_energy: true
         ramp_up: 180
         ramp_down: 180
         initial_power: 84

@@ -8,7 +8,8 @@ currency: USD
 # Jonnavithula 1996, through two public transcriptions); the totals of the generators, PV, responsive
 # loads and EVs, the power factors, the retail and flexibility price factors, and the bounds on PV
 # (9 %), temperature (8 %), energy need (10 %) and request (10 %) (Pourghaderi et al. 2023).
-# Inferred: 0.106 + j0.310 ohm/km and the ratings, from the transcription in IPEMS/SGRA.
+# Inferred: 0.106 + j0.310 ohm/km and the ratio of the ratings, from the transcription in IPEMS/SGRA. The
+# ratings are scaled so that the schedule would load the fullest line to 84 %, as the paper states.
 # ASSUMED: every daily shape and price, where the assets sit, the generators' costs, the buildings,
 # the vehicles and their bounds, and the ties' impedance.
 series:
@@ -71,58 +72,60 @@ agents:
   tvpp:
     type: technical
     strategy:
-      {type: adaptive, budget: 12, request_share: 0.2, value_shifted_energy: false, slack_penalty: 1000}
+      {type: adaptive, budget: 12, request_share: 0.2, value_shifted_energy: false}
     sustain_hours: 1   # the paper's; leave it out for flexibility that lasts
+    recovers_after_call: true
     network:
       type: feeder
       kv: 11
       slack: B2
+      lossless: true   # as in the paper
       lines:
-        - {between: [B2, B3], length: 0.5, r: 0.053, x: 0.155, rating: 15}
-        - {between: [B3, LP1], length: 0.8, r: 0.0848, x: 0.248, rating: 15}
-        - {between: [B3, LP2], length: 0.8, r: 0.0848, x: 0.248, rating: 15}
-        - {between: [B3, B4], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B4, LP3], length: 0.8, r: 0.0848, x: 0.248, rating: 15}
-        - {between: [B4, LP4], length: 0.5, r: 0.053, x: 0.155, rating: 15}
-        - {between: [B4, B5], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B5, LP5], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B5, LP6], length: 0.5, r: 0.053, x: 0.155, rating: 15}
-        - {between: [B5, B6], length: 0.8, r: 0.0848, x: 0.248, rating: 15}
-        - {between: [B6, LP7], length: 0.8, r: 0.0848, x: 0.248, rating: 15}
-        - {between: [B2, B7], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B7, LP8], length: 0.5, r: 0.053, x: 0.155, rating: 15}
-        - {between: [B7, B8], length: 0.5, r: 0.053, x: 0.155, rating: 15}
-        - {between: [B8, LP9], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B8, B9], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B9, LP10], length: 0.8, r: 0.0848, x: 0.248, rating: 15}
-        - {between: [B9, B10], length: 0.5, r: 0.053, x: 0.155, rating: 15}
-        - {between: [B10, LP11], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B10, B11], length: 0.8, r: 0.0848, x: 0.248, rating: 15}
-        - {between: [B11, LP12], length: 0.5, r: 0.053, x: 0.155, rating: 15}
-        - {between: [B11, LP13], length: 0.65, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B2, B12], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B12, LP14], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B12, B13], length: 0.5, r: 0.053, x: 0.155, rating: 8.8}
-        - {between: [B13, LP15], length: 0.65, r: 0.0689, x: 0.2015, rating: 8.8}
-        - {between: [B13, LP16], length: 0.5, r: 0.053, x: 0.155, rating: 8.8}
-        - {between: [B13, B14], length: 0.65, r: 0.0689, x: 0.2015, rating: 8.8}
-        - {between: [B14, LP17], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B14, B15], length: 0.65, r: 0.0689, x: 0.2015, rating: 8.8}
-        - {between: [B15, LP18], length: 0.5, r: 0.053, x: 0.155, rating: 8.8}
-        - {between: [B15, LP19], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B2, B16], length: 0.65, r: 0.0689, x: 0.2015, rating: 8.8}
-        - {between: [B16, LP20], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B16, LP21], length: 0.5, r: 0.053, x: 0.155, rating: 8.8}
-        - {between: [B16, B17], length: 0.5, r: 0.053, x: 0.155, rating: 8.8}
-        - {between: [B17, LP22], length: 0.65, r: 0.0689, x: 0.2015, rating: 8.8}
-        - {between: [B17, LP23], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B17, B18], length: 0.5, r: 0.053, x: 0.155, rating: 8.8}
-        - {between: [B18, LP24], length: 0.65, r: 0.0689, x: 0.2015, rating: 8.8}
-        - {between: [B18, B19], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B19, LP25], length: 0.5, r: 0.053, x: 0.155, rating: 8.8}
-        - {between: [B19, LP26], length: 0.8, r: 0.0848, x: 0.248, rating: 8.8}
-        - {between: [B6, B11], open: true, r: 0.0689, x: 0.2015, rating: 15}
-        - {between: [B15, B19], open: true, r: 0.0689, x: 0.2015, rating: 8.8}
+        - {between: [B2, B3], length: 0.5, r: 0.053, x: 0.155, rating: 9.8}
+        - {between: [B3, LP1], length: 0.8, r: 0.0848, x: 0.248, rating: 9.8}
+        - {between: [B3, LP2], length: 0.8, r: 0.0848, x: 0.248, rating: 9.8}
+        - {between: [B3, B4], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B4, LP3], length: 0.8, r: 0.0848, x: 0.248, rating: 9.8}
+        - {between: [B4, LP4], length: 0.5, r: 0.053, x: 0.155, rating: 9.8}
+        - {between: [B4, B5], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B5, LP5], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B5, LP6], length: 0.5, r: 0.053, x: 0.155, rating: 9.8}
+        - {between: [B5, B6], length: 0.8, r: 0.0848, x: 0.248, rating: 9.8}
+        - {between: [B6, LP7], length: 0.8, r: 0.0848, x: 0.248, rating: 9.8}
+        - {between: [B2, B7], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B7, LP8], length: 0.5, r: 0.053, x: 0.155, rating: 9.8}
+        - {between: [B7, B8], length: 0.5, r: 0.053, x: 0.155, rating: 9.8}
+        - {between: [B8, LP9], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B8, B9], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B9, LP10], length: 0.8, r: 0.0848, x: 0.248, rating: 9.8}
+        - {between: [B9, B10], length: 0.5, r: 0.053, x: 0.155, rating: 9.8}
+        - {between: [B10, LP11], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B10, B11], length: 0.8, r: 0.0848, x: 0.248, rating: 9.8}
+        - {between: [B11, LP12], length: 0.5, r: 0.053, x: 0.155, rating: 9.8}
+        - {between: [B11, LP13], length: 0.65, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B2, B12], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B12, LP14], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B12, B13], length: 0.5, r: 0.053, x: 0.155, rating: 5.75}
+        - {between: [B13, LP15], length: 0.65, r: 0.0689, x: 0.2015, rating: 5.75}
+        - {between: [B13, LP16], length: 0.5, r: 0.053, x: 0.155, rating: 5.75}
+        - {between: [B13, B14], length: 0.65, r: 0.0689, x: 0.2015, rating: 5.75}
+        - {between: [B14, LP17], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B14, B15], length: 0.65, r: 0.0689, x: 0.2015, rating: 5.75}
+        - {between: [B15, LP18], length: 0.5, r: 0.053, x: 0.155, rating: 5.75}
+        - {between: [B15, LP19], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B2, B16], length: 0.65, r: 0.0689, x: 0.2015, rating: 5.75}
+        - {between: [B16, LP20], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B16, LP21], length: 0.5, r: 0.053, x: 0.155, rating: 5.75}
+        - {between: [B16, B17], length: 0.5, r: 0.053, x: 0.155, rating: 5.75}
+        - {between: [B17, LP22], length: 0.65, r: 0.0689, x: 0.2015, rating: 5.75}
+        - {between: [B17, LP23], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B17, B18], length: 0.5, r: 0.053, x: 0.155, rating: 5.75}
+        - {between: [B18, LP24], length: 0.65, r: 0.0689, x: 0.2015, rating: 5.75}
+        - {between: [B18, B19], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B19, LP25], length: 0.5, r: 0.053, x: 0.155, rating: 5.75}
+        - {between: [B19, LP26], length: 0.8, r: 0.0848, x: 0.248, rating: 5.75}
+        - {between: [B6, B11], open: true, r: 0.0689, x: 0.2015, rating: 9.8}
+        - {between: [B15, B19], open: true, r: 0.0689, x: 0.2015, rating: 5.75}
     assets:
       load_1: &load
         {bus: LP1, peak: 0.7625, profile: homes, type: load, tariff: retail, power_factor: 0.95}

@@ -9,7 +9,9 @@ from .arrays import Array
 from .highs import Answer, Problem, Relaxation
 from .model import TOLERANCE, Model
 
-_ATTEMPTS = 3
+ATTEMPTS = 3
+_LAST_RESORTS = 3
+"""Further attempts while all get stuck. Roundings should make these ever more cautious."""
 
 
 def dives(model: Model, data: Array, problem: Problem) -> Iterator[Answer]:
@@ -25,11 +27,15 @@ def dives(model: Model, data: Array, problem: Problem) -> Iterator[Answer]:
     if settled.values is None:
         return
     checkpoint = relaxation.save()
-    for attempt in range(_ATTEMPTS):
+    has_solution = False
+    for attempt in range(ATTEMPTS + _LAST_RESORTS):
+        if has_solution and attempt >= ATTEMPTS:
+            return
         if attempt:
             relaxation.restore(checkpoint)
         answer = _follow_roundings(model, data, relaxation, settled, attempt)
         if answer.values is not None:
+            has_solution = True
             yield replace(answer, status="rounded", bound=root.objective, row_duals=None)
 
 

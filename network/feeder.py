@@ -1,14 +1,15 @@
-"""A radial feeder under linearised, lossless DistFlow (Baran and Wu 1989)."""
+"""A radial feeder under linearised DistFlow (Baran and Wu 1989), and what AC adds to that."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..core.arrays import Array
 from ..core.errors import suggest
 from ..core.spec import NonNegative, Positive, Spec
 from .limits import Bus, Limits, Network, require_connected
-from .radial import Tree
+from .radial import Phasors, Tree
 
 
 class Line(Spec):
@@ -25,6 +26,15 @@ class Shunt(Spec):
     mw: float = Field(default=0, description="Active power lost at 1 p.u., MW")
 
 
+class BeyondLinear(NamedTuple):
+    """One column per period; NaN where the AC power flow does not converge."""
+
+    losses: Array
+    """MW."""
+    excess: Array
+    """What AC adds to the left side of each row of `Feeder.limits`."""
+
+
 class Feeder(Network):
     """A radial distribution network with voltage and line limits."""
 
@@ -38,6 +48,10 @@ class Feeder(Network):
     max_voltage: float = Field(default=1.05, ge=1, description="Highest voltage, p.u.")
     sides: int = Field(
         default=12, ge=4, le=64, description="Sides of the polygon inside a line's rating"
+    )
+    lossless: bool = Field(
+        default=False,
+        description="Plan, deliver and settle on the linear model alone, without AC corrections",
     )
 
     @model_validator(mode="after")
@@ -106,6 +120,16 @@ class Feeder(Network):
             np.array([shunts.get(bus, 0j) for bus in buses]),
             self.slack_voltage,
         )
+
+    def beyond_linear(self, tree: Tree, injection: Phasors) -> BeyondLinear:
+        """For MW + j MVAr with a row for each bus of its `tree`."""
+        ac = tree.sweep(injection)
+        square, active, reactive = (model.at(injection) for model in tree.linear_model())
+        higher = (ac.voltage**2 - square)[1:]
+        of_voltages = np.stack([higher, -higher], axis=1).reshape(-1, injection.shape[1])
+        heavier = (ac.flow - np.hypot(active, reactive))[np.isfinite(tree.rating)]
+        of_ratings = heavier.repeat(self.sides, axis=0) * np.cos(np.pi / self.sides)
+        return BeyondLinear(ac.losses.sum(axis=0), np.vstack([of_voltages, of_ratings]))
 
     def limits(self) -> Limits:
         tree, graph, rows = self.tree(), self.graph(), []

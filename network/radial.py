@@ -21,6 +21,12 @@ class Affine(NamedTuple):
     reactive: Array
     constant: Array
 
+    def at(self, injection: Phasors) -> Array:
+        """With one column per period."""
+        return (
+            self.active @ injection.real + self.reactive @ injection.imag + self.constant[:, None]
+        )
+
 
 @dataclass(frozen=True)
 class RadialFlow:
@@ -68,9 +74,7 @@ class Tree:
 
     def linear_voltage(self, injection: Phasors) -> Array:
         """p.u., for MW + j MVAr with one row per bus and one column per period."""
-        model = self.linear_model()[0]
-        square = model.active @ injection.real + model.reactive @ injection.imag
-        return np.sqrt((square + model.constant[:, None]).clip(0))
+        return np.sqrt(self.linear_model()[0].at(injection).clip(0))
 
     def sweep(self, injection: Phasors) -> RadialFlow:
         """AC power flow: sum currents towards the slack, then voltage drops away from it."""

@@ -8,6 +8,62 @@ STRATEGIES = ["naive", "marginal-cost", *OPTIMISERS]
 ASSETS = ["wind", "engine", "committed", "battery", "load", "heating", "responsive"]
 
 
+def _ramped_battery(draw):
+    battery = draw.assets("battery")["battery"] | {"ramp": draw.mw(0.5, 2)}
+    return {"battery": battery | {"cycles_per_day": draw.share(0.5, 2)}}
+
+
+def _cars(draw):
+    leave, arrive = np.zeros((2, 24))
+    leave[5:10], arrive[15:22] = draw.rng.random(5), draw.rng.random(7)
+    trips = {"departures": leave.tolist(), "arrivals": arrive.tolist(), "vehicles": 500}
+    return {"cars": {"type": "ev-fleet", "tariff": draw.price(50, 70)} | trips}
+
+
+def _building(draw, **keys):
+    room = {"type": "building", "capacity": draw.mw(2, 3), "outdoor": draw.daily(27, 33)}
+    return room | {"resistance": draw.share(6, 10), "capacitance": draw.share(0.5, 2)} | keys
+
+
+def _factory(draw):
+    profiles = {name: {"profile": draw.daily(0.4, 0.8)} for name in ("early", "late")}
+    demand = {"type": "flexible-demand", "capacity": 5, "min_energy": 60, "profiles": profiles}
+    return {"factory": demand | {"ramp_up": 2.5, "ramp_down": 2.5, "band_day_ahead": True}}
+
+
+def _cooling(draw):
+    return draw.assets("heating") | {
+        "rooms": _building(draw, of="cooling"),
+        "chiller": {"type": "electric-chiller", "capacity": draw.mw(2, 3)},
+        "absorber": {"type": "absorption-chiller", "capacity": draw.mw(0.5, 1)},
+        "tank": {"type": "heat-store", "energy": draw.mw(4, 8), "power": draw.mw(1, 2)},
+    }
+
+
+def _solar_thermal(draw):
+    plant = {"type": "solar-thermal", "capacity": 4, "field": 15, "profile": draw.daily(0, 0.8)}
+    store = {"energy": draw.mw(20, 40), "power": 10}
+    return {"tower": plant | {"curve": [[0, 0], [10, 4]], "store": store, "called_share": 1}}
+
+
+def _contracts(draw):
+    def event(kind, **keys):
+        limits = {"max_starts": 1, "max_up_hours": 3, "start_cost": draw.price(1, 20)}
+        return {"type": f"{kind}-contract"} | limits | keys
+
+    return {
+        "cut": event("curtailment", quantity=1, price=draw.price(40, 70)),
+        "moved": event("shifting", quantity=1, price=5, window=[12, 24], recovery_window=[0, 8]),
+        "standby": event("generation", capacity=2, cost=draw.price(40, 70), fuel_limit=5),
+        "cells": event("storage", energy=2, power=1, price=draw.price(1, 5)),
+    }
+
+
+MORE = {"ramped battery": _ramped_battery, "cars": _cars, "factory": _factory}
+MORE |= {"building": lambda draw: {"offices": _building(draw)}, "cooling": _cooling}
+MORE |= {"solar thermal": _solar_thermal, "contracts": _contracts}
+
+
 class Draw:
     """Every figure is drawn from a continuum, so that no two options tie by chance."""
 
@@ -61,6 +117,8 @@ class Draw:
         if kind == "responsive":
             need = {"capacity": self.mw(1, 2), "energy": self.mw(5, 10), "extra": 0}
             return {"responsive": {"type": "responsive-load", "tariff": self.price(50, 70)} | need}
+        if kind in MORE:
+            return MORE[kind](self)
         heat = {"peak": self.mw(2, 4), "profile": self.daily(0.4, 0.9, spread=0.1)}
         chp = {"capacity": self.mw(1, 3), "efficiency": 0.4, "heat_efficiency": 0.45}
         return {

@@ -84,7 +84,7 @@ def test_energy_bought_and_not_used_is_lost_without_a_penalty():
 
 def test_the_chosen_profile_stays_fixed():
     profiles = {"small": {"profile": 0.2, "fee": 1e4}, "large": {"profile": "wind", "fee": 30}}
-    demand = {"type": "flexible-demand", "capacity": 10, "profiles": profiles}
+    demand = {"type": "flexible-demand", "capacity": 10, "profiles": profiles, "loose_energy": True}
     day = outcome(price_taker({"d": demand}, series=STEADY), wind=[0.95] * 24)
     # It bought 8 MW, and may go 10 % of that below the 9.5 MW wanted.
     assert day.penalty == pytest.approx(1000 * 24 * 0.7)

@@ -8,7 +8,8 @@ ENGINE = {"type": "generator", "capacity": 20, "cost": 10, "bus": "end"}
 
 def technical(rating=None, **keys):
     line = {"between": ["grid", "end"], "r": 1.0, "x": 2.0, "rating": rating}
-    feeder = {"type": "feeder", "kv": 10, "slack": "grid", "lines": [line]} | keys
+    feeder = {"type": "feeder", "kv": 10, "slack": "grid", "lines": [line], "lossless": True}
+    feeder |= keys
     return {"type": "technical", "network": feeder}
 
 

@@ -23,7 +23,7 @@ def from_case(case="village_buses.csv", assets=None, **keys):
 
 def test_a_case_is_written_out_and_its_delivery_equals_its_power_flow(tmp_path):
     shutil.copytree(NETWORKS, folder := tmp_path / "data")
-    resolved = load_scenario(from_case(), data=folder).model_dump(mode="json")
+    resolved = load_scenario(from_case(lossless=True), data=folder).model_dump(mode="json")
     shutil.rmtree(folder)
     vpp = resolved["agents"]["vpp"]
     assert list(vpp["assets"]) == ["load_mill", "load_école", "load_farm"]
@@ -94,6 +94,7 @@ def test_generators_are_left_out_only_on_request(data_dir):
 def test_violations_reach_the_table_the_summary_and_the_report(tmp_path):
     line = {"between": ["grid", "<b>end"], "r": 0.1, "x": 0, "rating": 2.9}
     network = {"type": "feeder", "kv": 1, "slack": "grid", "lines": [line], "min_voltage": 0.65}
+    network["lossless"] = True
     load = {"type": "load", "peak": 2, "profile": "use", "bus": "<b>end"}
     use = {"daily": [0.8] * 21 + [1.2, 1.3, 1.05], "error": {"spread": 0}}
     scenario = price_taker(

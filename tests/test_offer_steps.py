@@ -81,6 +81,11 @@ def test_an_idle_unit_is_not_withheld_on_a_dear_day(asset, vpp, earned):
     assert (imbalance(results), profit(results)) == pytest.approx((0, earned), abs=1e-3)
 
 
+def test_spare_capacity_is_within_reach_of_the_ramp_from_midnight():
+    results = surprised({"g": ENGINE | {"ramp_up": 2.5}}, 50, 150)
+    assert (imbalance(results), profit(results)) == pytest.approx((0, (240 - 15) * 90))
+
+
 def test_the_export_fee_is_no_reason_to_buy_what_an_engine_makes_for_less():
     assets = {"g": ENGINE | {"capacity": 15}, "l": {"type": "load", "peak": 10}}
     results = surprised(assets, 65, 65, {"export_fee": 0.2})
@@ -98,6 +103,7 @@ def test_spare_capacity_stays_within_the_export_limit_and_the_feeder():
     assert profit(limited) == pytest.approx(24 * 4 * 90)
     line = {"between": ["grid", "farm"], "r": 0.01, "x": 0.01, "rating": 3}
     feeder = {"network": {"type": "feeder", "kv": 11, "slack": "grid", "lines": [line]}}
+    feeder["network"]["lossless"] = True
     behind = surprised({"g": ENGINE | {"bus": "farm"}}, 50, 150, feeder)
     assert imbalance(behind) == 0 and 24 * 2.8 * 90 < profit(behind) <= 24 * 3 * 90 + 1e-6
 

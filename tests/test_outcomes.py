@@ -226,6 +226,7 @@ def test_violations_are_a_share_of_the_feeders_periods():
     """By AC power flow, 2.4 MW in the last 6 hours pull the voltage to 0.6 p.u."""
     line = {"between": ["grid", "end"], "r": 0.1, "x": 0}
     network = {"type": "feeder", "kv": 1, "slack": "grid", "lines": [line], "min_voltage": 0.65}
+    network["lossless"] = True
     load = {"type": "load", "peak": 2, "profile": "use", "bus": "end"}
     series = {"use": {"daily": [0.8] * 18 + [1.2] * 6}}
     keys = {"type": "technical", "network": network}

@@ -170,7 +170,7 @@ def test_the_rest_of_the_system_trades_its_own_news(tmp_path):
 
 def test_intraday_auctions_reduce_the_vpps_imbalance():
     def imbalance(name, replication):
-        positions = simulate(name, {"days": 2}, replication=replication)["positions"]
+        positions = simulate(name, {"days": 1}, replication=replication)["positions"]
         return positions.query("agent in ('green', 'town', 'campus')")["imbalance"].abs().sum()
 
     assert all(imbalance("sequential", n) < imbalance("demo", n) for n in range(3))

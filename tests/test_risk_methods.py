@@ -255,9 +255,13 @@ def test_cvar_by_hand_and_its_price_in_expected_profit(seen):
 
 
 def test_an_infinite_p_is_the_stochastic_plan(seen):
-    expected = strategy("stochastic").plan(seen).record.objective
+    def maximised(name, **keys):
+        plan = strategy(name, **keys).plan(seen)
+        return plan.record.objective + plan.unpaid
+
+    expected = maximised("stochastic")
     for p in (float("inf"), "inf", 10):
-        assert strategy("p-robust", p=p).plan(seen).record.objective == pytest.approx(expected)
+        assert maximised("p-robust", p=p) == pytest.approx(expected)
 
 
 def test_regret_recomputed_from_the_orders_is_within_p():

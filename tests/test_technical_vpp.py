@@ -169,7 +169,8 @@ def test_a_request_beyond_reach_shows_as_slack():
     assert [case["group"] for case in solved.details["worst_case"]] == ["request"]
     calm = solve(flexible({"g": ENGINE}, series, strategy | {"budget": 0}, "asked"), "vpp")
     assert calm.details["slack"] == 0
-    assert calm.objective - solved.objective == pytest.approx(500, abs=15)
+    # Nobody pays the penalty of 500.
+    assert solved.objective == pytest.approx(calm.objective, abs=15)
 
 
 def rbts(*overrides):
@@ -263,6 +264,7 @@ def test_all_kinds_of_vpp_compete_for_flexibility_and_are_called():
         "markets.flex": market,
         "markets.reserve": None,
         "series.request": request,
+        "agents.green.assets.factory.min_energy": 200,
     }
     tables = simulate("demo", changes)
     sold = (
@@ -299,7 +301,7 @@ def test_a_single_deviation_is_enough():
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
-def test_an_unmet_request_costs_the_same_on_any_grid(minutes):
+def test_an_unmet_request_counts_the_same_on_any_grid(minutes):
     def solved(share):
         strategy = {"request_share": share, "slack_penalty": 1000}
         scenario = flexible({"g": ENGINE}, {}, strategy, need=10)
@@ -307,7 +309,7 @@ def test_an_unmet_request_costs_the_same_on_any_grid(minutes):
 
     # 2 MW each way are asked of a 2 MW engine: 48 MWh are missing, and then 24 more.
     assert (solved(0.2).details["slack"], solved(0.25).details["slack"]) == pytest.approx((48, 72))
-    assert solved(0.2).objective - solved(0.25).objective == pytest.approx(24_000)
+    assert solved(0.2).objective == pytest.approx(solved(0.25).objective)
 
 
 def test_no_more_is_asked_than_the_market_is_expected_to_take():
@@ -362,7 +364,7 @@ def test_the_parts_of_the_profit_add_up_with_outages():
 
 def test_a_store_that_offers_one_direction_at_a_time_does_so_in_the_second_stage():
     store = {"type": "battery", "energy": 4, "power": 1, "neutral_reserve": True}
-    schedule = solve(flexible({"s": store}, {}, {}), "vpp").schedule
+    schedule = solve(flexible({"s": store}, {}, {"nodes": 200}), "vpp").schedule
     up, down = schedule["flex up"], schedule["flex down"]
     assert min(up.sum(), down.sum()) > 1
     assert np.minimum(up, down).max() < 1e-6

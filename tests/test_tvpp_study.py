@@ -40,6 +40,8 @@ def test_the_tables_by_hand(tmp_path):
     assert "Half budgets cost 16.0 EUR" in said
     assert "Of 6 steps to wider bounds, 6 are proven to lower the profit and 0 to" in said
     assert "not proven that adaptive leads static: the margin is 0.0 EUR" in said
+    # With a tenth less in each of eight hours, 1.6 MWh are not sold.
+    assert "Adaptive leads single-stage by 80.0 EUR" in said
     down = tables["trades"].query("budgets == 'all at half' and direction == 'down'")["sold"]
     assert list(down) == pytest.approx([2 - 2 * x for x in BAND])
     assert len(found.figures) == 2

@@ -7,7 +7,8 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 from vppsim.core.highs import Problem, run_highs
-from vppsim.core.two_stage import Deviations, TwoStage
+from vppsim.core.second_stage import Deviations
+from vppsim.core.two_stage import TwoStage
 
 FIRST, SECOND, ROWS, PENALTY = 3, 4, 6, 40.0
 
@@ -84,13 +85,48 @@ def test_generation_reaches_the_optimum_over_all_vertices(seed):
     assert stages.static().guarantee.profit <= best + 1e-6
 
 
+@pytest.mark.parametrize("thorough", [False, True])
 @pytest.mark.parametrize("seed", range(25))
-def test_the_recourse_rule_promises_no_more_than_every_vertex_gives(seed):
+def test_the_recourse_rule_promises_no_more_than_every_vertex_gives(seed, thorough):
     stages, _, gain, _, _, vertices = example(seed)
-    promise = stages.rule()
+    promise = stages.rule(thorough=thorough)
     worst = min(stages.respond(promise.first, z).objective for z in vertices)
     assert promise.profit <= 5 + gain @ promise.first + worst + 1e-5
     assert max(stages.least_slack(promise.first, z) for z in vertices) <= promise.slack + 1e-6
+
+
+def pooled(seed):
+    """Three units back one sale in each of two periods, and may have a daily limit."""
+    rng, budget = np.random.default_rng(seed), 1 + seed % 3
+    size, fall = rng.uniform(1, 2, 6), rng.uniform(0.2, 1, 6)
+    own = np.hstack([np.zeros((6, 2)), np.eye(6)])
+    sold = np.hstack([-np.eye(2), np.kron(np.eye(2), np.ones(3))])
+    daily = np.hstack([np.zeros((3, 2)), np.eye(3), np.eye(3)])
+    matrix = np.vstack([own, sold, daily])
+    high = np.concatenate([size, [0, 0], rng.uniform(2, 4, 3)])
+    low = np.concatenate([np.full(6, -np.inf), [0, 0], np.full(3, -np.inf)])
+    gain = np.concatenate([rng.uniform(5, 9, 2), -rng.uniform(0, 3, 6)])
+    free = np.full(8, np.inf)
+    problem = Problem(gain, 0.0, sparse.csr_array(matrix), low, high, np.zeros(8), free, free < 0)
+    effect = sparse.csr_array(np.vstack([-np.diag(fall), np.zeros((5, 6))]))
+    deviations = Deviations(effect, np.arange(6), np.zeros(6, int), np.array([budget * 1.0]))
+    each = [0, 0, 0, 1, 1, 1]
+    periods = np.array([*each, 0, 1, -1, -1, -1]), np.array([0, 1, *each])
+    later, soft = np.arange(8) >= 2, np.arange(11) < 6
+    stages = TwoStage(problem, later, deviations, soft, 1e5, periods, run_highs, avoids_slack=True)
+    vertices = [np.array(z) for z in itertools.product((0.0, 1), repeat=6) if sum(z) <= budget]
+    return stages, gain, vertices
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_pooling_and_cuts_by_period_keep_the_bounds_true(seed):
+    stages, gain, vertices = pooled(seed)
+    best, plain, promise = stages.master(vertices)[1], stages.rule(), stages.rule(thorough=True)
+    worst = min(stages.respond(promise.first, z).objective for z in vertices)
+    assert plain.profit - 1e-6 <= promise.profit <= gain @ promise.first + worst + 1e-6
+    assert seed % 3 == 2 or promise.profit > plain.profit + 0.1
+    outcome = stages.adaptive(0, 60, None)
+    assert (outcome.guarantee.profit, outcome.bound) == pytest.approx((best, best), abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -13,10 +13,13 @@ from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Share, Spec
 from ...core.time import Day
 from ...network.limits import Bus
+from ..ac_correction import AcCorrection
 from .tomorrow import Tomorrow
 
 Carrier = Literal["electricity", "gas", "heat", "cooling"]
 State = Mapping[str, float]
+Range = tuple[Vector, Vector]
+"""The lowest and the highest power."""
 
 OPERATING_COST = "operating cost"
 START_COST = "start and stop cost"
@@ -37,7 +40,7 @@ class Inputs:
 
     day: Day
     state: State
-    """Left by yesterday, plus today's settled choices. Empty on the first day."""
+    """Left by yesterday, or else the initial state, plus today's settled choices."""
     values: Mapping[str, Array]
     medians: Mapping[str, Array]
     refill_price: float
@@ -48,6 +51,8 @@ class Inputs:
     """Whether the day's settled choices may be made anew."""
     tomorrow: Tomorrow | None = None
     """What to value the state at midnight by, if at all."""
+    ac: AcCorrection | None = None
+    """Of the feeder that it sits on; the same for all of a portfolio's assets."""
 
     def baseline(self, length: int) -> "Inputs":
         """The means over products of `length` periods, with flexibility held back."""
@@ -59,7 +64,7 @@ class Inputs:
         if (tomorrow := self.tomorrow) is not None:
             tomorrow = replace(tomorrow, price=tomorrow.price.reshape(-1, length).mean(1))
         coarse = replace(self, day=day, values=values, medians=medians, tomorrow=tomorrow)
-        return replace(coarse, held_back=True)
+        return replace(coarse, held_back=True, ac=self.ac and self.ac.averaged(length))
 
     def value(self, source: float | str) -> Array:
         return self._look_up(self.values, source)
@@ -126,19 +131,36 @@ class Headroom:
     """Periods in a row for which a call must be possible."""
     exposed: bool = False
     """Whether its conditions may differ from the schedule's."""
+    recovers: bool = False
+    """Whether it is taken to be back on schedule as soon as a call ends."""
+    is_offer: bool = True
+    """If not, it only shows that reserve is there, and rules on what to offer do not bind."""
 
     def accumulated(self, scope: Scope, flow: Vector, keep: float = 1.0) -> Vector:
-        """The sum of `flow` over the longest call that ends in each period, fading by `keep`."""
+        """The most that a call of `flow` has added up to by each period, fading by `keep`."""
+        lasts_all_day = self.sustain >= scope.periods
         # A two-stage method adapts rows of one kind only, so it gets no running total.
-        if self.sustain < scope.periods or self.exposed:
-            reach = range(self.sustain)
-            return vector(
-                total(keep**age * flow[t - age] for age in reach if age <= t)
-                for t in range(scope.periods)
-            )
-        running = scope.var("accumulated")
-        scope.equal("accumulated call", running, keep * previous(running, 0) + flow)
-        return running
+        if lasts_all_day and not self.exposed:
+            running = scope.var("accumulated")
+            scope.equal("accumulated call", running, keep * previous(running, 0) + flow)
+            return running
+        ending_now = vector(
+            total(keep**age * flow[t - age] for age in range(min(self.sustain, t + 1)))
+            for t in range(scope.periods)
+        )
+        if lasts_all_day or self.recovers:
+            return ending_now
+        worst = scope.var("accumulated")
+        scope.at_most("call that ends now", ending_now, worst)
+        scope.at_most("call that ended earlier", keep * previous(worst, 0), worst)
+        return worst
+
+    def ramps(self, power: Vector) -> list[tuple[Range, Range]]:
+        """The ranges of power between which a call may move it, from one period to the next."""
+        called, scheduled = (power - self.down, power + self.up), (power, power)
+        if self.sustain > 1:
+            return [(called, called)]
+        return [(scheduled, called), (called, scheduled)]
 
 
 class Asset(Spec):
@@ -265,6 +287,10 @@ class Asset(Spec):
 
     def default_choices(self, inputs: Inputs) -> State:
         """The same, for a VPP without a plan."""
+        return {}
+
+    def initial_state(self, inputs: Inputs) -> State:
+        """At the start of a run, as far as that is given."""
         return {}
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:

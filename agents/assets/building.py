@@ -95,6 +95,9 @@ class Building(Customer):
         scope.at_most("max_temperature", spared + warmer, per_degree * headroom)
         scope.at_most("min_temperature", added - (1 - drifting) * warmer, per_degree * footroom)
 
+    def initial_state(self, inputs: Inputs) -> State:
+        return {"temperature": self._initial(inputs)}
+
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {"temperature": tracks["temperature"][-1]}
 

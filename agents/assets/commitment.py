@@ -101,6 +101,9 @@ class Committed(Asset):
     def switching_cost(self, switching: Switching) -> Vector:
         return self.start_cost * switching.start + self.stop_cost * switching.stop
 
+    def initial_state(self, inputs: Inputs) -> State:
+        return {"on": self._was_on(inputs)}
+
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         if "on" not in tracks:
             return {}

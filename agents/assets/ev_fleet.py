@@ -118,6 +118,9 @@ class EvFleet(Losses, Customer):
         scope.at_most("min_level", self.min_level * size, level - drawn)
         scope.at_most("battery", level + added, size)
 
+    def initial_state(self, inputs: Inputs) -> State:
+        return {"level": self._target(inputs)}
+
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {"level": tracks["level"][-1]}
 

@@ -45,6 +45,11 @@ class FlexibleDemand(Customer):
     min_energy_when_called: bool = Field(
         default=True, description="Whether min_energy must hold with all up reserve called"
     )
+    loose_energy: bool = Field(
+        default=False,
+        description="As in Nemati et al.: demand that a worst case only assumes counts towards "
+        "min_energy, and down calls may add to the day's energy",
+    )
     ramp_up: Positive | None = Field(default=None, description="Fastest rise, MW per hour")
     ramp_down: Positive | None = Field(default=None, description="Fastest fall, MW per hour")
     initial_power: NonNegative | None = Field(
@@ -81,7 +86,8 @@ class FlexibleDemand(Customer):
         wanted = _of_choice(scope, commitment, self._demands) + shift
         scope.equal("demand", served, wanted - unserved)
         self._limit(scope, commitment, shift, shift, self._moves)
-        self._meet_energy(scope, commitment, wanted)
+        counted = _of_choice(scope, commitment, self._counted) + shift
+        self._meet_energy(scope, commitment, counted)
         scope.at_most("no extra demand", total(shift), 0)
         fees = total(np.array([p.fee for p in self.profiles.values()]) * commitment)
         cash = self.sales(scope, served)
@@ -89,25 +95,30 @@ class FlexibleDemand(Customer):
         number = total(np.arange(len(commitment)) * commitment)
         tracks = {"profile": vector([number] * scope.periods)}
         operation = Operation(-served, cash, unserved, tracks=tracks, billed=served)
-        operation.parts = commitment, shift, wanted
+        operation.parts = commitment, shift, counted
         if self.ramp_up is None and self.ramp_down is None:
             operation.carried = []
         return operation
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
-        chosen, shift, wanted = operation.parts
+        chosen, shift, counted = operation.parts
         scope.at_most("demand", room.up, -operation.power)
         for side, offered in enumerate((room.up, room.down)):
             scope.at_most("band", offered, _of_choice(scope, chosen, partial(self._share, side)))
         self._limit(scope, chosen, shift - room.up, shift + room.down, lambda _: True)
         if self.min_energy_when_called:
-            self._meet_energy(scope, chosen, wanted - room.up)
+            self._meet_energy(scope, chosen, counted - room.up)
+        if room.is_offer and not self.loose_energy:
+            scope.at_most("no extra demand", total(shift) + room.accumulated(scope, room.down), 0)
 
     def choices(self, tracks: Mapping[str, Array]) -> State:
         return {"profile": round(tracks["profile"][0])}
 
     def default_choices(self, inputs: Inputs) -> State:
         return {"profile": int(self._allowed(inputs).argmax())}
+
+    def initial_state(self, inputs: Inputs) -> State:
+        return {} if self.initial_power is None else {"power": self.initial_power}
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {"power": -tracks["power"][-1]}
@@ -118,6 +129,11 @@ class FlexibleDemand(Customer):
 
     def _medians(self, inputs: Inputs) -> Array:
         return self.capacity * np.clip([inputs.median(s) for s in self.shares.values()], 0, 1)
+
+    def _counted(self, inputs: Inputs) -> Array:
+        """Towards `min_energy`."""
+        demands = self._demands(inputs)
+        return demands if self.loose_energy else np.minimum(demands, self._medians(inputs))
 
     def _band(self, inputs: Inputs) -> tuple[Array, Array]:
         """MW below and above each profile."""

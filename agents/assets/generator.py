@@ -9,14 +9,11 @@ from pydantic import Field, model_validator
 from ...core.arrays import Array
 from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
-from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, State
+from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, Range, State
 from .commitment import Committed, Switching
 
 GAS_EMISSIONS = 0.202
 """Tonnes of CO2 per MWh of natural gas: the IPCC default of 56.1 t/TJ."""
-
-Range = tuple[Vector, Vector]
-"""The lowest and the highest output."""
 
 
 class _Running(NamedTuple):
@@ -79,7 +76,7 @@ class Generator(Committed):
         power = scope.var("power", 0, self.capacity)
         self._limit(scope, commitment, power, power)
         dropped = scope.var("dropped", 0, None if self.ramp_down else 0)
-        before = scope.number(lambda x: x.state.get("power", self.min_power * self.initially_on))
+        before = scope.number(self._before)
         running = _Running(commitment, before, dropped)
         self._ramp(scope, running, (power, power), (power, power))
         tripped = dropped + (self.capacity * commitment.trip if commitment else 0)
@@ -102,15 +99,18 @@ class Generator(Committed):
         lowest, highest = operation.power - room.down, operation.power + room.up
         running: _Running = operation.parts
         self._limit(scope, running.unit, lowest, highest)
-        called, scheduled = (lowest, highest), (operation.power, operation.power)
-        if room.sustain > 1:
-            self._ramp(scope, running, called, called)
-        else:
-            self._ramp(scope, running, scheduled, called)
-            self._ramp(scope, running, called, scheduled)
+        for origin, target in room.ramps(operation.power):
+            self._ramp(scope, running, origin, target)
+
+    def initial_state(self, inputs: Inputs) -> State:
+        on = super().initial_state(inputs) if self._switches else {}
+        return {**on, "power": self._before(inputs)}
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {**super().next_state(tracks, inputs), "power": tracks["power"][-1]}
+
+    def _before(self, inputs: Inputs) -> float:
+        return inputs.state.get("power", self.min_power * self.initially_on)
 
     def _margin(self, inputs: Inputs, price: Array) -> Array | None:
         return (price - self.cost) * np.where(price > self.cost, self.capacity, self.min_power)

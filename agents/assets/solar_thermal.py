@@ -129,6 +129,9 @@ class SolarThermal(Committed):
         share = self.called_share
         store.bound_level(scope, stock.level - share * drawn, stock.level + share * added)
 
+    def initial_state(self, inputs: Inputs) -> State:
+        return {**super().initial_state(inputs), **self.store.first_level}
+
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {**super().next_state(tracks, inputs), "level": tracks["level"][-1]}
 

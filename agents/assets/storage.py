@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, Share, Spec, mistakes
 from .base import OPERATING_COST, Asset, Carrier, Headroom, Inputs, Operation, State
+from .store_ramp import StoreRamp
 from .tomorrow import Cycle, worth_of_level
 
 PLANNED_LEVEL = "planned level"
@@ -93,6 +94,10 @@ class Store(Losses):
     def usable(self) -> float:
         return (self.max_level - self.min_level) * self.energy
 
+    @property
+    def first_level(self) -> State:
+        return {} if self.free_initial_level else {"level": self.initial_level * self.energy}
+
     def daily_stock(self, scope: Scope) -> tuple[Stock, Any]:
         """The store from yesterday's level, and the MWh by which it ends the day below target."""
         target = scope.number(self._target)
@@ -127,7 +132,7 @@ class Battery(Store, Asset):
     type: str = "battery"
     cost: NonNegative = Field(default=0, description="Wear per MWh charged or discharged")
     ramp: Positive | None = Field(
-        default=None, description="Fastest change within a day, MW per hour"
+        default=None, description="Fastest change, also for a call and over midnight, MW per hour"
     )
     neutral_reserve: bool = Field(
         default=False,
@@ -158,10 +163,7 @@ class Battery(Store, Asset):
         wear = self.cost * scope.hours * (stock.charge + stock.discharge)
         tracks = {"level": stock.level, "charge": stock.charge, "discharge": stock.discharge}
         power = stock.discharge - stock.charge - called
-        if self.ramp is not None:
-            for step in (np.diff(power), -np.diff(power)):
-                scope.at_most("ramp", step, self.ramp * scope.hours)
-        return Operation(
+        operation = Operation(
             power,
             {OPERATING_COST: -wear},
             tracks=tracks,
@@ -170,6 +172,15 @@ class Battery(Store, Asset):
             carried=[stock.carry],
             closing=self._closing(scope, stock.level[-1]),
         )
+        if self.ramp is not None and self.ramp * scope.hours < self.power + self.intake:
+            operation.parts = ramp = StoreRamp(scope, self._cycle(scope.hours), self.ramp)
+            ramp.keep(scope, (power, power), (power, power))
+            usable = stock.level[-1] - self.min_level * self.energy
+            ramp.leave_time_to_stop(scope, (power, power), usable, self.usable - usable)
+            operation.carried = [stock.carry, Carry.one(ramp.before, power[-1])]
+            operation.tracks["tripped"] = ramp.jump
+            operation.breach = scope.hours * total(ramp.jump)
+        return operation
 
     def _target(self, inputs: Inputs) -> float:
         return -self.energy if self._values_level(inputs) else super()._target(inputs)
@@ -226,23 +237,26 @@ class Battery(Store, Asset):
             return np.zeros_like(levels)
         if self.closing_value is not None:
             return self.closing_value * levels
-        cycle = Cycle(
-            usable=self.usable,
-            target=(self.initial_level - self.min_level) * self.energy,
-            most_in=self.intake * inputs.day.hours * self.charge_efficiency,
-            most_out=self.power * inputs.day.hours / self.discharge_efficiency,
-            charge_efficiency=self.charge_efficiency,
-            discharge_efficiency=self.discharge_efficiency,
-            wear=self.cost,
-        )
+        cycle = self._cycle(inputs.day.hours)
         # If all stores end the day fuller, tomorrow's prices are lower.
         crowding = inputs.tomorrow.slope * (levels - cycle.target) ** 2 / (2 * _HOURS_TO_EVEN_OUT)
         return worth_of_level(cycle, inputs.tomorrow.price, levels) - crowding
 
+    def _cycle(self, hours: float) -> Cycle:
+        return Cycle(
+            usable=self.usable,
+            target=(self.initial_level - self.min_level) * self.energy,
+            most_in=self.intake * hours * self.charge_efficiency,
+            most_out=self.power * hours / self.discharge_efficiency,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            wear=self.cost,
+        )
+
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         scope.at_most("power", operation.power + room.up, self.power)
         scope.at_most("charge_power", room.down - operation.power, self.intake)
-        if self.neutral_reserve:
+        if self.neutral_reserve and room.is_offer:
             span = self.power + self.intake
             scope.exclusive(room.up, span, room.down, span)
             round_trip = self.charge_efficiency * self.discharge_efficiency
@@ -250,9 +264,27 @@ class Battery(Store, Asset):
         drawn, added = self.swing(scope, room)
         level = operation.tracks["level"]
         self.bound_level(scope, level - drawn, level + added)
+        if operation.expected_call is not None:
+            # The schedule must also be possible if the usual call of that very period stays away.
+            uncalled = level + operation.expected_call * scope.hours * self.charge_efficiency
+            self.bound_level(scope, uncalled, uncalled)
+        if self.cycles_per_day is not None:
+            discharged = total(operation.tracks["discharge"]) * scope.hours
+            when_called = discharged + drawn * self.discharge_efficiency
+            scope.at_most("cycles_per_day", when_called, self.cycles_per_day * self.usable)
+        if isinstance(ramp := operation.parts, StoreRamp):
+            ramp.limit(scope, operation.power, room)
+            called = operation.power - room.down, operation.power + room.up
+            usable = level[-1] - self.min_level * self.energy
+            left, free = usable - drawn[-1], self.usable - usable - added[-1]
+            ramp.leave_time_to_stop(scope, called, left, free)
+
+    def initial_state(self, inputs: Inputs) -> State:
+        return self.first_level
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
-        return {"level": tracks["level"][-1]}
+        power = {} if self.ramp is None else {"power": tracks["power"][-1]}
+        return {"level": tracks["level"][-1], **power}
 
 
 class HeatStore(Battery):

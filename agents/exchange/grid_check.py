@@ -1,4 +1,4 @@
-"""Checks what a VPP delivered on its feeder by AC power flow. Nothing here is settled."""
+"""Checks what a VPP delivered on its feeder by AC power flow."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.time import Day
-from ...network import Feeder
+from ..modelling.ac_feeder import AcFeeder
 from ..portfolio import Portfolio
 
 NO_CONVERGENCE = "no convergence"
@@ -18,15 +18,11 @@ def check_feeder(
     spec: object, day: Day, flows: Mapping[tuple[str, str], Array]
 ) -> dict[str, Array]:
     """Columns of the table `network`, from MW by (asset, carrier); none without a feeder."""
-    if not isinstance(spec, Portfolio) or not isinstance(feeder := spec.network, Feeder):
+    if not isinstance(spec, Portfolio) or (in_ac := AcFeeder.of(spec)) is None:
         return {}
-    tree = feeder.tree()
-    injection = np.zeros((len(tree.buses), day.periods), complex)
-    for (name, carrier), power in flows.items():
-        if carrier == "electricity":
-            asset = spec.assets[name]
-            bus = 0 if asset.bus is None else tree.buses.index(asset.bus)
-            injection[bus] += power * complex(1, np.tan(np.arccos(asset.power_factor)))
+    feeder, tree = in_ac.feeder, in_ac.tree
+    power = {name: flows[name, asset.carrier] for name, asset in spec.assets.items()}
+    injection = in_ac.injection(power)
     ac = tree.sweep(injection)
     loading = ac.flow / tree.rating[:, None]
     violation = np.full(injection.shape, "", object)

@@ -19,6 +19,7 @@ from ..bidding import Bid
 from ..modelling.most_reserve import most_to_sell
 from ..observation import Observation, first_of
 from ..participant import Award, Background, Call, Moment, Output, Participant
+from ..stakes import usual_call
 from ..vpp import Vpp
 from .auction import Auction
 from .grid_operator import GridOperator
@@ -85,7 +86,7 @@ class MarketOperator(mesa.Agent):
         rules, day_ahead = at.markets[market], first_of("energy", at.markets)
         if market == next(iter(at.markets)):
             self.open_day(at, traders)
-            self._rehearse(at, traders)
+        self._rehearse(at, traders)
         books: dict[Participant, Book] = {
             agent: agent.orders(at.at_bus(agent.spec.bus), market)
             for agent in traders
@@ -181,8 +182,8 @@ class MarketOperator(mesa.Agent):
     def _rehearse(self, at: Moment, traders: Sequence[Participant]) -> None:
         """Let each VPP work out how the day that is under way will end, given its awards."""
         today = at.of_day_before()
-        vpps = [one for one in traders if isinstance(one, Vpp) and one.carries_over(today.day)]
-        outputs = self.map_tasks([vpp.delivery(today, None) for vpp in vpps])
+        vpps = [one for one in traders if isinstance(one, Vpp) and one.must_rehearse(today.day)]
+        outputs = self.map_tasks([vpp.delivery(today, usual_call(vpp, today)) for vpp in vpps])
         for vpp, output in zip(vpps, outputs, strict=True):
             vpp.expect(at.day, output.next_state)
             self.records.solved(today.day, REHEARSAL, vpp.name, output.record)

@@ -1,8 +1,9 @@
 """A portfolio in one case: its assets joined by carrier balances and the network."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -11,8 +12,11 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.model import Scope, Vector, kept, total, vector
 from ...core.solver import Solution
+from ..ac_correction import SCHEDULED, AcCorrection
 from ..assets.base import UNSERVED, Carrier, Headroom, State
 from ..portfolio import Conditions, Portfolio
+from .ac_feeder import lossy_feeder
+from .network_rows import Row, network_rows
 
 
 class Rank(IntEnum):
@@ -59,6 +63,8 @@ class Reserve:
     up: Vector
     down: Vector
     assets: dict[str, Headroom]
+    backing: dict[str, Vector] = field(default_factory=dict)
+    """By direction, where a feeder's losses take some: the MW of this that a MW sold needs."""
 
 
 def commit(scope: Scope, portfolio: Portfolio) -> dict[str, Any]:
@@ -88,8 +94,12 @@ class Case:
         }
         self.power = {name: operation.power for name, operation in self.operations.items()}
         scope.model.tied += self.power.values()
+        self._has_losses = lossy_feeder(portfolio) is not None
         self.export = self._net("electricity", self.power)
+        if self._has_losses:
+            self.export = self.export - scope.given(_losses)
         self.gas = -self._net("gas", self.power)
+        self._limit_gas(scope, self.gas)
         self.emissions = self._weighted(
             {name: asset.emission_factor * scope.hours for name, asset in portfolio.assets.items()},
             self.power,
@@ -97,7 +107,7 @@ class Case:
         self.vented = scope.var("vented", high=None if portfolio.uses("heat") else 0)
         scope.equal("heat balance", self._net("heat", self.power), self.vented)
         scope.equal("cooling balance", self._net("cooling", self.power), 0)
-        self.supply = self._limit_grid(scope, self.power)
+        self.supply = self._limit_grid(scope, self.power, SCHEDULED)
         extra = {name: point.price_factor - 1 for name, point in portfolio.supply_points.items()}
         self.premium = self._weighted(extra, self.supply)
         """MW that earn the day-ahead price on top of the trades. It is not part of `profit`."""
@@ -134,19 +144,22 @@ class Case:
         scope: Scope,
         activation_minutes: float,
         exposed: bool = False,
-        sustain: int | None = None,
+        momentary: bool = False,
     ) -> Reserve:
         """Add reserve that can be called with heat, cooling and the network's limits still met.
 
-        If `exposed`, the scope's conditions may differ from the schedule's. `sustain` is how many
-        periods a call may last, by default the portfolio's `sustain_hours`.
+        If `exposed`, the scope's conditions may differ from the schedule's. If `momentary`, a
+        call must be possible for one period, whatever that does to the later ones.
         """
         portfolio, hours = self.portfolio, self.portfolio.sustain_hours
-        if sustain is None:
-            sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
-        rooms = self.headroom(scope, activation_minutes, sustain, exposed)
+        sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
+        if momentary:
+            rooms = self.headroom(scope, activation_minutes, 1, recovers=True, is_offer=False)
+        else:
+            terms = {"exposed": exposed, "recovers": portfolio.recovers_after_call}
+            rooms = self.headroom(scope, activation_minutes, sustain, **terms)
         electric = {n: r for n, r in rooms.items() if portfolio.assets[n].carrier == "electricity"}
-        offered = []
+        offered, backing = [], {}
         for direction, sign, share in (
             ("up", 1, portfolio.reserve_up_share),
             ("down", -1, portfolio.reserve_down_share),
@@ -154,23 +167,26 @@ class Case:
             part = scope.child(f"{direction} reserve called")
             change = {name: sign * getattr(room, direction) for name, room in electric.items()}
             self._follow(part, change, {n: r for n, r in rooms.items() if n not in electric})
-            self._limit_grid(part, {name: self.power[name] + change[name] for name in electric})
+            called = {name: self.power[name] + change[name] for name in electric}
+            self._limit_grid(part, called, direction)
+            if self._has_losses:
+                backing[direction] = scope.given(partial(_backing, direction))
             offered.append(sign * self._net("electricity", change))
             if share is not None:
                 limit = share * portfolio.generating_capacity
                 scope.at_most(f"reserve_{direction}_share", offered[-1], limit)
-        return Reserve(offered[0], offered[1], electric)
+        return Reserve(offered[0], offered[1], electric, backing)
 
     def headroom(
-        self, scope: Scope, activation_minutes: float, sustain: int, exposed: bool = False
+        self, scope: Scope, activation_minutes: float, sustain: int, **terms: bool
     ) -> dict[str, Headroom]:
-        """How far each asset could move, taken by itself."""
+        """How far each asset could move, taken by itself. `terms` are fields of `Headroom`."""
         rooms = {}
         for name, asset in self.portfolio.assets.items():
             part = scope.child(name, itemgetter(name))
             up, down = asset.most_reserve(activation_minutes)
             rooms[name] = Headroom(
-                part.var("up", 0, up), part.var("down", 0, down), sustain, exposed
+                part.var("up", 0, up), part.var("down", 0, down), sustain, **terms
             )
             scope.model.tied += [rooms[name].up, rooms[name].down]
             asset.reserve(part, self.operations[name], rooms[name])
@@ -214,6 +230,7 @@ class Case:
             change[name] = scope.var(name, None)
             scope.at_most(f"{name}: headroom", change[name], room.up)
             scope.at_most(f"{name}: headroom", -room.down, change[name])
+        self._limit_gas(scope, self.gas - self._net("gas", change))
         scope.equal("cooling balance", self._net("cooling", change), 0)
         if not self.portfolio.vent_heat:
             scope.equal("heat balance", self._net("heat", change), 0)
@@ -229,21 +246,47 @@ class Case:
                 short = short + self.portfolio.reserve_margin * output - spare
         self.scope.at_most("reserve_margin", short, 0)
 
-    def _limit_grid(self, scope: Scope, power: Mapping[str, Vector]) -> dict[str, Vector]:
+    def _limit_gas(self, scope: Scope, burnt: Vector) -> None:
+        """Wang et al. 2023, eq. 14."""
+        if self.portfolio.gas_import_limit is not None:
+            scope.at_most("gas_import_limit", burnt, self.portfolio.gas_import_limit)
+
+    def _limit_grid(
+        self, scope: Scope, power: Mapping[str, Vector], state: str
+    ) -> dict[str, Vector]:
         """Returns the MW exported at each supply point."""
         portfolio, export = self.portfolio, self._net("electricity", power)
+        losses, counted = 0, 0
+        if self._has_losses:
+            losses = scope.given(_losses)
+            most = portfolio.power_range[1]
+            scope.at_most("export in AC", export, scope.given(partial(_ceiling, most)))
+            # A correction is of another dispatch, and must never leave idle assets infeasible.
+            waived = scope.var("waived", 0, 1)
+            scope.model.avoid(Rank.TARGETS, total(waived))
+            counted = 1 - waived
+
+        def corrected(amount: Callable[[Conditions], Any], bound: float) -> Any:
+            if not self._has_losses:
+                return 0
+            within = scope.given(lambda x: np.minimum(amount(x), max(bound, 0)))
+            return (
+                within + scope.given(lambda x: np.maximum(amount(x) - max(bound, 0), 0)) * counted
+            )
+
         if portfolio.export_limit is not None:
-            scope.at_most("export_limit", export, portfolio.export_limit)
+            scope.at_most("export_limit", export - losses, portfolio.export_limit)
         if portfolio.generating_capacity < portfolio.power_range[1]:
             scope.at_most("generating capacity", export, portfolio.generating_capacity)
-        if portfolio.import_limit is not None:
-            scope.at_most("import_limit", -portfolio.import_limit, export)
+        if (limit := portfolio.import_limit) is not None:
+            scope.at_most("import_limit", corrected(_losses, limit) - export, limit)
         supply = {n: scope.var(n, -p.limit, p.limit) for n, p in portfolio.supply_points.items()}
         if supply:
             scope.equal("supply points", sum(supply.values()), export)
-        rows = kept(("network", portfolio.fingerprint), lambda: network_rows(portfolio))
-        for name, weights, bound in rows:
-            scope.at_most(name, self._weighted(weights, {**power, **supply}), bound)
+        for row in kept(("network", portfolio.fingerprint), lambda: network_rows(portfolio)):
+            excess = corrected(partial(_excess, row, state), row.bound)
+            loading = self._weighted(row.weights, {**power, **supply})
+            scope.at_most(row.name, loading + excess, row.bound)
         return supply
 
     def _net(self, carrier: Carrier, power: Mapping[str, Vector]) -> Vector:
@@ -255,25 +298,21 @@ class Case:
         return vector(total(w * p[t] for w, p in used) for t in range(self.scope.periods))
 
 
-def network_rows(portfolio: Portfolio) -> list[tuple[str, dict[str, float], float]]:
-    """The network's limits on the assets and supply points, less those that none could reach."""
-    assets = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
-    if portfolio.network is None or not assets:
-        return []
-    limits = portfolio.network.limits()
-    at = [limits.buses.index(a.bus) if a.bus is not None else 0 for a in assets.values()]
-    reactive = np.tan(np.arccos([asset.power_factor for asset in assets.values()]))
-    points = portfolio.supply_points
-    injected = limits.active[:, at] + limits.reactive[:, at] * reactive
-    exported = limits.active[:, [limits.buses.index(point.bus) for point in points.values()]]
-    weights = np.hstack([injected, -exported]).round(12)
-    ranges = [asset.power_range for asset in assets.values()]
-    low, high = np.transpose(ranges + [(-point.limit, point.limit) for point in points.values()])
-    reachable = np.maximum(weights * low, weights * high).sum(1) > limits.bound
-    rows = []
-    for row in np.flatnonzero(reachable):
-        # In MW of the most influential asset, so that solver tolerances mean the same in all rows.
-        scale = np.abs(weights[row]).max() or 1.0
-        scaled = dict(zip([*assets, *points], (weights[row] / scale).tolist(), strict=True))
-        rows.append((limits.names[row], scaled, float(limits.bound[row] / scale)))
-    return rows
+def _ac(conditions: Conditions) -> AcCorrection | None:
+    return next(iter(conditions.values())).ac
+
+
+def _losses(conditions: Conditions) -> Array | float:
+    return 0.0 if (ac := _ac(conditions)) is None else ac.losses
+
+
+def _ceiling(most: float, conditions: Conditions) -> Array | float:
+    return most if (ac := _ac(conditions)) is None else np.minimum(ac.ceiling, most)
+
+
+def _backing(direction: str, conditions: Conditions) -> Array | float:
+    return 1.0 if (ac := _ac(conditions)) is None else ac.backing[direction]
+
+
+def _excess(row: Row, state: str, conditions: Conditions) -> Array | float:
+    return row.excess(_ac(conditions), state)

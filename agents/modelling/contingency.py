@@ -11,11 +11,12 @@ from ...core.model import Scope, Vector, total, vector
 from ...core.spec import NonNegative, Positive, Spec
 from ...network import Feeder
 from ..assets.base import Headroom
-from .case import Case, network_rows
+from .case import Case
+from .network_rows import Row, network_rows
 
 _HOURS_A_YEAR = 8760
 
-Rows = list[tuple[str, dict[str, float], float]]
+Rows = list[Row]
 
 
 class Contingency(Spec):
@@ -41,7 +42,7 @@ class Outages:
         assert isinstance(portfolio.network, Feeder)
         self.feeder = portfolio.network
         self.assets = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
-        self._usual = {str(row) for row in network_rows(portfolio)}
+        self._usual = {_limit(row) for row in network_rows(portfolio)}
         self._rooms: dict[int, dict[str, Headroom]] = {}
         self.islands: list[tuple[float, list[str]]] = []
         """The share of the time for which these assets are cut off."""
@@ -75,7 +76,7 @@ class Outages:
         scope.at_most("island", -sum(self._most(name, alone) for name in names), shed)
         yield rate * alone * total(shed)
         if tied:
-            changed = (self.case.portfolio.model_copy(update={"network": new}) for new in tied)
+            changed = (self.case.portfolio.changed(network=new) for new in tied)
             rows = min(map(network_rows, changed), key=self._overload)
             yield rate * (rules.repair_hours - alone) * self._tied(scope, rows)
 
@@ -84,19 +85,21 @@ class Outages:
         periods = max(1, math.ceil(hours / self.scope.hours - 1e-9))
         if periods not in self._rooms:
             emergency = self.scope.child("emergency")
-            self._rooms[periods] = self.case.headroom(emergency, np.inf, periods)
+            self._rooms[periods] = self.case.headroom(emergency, np.inf, periods, recovers=True)
         return self.case.power[name] + self._rooms[periods][name].up
 
     def _overload(self, rows: Rows) -> float:
         """The most MW by which the assets could break any of these limits."""
         ranges = {name: np.array(asset.power_range) for name, asset in self.assets.items()}
-        reach = (sum(max(w * ranges[n]) for n, w in ws.items()) - bound for _, ws, bound in rows)
+        reach = (
+            sum(max(w * ranges[n]) for n, w in ws.items()) - bound for _, ws, bound, *_ in rows
+        )
         return max(reach, default=0.0)
 
     def _tied(self, scope: Scope, rows: Rows) -> Any:
         """MW shed to keep the new feeder's limits. Output can always be tripped for free."""
-        rows = [row for row in rows if str(row) not in self._usual]
-        involved = dict.fromkeys(n for _, weights, _ in rows for n in weights if weights[n])
+        rows = [row for row in rows if _limit(row) not in self._usual]
+        involved = dict.fromkeys(n for row in rows for n, weight in row.weights.items() if weight)
         power: dict[str, Vector] = {}
         shed = []
         for name in involved:
@@ -104,7 +107,11 @@ class Outages:
             power[name], cut = scope.var(name, low, high), scope.var("shed", 0, -low)
             scope.at_most("reach", power[name], self._most(name, self.rules.repair_hours) + cut)
             shed.append(total(cut))
-        for label, weights, bound in rows:
+        for label, weights, bound, *_ in rows:
             used = [weight * power[name] for name, weight in weights.items() if weight]
             scope.at_most(f"tied: {label}", vector(map(total, np.transpose(used))), bound)
         return total(shed)
+
+
+def _limit(row: Row) -> str:
+    return str((row.name, row.weights, row.bound))

@@ -75,11 +75,14 @@ class GateModel:
         self.indexed: Any = sum(power for power in billed if power is not None)
         """MW that customers buy at the energy price. They are at stake like a sale."""
         self.profit: Any = 0
+        self.unpaid: Any = self.case.closing - self.case.penalty + self.impact
+        """The part of `profit` that only steers the plan."""
         self._rooms: dict[str, Headroom] = {}
         if model is None:
             self.trades.keep_rules()
             imbalance = self.trades.settle(root.child("imbalance", lambda x: x.terms), self.case)
             self.profit = self.case.profit + imbalance - self.trades.export_fee + self.impact
+            self.unpaid += total(gap.unpaid for gap in self.trades.gaps)
             if portfolio.most_premium:
                 price = root.given(lambda x: x.seen.energy_price)
                 self.profit += total(price * self.case.premium) * agenda.hours
@@ -128,7 +131,8 @@ class GateModel:
                 solution[p] / solution[held].clip(1e-9) for p in parts
             )
         plan = Plan(sold, schedule.power, record, schedule, details, losses, fees, costs)
-        return replace(plan, dispatch=self.dispatch(solution, outlook))
+        unpaid = solution[self.unpaid].item()
+        return replace(plan, dispatch=self.dispatch(solution, outlook), unpaid=unpaid)
 
     def dispatch(self, solution: Solution, outlook: Outlook) -> Dispatch:
         return Dispatch(

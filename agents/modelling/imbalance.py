@@ -45,17 +45,18 @@ class Deviation:
         self._for_charging = scope.var("shortfall for charging")
         excusable = scope.given(lambda x: 0 if x.excusable is None else x.excusable)
         scope.at_most("excusable", shortfall - self._for_charging, excusable)
-        self.value = self.worth(scope)
+        self.value, self.unpaid = self.worth(scope)
 
-    def worth(self, scope: Scope) -> Any:
-        """On the terms that are this scope's data."""
+    def worth(self, scope: Scope) -> tuple[Any, Any]:
+        """On the terms that are this scope's data; and the part of that which nobody pays."""
         natural, forced, shortfall = self._parts
         paid = scope.given(lambda x: x.paid)
         charged, aversion = scope.given(lambda x: x.shortfall), scope.number(lambda x: x.aversion)
-        worth = paid * (natural + forced) - charged * shortfall - aversion * (forced + shortfall)
+        money = total(paid * (natural + forced) - charged * shortfall) * scope.hours
         uncounted = scope.given(lambda x: x.paid.clip(0) * (x.spillable is not None))
         dearer = scope.given(
             lambda x: (x.shortfall.max() - x.shortfall) * (x.excusable is not None)
         )
         steering = uncounted * self._deliberate + dearer * self._for_charging
-        return total(worth - steering) * scope.hours
+        unpaid = -total(steering + aversion * (forced + shortfall)) * scope.hours
+        return money + unpaid, unpaid

@@ -8,9 +8,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.model import Rounding, Scope, Vector, previous, total, vector
+from ...core.rounding import ATTEMPTS
 
 _STRETCH_COSTS = (3.0, 1.0, 10.0)
 """What enlarging an offer by a MW is guessed to cost, against giving one up; one per attempt."""
+_MARGINS = (1.0, 1.3, np.inf)
+"""In the last resorts, offers are kept only where they exceed the minimum by such a factor."""
 
 
 def keep_offer_rules(
@@ -45,6 +48,9 @@ def keep_offer_rules(
 def _nearest_blocks(least: float, periods: int, attempt: int, offer: Array, bound: Array) -> Array:
     """The blocks that follow a relaxed offer most closely, by dynamic programming."""
     count, stretch = len(offer), _STRETCH_COSTS[attempt % len(_STRETCH_COSTS)]
+    if attempt >= ATTEMPTS:
+        margin = _MARGINS[attempt - ATTEMPTS]
+        bound = np.where(offer >= margin * max(least - 1e-6, 1e-6), bound, -np.inf)
     cost, last = np.full(count + 1, np.inf), [(0, False)] * (count + 1)
     cost[0] = 0
     for end in range(1, count + 1):

@@ -117,7 +117,8 @@ def lots_of(seen: Observation) -> dict[tuple[str, str], Lot]:
 class Trades:
     """MW sold in each planned market. The scope's data are an `Observation`.
 
-    The reserve product named `later` has no variable: it is whatever reserve is left over.
+    The reserve product named `later` has no variable: it is whatever reserve is left over, in
+    MW at the assets.
     """
 
     def __init__(
@@ -150,16 +151,16 @@ class Trades:
     ) -> None:
         """Keep the minimum sizes and durations, and note when product `always` is offered."""
         for slot in self._slots:
-            if slot.is_reserve and (
-                slot.min_size or slot.min_products > 1 or slot.product == always
-            ):
-                length = slot.periods_per_product
-                for key in slot.keys:
-                    most = partial(_most_per_product, slot, key[1])
-                    rules = (self.sold[key][::length], slot.min_size, slot.min_products, most)
-                    self.offering[key] = formulate(self.scope.child(" ".join(key)), *rules).repeat(
-                        length
-                    )
+            self._keep_rules(slot, always, formulate)
+
+    def _keep_rules(self, slot: Slot, always: str | None, formulate: Callable[..., Vector]) -> None:
+        if slot.is_reserve and (slot.min_size or slot.min_products > 1 or slot.product == always):
+            length = slot.periods_per_product
+            for key in slot.keys:
+                most = partial(_most_per_product, slot, key[1])
+                rules = (self.sold[key][::length], slot.min_size, slot.min_products, most)
+                is_offered = formulate(self.scope.child(" ".join(key)), *rules)
+                self.offering[key] = is_offered.repeat(length)
 
     def up_offered(self) -> Vector:
         new = sum(sold for (_, way), sold in self.sold.items() if way == "up")
@@ -172,7 +173,12 @@ class Trades:
             held = scope.given(lambda x, d=direction: getattr(x.position, d) * _to_come(x))
             missing = scope.var("missing reserve")
             new = sum(sold for (_, way), sold in self.sold.items() if way == direction)
-            left = getattr(reserve, direction) - (held - missing + new)
+            backed = held - missing + new
+            if direction in reserve.backing:
+                # A variable, so that a price may multiply what is left.
+                gross, backed = reserve.backing[direction] * backed, scope.var("backed", None)
+                scope.equal("reserve with its losses", backed, gross)
+            left = getattr(reserve, direction) - backed
             scope.at_most("held reserve", missing, held)
             scope.model.avoid(Rank.RESERVE, scope.hours * total(missing))
             if slot is None:
@@ -180,13 +186,16 @@ class Trades:
                 continue
             self.sold[slot.product, direction] = left
             scope.at_most(f"{direction} reserve", 0, left)
-            scope.at_most(
-                "window and need", left, scope.given(partial(self._most, slot, direction))
-            )
+            most = scope.given(lambda x, d=direction: self._most(slot, d, x) * x.backing(d))
+            scope.at_most("window and need", left, most)
             if (length := slot.periods_per_product) > 1:
                 scope.equal("whole products", left, left[::length].repeat(length))
         if slot is not None:
             self._keep_ratio(slot)
+            self._keep_rules(slot, None, keep_offer_rules)
+            for key in (key for key in slot.keys if key in self.offering and reserve.backing):
+                least = slot.min_size * reserve.backing[key[1]] * self.offering[key]
+                scope.at_most("minimum size", least, self.sold[key])
 
     def settle(self, scope: Scope, case: Case) -> Any:
         """The worth of what a case leaves unbalanced. The scope's data are `imbalance_terms`."""

@@ -18,7 +18,7 @@ from .gate_model import Outlook
 from .trading import imbalance_terms, lots_of
 
 if TYPE_CHECKING:
-    from ...core.two_stage import Deviations
+    from ...core.second_stage import Deviations
 
 FLEXIBILITY = "flexibility"
 FULL_BUDGET = 24
@@ -63,6 +63,20 @@ class UncertaintySet:
         terms = imbalance_terms(seen, conditions)
         return Exposed(seen, conditions, terms, conditions, request, outage_weight)
 
+    def with_least_output(self, outlook: Exposed) -> Exposed:
+        """A schedule that is fixed beforehand must allow for wind and sun to fail in any period.
+
+        The other deviations are guarded against in the second stage's limits already.
+        """
+        stressed = {
+            (name, source): (self._bound(source, -1), self.seen.expected(source))
+            for name, asset in self.seen.portfolio.assets.items()
+            for group, source, *_ in asset.exposures
+            if group == "pv" and isinstance(source, str) and self.budget(group)
+        }
+        conditions = self.seen.conditions(stressed)
+        return replace(outlook, conditions=conditions, terms=imbalance_terms(self.seen, conditions))
+
     def effects(self, model: Model, outlook: Exposed, data: Array) -> Effects:
         """One reading per series and sign is enough, since a row feels only its own period."""
         effects: Effects = {}
@@ -85,7 +99,7 @@ class UncertaintySet:
         """The deviations that can do harm, by name and in numbers."""
         from scipy import sparse
 
-        from ...core.two_stage import Deviations
+        from ...core.second_stage import Deviations
 
         budgets = self._budgets(effects)
         harmful = [

@@ -44,7 +44,7 @@ class Known:
             tracks["power"] = output.flows[name, asset.carrier] / asset.flows[asset.carrier]
             ends[name] = {key: tracks[key][-1] for key in output.next_state[name] if key in tracks}
         return cls(
-            conditions={name: replace(x, in_hindsight=True) for name, x in actual.items()},
+            conditions={n: replace(x, in_hindsight=True, ac=output.ac) for n, x in actual.items()},
             ends=ends,
             has_state=[name for name, state in output.next_state.items() if state],
             breaches=output.breaches,
@@ -76,7 +76,7 @@ class KnownCase:
             for name, market in self._markets.items()
             if isinstance(market, Standby)
         }
-        room = self.case.reserve(self._assets, max(minutes.values()), sustain=1)
+        room = self.case.reserve(self._assets, max(minutes.values()), momentary=True)
         electric = [asset for asset in portfolio.assets.values() if asset.carrier == "electricity"]
         for side, way in enumerate(SIGNS):
             scope.at_most("kept ready", ready[way], getattr(room, way))

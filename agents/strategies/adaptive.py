@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.highs import Problem
-from ...core.model import Vector, kept, total
+from ...core.model import TOLERANCE, Vector, kept, total
 from ...core.solver import Solution, SolveRecord, limits_first, problem_of, solve_problem
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.products import Market
@@ -32,6 +32,7 @@ Group = Literal["pv", "temperature", "energy", "ev", "request"]
 
 _LEVERAGE = 4
 """Allows for a unit of slack that frees more than a MW, as through a store's losses."""
+_DEARER = (1e1, 1e2, 1e4)
 
 
 class TwoStageModel(GateModel):
@@ -46,7 +47,8 @@ class TwoStageModel(GateModel):
         contingency: Contingency | None,
         penalty: float,
     ) -> None:
-        super().__init__(portfolio, agenda, False, FLEXIBILITY if waits else None)
+        expects_calls = value_energy and agenda.activation_minutes is not None
+        super().__init__(portfolio, agenda, expects_calls, FLEXIBILITY if waits else None)
         model, root = self.model, self.model.root
         scheduled = len(model.variables)
         outages = contingency and Outages(self.assets, self.case, contingency)
@@ -54,6 +56,7 @@ class TwoStageModel(GateModel):
         self.first_stage, self.first_profit = len(model.variables), self.profit
         self.outage_columns = list(range(scheduled, self.first_stage))
         self.request_rows: list[int] = []
+        self.waits = waits
         if agenda.activation_minutes is not None:
             later = root.child("second stage", lambda x: x.later)
             reserve = self.case.reserve(later, agenda.activation_minutes, exposed=True)
@@ -67,12 +70,20 @@ class TwoStageModel(GateModel):
                         self.outage_cost += penalty * outages.unmet_request(root, spare, offered)
                         self.outage_columns += range(before, len(model.variables))
         for key, sold in self.trades.sold.items():
-            price = root.given(lambda x, key=key: x.seen.pay(lots_of(x.seen)[key]))
+            price = root.given(partial(self._pay, key))
             self.profit += (income := total(price * sold) * agenda.hours)
             if key[1] == "none":
                 self.first_profit += income
         self.profit += total(self.duty().values())
         model.maximise(self.profit - root.number(lambda x: x.outage_weight) * self.outage_cost)
+
+    def per_mw_sold(self, key: tuple[str, str], seen: Observation) -> Array | float:
+        """Flexibility that waits is counted at the assets, before a feeder's losses."""
+        return seen.backing(key[1]) if self.waits and key[0] == FLEXIBILITY else 1.0
+
+    def _pay(self, key: tuple[str, str], outlook: Exposed) -> Array:
+        seen = outlook.seen
+        return seen.pay(lots_of(seen)[key]) / self.per_mw_sold(key, seen)
 
     def split(self, problem: Problem) -> tuple[Problem, Array]:
         """Marks the recourse. It must be an LP, so its on/off choices join the schedule."""
@@ -85,7 +96,8 @@ class TwoStageModel(GateModel):
     def _meet_request(self, direction: str) -> Vector:
         """Returns the MW offered beyond the request."""
         model, root = self.model, self.model.root
-        request = root.given(lambda x: x.request[direction])
+        key = FLEXIBILITY, direction
+        request = root.given(lambda x: x.request[direction] * self.per_mw_sold(key, x.seen))
         spare = self.trades.sold[FLEXIBILITY, direction] - request
         self.request_rows += range(len(model.rows), len(model.rows) + model.periods)
         # In MWh, so that its slack costs the same on any grid.
@@ -100,13 +112,15 @@ class Formulation:
     data: Array
     problem: Problem
     """The day without deviations, and without the request, which may need slack."""
-    in_stages: Callable[[Problem], "TwoStage"]
+    in_stages: Callable[[Problem, float], "TwoStage"]
+    """With that penalty on slack."""
+    penalty: float
     deviations: list[Deviation]
     """In the order of the stages' cases."""
 
     @cached_property
     def stages(self) -> "TwoStage":
-        return self.in_stages(self.problem)
+        return self.in_stages(self.problem, self.penalty)
 
 
 class Adaptive(Optimiser):
@@ -123,8 +137,8 @@ class Adaptive(Optimiser):
     )
     slack_penalty: Positive | None = Field(
         default=None,
-        description="Per MW or MWh by which the second stage breaks a limit; by default more "
-        "than that could earn",
+        description="Per MW or MWh by which the second stage breaks a limit; by default it "
+        "does so only if nothing else is possible",
     )
     value_shifted_energy: bool = Field(
         default=True, description="Whether stores and loads count the cost of making up for a call"
@@ -149,30 +163,45 @@ class Adaptive(Optimiser):
         posed = self.formulate(seen)
         built, outlook = posed.built, posed.outlook
 
-        def maximise(problem: Problem) -> "Outcome":
-            return self.solve(posed.in_stages(problem))
-
+        maximise = partial(self._with_least_slack, posed)
         outcome = limits_first(built.model, posed.data, posed.problem, maximise)
         best = outcome.guarantee
         record = SolveRecord(outcome.status, best.profit, outcome.bound, 0.0)
         solution = Solution(built.model, posed.data, outcome.values, record)
-        energy = float(solution[built.first_profit][0])
+        steering = solution[built.unpaid].item()
+        unpaid = steering + best.profit - outcome.without_penalty
+        profit, energy = best.profit - unpaid, solution[built.first_profit].item() - steering
         outages = _outage_cost(posed, outcome) if self.contingency else 0.0
         details = {
-            "lower_bound": best.profit,
-            "upper_bound": record.bound,
+            "lower_bound": profit,
+            "upper_bound": record.bound - unpaid,
             "iterations": outcome.iterations,
             "energy_profit": energy,
-            "flexibility_profit": best.profit - energy + outlook.outage_weight * outages,
+            "flexibility_profit": profit - energy + outlook.outage_weight * outages,
             "slack": round(float(best.slack), 6) + 0.0,
             "worst_case": [vars(posed.deviations[k]) for k in np.flatnonzero(outcome.worst)],
         }
         if details["slack"]:
-            details["slack_penalty"] = self._slack_penalty(seen)
+            details["slack_penalty"] = posed.penalty
         if self.contingency:
             details["outage_cost"] = outages
         record = replace(record, seconds=time.perf_counter() - began)
-        return built.plan(solution, outlook, record, details)
+        plan, lots = built.plan(solution, outlook, record, details), lots_of(seen).items()
+        sold = {lot: plan.sold[lot] / built.per_mw_sold(key, seen) for key, lot in lots}
+        return replace(plan, sold=sold, unpaid=unpaid)
+
+    def _with_least_slack(self, posed: Formulation, problem: Problem) -> "Outcome":
+        """Unless a penalty is stated, it is raised until no slack is used that could be spared."""
+        outcome = self.solve(posed.in_stages(problem, posed.penalty))
+        if self.slack_penalty is not None or outcome.guarantee.slack < TOLERANCE:
+            return outcome
+        for_nothing = replace(problem, gain=np.zeros_like(problem.gain), offset=0.0)
+        least = self.solve(posed.in_stages(for_nothing, 1.0)).guarantee.slack
+        for factor in _DEARER:
+            if outcome.guarantee.slack <= least * (1 + self.gap) + TOLERANCE:
+                break
+            outcome = self.solve(posed.in_stages(problem, factor * posed.penalty))
+        return outcome
 
     def solve(self, stages: "TwoStage") -> "Outcome":
         return stages.adaptive(self.gap, self.iterations, self.nodes)
@@ -183,6 +212,7 @@ class Adaptive(Optimiser):
         built = self._model(seen)
         uncertainty = UncertaintySet(seen, self._budget, self.spread, self.request_share)
         outlook = uncertainty.outlook(bool(self.contingency and self.contingency.anticipate))
+        outlook = self._for_the_schedule(uncertainty, outlook)
         model, data = built.model, built.model.read(outlook)
         problem, later = built.split(problem_of(model, data))
         effects = uncertainty.effects(model, outlook, data)
@@ -190,24 +220,29 @@ class Adaptive(Optimiser):
         soft = [*built.request_rows, *(row for changes in effects.values() for row in changes)]
         requests = np.isin(np.arange(len(model.rows)), built.request_rows)
 
-        def in_stages(unrequested: Problem) -> TwoStage:
+        def in_stages(unrequested: Problem, penalty: float) -> TwoStage:
             row_high = np.where(requests, problem.row_high, unrequested.row_high)
             return TwoStage(
                 replace(unrequested, row_high=row_high),
                 later=later,
                 deviations=deviations,
                 soft=np.isin(np.arange(len(model.rows)), soft),
-                penalty=self._slack_penalty(seen),
+                penalty=penalty,
                 periods=(
                     np.array([row[3] for row in model.rows]),
                     np.array([variable.index() for variable in model.variables]),
                 ),
                 solve=lambda wider: solve_problem(model, data, wider, self.gap / 10, self.nodes),
-                preferences=model.preferences(data),
+                preferences=model.preferences(data) * unrequested.gain.any(),
+                avoids_slack=self.slack_penalty is None,
             )
 
         unrequested = replace(problem, row_high=np.where(requests, np.inf, problem.row_high))
-        return Formulation(built, outlook, data, unrequested, in_stages, harmful)
+        penalty = self._slack_penalty(seen)
+        return Formulation(built, outlook, data, unrequested, in_stages, penalty, harmful)
+
+    def _for_the_schedule(self, uncertainty: UncertaintySet, outlook: Exposed) -> Exposed:
+        return outlook
 
     def _model(self, seen: Observation) -> TwoStageModel:
         waits = seen.rules.type != FLEXIBILITY
@@ -232,6 +267,12 @@ class Static(Adaptive):
     """As adaptive, but flexibility too is fixed before the uncertainty is known."""
 
     type: str = "static"
+    single_stage: bool = Field(
+        default=False, description="Whether energy too is scheduled for the worst case"
+    )
+
+    def _for_the_schedule(self, uncertainty: UncertaintySet, outlook: Exposed) -> Exposed:
+        return uncertainty.with_least_output(outlook) if self.single_stage else outlook
 
     def solve(self, stages: "TwoStage") -> "Outcome":
         return stages.static()

@@ -71,11 +71,7 @@ def _most_exposed(side: int, seen: Observation) -> Array:
     portfolio, conditions, most = seen.portfolio, seen.conditions(), -side * seen.position.energy
     for name, asset in portfolio.assets.items():
         if asset.carrier == "electricity":
-            end = side * asset.power_range[side > 0]
-            if asset.sources:
-                inputs = conditions[name]
-                end = np.minimum(end, side * asset.uncontrolled(inputs) + asset.swing_limit(inputs))
-            most = most + end
+            most = most + side * asset.reach(conditions[name])[side > 0]
         if side > 0 and name in Agenda.of(seen).indexed:
             most = most + asset.rating
     # A product's quantity holds for all its periods.
@@ -104,13 +100,21 @@ class _InfoGap(Deterministic):
 
         best, xi = best_at(0.0), 0.0
         neutral = best.record.objective
-        target = neutral + self.sign * self.share * abs(neutral)
+        in_money = neutral - best[built.unpaid].item()
+        target = neutral + self.sign * self.share * abs(in_money)
         if target != neutral:
             best, xi = self._search(built, best_at, best, target)
-        nominal = float(best[built.nominal][0])
-        details = {"xi": xi, "risk_neutral_profit": neutral, "forecast_profit": nominal}
-        details["critical_profit" if self.sign < 0 else "target_profit"] = target
-        record = replace(best.record, seconds=time.perf_counter() - began)
+        unpaid = best[built.unpaid].item()
+        nominal = best[built.nominal].item() - unpaid
+        # The search counts what steers the plan, and the figures are in money alone.
+        promised, record = in_money + target - neutral, best.record
+        if 0 < xi < np.inf:
+            xi = max((promised - nominal) / best[built.slope].item(), 0.0)
+            moved = promised + unpaid - record.objective
+            record = replace(record, objective=promised + unpaid, bound=record.bound + moved)
+        details = {"xi": xi, "risk_neutral_profit": in_money, "forecast_profit": nominal}
+        details["critical_profit" if self.sign < 0 else "target_profit"] = promised
+        record = replace(record, seconds=time.perf_counter() - began)
         return built.plan(best, outlook, record, details)
 
     def _search(

@@ -1,7 +1,7 @@
 """Day-ahead, real-time, up and down schedules in one model (Wang et al. 2023)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,8 @@ from .levels import Demand, PricedOffer
 
 BALANCING = "balancing"
 WAYS = (("up", 1), ("down", -1))
+_LEAST_WEIGHT = 1e-4
+"""Of the real-time schedule's costs. At 0 its dispatch would be arbitrary."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class LinkedSchedules(GateModel):
         expects_calls = minutes is not None and balancing is None
         super().__init__(portfolio, agenda, expects_calls, model=model, commitments=commitments)
         self.items: dict[str, Any] = {}
-        """Expected income by item. They add up to the objective."""
+        """Expected income by item. With `unpaid`, they add up to the objective."""
         self.offers: dict[str, PricedOffer] = {}
         self.keep_rules()
         finals: list[tuple[Any, Case]] = [(1.0, self.case)]
@@ -77,7 +79,7 @@ class LinkedSchedules(GateModel):
         if first is not None:
             self._follow_baseline(first)
         self._settle(finals, [self.case, *([first] if first else [])])
-        model.maximise(total(self.items.values()))
+        model.maximise(total(self.items.values()) + self.unpaid)
 
     def keep_rules(self) -> None:
         self.trades.keep_rules(BALANCING)
@@ -103,7 +105,7 @@ class LinkedSchedules(GateModel):
             finals.append(
                 (scope.number(lambda x: x.weight), self._final(f"{way} deployed", change))
             )
-        self.hold(Reserve(backed[0], backed[1], room.assets), counts_calls=False)
+        self.hold(replace(room, up=backed[0], down=backed[1]), counts_calls=False)
         neither = self._final("reserve called", usual) if self.shape.other_reserve else self.case
         return [*finals, (1 - finals[0][0] - finals[1][0], neither)]
 
@@ -160,9 +162,9 @@ class LinkedSchedules(GateModel):
             room = first.reserve(first.scope, minutes)
             for way, _ in WAYS:
                 new: Any = sum(sold for key, sold in trades.sold.items() if key[1] == way)
-                scope.at_most(f"{way} reserve", new, getattr(room, way).repeat(length))
-                in_product = vector(map(total, new.reshape(-1, length)))
-                scope.at_most("no idle reserve", getattr(room, way), in_product)
+                # On average, or a quarter of an hour's offer would need an hour's energy.
+                in_product = vector(map(total, new.reshape(-1, length))) / length
+                scope.equal(f"{way} reserve", in_product, getattr(room, way))
 
     def _settle(self, finals: list[tuple[Any, Case]], others: list[Case]) -> None:
         """Eqs. 1, 2, 4, 5, 7 and 8."""
@@ -176,11 +178,13 @@ class LinkedSchedules(GateModel):
         # A constant, so that a relative gap means as much money at each gate of the day.
         self._earn("earlier trades", root.number(lambda x: _already_traded(x.seen)))
         power = root.child("power imbalance", lambda x: x.terms[0])
-        self._earn("power imbalance", Deviation(power, self.case.export, trades.energy).value)
+        gaps = {"power imbalance": Deviation(power, self.case.export, trades.energy)}
         if self.portfolio.uses("gas"):
             burnt: Any = sum(case.gas * vector([chance]) for chance, case in finals)
             gas = root.child("gas imbalance", lambda x: x.terms[1])
-            self._earn("gas imbalance", Deviation(gas, -burnt, trades.gas).value)
+            gaps["gas imbalance"] = Deviation(gas, -burnt, trades.gas)
+        for item, gap in gaps.items():
+            self._earn(item, gap.value - gap.unpaid)
         for chance, case in finals:
             for item, amount in case.cash.items():
                 self._earn(item, chance * _as_variable(case.scope, total(amount)))
@@ -189,14 +193,14 @@ class LinkedSchedules(GateModel):
             for chance, case in finals:
                 paid = _as_variable(case.scope, total(price * case.premium))
                 self._earn("supply points", chance * paid)
+        self.items |= self.duty()
         # An asset's own penalties guard every schedule, however unlikely it is.
         cases = {id(case): case for case in [*others, *(case for _, case in finals)]}
-        self._earn("penalties", -total(case.penalty for case in cases.values()))
-        self.items |= self.duty()
-        for chance, case in finals:
-            self._earn("worth tomorrow", chance * _as_variable(case.scope, case.closing))
-        if self.agenda.moves_price:
-            self._earn("price impact", self.impact)
+        unpaid = [-case.penalty for case in cases.values()] + [gap.unpaid for gap in gaps.values()]
+        unpaid += [chance * _as_variable(case.scope, case.closing) for chance, case in finals]
+        if self.offers:
+            unpaid.append(_LEAST_WEIGHT * total(map(total, self.case.cash.values())))
+        self.unpaid = total(unpaid) + self.impact
 
 
 def _as_variable(scope: Scope, amount: Any) -> Any:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...market.orders import Order
+from ..modelling.ac_feeder import losses_of
 from ..observation import Observation
 from ..odds import within_limits
 from .base import Decision
@@ -21,6 +22,7 @@ class MarginalCost(Naive):
             return Decision([])
         portfolio, rules, day = seen.portfolio, seen.rules, seen.day
         power, steps = dict(self.plan(seen).power), []
+        losses = losses_of(portfolio, power)
         for name, cost in portfolio.running_costs(seen.gas_price).items():
             asset = portfolio.assets[name]
             if len(asset.flows) == 1:
@@ -28,7 +30,7 @@ class MarginalCost(Naive):
                 steps.append(("sell", cost, available))
                 power[name] = 0 * available
         # What is left follows demand, and so takes any price.
-        rest = rules.averaged(day, portfolio.net("electricity", power))
+        rest = rules.averaged(day, portfolio.net("electricity", power) - losses)
         steps += [
             ("sell", 0 * rest + rules.price_floor, rest),
             ("buy", 0 * rest + rules.price_cap, -rest),

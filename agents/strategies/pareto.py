@@ -94,6 +94,7 @@ class Pareto(Deterministic):
             chosen = front[at := int(liked.argmax())]
             cap = EmissionCap(float(emissions[at]), self._holding_price(built, aim, front[at:]))
             details |= {"chosen_point": at + 1, "emission_price": cap.price}
+            profit = profit - [point[built.unpaid].item() for point in front]
             details["front"] = [
                 {"profit": float(p), "emissions": float(e), "membership": float(m)}
                 for p, e, m in zip(profit, emissions, liked, strict=True)

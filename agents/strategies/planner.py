@@ -11,6 +11,15 @@ from pydantic import Field
 from ...core.errors import SolveError
 from ...core.solver import SolveRecord
 from ...market.orders import Order
+from ..ac_correction import AcCorrection
+from ..modelling.ac_feeder import (
+    MOST_SOLVES,
+    AcFeeder,
+    Loading,
+    losses_of,
+    lossy_feeder,
+    solved_in_ac,
+)
 from ..modelling.trading import TRADED, markets_by_product
 from ..observation import Observation
 from .base import Decision, Plan, Strategy
@@ -56,6 +65,7 @@ class Naive(Planner):
             if name := markets.get(product):
                 net = portfolio.net(carrier, power)
                 if product == "energy":
+                    net = net - losses_of(portfolio, power)
                     most_in = np.inf if portfolio.import_limit is None else portfolio.import_limit
                     net = net.clip(-most_in, portfolio.export_limit)
                 change = net - getattr(seen.position, product)
@@ -89,10 +99,34 @@ class Optimiser(Planner):
     def plan(self, seen: Observation) -> Plan:
         began = time.perf_counter()
         try:
-            return self.optimise(seen)
+            plan = self._in_ac(seen)
         except SolveError as error:
             if self.on_failure == "error":
                 where = f"agent '{seen.agent}', market '{seen.market}' for {seen.day.date}"
                 raise SolveError(f"{where}: {error}") from None
-        record = SolveRecord("fallback", np.nan, np.nan, time.perf_counter() - began)
-        return replace(Naive().plan(seen), record=record)
+            plan = replace(Naive().plan(seen), record=SolveRecord("fallback", np.nan, np.nan, 0))
+        if (record := plan.record) is None:
+            return plan
+        profit, bound = record.objective - plan.unpaid, record.bound - plan.unpaid
+        seconds = time.perf_counter() - began
+        return replace(plan, record=SolveRecord(record.status, profit, bound, seconds))
+
+    def _in_ac(self, seen: Observation) -> Plan:
+        if (feeder := lossy_feeder(seen.portfolio)) is None:
+            return self.optimise(seen)
+        first, most_solves = self._ac_start(feeder, seen)
+        plan, ac = solved_in_ac(
+            feeder, first, lambda ac: self.optimise(replace(seen, ac=ac)), _loading, most_solves
+        )
+        return replace(plan, ac=ac)
+
+    def _ac_start(self, feeder: AcFeeder, seen: Observation) -> tuple[AcCorrection, int]:
+        """The first correction, and the most solves to improve on it."""
+        first = seen.ac or feeder.around(seen.portfolio.uncontrolled(seen.conditions()))
+        return first, MOST_SOLVES
+
+
+def _loading(plan: Plan) -> Loading:
+    if (dispatch := plan.dispatch) is None:
+        return Loading(plan.power)
+    return Loading(dispatch.power, dispatch.up, dispatch.down)

@@ -3,6 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _SMALLEST = 1e-6
 
 def orders_for(plan: Plan, seen: Observation) -> list[Order]:
     """Offer the plan at what it costs; under pay-as-bid, at the best price above that."""
-    rules, orders = seen.rules, []
+    seen, rules, orders = replace(seen, ac=plan.ac), seen.rules, []
     for direction in rules.directions:
         sold = plan.sold.get((seen.market, direction))
         if sold is None:

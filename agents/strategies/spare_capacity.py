@@ -57,16 +57,21 @@ def _of_generator(
     power = dispatch.power[name]
     is_on = dispatch.on.get(name, np.ones_like(power)) > 0.5
     room = (unit.capacity - power) * (is_on | _may_start(name, unit, seen, is_on))
+    before, after = _neighbours(name, seen, power)
+    rise, fall = _ramps(unit, seen)
+    rises = np.full(len(power), rise)
+    rises[0] = max(before[0] + rise, unit.min_power)
+    room = np.minimum(room, (rises.cumsum() - power).clip(0))
     room = _within_margin(name, seen, dispatch, room, is_on)
     planned = power + dispatch.held("up", name)
     left = _daily_energy(unit, is_on) / seen.day.hours - planned.sum()
     room = room * np.clip(left / max(room.sum(), _RUNNING), 0, 1)
+    if "gas" in unit.flows and (limit := seen.portfolio.gas_import_limit) is not None:
+        room = np.minimum(room, _gas_left(limit, seen, dispatch) / -unit.flows["gas"])
     if "heat" in unit.flows:
         room, cost = _with_its_heat(unit, seen, dispatch, room, cost)
     room = room * (is_on | (room >= unit.min_power))
 
-    before, after = _neighbours(name, seen, power)
-    rise, fall = _ramps(unit, seen)
     within_ramps = np.minimum(before + rise, after + fall) - power
     easy = is_on * np.minimum(room, within_ramps).clip(0)
     hard = room - easy
@@ -131,6 +136,13 @@ def _may_start(name: str, unit: Committed, seen: Observation, is_on: Array) -> A
         return is_rested
     has_event = bool(was_on or is_on.any())
     return is_rested & unit.open_for_event(seen.day, seen.price().high, has_event)
+
+
+def _gas_left(limit: float, seen: Observation, dispatch: Dispatch) -> Array:
+    """One unit's share of what the plan leaves, since all of them may be taken at once."""
+    assets = seen.portfolio.assets.values()
+    units = sum(isinstance(asset, Generator) and "gas" in asset.flows for asset in assets)
+    return (limit + seen.portfolio.net("gas", dispatch.power)).clip(0) / units
 
 
 def _with_its_heat(

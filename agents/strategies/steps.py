@@ -11,11 +11,12 @@ from ...core.arrays import Array
 from ...core.model import kept
 from ...market.clearing import hair
 from ...market.products import SHORTFALL, SURPLUS, Standby
+from ..ac_correction import SCHEDULED
 from ..assets.contracts import CurtailmentContract
 from ..assets.load import Load
 from ..assets.renewable import Renewable
 from ..assets.storage import Battery
-from ..modelling.case import network_rows
+from ..modelling.network_rows import Row, network_rows
 from ..modelling.price_impact import shifting
 from ..observation import Observation
 from ..plan import Dispatch
@@ -150,7 +151,7 @@ class Steps:
             resold = losses.round_trip * worth / later.clip(1e-9) - losses.wear
             value = np.where(later > 1e-6, resold, shortfall.max())
             movable = np.minimum(-power, asset.swing_limit(conditions[name])).clip(0)
-            premium = np.maximum(value - price.median, hair(price.median))
+            premium = np.maximum(value - price.median, 2 * hair(price.median))
             if not isinstance(asset, Battery):
                 # It must be served somehow, and the hours that it could move to get dearer too.
                 premium = premium / (1 - min(price.persistence(seen.day.hours), _MOST_FOLLOWED))
@@ -183,13 +184,21 @@ class Steps:
         if portfolio.is_unconstrained or not steps:
             return steps
         electric = [n for n, asset in portfolio.assets.items() if asset.carrier == "electricity"]
+        rows = kept(("network", portfolio.fingerprint), lambda: network_rows(portfolio))
         weights, bounds = kept(
-            ("limits", portfolio.fingerprint), lambda: _limits(self.seen, electric)
+            ("limits", portfolio.fingerprint), lambda: _limits(self.seen, rows, electric)
         )
+        bounds = bounds[:, np.newaxis].repeat(self.seen.day.periods, axis=1)
+        for place, row in enumerate(rows):
+            bounds[place] -= row.excess(self.seen.ac, SCHEDULED)
+        if (ac := self.seen.ac) is not None:
+            most_in = np.inf if portfolio.import_limit is None else portfolio.import_limit
+            weights = np.vstack([weights, np.ones(len(electric)), -np.ones(len(electric))])
+            bounds = np.vstack([bounds, ac.ceiling, most_in - ac.losses])
         power = np.array([dispatch.power[name] for name in electric])
         held = np.array([dispatch.held("up" if side > 0 else "down", name) for name in electric])
         strain = (side * weights).clip(0)
-        slack = (bounds[:, np.newaxis] - weights @ power - strain @ held).clip(0)
+        slack = (bounds - weights @ power - strain @ held).clip(0)
         allowed = []
         for step in steps:
             per_mw = strain[:, electric.index(step.asset), np.newaxis]
@@ -224,12 +233,12 @@ def _after(values: Array) -> Array:
     return values.sum() - values.cumsum()
 
 
-def _limits(seen: Observation, electric: list[str]) -> tuple[Array, Array]:
+def _limits(seen: Observation, network: list[Row], electric: list[str]) -> tuple[Array, Array]:
     """Weights on those assets' MW, and bounds. Supply points are taken to share by their size."""
     portfolio, rows = seen.portfolio, []
     points = portfolio.supply_points
     whole = sum(point.limit for point in points.values())
-    for _, weights, bound in network_rows(portfolio):
+    for _, weights, bound, *_ in network:
         through = sum(weights[name] * point.limit / whole for name, point in points.items())
         rows.append([*(weights[name] + through for name in electric), bound])
     for sign, limit in ((1, portfolio.export_limit), (-1, portfolio.import_limit)):

@@ -15,12 +15,15 @@ from ...core.errors import InputError
 from ...core.model import Vector, kept
 from ...core.solver import Solution, solve
 from ...core.spec import NonNegative, Share
+from ..ac_correction import AcCorrection
+from ..modelling.ac_feeder import AcFeeder
 from ..modelling.gate_model import Outlook
 from ..modelling.scenario_tree import Branches, Leaf, grow, intraday_after
 from ..modelling.trading import Agenda, imbalance_terms, lots_of
 from ..observation import Observation
 from ..plan import Curve, Dispatch, Plan
 from .planner import Optimiser
+from .robust import Deterministic
 from .tree_model import ENERGY, REGRET_SCALE, Future, Path, Shape, TreeModel, curve_price, yardstick
 
 _SCHEDULE = "MW are expectations; levels, on/off states and costs are the likeliest scenario's"
@@ -41,6 +44,12 @@ class OnTree(Optimiser):
         default=0.3, description="Most intraday trade planned, as a share of the VPP's range"
     )
 
+    def _ac_start(self, feeder: AcFeeder, seen: Observation) -> tuple[AcCorrection, int]:
+        """A tree is slow, and no one correction fits all its leaves. So a plain plan goes first."""
+        plain = Deterministic(gap=self.gap, nodes=self.nodes).plan(seen)
+        assert plain.ac is not None
+        return plain.ac, 2
+
 
 class TreeProblem:
     """One gate's tree, which can be solved for several aims."""
@@ -58,8 +67,12 @@ class TreeProblem:
         limits = self.settings.gap, self.settings.nodes
         return solve(self.built.model, replace(self.future, **aim), *limits, start)
 
+    def profits(self, solution: Solution) -> Array:
+        """Each scenario's, in money alone."""
+        return solution[self.built.profits] - solution[self.built.unpaid]
+
     def plan(self, solution: Solution) -> Plan:
-        chances, profits = self.future.probabilities, solution[self.built.profits]
+        chances, profits = self.future.probabilities, self.profits(solution)
         nodes, likeliest = [self.built.nodes[path] for path in self.paths], int(chances.argmax())
         details: dict[str, Any] = {"expected_profit": float(chances @ profits)}
         details["schedule"] = _SCHEDULE
@@ -79,7 +92,8 @@ class TreeProblem:
         if ENERGY in lots:
             curves[lots[ENERGY]] = curve = self._curve(solution)
             details["offer_curves"] = {"prices": curve.prices.T, "quantities": curve.quantities.T}
-        return replace(plan, sold=sold, power=power, curves=curves)
+        unpaid = float(chances @ solution[self.built.unpaid])
+        return replace(plan, sold=sold, power=power, curves=curves, unpaid=unpaid)
 
     def _curve(self, solution: Solution) -> Curve:
         """The model keeps quantities in the order of their prices, so each can be sorted alone."""
@@ -143,9 +157,11 @@ class Stochastic(OnTree):
     def optimise(self, seen: Observation) -> Plan:
         problem = TreeProblem(self, seen)
         solution = problem.solve(cvar_weight=self.cvar_weight, cvar_level=self.cvar_level)
-        plan, profits = problem.plan(solution), solution[problem.built.profits]
+        plan, profits = problem.plan(solution), problem.profits(solution)
         plan.details["cvar"] = cvar(profits, problem.future.probabilities, self.cvar_level)
-        return plan
+        mean, weight = plan.details["expected_profit"], self.cvar_weight
+        in_money = (1 - weight) * mean + weight * plan.details["cvar"]
+        return replace(plan, unpaid=solution.record.objective - in_money)
 
 
 def cvar(outcomes: Array, probabilities: Array, level: float) -> float:
@@ -200,8 +216,8 @@ class RegretProblem(TreeProblem):
 
     def plan(self, solution: Solution) -> Plan:
         regrets = self.regrets(solution)
-        plan = super().plan(solution)
-        for row, best, regret in zip(plan.details["scenarios"], self.optima, regrets, strict=True):
+        plan, optima = super().plan(solution), self.optima - solution[self.built.unpaid]
+        for row, best, regret in zip(plan.details["scenarios"], optima, regrets, strict=True):
             row |= {"optimum": float(best), "regret": float(regret)}
         plan.details["largest_regret"] = float(regrets.max())
         return plan

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model import Model, Scope, Vector, total
+from ...core.model import Model, Scope, Vector, total, vector
 from ...market.clearing import hair
 from ..modelling.case import commit
 from ..modelling.gate_model import GateModel, Outlook
@@ -84,11 +84,14 @@ class TreeModel:
         self._gaps: dict[Path, list[Deviation]] = {}
         root = self.model.root
         self.profits = root.var("profit", None, size=len(shape.paths))
+        self.unpaid = vector([0] * len(shape.paths))
+        """The part of each that only steers the plan."""
         for index, path in enumerate(shape.paths):
             scope = root.child(f"scenario {index}", lambda x, index=index: x.leaves[index])
             if path not in self.nodes:
                 self._add_node(scope, path)
-            root.equal("profit", self.profits[index], self._profit(scope, path))
+            profit, self.unpaid[index] = self._profit(scope, path)
+            root.equal("profit", self.profits[index], profit)
         self.model.tie_scale *= root.number(lambda x: not x.least_regret)
         self._keep_curves_rising()
         self._bound_regret()
@@ -172,16 +175,18 @@ class TreeModel:
         scope.at_most("no more than could be used", least, position)
         return _Intraday(sold, bought)
 
-    def _profit(self, scope: Scope, path: Path) -> Any:
-        """A node's profit at one scenario's intraday and imbalance prices."""
+    def _profit(self, scope: Scope, path: Path) -> tuple[Any, Any]:
+        """A node's profit at one scenario's intraday and imbalance prices, and its unpaid part."""
+        unpaid = self.nodes[path].unpaid
         profit = self.nodes[path].profit + scope.number(lambda x: x.seen.income)
         for carrier, gap in enumerate(self._gaps[path]):
-            profit += gap.worth(scope.child("imbalance", lambda x, n=carrier: x.terms[n]))
+            worth, steering = gap.worth(scope.child("imbalance", lambda x, n=carrier: x.terms[n]))
+            profit, unpaid = profit + worth, unpaid + steering
         if self.shape.intraday:
             sold, bought = self.intraday[path.price, path.news]
             earns, costs = (scope.given(partial(_intraday_price, side)) for side in (+1, -1))
             profit += total(earns * sold - costs * bought) * scope.hours
-        return profit
+        return profit, unpaid
 
     def _keep_curves_rising(self) -> None:
         root, leaf = self.model.root, {path.price: n for n, path in enumerate(self.shape.paths)}

@@ -117,7 +117,8 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
     # For users' own stores: dearer than a shortfall, or they would be emptied to avoid the penalty.
     refill = max(seen.portfolio.value_of_lost_load, 5 * penalty)
     for number in range(drawn.count):
-        came = replace(as_drawn(seen, drawn, number), state=state, emission_cap=bids.emission_cap)
+        came = as_drawn(seen, drawn, number)
+        came = replace(came, state=state, emission_cap=bids.emission_cap, ac=bids.ac)
         values = {
             (name, source): (drawn.series[source][number], seen.expected(source))
             for name, asset in assets.items()

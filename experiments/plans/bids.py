@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...agents.ac_correction import AcCorrection
 from ...agents.assets.base import State
 from ...agents.bidding import Bidding
 from ...agents.modelling.emission_cap import EmissionCap
@@ -32,6 +33,8 @@ class Bids:
     emission_cap: EmissionCap | None = None
     around_reserve: tuple[Book, Book] | None = None
     """The plan's energy orders with, and without, the room that it means to sell as reserve."""
+    ac: AcCorrection | None = None
+    """The plan's, which then serves for every draw."""
 
     def cleared(self, seen: Observation) -> tuple[Position, float]:
         """The position and the income, at the median prices of `seen`."""
@@ -97,7 +100,7 @@ def fix_bids(seen: Observation, strategy: Strategy, first: Decision | None = Non
     if plan is None:
         return Bids(books, choices, notes)
     choices = plan.schedule.choices if plan.schedule else choices
-    return Bids(books, choices, notes, plan.emission_cap, _around_reserve(plan, seen))
+    return Bids(books, choices, notes, plan.emission_cap, _around_reserve(plan, seen), plan.ac)
 
 
 def _screened(book: Book, seen: Observation) -> tuple[dict[Lot, Book], list[str]]:

@@ -110,7 +110,7 @@ class _Redispatch(GateModel):
             down = reserve.down + self.missing["down"]
             root.equal("up reserve sold", up, root.given(lambda x: x.seen.position.up))
             root.equal("down reserve sold", down, root.given(lambda x: x.seen.position.down))
-            self.hold(replace(reserve, up=up, down=down))
+            self.hold(replace(reserve, up=up, down=down, backing={}))
 
         self.earned = self.profit - case.profit + total(map(total, case.cash.values()))
         """Without the terms that only steer the optimiser."""

@@ -37,7 +37,7 @@ class UnseenRegret:
     def __init__(self, scenario: Scenario, seen: Observation) -> None:
         self._seen, self._drawn = seen, _draw(scenario, seen, _DRAWS_FOR_REGRET)
         plans = (Deterministic().plan(without_intraday(day)) for day in _days(seen, self._drawn))
-        self._optima = np.array([plan.record.bound for plan in plans if plan.record])
+        self._optima = np.array([plan.record.bound + plan.unpaid for plan in plans if plan.record])
 
     def of(self, bids: Bids) -> dict[str, Any]:
         profits, worth_tomorrow = _profits(self._seen, bids, self._drawn)
@@ -65,7 +65,7 @@ def _profits(seen: Observation, bids: Bids, drawn: Draws) -> Array:
     profits = []
     for day in _days(seen, drawn):
         position, income = bids.cleared(day)
-        rest = settled(replace(day, position=position, state=state), starts)
+        rest = settled(replace(day, position=position, state=state, ac=bids.ac), starts)
         profits.append((income + rest.profit, rest.worth_tomorrow))
     return np.transpose(profits)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...agents.ac_correction import LOSSES
 from ..analysis import display
 from ..analysis.display import count, market_label, price_unit
 from ..analysis.measured import Measured, each_replication
@@ -150,6 +151,7 @@ def _dispatch(run: Measured) -> list[Chart]:
     """The whole system's electricity, then each carrier within the VPPs, by type of asset."""
     dispatch, positions = run["dispatch"], run["positions"]
     kinds = {(v, n): a["type"] for v in run.vpps for n, a in run.agents[v]["assets"].items()}
+    kinds |= {(vpp, LOSSES): LOSSES for vpp in run.vpps}
     own = dispatch[dispatch.agent.isin(run.vpps)]
     own = own.assign(asset=[kinds[key] for key in zip(own.agent, own.asset, strict=True)])
     whole = positions[~positions.agent.isin(run.of_type("fleet"))]

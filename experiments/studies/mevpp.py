@@ -68,12 +68,7 @@ class Case:
         return replace(self, strategy=self.strategy.model_copy(update=keys))
 
     def owning(self, **keys: Any) -> "Case":
-        # Built anew, because a copy would keep the old portfolio's cached fingerprint.
-        old = self.seen.portfolio
-        fields = {name: getattr(old, name) for name in type(old).model_fields}
-        return replace(
-            self, seen=replace(self.seen, portfolio=old.model_construct(**fields | keys))
-        )
+        return replace(self, seen=replace(self.seen, portfolio=self.seen.portfolio.changed(**keys)))
 
     def trading(self, markets: Mapping[str, Any]) -> "Case":
         return replace(self, seen=replace(self.seen, markets=markets))

@@ -1,13 +1,16 @@
 """Asymmetric against symmetric robust bidding (Nemati et al. 2025, figure 9 and table 2)."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from ...agents.assets.renewable import Renewable
 from ...agents.modelling.trading import lots_of
 from ...agents.observation import Observation
 from ...agents.strategies.base import Plan
@@ -46,19 +49,25 @@ def run(setup: Setup) -> list[Section]:
     own: Any = setup.scenario.agents[setup.agent]
     limits = own.strategy.model_dump(include={"gap", "nodes"})
 
-    @cache
-    def plan(method: str, energy: int, price: int) -> Plan:
-        prices = {"/".join(lot): price for lot in lots_of(seen).values()}
-        return _METHODS[method](budget=energy, budgets=prices, **limits).plan(seen)
-
+    plan = _planning(seen, limits)
     drawn = draw(setup.scenario, seen, setup.settings.draws, setup.settings.model)
     sections = [_planned(setup, plan), _out_of_sample(setup, seen, plan, drawn)]
+    sections += _by_shape(setup, seen, limits, drawn)
     tables = {}
     if not (goodness := goodness_table(drawn.fits)).frame.empty:
         tables = {"goodness": goodness, "fits": Table("Weibull fits", drawn.fits, shown=False)}
     origin = {"weibull": "Weibull fits to the history", "errors": "the scenario's own errors"}
     about = f"All bids face the same {count(drawn.count, 'draw')}, from {origin[drawn.model]}."
     return [*sections, Section("The draws", [about, *drawn.notes], tables)]
+
+
+def _planning(seen: Observation, limits: dict[str, Any]) -> Planning:
+    @cache
+    def plan(method: str, energy: int, price: int) -> Plan:
+        prices = {"/".join(lot): price for lot in lots_of(seen).values()}
+        return _METHODS[method](budget=energy, budgets=prices, **limits).plan(seen)
+
+    return plan
 
 
 def _planned(setup: Setup, plan: Planning) -> Section:
@@ -95,22 +104,34 @@ def _planned(setup: Setup, plan: Planning) -> Section:
     return Section("Profit against budget", sentences, {"profit": table}, figures)
 
 
-def _out_of_sample(setup: Setup, seen: Observation, plan: Planning, drawn: Draws) -> Section:
-    from scipy.stats import t
-
-    currency, penalty, parts = setup.scenario.currency, setup.settings.penalty, []
-    for budget, method in setup.track(list(product(_ASSESSED, _METHODS)), "Assessing"):
+def _assessed(setup: Setup, seen: Observation, plan: Planning, drawn: Draws, label: str) -> Any:
+    """By method, budget and draw."""
+    parts = []
+    for budget, method in setup.track(list(product(_ASSESSED, _METHODS)), label):
         made = plan(method, budget, budget)
         assert made.schedule is not None
-        rows = evaluate(seen, Bids(made.sold, made.schedule.choices, []), drawn, penalty)
+        bids = Bids(made.sold, made.schedule.choices, [], ac=made.ac)
+        rows = evaluate(seen, bids, drawn, setup.settings.penalty)
         parts.append(rows.assign(budget=budget, method=method, promised=_promised(seen, made)))
-    draws: Any = pd.concat(parts).reset_index().set_index(["method", "budget", "draw"]).sort_index()
-    means = draws.groupby(["method", "budget"]).mean()
+    return pd.concat(parts).reset_index().set_index(["method", "budget", "draw"]).sort_index()
+
+
+def _lead(draws: Any, count: int) -> tuple[Any, Any]:
+    """By budget: asymmetric less symmetric net profit, and half of its 95 % interval."""
+    from scipy.stats import t
+
     lead = (draws.net_profit["asymmetric"] - draws.net_profit["symmetric"]).groupby("budget")
-    margin = t.ppf(0.975, drawn.count - 1) * lead.sem()
+    return lead.mean(), t.ppf(0.975, count - 1) * lead.sem()
+
+
+def _out_of_sample(setup: Setup, seen: Observation, plan: Planning, drawn: Draws) -> Section:
+    currency, penalty = setup.scenario.currency, setup.settings.penalty
+    draws = _assessed(setup, seen, plan, drawn, "Assessing")
+    means = draws.groupby(["method", "budget"]).mean()
+    lead, margin = _lead(draws, drawn.count)
 
     wide = pd.DataFrame({f"{m}_{key}": means.loc[m][key] for m in _METHODS for key in MONEY})
-    wide = wide.assign(difference=lead.mean(), margin=margin).reset_index()
+    wide = wide.assign(difference=lead, margin=margin).reset_index()
     note = (
         f"Means over the draws, with a penalty of {penalty:,g} {currency}/MWh. The difference is "
         "asymmetric less symmetric net profit, draw by draw; ± margin is its 95 % interval."
@@ -124,7 +145,7 @@ def _out_of_sample(setup: Setup, seen: Observation, plan: Planning, drawn: Draws
         rows = {method: means.loc[method] for method in _METHODS}
         return [line(m, r[x] if x else _ASSESSED, r[y], _COLOURS[m]) for m, r in rows.items()]
 
-    difference = line("asymmetric less symmetric", _ASSESSED, lead.mean(), GREEN, error=margin)
+    difference = line("asymmetric less symmetric", _ASSESSED, lead, GREEN, error=margin)
     spreads = [histogram(m, draws.net_profit[m, _SHOWN], _COLOURS[m]) for m in _METHODS]
     net, charged = f"Net profit ({currency})", f"Penalty ({currency})"
     figures = {
@@ -139,8 +160,40 @@ def _out_of_sample(setup: Setup, seen: Observation, plan: Planning, drawn: Draws
         ),
         f"Net profit of the draws at a budget of {_SHOWN}": figure(spreads, net, "Draws"),
     }
-    sentences = [*_verdict(lead.mean(), margin), *_reasons(means, currency)]
+    sentences = [*_verdict(lead, margin), *_reasons(means, currency)]
     return Section("Out of sample", sentences, tables, figures)
+
+
+def _by_shape(
+    setup: Setup, seen: Observation, limits: dict[str, Any], drawn: Draws
+) -> list[Section]:
+    """Each wind farm or PV plant by itself, since their deviations have other shapes."""
+    currency, rows, sentences, traces = setup.scenario.currency, [], [], []
+    for name, asset in seen.portfolio.assets.items():
+        if not isinstance(asset, Renewable) or not isinstance(asset.profile, str):
+            continue
+        forecast = seen.forecasts[asset.profile]
+        deviations = np.sort(forecast.median - forecast.low)[::-1]
+        if not deviations.any():
+            continue
+        share = 100 * deviations[: len(deviations) // 4].sum() / deviations.sum()
+        alone = replace(seen, portfolio=seen.portfolio.changed(assets={name: asset}))
+        draws = _assessed(setup, alone, _planning(alone, limits), drawn, f"Assessing {name}")
+        lead, margin = _lead(draws, drawn.count)
+        rows.append(pd.DataFrame({"asset": name, "difference": lead, "margin": margin}))
+        traces.append(line(name, _ASSESSED, lead, (BLUE, ORANGE)[len(traces) % 2], error=margin))
+        about = f"'{name}' has {share:.0f} % of its deviations in a quarter of the day."
+        sentences.append(" ".join([about, *_who_leads(lead, margin)]))
+    if not rows:
+        return []
+    sentences.append(
+        "The asymmetric model spends its budget on the largest deviations, and the symmetric one "
+        "on all periods alike. So the first gains where a few hours hold most of the risk."
+    )
+    title = f"Asymmetric less symmetric net profit, for each plant alone ({currency})"
+    table = Table(title, pd.concat(rows).reset_index(), note="± margin is the 95 % interval.")
+    figures = {title: figure(traces, _BUDGET, f"Net profit ({currency})")}
+    return [Section("By the shape of the deviations", sentences, {"by-shape": table}, figures)]
 
 
 def _promised(seen: Observation, plan: Plan) -> float:
@@ -149,7 +202,7 @@ def _promised(seen: Observation, plan: Plan) -> float:
     return float(sum(plan.sold[lot].sum() for lot in owed)) * seen.day.hours
 
 
-def _verdict(lead: Any, margin: Any) -> list[str]:
+def _who_leads(lead: Any, margin: Any) -> list[str]:
     """At a budget of 0 neither model is robust, so the paper compares the others."""
     lead, margin = lead.iloc[1:], margin.iloc[1:]
     groups = {
@@ -157,9 +210,13 @@ def _verdict(lead: Any, margin: Any) -> list[str]:
         "The symmetric model has the higher net profit at {}.": lead < -margin,
         "The draws cannot tell the two apart at {}.": lead.abs() <= margin,
     }
-    found = [text.format(_budgets(lead.index[at])) for text, at in groups.items() if at.any()]
-    agrees = "This agrees with" if (lead > margin).all() else "This differs from"
-    return [" ".join([*found, f"{agrees} the paper, where the asymmetric model leads at all six."])]
+    return [text.format(_budgets(lead.index[at])) for text, at in groups.items() if at.any()]
+
+
+def _verdict(lead: Any, margin: Any) -> list[str]:
+    agrees = "This agrees with" if (lead > margin).iloc[1:].all() else "This differs from"
+    paper = f"{agrees} the paper, where the asymmetric model leads at all six."
+    return [" ".join([*_who_leads(lead, margin), paper])]
 
 
 def _reasons(means: Any, currency: str) -> list[str]:

@@ -80,7 +80,7 @@ class Cases:
         return self._solved[key]
 
     def with_assets(self, assets: Mapping[str, Asset]) -> "Cases":
-        portfolio = self.seen.portfolio.model_copy(update={"assets": assets})
+        portfolio = self.seen.portfolio.changed(assets=assets)
         return Cases(replace(self.seen, portfolio=portfolio), self.strategy)
 
 
@@ -93,7 +93,7 @@ def run(setup: Setup) -> list[Section]:
         )
     agent: Any = setup.scenario.agents[setup.agent]
     own = agent.strategy if isinstance(agent.strategy, Adaptive) else Adaptive()
-    keys = own.model_dump(exclude={"type", "contingency", "on_failure"})
+    keys = own.model_dump(exclude={"type", "contingency", "on_failure", "single_stage"})
     cases = Cases(seen, Adaptive(**keys | setup.settings.model_dump(include={"gap", "iterations"})))
     posed = cases.strategy.model_copy(update={"budget": FULL_BUDGET, "budgets": {}}).formulate(seen)
     groups = [group for group in _GROUPS if any(d.group == group for d in posed.deviations)]
@@ -193,14 +193,24 @@ def _papers_stores(seen: Observation) -> dict[str, Asset]:
 
 
 def _static(setup: Setup, cases: Cases) -> Section:
-    unit, fixed = setup.scenario.currency, Static(**cases.strategy.model_dump(exclude={"type"}))
-    solved = {"adaptive": cases(_HALF), "static": Cases(cases.seen, fixed)(_HALF)}
+    unit, keys = setup.scenario.currency, cases.strategy.model_dump(exclude={"type"})
+    solved = {"adaptive": cases(_HALF)}
+    for method, single_stage in (("static", False), ("single-stage", True)):
+        solved[method] = Cases(cases.seen, Static(**keys, single_stage=single_stage))(_HALF)
     parts = "energy_profit", "flexibility_profit", "slack"
     rows = [{"method": method, **result.columns(*parts)} for method, result in solved.items()]
-    lead = solved["adaptive"].over(solved["static"])
-    said = _verdict(lead, "Adaptive", "leads static", "trails static", unit)
     table = Table(f"Profit by method, at half budgets ({unit})", pd.DataFrame(rows), 2, _GAP)
-    sentences = [f"{said} In the paper adaptive leads by 1.63 %."]
+
+    def compared(method: str) -> str:
+        lead = solved["adaptive"].over(solved[method])
+        return _verdict(lead, "Adaptive", f"leads {method}", f"trails {method}", unit)
+
+    lost = _share(solved["adaptive"], solved["single-stage"])
+    sentences = [
+        compared("static"),
+        compared("single-stage"),
+        f"Scheduling energy for the worst case too loses that much{lost}; in the paper, 1.63 %.",
+    ]
     return Section("Adaptive against static (case IV)", sentences, {"static": table})
 
 
