@@ -8,14 +8,17 @@ from vppsim.experiments import compare, load_scenario, open_results, run
 
 STORED = Path(__file__).with_name("stored")
 RESULTS = STORED / "results-v1"
-TABLES = "prices orders dispatch ledger solves positions states network bus_prices flows"
+TABLES = {1: "prices orders dispatch ledger solves positions states network bus_prices flows"}
+TABLES[2] = f"{TABLES[1]} balance optimum optimum_prices"
 
 
-@pytest.mark.parametrize("name", TABLES.split())
-def test_every_stored_row_and_column_is_read(name):
-    stored = pd.read_parquet(RESULTS / name)
+@pytest.mark.parametrize(
+    ("version", "name"), [(v, name) for v, names in TABLES.items() for name in names.split()]
+)
+def test_every_stored_row_and_column_is_read(version, name):
+    stored = pd.read_parquet(STORED / f"results-v{version}" / name)
     assert len(stored)
-    opened = open_results(RESULTS).table(name)
+    opened = open_results(STORED / f"results-v{version}").table(name)
     pd.testing.assert_frame_equal(opened[stored.columns], stored, check_exact=True)
 
 
@@ -45,3 +48,13 @@ def test_the_stored_scenario_still_means_what_its_results_recorded():
         today["agents"]["town"]["assets"]["battery"]["refills"] = True
         today["agents"]["town"]["strategy"]["slack_penalty"] = 1000
         assert load_scenario(recorded).model_dump(mode="json") == today
+
+
+def test_version_2_keeps_its_figures_and_its_scenario(tmp_path):
+    results = open_results(STORED / "results-v2")
+    figures = results.outcomes().query("subject == 'system'").groupby("outcome").value.mean()
+    assert (figures["welfare"], figures["welfare_loss"]) == pytest.approx((-44_644, 16.3), abs=0.5)
+    assert "spread=0.5" in results.report(tmp_path / "report.html").read_text("utf-8")
+    for name, recorded in results.variants.items():
+        today = load_scenario(STORED / "scenario-v2.yaml", {"variant": name})
+        assert load_scenario(recorded).model_dump() == today.model_dump()
