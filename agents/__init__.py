@@ -1,15 +1,15 @@
 """The Mesa agents, and what strategies and assets are written with."""
 
-from ..core.model import Carry
+from ..core.optimisation.model import Carry
 from .assets.base import Asset, Headroom, Inputs, Operation
 from .exchange.market_operator import MarketOperator
-from .forecast import Forecast
-from .forecasters.base import Forecaster, PriceHistory
-from .observation import Observation
-from .past_auction import PastAuction
-from .plan import Plan
+from .knowledge.forecast import Forecast
+from .knowledge.forecasters.base import Forecaster, PriceHistory
+from .knowledge.observation import Observation
+from .knowledge.past_auction import PastAuction
+from .modelling.plan import Plan
 from .strategies.base import Decision, Strategy, strategy
-from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
+from .vpps.vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
 
 __all__ = [
     "Asset",

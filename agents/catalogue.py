@@ -6,10 +6,10 @@ from .background.demand import Demand
 from .background.fleet import Fleet
 from .background.replay import Replay
 from .background.residual import Residual
-from .forecasters import FORECASTERS
-from .participant import Participant
+from .knowledge.forecasters import FORECASTERS
+from .participants.participant import Participant
 from .strategies import STRATEGIES
-from .vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
+from .vpps.vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
 
 AGENTS: dict[str, type[Participant]] = {
     "renewable": RenewableVPP,

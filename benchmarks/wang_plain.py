@@ -10,12 +10,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 from pyomo.core import Binary  # pyright: ignore[reportAttributeAccessIssue]
-from vppsim.agents.portfolio import Portfolio
+from vppsim.agents.modelling.linked_schedules import BALANCING, LinkedSchedules, Shape
+from vppsim.agents.portfolios.portfolio import Portfolio
 from vppsim.agents.strategies.four_schedule import FourSchedule
-from vppsim.agents.strategies.linked_schedules import BALANCING, LinkedSchedules, Shape
-from vppsim.core.highs import run_highs
-from vppsim.core.model import Scope, Vector, previous
-from vppsim.core.solver import problem_of
+from vppsim.core.optimisation.highs import run_highs
+from vppsim.core.optimisation.model import Scope, Vector, previous
+from vppsim.core.optimisation.solver import problem_of
 from vppsim.experiments import load_scenario
 from vppsim.experiments.plans.planning import first_observation
 

@@ -24,3 +24,12 @@ def for_json(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [for_json(item) for item in value]
     return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def in_merit_order(cost: Array, room: Array, amount: Array) -> Array:
+    """Share `amount` among the rows, cheapest first."""
+    order = np.argsort(cost, axis=0, kind="stable")
+    ranked = np.take_along_axis(room, order, 0)
+    shares = np.empty_like(room)
+    np.put_along_axis(shares, order, (amount - ranked.cumsum(0) + ranked).clip(0, ranked), 0)
+    return shares

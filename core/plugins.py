@@ -129,7 +129,7 @@ def restore(origin: Origin, name: str) -> Any:
 
 
 @contextmanager
-def blaming(where: str, parts: Iterable[object]) -> Iterator[None]:
+def users_code(where: str, parts: Iterable[object]) -> Iterator[None]:
     """Turn an exception that passed through the users' code behind `parts` into a plain error."""
     try:
         yield
@@ -151,7 +151,7 @@ def blaming(where: str, parts: Iterable[object]) -> Iterator[None]:
         raise InputError(f"{where}: {_describe(error, own[-1:])}") from error
 
 
-def nonsense(where: str, method: Any, problem: str) -> InputError:
+def bad_answer(where: str, method: Any, problem: str) -> InputError:
     """For what a user's method returned."""
     at = f"{method.__code__.co_filename}, line {method.__code__.co_firstlineno}"
     return InputError(f"{where}: {method.__qualname__} {problem}\n  at {at}")

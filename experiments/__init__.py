@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.comparison import Comparison, compare
-    from .analysis.results import IncompleteResultsWarning, Results, open_results
     from .checking import check_strategy
     from .games.search import equilibrium
     from .plans.assessment import assess
     from .plans.planning import solve
+    from .results import Comparison, Results, compare, open_results
     from .running.runner import run, validate
     from .scenarios.loading import bundled, load_scenario
     from .scenarios.scenario import Scenario
     from .series.one_file import read_series
+    from .storage.stored_run import IncompleteResultsWarning
     from .studies import study
 
 __all__ = [
@@ -37,17 +37,17 @@ __all__ = [
 
 # Imported on first use, so that the command line starts at once.
 _MODULES = {
-    "Comparison": "analysis.comparison",
-    "IncompleteResultsWarning": "analysis.results",
-    "Results": "analysis.results",
+    "Comparison": "results",
+    "IncompleteResultsWarning": "storage.stored_run",
+    "Results": "results",
     "Scenario": "scenarios.scenario",
     "assess": "plans.assessment",
     "bundled": "scenarios.loading",
     "check_strategy": "checking",
-    "compare": "analysis.comparison",
+    "compare": "results",
     "equilibrium": "games.search",
     "load_scenario": "scenarios.loading",
-    "open_results": "analysis.results",
+    "open_results": "results",
     "read_series": "series.one_file",
     "run": "running.runner",
     "solve": "plans.planning",

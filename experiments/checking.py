@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..agents.bidding import Bid, Bidding
 from ..agents.strategies.base import Strategy
+from ..agents.vpps.bidding import Bid, Bidding
 from ..core.errors import InputError
 from .running.simulation import Simulation, prepare
 from .scenarios.loading import Overrides, ScenarioSource, load_scenario

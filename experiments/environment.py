@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..agents.observation import first_of
-from ..agents.participant import Participant
+from ..agents.participants.participant import Participant
 from ..agents.strategies.learning import FixedMarkups
-from ..agents.vpp import Vpp, VppSpec
+from ..agents.vpps.spec import VppSpec
+from ..agents.vpps.vpp import Vpp
 from ..core.arrays import Array
 from ..core.errors import InputError, suggest
+from ..market.products import first_of
 from .running.simulation import Simulation, prepare
 from .scenarios.loading import Overrides, ScenarioSource, load_scenario
 

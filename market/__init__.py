@@ -1,8 +1,8 @@
 """Orders and the auction that clears them."""
 
-from .book_file import ClearedBook, clear
 from .case_dispatch import CaseDispatch, dcopf
 from .clearing import Outcome, clear_book
+from .files.book_file import ClearedBook, clear
 from .orders import Book, Order
 from .rule import ClearingRule
 

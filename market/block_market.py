@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Array
 from ..core.errors import InputError, SolveError
-from ..core.highs import Problem, run_highs
+from ..core.optimisation.highs import Problem, run_highs
 from .blocks import Blocks
 from .orders import Book
 

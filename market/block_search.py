@@ -9,8 +9,8 @@ from scipy import sparse
 
 from ..core.arrays import Array
 from ..core.errors import InputError, SolveError
-from ..core.highs import Problem, Relaxation
-from ..core.solver import SolveRecord
+from ..core.optimisation.highs import Problem, Relaxation
+from ..core.optimisation.solver import SolveRecord
 from .block_market import BlockMarket, Steps, block_markets, differences
 from .blocks import Blocks
 from .orders import Book

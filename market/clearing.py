@@ -10,7 +10,7 @@ from ..core.errors import InputError, suggest
 from .orders import Book
 
 if TYPE_CHECKING:
-    from ..core.solver import SolveRecord
+    from ..core.optimisation.solver import SolveRecord
 
 Pricing = Literal["uniform", "pay-as-bid"]
 PriceChoice = Literal["lowest", "midpoint", "highest"]

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import SolveError
-from ..core.highs import Answer, Problem, run_highs
+from ..core.optimisation.highs import Answer, Problem, run_highs
 from ..network.grid import Transmission
 from .clearing import PriceChoice
 

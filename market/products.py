@@ -337,3 +337,7 @@ MARKETS: dict[str, type[Market]] = {
     "flexibility": FlexibilityMarket,
     "balancing": BalancingMarket,
 }
+
+
+def first_of(product: str, markets: Mapping[str, Market]) -> str | None:
+    return next((name for name, market in markets.items() if market.type == product), None)

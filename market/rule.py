@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..core.plugins import blaming, nonsense
+from ..core.plugins import bad_answer, users_code
 from ..core.spec import Spec
 from .clearing import Outcome
 from .orders import Book
@@ -25,10 +25,10 @@ class ClearingRule(Spec):
 
 def clear_by(rule: ClearingRule, where: str, book: Book, periods: int, hours: float) -> Outcome:
     """A rule's outcome, once it is known to be possible."""
-    with blaming(where, [rule]):
+    with users_code(where, [rule]):
         outcome = rule.clear(book[np.arange(len(book))], periods, hours)
     if problem := _fault(outcome, book, periods):
-        raise nonsense(where, rule.clear, problem)
+        raise bad_answer(where, rule.clear, problem)
     return outcome
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError, suggest
-from ..core.tables import Table, read_table
+from ..core.reading.formats import read_table
+from ..core.reading.table import Table
 from .case import Branch, CaseBus, GridCase
 
 _BUS_COLUMNS = (

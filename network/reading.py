@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.files import read_bytes
+from ..core.reading.files import read_bytes
 from .case import GridCase
 from .case_tables import read_case_tables
 from .matpower import parse_matpower

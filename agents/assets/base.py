@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, Vector, previous, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Share, Spec
 from ...core.time import Day
+from ...network.ac_correction import AcCorrection
 from ...network.limits import Bus
-from ..ac_correction import AcCorrection
 from .tomorrow import Tomorrow
 
 Carrier = Literal["electricity", "gas", "heat", "cooling"]

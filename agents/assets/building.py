@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, previous
+from ...core.optimisation.model import Carry, Scope, previous
 from ...core.spec import NonNegative, Positive, Source, mistakes
 from .base import Carrier, Exposure, Headroom, Inputs, Operation, State
 from .customer import Customer

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, Vector, previous, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import NonNegative
 from .base import Asset, Inputs, State
 from .tomorrow import Switches, worth_of_running

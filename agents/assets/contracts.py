@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, Vector, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, total, vector
 from ...core.spec import NonNegative, NonNegativeSource, Positive, mistakes
 from ...core.time import Day
 from .base import CUSTOMER_FEE, INITIATION_FEE, OPERATING_COST, START_COST, Inputs, Operation, State

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from pydantic import Field
 
-from ...core.model import Scope
+from ...core.optimisation.model import Scope
 from ...core.spec import Efficiency, NonNegative, Positive
 from .base import OPERATING_COST, Asset, Carrier, Headroom, Operation
 from .generator import GAS_EMISSIONS

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from ...core.model import Scope, Vector
+from ...core.optimisation.model import Scope, Vector
 from ...core.spec import Share, Source
 from .base import RETAIL, Asset
 

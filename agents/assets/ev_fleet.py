@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from ...core.arrays import Array
-from ...core.model import Scope, total, vector
+from ...core.optimisation.model import Scope, total, vector
 from ...core.spec import NonNegative, Positive, Share, Source
 from ...core.time import Day
 from .base import MAX_SHARE, Exposure, Headroom, Inputs, Operation, State

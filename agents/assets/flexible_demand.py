@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, previous, total, vector
+from ...core.optimisation.model import Scope, Vector, previous, total, vector
 from ...core.spec import NonNegative, Positive, Share, Source, Spec
 from .base import CUSTOMER_FEE, Headroom, Inputs, Operation, State
 from .customer import Customer

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, Vector, previous, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
 from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, Range, State
 from .commitment import Committed, Switching

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Scope
+from ...core.optimisation.model import Scope
 from ...core.spec import NonNegativeSource, Positive, Share, Source
 from .base import CUSTOMER_FEE, MAX_SHARE, Carrier, Headroom, Inputs, Operation
 from .customer import Customer

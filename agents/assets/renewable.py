@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector
+from ...core.optimisation.model import Scope, Vector
 from ...core.spec import NonNegative, Positive, Source
 from .base import OPERATING_COST, Asset, Exposure, Headroom, Inputs, Operation
 

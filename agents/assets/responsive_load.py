@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import Scope, total, vector
+from ...core.optimisation.model import Scope, total, vector
 from ...core.spec import NonNegative, Positive, Source
 from .base import Exposure, Headroom, Inputs, Operation
 from .customer import Customer

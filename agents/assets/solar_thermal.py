@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, total, vector
+from ...core.optimisation.model import Scope, Vector, total, vector
 from ...core.spec import NonNegative, Positive, Share, Source
 from .base import MAX_SHARE, OPERATING_COST, START_COST, Headroom, Inputs, Operation, State
 from .commitment import Committed, Switching

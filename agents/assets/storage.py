@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, Vector, previous, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, Share, Spec, mistakes
 from .base import OPERATING_COST, Asset, Carrier, Headroom, Inputs, Operation, State
 from .store_ramp import StoreRamp

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.model import Scope, Vector, previous, vector
+from ...core.optimisation.model import Scope, Vector, previous, vector
 from .base import Headroom, Range
 from .tomorrow import Cycle
 

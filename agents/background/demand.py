@@ -7,16 +7,19 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from ...core.arrays import Array
+from ...core.arrays import Array, in_merit_order
 from ...core.spec import Positive, Source, Spec, mistakes
 from ...market.clearing import without_residue
 from ...market.orders import Book
 from ...market.products import Market
 from ...network.limits import Bus
 from ..assets.base import Carrier
-from ..participant import AgentSpec, Background, Call, Moment, Output
-from ..portfolio import Reach
-from .steps import as_orders, in_merit_order
+from ..knowledge.context import Context
+from ..participants.messages import Call, Output, Stack
+from ..participants.spec import AgentSpec
+from ..portfolios.portfolio import Reach
+from .base import Background
+from .steps import as_orders
 
 DEMAND = "demand"
 """Stands for an asset in the result tables."""
@@ -109,28 +112,34 @@ class DemandSpec(AgentSpec):
 class Demand(Background):
     spec_class = DemandSpec
     spec: DemandSpec
+    public_side = "buy"
 
-    def orders(self, at: Moment, market: str) -> Book:
-        rules = at.markets[market]
+    def orders(self, context: Context, market: str) -> Book:
+        rules = context.markets[market]
         if rules.type != "energy":
             return Book.of([])
-        wanted = rules.averaged(at.day, self.expected(at))
-        bought = rules.averaged(at.day, -self.position(at.day).energy)
+        wanted = rules.averaged(context.day, self.expected(context))
+        bought = rules.averaged(context.day, -self.position(context.day).energy)
         lacking = self._not_bought(wanted, bought, rules.price_cap)
         value = np.broadcast_to(np.minimum(self.spec.steps.value, rules.price_cap), lacking.shape)
-        buying = as_orders(at, market, "buy", value, lacking)
-        selling = as_orders(at, market, "sell", np.zeros_like(bought), bought - wanted)
+        buying = as_orders(context, market, "buy", value, lacking)
+        selling = as_orders(context, market, "sell", np.zeros_like(bought), bought - wanted)
         return Book.join([buying, selling])
 
-    def deliver(self, at: Moment, call: Call | None) -> Output:
+    def deliver(self, context: Context, call: Call | None) -> Output:
         """Consumers with a value go without what they did not buy; the others take it anyway."""
         value = self.spec.steps.value
         has_value = np.isfinite(value)
-        cap = max((m.price_cap for m in at.markets.values() if m.type == "energy"), default=np.inf)
-        _, wanted = self.actual_stack(at)
+        cap = max(
+            (m.price_cap for m in context.markets.values() if m.type == "energy"), default=np.inf
+        )
+        _, wanted = self.actual_stack(context)
         forgone = np.zeros_like(wanted)
         if has_value.any():
-            expected, bought = at.as_last_traded(self.expected), -self.position(at.day).energy
+            expected, bought = (
+                context.as_last_traded(self.expected),
+                -self.position(context.day).energy,
+            )
             forgone = np.minimum(has_value * self._not_bought(expected, bought, cap), wanted)
         used = wanted - forgone
         states = {}
@@ -139,25 +148,25 @@ class Demand(Background):
             states[DEMAND, "unvalued"] = (~has_value * used).sum(0)
             # Those who bid the cap did not decline: they were rationed.
             states[DEMAND, "unserved"] = without_residue(((value >= cap) * forgone).sum(0))
-        power, none = -used.sum(0), np.zeros(at.day.periods)
+        power, none = -used.sum(0), np.zeros(context.day.periods)
         return Output(power, none, none, flows={(DEMAND, "electricity"): power}, states=states)
 
-    def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
-        return Reach(super().reach(at).lowest, np.zeros(at.day.periods))
+    def reach(self, context: Context, carrier: Carrier = "electricity") -> Reach:
+        return Reach(super().reach(context).lowest, np.zeros(context.day.periods))
 
-    def expected(self, at: Moment) -> Array:
-        return self.spec.peak * at.forecast(self.spec.profile).median.clip(0)
+    def expected(self, context: Context) -> Array:
+        return self.spec.peak * context.forecast(self.spec.profile).median.clip(0)
 
-    def expected_stack(self, at: Moment) -> tuple[Array, Array]:
-        return self._stack(self.expected(at))
+    def expected_stack(self, context: Context) -> Stack:
+        return self._stack(self.expected(context))
 
-    def actual_stack(self, at: Moment) -> tuple[Array, Array]:
-        return self._stack(self.spec.peak * at.actual(self.spec.profile).clip(0))
+    def actual_stack(self, context: Context) -> Stack:
+        return self._stack(self.spec.peak * context.actual(self.spec.profile).clip(0))
 
-    def _stack(self, demand: Array) -> tuple[Array, Array]:
+    def _stack(self, demand: Array) -> Stack:
         """Value and MW, one row per step."""
         wanted = self.spec.steps.share * demand
-        return np.broadcast_to(self.spec.steps.value, wanted.shape), wanted
+        return Stack(np.broadcast_to(self.spec.steps.value, wanted.shape), wanted)
 
     def _not_bought(self, wanted: Array, bought: Array, cap: float) -> Array:
         """MW by step. As in the auction, higher bids are filled first, and equal ones alike."""

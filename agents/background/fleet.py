@@ -7,7 +7,7 @@ import mesa
 import numpy as np
 from pydantic import Field
 
-from ...core.arrays import Array
+from ...core.arrays import Array, in_merit_order
 from ...core.spec import NonNegative, Positive, Share, Source, Spec
 from ...core.time import Day
 from ...market.clearing import hair
@@ -15,11 +15,14 @@ from ...market.orders import Book, Direction
 from ...market.products import Lot, Market, ReserveMarket, Standby
 from ...network.limits import Bus
 from ..assets.base import OPERATING_COST, Carrier
-from ..exchange.price_board import called_share
-from ..participant import AgentSpec, Award, Background, Call, Moment, Output
-from ..portfolio import Reach
-from ..stakes import SIGNS, Stakes, stakes_of
-from .steps import as_orders, in_merit_order
+from ..knowledge.context import Context
+from ..knowledge.price_board import called_share
+from ..participants.messages import Award, Call, Output, Stack
+from ..participants.spec import AgentSpec
+from ..participants.stakes import SIGNS, Stakes, stakes_of
+from ..portfolios.portfolio import Reach
+from .base import Background
+from .steps import as_orders
 
 HOLDING_COST = "reserve holding cost"
 
@@ -81,54 +84,57 @@ class Fleet(Background):
 
     spec_class = FleetSpec
     spec: FleetSpec
+    public_side = "sell"
 
     def __init__(self, model: mesa.Model, name: str, spec: FleetSpec) -> None:
         super().__init__(model, name, spec)
         self._standby: dict[Day, dict[Lot, Array]] = {}
         """The MW of reserve and balancing on each unit: as offered, and then as awarded."""
 
-    def orders(self, at: Moment, market: str) -> Book:
-        rules, position = at.markets[market], self.position(at.day)
+    def orders(self, context: Context, market: str) -> Book:
+        rules, position = context.markets[market], self.position(context.day)
         if rules.type == "gas":
             return Book.of([])
-        cost, available = self.expected_stack(at)
-        running = _dispatch(cost, available, position.energy, *self._reserve(at))
-        day_ahead = at.board.reference
+        cost, available = self.expected_stack(context)
+        running = _dispatch(cost, available, position.energy, *self._reserve(context))
+        day_ahead = context.board.reference
         if rules.type != "energy" and day_ahead is not None and day_ahead not in position.awards:
-            running = available * (cost <= at.price(day_ahead).median)
-        held_up, held_down = (self._held(at, way, Standby) for way in SIGNS)
+            running = available * (cost <= context.price(day_ahead).median)
+        held_up, held_down = (self._held(context, way, Standby) for way in SIGNS)
         if rules.type != "energy":
             most = self._column("reserve_share") * self._column("capacity")
             up = np.minimum(most, available - running) - held_up
             down = np.minimum(most, running) - held_down
-            return self._standby_orders(at, market, cost, {"up": up.clip(0), "down": down.clip(0)})
+            return self._standby_orders(
+                context, market, cost, {"up": up.clip(0), "down": down.clip(0)}
+            )
         # Output sold and no longer expected must be bought back, whatever it costs.
         lacking = (position.energy - available.sum(0)).clip(0)
         # Just below cost, so that equal units do not swap their output.
-        saving = (cost - hair(at.price((market, "none")).median)).clip(rules.price_floor)
+        saving = (cost - hair(context.price((market, "none")).median)).clip(rules.price_floor)
         running_freely = (running - held_down) * (cost >= rules.price_floor)
         return Book.join(
             [
-                as_orders(at, market, "sell", cost, available - running - held_up),
-                as_orders(at, market, "buy", saving, running_freely),
-                as_orders(at, market, "buy", np.full_like(lacking, rules.price_cap), lacking),
+                as_orders(context, market, "sell", cost, available - running - held_up),
+                as_orders(context, market, "buy", saving, running_freely),
+                as_orders(context, market, "buy", np.full_like(lacking, rules.price_cap), lacking),
             ]
         )
 
-    def award(self, at: Moment, lot: Lot, award: Award) -> None:
+    def award(self, context: Context, lot: Lot, award: Award) -> None:
         """Reserve goes to the cheapest units that offered it; among equals, to the least needed."""
-        super().award(at, lot, award)
-        standby = self._standby.get(at.day, {})
+        super().award(context, lot, award)
+        standby = self._standby.get(context.day, {})
         if lot in standby:
-            cost, _ = self.expected_stack(at)
+            cost, _ = self.expected_stack(context)
             holding = np.broadcast_to(self._column("reserve_cost"), cost.shape)
             rank = np.lexsort((-SIGNS[lot[1]] * cost, holding), axis=0).argsort(axis=0)
             standby[lot] = in_merit_order(rank, standby[lot], award.sold)
 
-    def deliver(self, at: Moment, call: Call | None) -> Output:
-        cost, available = self.actual_stack(at)
-        stakes = stakes_of(self, at, call)
-        up, down = self._reserve(at, called=call is not None)
+    def deliver(self, context: Context, call: Call | None) -> Output:
+        cost, available = self.actual_stack(context)
+        stakes = stakes_of(self, context, call)
+        up, down = self._reserve(context, called=call is not None)
         if call is None:
             aim = self._baseline(stakes, cost, available, down)
         else:
@@ -139,11 +145,11 @@ class Fleet(Background):
         unmet = stakes.unmet(export)
         missing = {way: held.missing(room[way].sum(0), unmet) for way, held in stakes.held.items()}
 
-        energy = power * at.day.hours
+        energy = power * context.day.hours
         flows = {(name, "electricity"): p for name, p in zip(self.spec.units, power, strict=True)}
         emissions = (self._column("emissions") * energy).sum(0)
-        placed = {way: self._placed(at, way, room[way], stakes) for way in SIGNS}
-        holding = self._column("reserve_cost") * sum(placed.values()) * at.day.hours
+        placed = {way: self._placed(context, way, room[way], stakes) for way in SIGNS}
+        holding = self._column("reserve_cost") * sum(placed.values()) * context.day.hours
         cash = {OPERATING_COST: -(cost * energy).sum(0), HOLDING_COST: -holding.sum(0)}
         states = {}
         for row, (name, unit) in enumerate(self.spec.units.items()):
@@ -152,55 +158,62 @@ class Fleet(Background):
             if unit.follows_weather:
                 states[name, "curtailed"] = spare
         for way, held in placed.items():
-            kept = held * self._uncalled_share(at, way, stakes)
+            kept = held * self._uncalled_share(context, way, stakes)
             named = zip(self.spec.units, kept, strict=True)
             states |= {(name, f"kept_{way}"): mw for name, mw in named if mw.any()}
-        gas = np.zeros(at.day.periods)
+        gas = np.zeros(context.day.periods)
         return Output(export, gas, emissions, cash, flows, states, missing=missing)
 
-    def reach(self, at: Moment, carrier: Carrier = "electricity") -> Reach:
-        none, units = np.zeros(at.day.periods), self.spec.units.values()
-        most = (unit.capacity * at.extremes(unit.profile)[1].clip(0, 1) for unit in units)
+    def reach(self, context: Context, carrier: Carrier = "electricity") -> Reach:
+        none, units = np.zeros(context.day.periods), self.spec.units.values()
+        most = (unit.capacity * context.extremes(unit.profile)[1].clip(0, 1) for unit in units)
         return Reach(none, sum(most, none))
 
-    def close(self, day: Day, output: Output) -> None:
-        super().close(day, output)
+    def close(self, day: Day, output: Output, profit: float) -> None:
+        super().close(day, output, profit)
         self._standby.pop(day, None)
 
     def _standby_orders(
-        self, at: Moment, market: str, cost: Array, room: Mapping[Direction, Array]
+        self, context: Context, market: str, cost: Array, room: Mapping[Direction, Array]
     ) -> Book:
-        rules, books = at.markets[market], []
+        rules, books = context.markets[market], []
         for way, offered in room.items():
-            self._standby.setdefault(at.day, {})[market, way] = rules.averaged(at.day, offered)
+            self._standby.setdefault(context.day, {})[market, way] = rules.averaged(
+                context.day, offered
+            )
             if rules.type == "balancing":
                 side = "sell" if way == "up" else "buy"
-                books.append(as_orders(at, market, side, cost, offered, way))
+                books.append(as_orders(context, market, side, cost, offered, way))
             else:
                 holding = np.broadcast_to(self._column("reserve_cost"), cost.shape)
-                books.append(as_orders(at, market, "sell", holding, offered, way))
+                books.append(as_orders(context, market, "sell", holding, offered, way))
         return Book.join(books)
 
-    def _held(self, at: Moment, way: str, kind: type[Standby], called: bool = False) -> Array:
+    def _held(self, context: Context, way: str, kind: type[Standby], called: bool = False) -> Array:
         """In the markets of that kind; if `called`, less what has been."""
-        held = np.zeros((len(self.spec.units), at.day.periods))
-        for lot, power in self._standby.get(at.day, {}).items():
-            if lot[1] == way and isinstance(at.markets[lot[0]], kind):
-                held += power * (1 - at.board.published(called_share(lot), at.day) if called else 1)
+        held = np.zeros((len(self.spec.units), context.day.periods))
+        for lot, power in self._standby.get(context.day, {}).items():
+            if lot[1] == way and isinstance(context.markets[lot[0]], kind):
+                held += power * (
+                    1 - context.board.published(called_share(lot), context.day) if called else 1
+                )
         return held
 
-    def _reserve(self, at: Moment, called: bool = False) -> tuple[Array, Array]:
+    def _reserve(self, context: Context, called: bool = False) -> tuple[Array, Array]:
         """Up and down capacity that it is paid to keep ready."""
-        up, down = (self._held(at, way, ReserveMarket, called) for way in SIGNS)
+        up, down = (self._held(context, way, ReserveMarket, called) for way in SIGNS)
         return up, down
 
-    def _uncalled_share(self, at: Moment, way: str, stakes: Stakes) -> Array:
-        sold = self._held(at, way, ReserveMarket).sum(0)
+    def _uncalled_share(self, context: Context, way: str, stakes: Stakes) -> Array:
+        sold = self._held(context, way, ReserveMarket).sum(0)
         return stakes.held[way].standing_by / np.where(sold > 0, sold, np.inf)
 
-    def _placed(self, at: Moment, way: str, room: Array, stakes: Stakes) -> Array:
+    def _placed(self, context: Context, way: str, room: Array, stakes: Stakes) -> Array:
         """The reserve on each unit. What a unit has no room for moves to the cheapest that has."""
-        sold, share = self._held(at, way, ReserveMarket), self._uncalled_share(at, way, stakes)
+        sold, share = (
+            self._held(context, way, ReserveMarket),
+            self._uncalled_share(context, way, stakes),
+        )
         most = self._column("reserve_share") * self._column("capacity")
         fits = np.fmin(most, room / np.where(share > 0, share, np.nan))
         stays, cost = (
@@ -223,18 +236,18 @@ class Fleet(Background):
             max=available.sum(0)
         )
 
-    def actual_stack(self, at: Moment) -> tuple[Array, Array]:
-        return self._stack(at.actual)
+    def actual_stack(self, context: Context) -> Stack:
+        return self._stack(context.actual)
 
-    def expected_stack(self, at: Moment) -> tuple[Array, Array]:
-        return self._stack(lambda source: at.forecast(source).median)
+    def expected_stack(self, context: Context) -> Stack:
+        return self._stack(lambda source: context.forecast(source).median)
 
-    def _stack(self, read: Callable[[float | str], Array]) -> tuple[Array, Array]:
+    def _stack(self, read: Callable[[float | str], Array]) -> Stack:
         """Cost and available output, one row per unit."""
         units = self.spec.units.values()
         cost = [unit.running_cost(read) for unit in units]
         available = [unit.capacity * read(unit.profile).clip(0, 1) for unit in units]
-        return np.array(cost), np.array(available)
+        return Stack(np.array(cost), np.array(available))
 
     def _column(self, key: str) -> Array:
         return np.array([[getattr(unit, key)] for unit in self.spec.units.values()])

@@ -4,14 +4,17 @@ import datetime as dt
 from collections.abc import Mapping
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.errors import suggest
 from ...core.spec import Mistake, mistakes
 from ...market.orders import Book
-from ...market.products import Market
-from ..observation import first_of
-from ..participant import AgentSpec, Background, Call, Moment, Output
+from ...market.products import Market, first_of
+from ..knowledge.context import Context
+from ..participants.messages import Call, Output
+from ..participants.spec import AgentSpec
+from .base import Background
 
 _FORMAT_OF = {
     "headers": "omie-offers",
@@ -84,12 +87,16 @@ class Replay(Background):
     spec: ReplaySpec
     books: Mapping[dt.date, Book]
     stands_for_many = True
+    nets_own_trades = False
 
-    def orders(self, at: Moment, market: str) -> Book:
-        if market != self.spec.market_among(at.markets) or at.day.date not in self.books:
+    def brings_prices(self, context: Context, market: str) -> bool:
+        return market == self.spec.market_among(context.markets)
+
+    def orders(self, context: Context, market: str) -> Book:
+        if not self.brings_prices(context, market) or context.day.date not in self.books:
             return Book.of([])
-        return self.books[at.day.date]
+        return self.books[context.day.date]
 
-    def deliver(self, at: Moment, call: Call | None) -> Output:
-        power = self.position(at.day).energy
-        return Output(power, 0 * power, 0 * power)
+    def deliver(self, context: Context, call: Call | None) -> Output:
+        power = self.position(context.day).energy
+        return Output(export=power, gas=np.zeros_like(power), emissions=np.zeros_like(power))

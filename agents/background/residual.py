@@ -9,9 +9,12 @@ from ...core.arrays import Array
 from ...core.errors import suggest
 from ...core.spec import Mistake, NonNegative, Positive, SeriesName, Source, Spec
 from ...market.orders import Book, Direction
-from ...market.products import Market, ReserveMarket
-from ..observation import first_of
-from ..participant import AgentSpec, Background, Call, Moment, Output, Participant
+from ...market.products import Market, ReserveMarket, first_of
+from ..knowledge.context import Context
+from ..participants.messages import Call, Output
+from ..participants.participant import Participant
+from ..participants.spec import AgentSpec
+from .base import Background
 
 _STEPS = 40
 
@@ -67,6 +70,10 @@ class Residual(Background):
     spec_class = ResidualSpec
     spec: ResidualSpec
     stands_for_many = True
+    offers_depth = True
+
+    def brings_prices(self, context: Context, market: str) -> bool:
+        return market in self.spec.curves
 
     def sets_price(self, market: str) -> bool:
         """Two at one bus cannot both have their price, so there a stated `depth` holds."""
@@ -77,8 +84,8 @@ class Residual(Background):
         rivals = (a for a in others if market in a.spec.curves and a.spec.bus == self.spec.bus)
         return curve.depth is None or not any(rivals)
 
-    def orders(self, at: Moment, market: str) -> Book:
-        curve, rules = self.spec.curves.get(market), at.markets[market]
+    def orders(self, context: Context, market: str) -> Book:
+        curve, rules = self.spec.curves.get(market), context.markets[market]
         if curve is None:
             return Book.of([])
         # Steps widen away from the given price, so that small and large VPPs both feel the slope.
@@ -88,13 +95,17 @@ class Residual(Background):
         move[0] = 0
 
         def steps(side: str, price: Array, quantity: Array, way: Direction = "none") -> Book:
-            limited = rules.averaged(at.day, price)
+            limited = rules.averaged(context.day, price)
             # The step at the given price is left as it is, to be refused if it is out of range.
             limited[1:] = limited[1:].clip(rules.price_floor, rules.price_cap)
-            return Book.steps(side, limited, quantity * rules.opens(at.day), way)  # pyright: ignore
+            return Book.steps(side, limited, quantity * rules.opens(context.day), way)  # pyright: ignore
 
-        price = self._intraday_price(at, curve) if curve.price is None else at.actual(curve.price)
-        lower = price if curve.down_price is None else at.actual(curve.down_price)
+        price = (
+            self._intraday_price(context, curve)
+            if curve.price is None
+            else context.actual(curve.price)
+        )
+        lower = price if curve.down_price is None else context.actual(curve.down_price)
         if not isinstance(rules, ReserveMarket):
             width, (up, down) = np.diff(edges, axis=0), (rules.directions * 2)[:2]
             buying = steps("buy", (lower if down == "down" else price) - move, width, down)
@@ -102,31 +113,31 @@ class Residual(Background):
         # The operator's need is met at the given price; what others sell displaces the top steps.
         edges[-1], books = np.inf, []
         for way, given in zip(rules.directions, (price, lower), strict=True):
-            need = rules.averaged(at.day, at.actual(getattr(rules, way)))
+            need = rules.averaged(context.day, context.actual(getattr(rules, way)))
             width = np.diff(np.minimum(edges, need), axis=0)
             books.append(steps("sell", given - move, width, way))
         return Book.join(books)
 
-    def deliver(self, at: Moment, call: Call | None) -> Output:
-        expected = at.as_last_traded(self._expected)
-        demand = sum(mw * at.actual(name) for name, mw in self.spec.net_demand.items())
+    def deliver(self, context: Context, call: Call | None) -> Output:
+        expected = context.as_last_traded(self._expected)
+        demand = sum(mw * context.actual(name) for name, mw in self.spec.net_demand.items())
         called = 0 if call is None else call.power
-        power = self.position(at.day).energy + called - (demand - expected)
-        return Output(power, -self.position(at.day).gas, 0 * power)
+        power = self.position(context.day).energy + called - (demand - expected)
+        return Output(power, -self.position(context.day).gas, 0 * power)
 
-    def _intraday_price(self, at: Moment, curve: Curve) -> Array:
+    def _intraday_price(self, context: Context, curve: Curve) -> Array:
         """The day-ahead price, moved along the curve by its news and its trades since."""
-        assert at.board.reference is not None
-        position, day_ahead = self.position(at.day), at.board.reference
-        rules = at.markets[day_ahead[0]]
-        news = self._expected(at) - self._expected(at.at_gate(rules))
+        assert context.board.reference is not None
+        position, day_ahead = self.position(context.day), context.board.reference
+        rules = context.markets[day_ahead[0]]
+        news = self._expected(context) - self._expected(context.at_gate(rules))
         sold_since = position.energy - position.awards[day_ahead]
-        price = at.price(day_ahead).median + curve.slope * (news + sold_since)
+        price = context.price(day_ahead).median + curve.slope * (news + sold_since)
         return price.clip(rules.price_floor, rules.price_cap)
 
-    def _expected(self, at: Moment) -> Array:
-        demands = (mw * at.forecast(name).median for name, mw in self.spec.net_demand.items())
-        return sum(demands, np.zeros(at.day.periods))
+    def _expected(self, context: Context) -> Array:
+        demands = (mw * context.forecast(name).median for name, mw in self.spec.net_demand.items())
+        return sum(demands, np.zeros(context.day.periods))
 
     def _depth(self, rules: Market) -> float:
         carrier = "gas" if rules.type == "gas" else "electricity"

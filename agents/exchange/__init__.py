@@ -1,1 +1,1 @@
-"""The market operator: auctions, published prices, settlement and the record."""
+"""The market operator: auctions, public estimates, settlement and the record."""

@@ -14,10 +14,9 @@ from ...market.orders import DIRECTIONS, Book, Direction
 from ...market.products import BalancingMarket, Standby
 from ...market.rule import clear_by
 from ...market.screening import UNBACKED, beyond, refusals, short_or_small
-from ..background.replay import Replay
-from ..background.residual import Residual
-from ..participant import Award, Moment, Participant
-from ..vpp import Vpp
+from ..knowledge.context import Context
+from ..participants.messages import Award
+from ..participants.participant import Participant
 from .grid_operator import GridOperator
 from .records import Records
 
@@ -57,29 +56,34 @@ class Auction:
 
     def __init__(
         self,
-        at: Moment,
+        context: Context,
         market: str,
         books: Mapping[Participant, Book],
         most: Mapping[Participant, Array],
         grid: GridOperator | None = None,
     ) -> None:
         """`most` is the reserve that some sellers could give, MW by direction and period."""
-        self.at, self.market, self.rules, self.grid = at, market, at.markets[market], grid
+        self.context, self.market, self.rules, self.grid = (
+            context,
+            market,
+            context.markets[market],
+            grid,
+        )
         self.traders = list(books)
         self.names = np.array([trader.name for trader in books] + [OPERATOR], dtype=object)
         self.buses = np.array([trader.spec.bus for trader in books] + [None], dtype=object)
         self._sets_price = np.array([trader.sets_price(market) for trader in books] + [False])
-        self._is_netted = np.array([not isinstance(trader, Replay) for trader in books] + [False])
+        self._is_netted = np.array([trader.nets_own_trades for trader in books] + [False])
         self.owner = np.repeat(np.arange(len(books)), [len(part) for part in books.values()])
         self.book = Book.join(books.values()).owned_by(self.owner)
-        self.refused = refusals(self.book, self.rules, at.day)
+        self.refused = refusals(self.book, self.rules, context.day)
         if grid is not None:
             self.refused[self.book.in_block] = NO_BLOCKS
         self._refuse_unbacked(most)
         for index, trader in enumerate(self.traders):
-            if isinstance(trader, Vpp) and (self.rules.min_size or self.rules.min_minutes):
+            if trader.optimises and (self.rules.min_size or self.rules.min_minutes):
                 rows = self._valid_of(index)
-                self.refused[rows] = short_or_small(self.book[rows], self.rules, at.day)
+                self.refused[rows] = short_or_small(self.book[rows], self.rules, context.day)
         self.refused = refused_whole(self.book, self.refused)
         self._results: dict[Direction, tuple[_Round, Outcome]] = {}
 
@@ -87,7 +91,7 @@ class Auction:
         rows = self._valid(direction)
         book = self.book[rows]
         quantity = self._by_trader(book, self.owner[rows], book.quantity)
-        start = self.rules.product_start(self.at.day)
+        start = self.rules.product_start(self.context.day)
         return {trader: quantity[index, start] for index, trader in enumerate(self.traders)}
 
     def clear(
@@ -119,7 +123,7 @@ class Auction:
         self, direction: Direction, need: Array, barred: Mapping[Participant, Array]
     ) -> Array:
         """The marginal price of `need` with some traders left out of some periods."""
-        round_, day = self._round(direction, need), self.at.day
+        round_, day = self._round(direction, need), self.context.day
         left_out = np.zeros((len(self.names), day.periods), bool)
         for trader, periods in barred.items():
             left_out[self.traders.index(trader)] = self.rules.averaged(day, periods) > 0
@@ -148,7 +152,7 @@ class Auction:
             self.refused = np.concatenate([self.refused, np.full(cut.sum(), UNBACKED, object)])
 
     def _round(self, direction: Direction, need: Array) -> _Round:
-        rules, day, rows = self.rules, self.at.day, self._valid(direction)
+        rules, day, rows = self.rules, self.context.day, self._valid(direction)
         sells = isinstance(rules, BalancingMarket) and direction == "down"
         side, limit = ("sell", rules.price_floor) if sells else ("buy", rules.price_cap)
         own = Book.steps(side, limit, rules.averaged(day, need) * rules.opens(day), direction)
@@ -157,20 +161,20 @@ class Auction:
         if (flat := self._sets_price[owner]).any():
             # A flat curve outlasts everything else, so that its price holds.
             others = np.bincount(book.period, book.quantity * ~flat, day.periods)
-            inflow = 0 if self.grid is None else self.grid.most_flow(self.at, self.market)
+            inflow = 0 if self.grid is None else self.grid.most_flow(self.context, self.market)
             enough = np.maximum(book.quantity, 2 * (others[book.period] + inflow))
             book = replace(book, quantity=np.where(flat, enough, book.quantity))
         return _Round(book, owner, sells)
 
     def _match(self, round_: _Round, records: Records) -> _Cleared:
-        rules, day, book = self.rules, self.at.day, round_.book
+        rules, day, book = self.rules, self.context.day, round_.book
         pricing, books_of = (
             rules.pricing or "uniform",
             np.where(self._is_netted[round_.owner], round_.owner, -1),
         )
         if self.grid is not None:
             buses = self.buses[round_.owner]
-            found = self.grid.clear(self.at, self.market, book, buses, books_of, records)
+            found = self.grid.clear(self.context, self.market, book, buses, books_of, records)
             prices = dict(zip(self.grid.grid.buses, found.prices.T, strict=True))
             return _Cleared(found.outcome, found.netted, prices)
         if rules.clearing is not None:
@@ -201,7 +205,7 @@ class Auction:
         return np.where(np.isnan(price) | np.isnan(given), price, given.round(6))
 
     def _publish(self, direction: Direction, round_: _Round, cleared: _Cleared) -> None:
-        board, day, lot = self.at.board, self.at.day, (self.market, direction)
+        board, day, lot = self.context.board, self.context.day, (self.market, direction)
         book, outcome = round_.book, cleared.outcome
         board.publish(lot, day, outcome.price[self.rules.product_start(day)])
         # Looking back, each order has what it matched: a trade with oneself at the marginal price.
@@ -215,7 +219,7 @@ class Auction:
     def _pay(
         self, direction: Direction, round_: _Round, cleared: _Cleared, records: Records
     ) -> dict[Participant, Award]:
-        rules, day, book, outcome = self.rules, self.at.day, round_.book, cleared.outcome
+        rules, day, book, outcome = self.rules, self.context.day, round_.book, cleared.outcome
         sold, unsold, sales, purchases = (
             self._by_trader(book, round_.owner, values)
             for values in (
@@ -243,19 +247,19 @@ class Auction:
         return rows[self.refused[rows] == ""]
 
     def _by_trader(self, book: Book, owner: Array, values: Array) -> Array:
-        shape = len(self.names), self.at.day.periods
+        shape = len(self.names), self.context.day.periods
         cell = owner * shape[1] + book.period
         return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape).astype(float)
 
     def _record_prices(
         self, direction: Direction, round_: _Round, cleared: _Cleared, records: Records
     ) -> None:
-        rules, day, book, outcome = self.rules, self.at.day, round_.book, cleared.outcome
+        rules, day, book, outcome = self.rules, self.context.day, round_.book, cleared.outcome
         average, sells, traded = outcome.average_price, round_.operator_sells, rules.opens(day)
         if sells:
             paid = np.bincount(book.period, -outcome.payment * ~book.sell, day.periods)
             average = paid / np.where(outcome.volume > 0, outcome.volume * rules.hours, np.nan)
-        curve = np.array([*(isinstance(t, Residual) for t in self.traders), False])[round_.owner]
+        curve = np.array([*(t.offers_depth for t in self.traders), False])[round_.owner]
         limit = rules.price_floor if sells else rules.price_cap
         at_any_price = (book.sell == sells) & ~curve & (book.price == limit)
         unfilled = without_residue((book.quantity - cleared.matched) * at_any_price)
@@ -271,7 +275,7 @@ class Auction:
         )
 
     def _record_orders(self, records: Records, book: Book, owner: Array, **outcome: Array) -> None:
-        day, terms = self.at.day, book.terms
+        day, terms = self.context.day, book.terms
         records.add(
             "orders",
             market=self.market,

@@ -1,33 +1,30 @@
 """One participant's calls on one day, netted over the markets, and the payments for them."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...market.products import IMBALANCE, ImbalancePrices, ReserveMarket, Standby
 from ...market.settlement import unsupplied
-from ..participant import Call, Moment, Output, Participant
+from ..knowledge.context import Context
+from ..participants.messages import Call, Output, Payment
+from ..participants.participant import Participant
 from .system_balance import Activation
 
 UNEARNED = "unearned gain"
 MISSING_RESERVE = "missing reserve"
 
 
-class Payment(NamedTuple):
-    """From the operator."""
-
-    market: str
-    item: str
-    per_hour: Array
-
-
 class Calls:
     def __init__(
-        self, at: Moment, agent: Participant, baseline: Array, activations: Sequence[Activation]
+        self,
+        context: Context,
+        agent: Participant,
+        baseline: Array,
+        activations: Sequence[Activation],
     ) -> None:
-        self._at, self._agent, self._zero = at, agent, np.zeros(at.day.periods)
+        self._context, self._agent, self._zero = context, agent, np.zeros(context.day.periods)
         self._activations = [one for one in activations if agent in one.power]
         net = sum((one.power[agent] for one in self._activations), self._zero)
         along = [(np.sign(net) * one.power[agent]).clip(0) for one in self._activations]
@@ -63,9 +60,11 @@ class Calls:
         if agent.stands_for_many:
             return self._zero
         sign, size = np.sign(call.power), np.abs(call.power)
-        deviation = call.baseline - agent.position(self._at.day).energy
+        deviation = call.baseline - agent.position(self._context.day).energy
         # A call answers the mean over its product.
-        means = (self._market(one).averaged(self._at.day, deviation) for one in self._activations)
+        means = (
+            self._market(one).averaged(self._context.day, deviation) for one in self._activations
+        )
         against = np.max([-sign * one for one in (deviation, *means)], axis=0).clip(0)
         responding = size * self._mean([float(one.responds) for one in self._activations])
         idle = sign * np.minimum(self.unmet(output) + np.minimum(against, responding), size)
@@ -74,7 +73,7 @@ class Calls:
 
     def _for_cancelled_calls(self, output: Output) -> Iterator[Payment]:
         """Opposite calls move nothing, so they earn only as far as both could have been met."""
-        agent, position = self._agent, self._agent.position(self._at.day)
+        agent, position = self._agent, self._agent.position(self._context.day)
         power, price, missing = {}, {}, self._zero
         for way in output.missing:
             calls = [one for one in self._activations if one.direction == way]
@@ -89,9 +88,9 @@ class Calls:
 
     def _for_missing_reserve(self, output: Output) -> Iterator[Payment]:
         """Reserve that was not there is not paid."""
-        position = self._agent.position(self._at.day)
-        for (name, way), award in self._agent.awards(self._at.day).items():
-            if way in output.missing and isinstance(self._at.markets[name], ReserveMarket):
+        position = self._agent.position(self._context.day)
+        for (name, way), award in self._agent.awards(self._context.day).items():
+            if way in output.missing and isinstance(self._context.markets[name], ReserveMarket):
                 share = _share(output.missing[way], getattr(position, way))
                 yield Payment(name, MISSING_RESERVE, -share * award.sold * award.price.clip(0))
 
@@ -99,7 +98,7 @@ class Calls:
         return sum((w * value for w, value in zip(self._weights, values, strict=True)), self._zero)
 
     def _market(self, activation: Activation) -> Standby:
-        market = self._at.markets[activation.market]
+        market = self._context.markets[activation.market]
         assert isinstance(market, Standby)
         return market
 

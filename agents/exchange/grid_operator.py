@@ -9,7 +9,7 @@ from ...market.ledger import OPERATOR, TRANSMISSION
 from ...market.locational import GridOutcome, clear_on_grid
 from ...market.orders import Book
 from ...network.grid import Grid, Transmission
-from ..participant import Moment
+from ..knowledge.context import Context
 from .records import Records
 
 CONGESTION_RENT = "congestion rent"
@@ -22,16 +22,24 @@ class GridOperator:
         self._scheduled: dict[Day, Array] = {}
         """The earlier auctions' flows, by period and branch."""
 
-    def trial(self, at: Moment, market: str, book: Book, buses: Array) -> GridOutcome:
+    def trial(self, context: Context, market: str, book: Book, buses: Array) -> GridOutcome:
         """An auction on the empty grid, which is neither recorded nor given any capacity."""
-        return self._clear(at, market, book, buses, self._room(at, market, is_empty=True), None)
+        return self._clear(
+            context, market, book, buses, self._room(context, market, is_empty=True), None
+        )
 
     def clear(
-        self, at: Moment, market: str, book: Book, buses: Array, owner: Array, records: Records
+        self,
+        context: Context,
+        market: str,
+        book: Book,
+        buses: Array,
+        owner: Array,
+        records: Records,
     ) -> GridOutcome:
         """Clear within the capacity that is left, and book the rent."""
-        day, rules, room = at.day, at.markets[market], self._room(at, market)
-        cleared = self._clear(at, market, book, buses, room, owner)
+        day, rules, room = context.day, context.markets[market], self._room(context, market)
+        cleared = self._clear(context, market, book, buses, room, owner)
         total = self._scheduled.get(day, 0) + cleared.flows[rules.product_start(day)]
         self._scheduled[day] = total
         records.pay(day, market, TRANSMISSION, CONGESTION_RENT, cleared.rents.sum(1), OPERATOR)
@@ -45,9 +53,9 @@ class GridOperator:
                 records.add(table, market=market, **{k: v[traded] for k, v in columns.items()})
         return cleared
 
-    def most_flow(self, at: Moment, market: str) -> float:
+    def most_flow(self, context: Context, market: str) -> float:
         """A bound on the MW that limited lines can bring to one bus."""
-        room = np.maximum(*self._room(at, market))
+        room = np.maximum(*self._room(context, market))
         return float(np.where(np.isfinite(room), room, 0).sum(1).max())
 
     def close(self, day: Day) -> None:
@@ -55,23 +63,25 @@ class GridOperator:
 
     def _clear(
         self,
-        at: Moment,
+        context: Context,
         market: str,
         book: Book,
         buses: Array,
         room: tuple[Array, Array],
         owner: Array | None,
     ) -> GridOutcome:
-        rules, bus = at.markets[market], np.array([self.place[name] for name in buses], int)
+        rules, bus = context.markets[market], np.array([self.place[name] for name in buses], int)
         return clear_on_grid(book, bus, self.grid, room, rules.hours, rules.price_choice, owner)
 
-    def _room(self, at: Moment, market: str, is_empty: bool = False) -> tuple[Array, Array]:
+    def _room(self, context: Context, market: str, is_empty: bool = False) -> tuple[Array, Array]:
         """Forward and reverse MW left. A product gets the least of any of its periods."""
-        day, used = at.day, 0 if is_empty else self._scheduled.get(at.day, 0)
+        day, used = context.day, 0 if is_empty else self._scheduled.get(context.day, 0)
         # The operator sets the limits, so it knows the actual series.
         ways = zip(*self._limits, strict=True)
-        forward, reverse = (np.column_stack([at.actual(limit) for limit in way]) for way in ways)
-        length = at.markets[market].minutes // day.minutes
+        forward, reverse = (
+            np.column_stack([context.actual(limit) for limit in way]) for way in ways
+        )
+        length = context.markets[market].minutes // day.minutes
 
         def least(room: Array) -> Array:
             by_product = room.reshape(-1, length, room.shape[1]).min(1)

@@ -2,41 +2,42 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import mesa
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.time import Day
-from ...market.ledger import CUSTOMERS, OPERATOR
-from ...market.orders import DIRECTIONS, Book
-from ...market.products import DELIVERY, REHEARSAL, BalancingMarket, Imbalance, ReserveMarket
+from ...market.products import (
+    DELIVERY,
+    REHEARSAL,
+    BalancingMarket,
+    Imbalance,
+    ReserveMarket,
+    first_of,
+)
 from ...network.grid import Grid
-from ..assets.base import RESERVE_FEE
-from ..background.residual import Residual
-from ..bidding import Bid
-from ..modelling.most_reserve import most_to_sell
-from ..observation import Observation, first_of
-from ..participant import Award, Background, Call, Moment, Output, Participant
-from ..stakes import usual_call
-from ..vpp import Vpp
+from ..knowledge.context import Context
+from ..knowledge.price_board import ESTIMATE
+from ..participants.messages import Award, Bid, Call, Output, Task
+from ..participants.participant import Participant
 from .auction import Auction
 from .grid_operator import GridOperator
 from .merit_order import MeritOrder
-from .price_board import ESTIMATE
 from .price_curves import PriceCurves
 from .records import Records
-from .settlement import EXPORT_FEE, Settlement
+from .settlement import Settlement
 
-MapTasks = Callable[[list[Callable[[], Any]]], list[Any]]
+MapTasks = Callable[[list[Task[Any]]], list[Any]]
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
 class Settled:
     """A day that is paid for, while the participants still hold their positions."""
 
-    at: Moment
+    context: Context
     rules: Imbalance
     auctions: Mapping[str, Auction]
     outputs: Mapping[Participant, Output]
@@ -59,166 +60,168 @@ class MarketOperator(mesa.Agent):
         grid: Grid | None = None,
         price_drivers: Sequence[str] = (),
     ) -> None:
-        """Make it after the VPPs. `price_drivers` are the series of system load and weather."""
+        """Make it after the participants. `price_drivers` are the series of load and weather."""
         super().__init__(model)
-        vpps = [agent for agent in model.agents if isinstance(agent, Vpp)]
-        self._price_drivers = price_drivers if vpps else ()
-        self._asked_for = [name for vpp in vpps for name in vpp.forecaster.inputs or ()]
+        traders = list(model.agents.select(agent_type=Participant))
+        has_forecasters = any(trader.optimises for trader in traders)
+        self._price_drivers = price_drivers if has_forecasters else ()
+        self._asked_for = [name for trader in traders for name in trader.forecast_inputs]
         self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
         self.merit_order = MeritOrder(history_days)
         self.grid = None if grid is None else GridOperator(grid)
-        self._curves = PriceCurves(self.merit_order, history_days, vpps, self.grid)
+        self._curves = PriceCurves(self.merit_order, history_days, traders, self.grid)
         self._auctions: dict[Day, dict[str, Auction]] = {}
 
-    def open_day(self, at: Moment, traders: Sequence[Participant]) -> None:
+    def open_day(self, context: Context, traders: Sequence[Participant]) -> None:
         """Publish what price forecasts start from, before the day's first gate."""
-        if (day_ahead := first_of("energy", at.markets)) is not None:
-            has_estimate = self.merit_order.sets_price(at, day_ahead, traders)
+        if (day_ahead := first_of("energy", context.markets)) is not None:
+            has_estimate = self.merit_order.sets_price(context, day_ahead, traders)
             # An estimate has taken in the load and the weather already.
             usual = () if has_estimate else self._price_drivers
-            medians = {name: at.forecast(name).median for name in (*usual, *self._asked_for)}
-            at.board.publish_inputs(at.day, medians, usual)
-            at.board.curves[at.day] = self._curves.expected(at, day_ahead, traders)
-            self._publish_estimate(at, day_ahead, traders, {})
+            medians = {name: context.forecast(name).median for name in (*usual, *self._asked_for)}
+            context.board.publish_inputs(context.day, medians, usual)
+            context.board.curves[context.day] = self._curves.expected(context, day_ahead, traders)
+            self._publish_estimate(context, day_ahead, traders, {})
 
-    def auction(self, at: Moment, market: str, traders: Sequence[Participant]) -> None:
+    def auction(self, context: Context, market: str, traders: Sequence[Participant]) -> None:
         """Gather everybody's orders, then clear each direction."""
-        rules, day_ahead = at.markets[market], first_of("energy", at.markets)
-        if market == next(iter(at.markets)):
-            self.open_day(at, traders)
-        self._rehearse(at, traders)
-        books: dict[Participant, Book] = {
-            agent: agent.orders(at.at_bus(agent.spec.bus), market)
-            for agent in traders
-            if isinstance(agent, Background)
-        }
-        vpps = [agent for agent in traders if isinstance(agent, Vpp) and agent.trades_in(rules)]
-        tasks = {vpp: vpp.bidding(at, market) for vpp in vpps}
-        most: dict[Participant, Array] = {}
-        if isinstance(rules, ReserveMarket):
-            most = {vpp: _most_reserve(task.seen, rules) for vpp, task in tasks.items()}
-        bids = dict(zip(vpps, self.map_tasks(list(tasks.values())), strict=True))
-        for vpp, bid in bids.items():
-            vpp.remember(at, market, bid)
-            books[vpp] = bid.book
-            self.records.solved(at.day, market, vpp.name, bid.record)
-        auction = Auction(at, market, books, most, self.grid if rules.type == "energy" else None)
+        rules, day_ahead = context.markets[market], first_of("energy", context.markets)
+        if market == next(iter(context.markets)):
+            self.open_day(context, traders)
+        self._rehearse(context, traders)
+        bids = self._gather_bids(context, market, traders)
+        books = {trader: bid.book for trader, bid in bids.items()}
+        most = {one: bid.most_reserve for one, bid in bids.items() if bid.most_reserve is not None}
+        auction = Auction(
+            context, market, books, most, self.grid if rules.type == "energy" else None
+        )
         auction.record_refusals(self.records)
-        self._auctions.setdefault(at.day, {})[market] = auction
+        self._auctions.setdefault(context.day, {})[market] = auction
         if isinstance(rules, BalancingMarket):
-            # Nothing is accepted before delivery, but every offer must be kept ready.
-            for direction in rules.directions:
-                for trader, offered in auction.offered(direction).items():
-                    # A residual's depth is the size of a market, and nobody's reserve.
-                    if not isinstance(trader, Residual):
-                        none = np.zeros_like(offered)
-                        trader.award(at, (market, direction), Award(offered, none, none))
+            self._hold_ready(auction)
         else:
-            self._clear(auction, bids)
+            self._clear(auction)
         if market == day_ahead:
-            self._revise_estimate(at, market, traders)
-            self.merit_order.learn(at, traders)
+            self._revise_estimate(context, market, traders)
+            self.merit_order.learn(context, traders)
         if rules.type == "energy":
-            self._curves.learn(at, market, books)
-            energy = [name for name, one in at.markets.items() if one.type == "energy"]
+            self._curves.learn(context, market, books)
+            energy = [name for name, one in context.markets.items() if one.type == "energy"]
             following = energy[energy.index(market) + 1 :]
-            curve = self._curves.expected(at, following[0], traders) if following else None
-            at.board.curves[at.day] = curve
+            curve = self._curves.expected(context, following[0], traders) if following else None
+            context.board.curves[context.day] = curve
 
     def settle(
         self,
-        at: Moment,
+        context: Context,
         traders: Sequence[Participant],
         review: Callable[[Settled], None] | None = None,
     ) -> None:
         """Take everybody's baseline, call reserve against their sum, and pay for what came."""
-        outputs = self._deliver(at, dict.fromkeys(traders))
+        outputs = self._deliver(context, dict.fromkeys(traders))
         baselines = {agent: output.export for agent, output in outputs.items()}
-        auctions = self._auctions.pop(at.day, {})
+        auctions = self._auctions.pop(context.day, {})
         waiting = {n: one for n, one in auctions.items() if isinstance(one.rules, BalancingMarket)}
-        settlement = Settlement(at, baselines, self.imbalance, self.records, waiting)
+        settlement = Settlement(context, baselines, self.imbalance, self.records, waiting)
         calls = {agent: calls.net for agent, calls in settlement.calls.items()}
         again = {a: call for a, call in calls.items() if call.power.any() or outputs[a].provisional}
-        outputs |= self._deliver(at, again)
+        outputs |= self._deliver(context, again)
         settlement.close(outputs)
         if review is not None:
             called = {agent: call.power for agent, call in calls.items()}
             outside, is_given = settlement.balance.outside, settlement.balance.is_given
-            review(Settled(at, self.imbalance, auctions, outputs, called, outside, is_given))
+            review(Settled(context, self.imbalance, auctions, outputs, called, outside, is_given))
+        earned = self.records.earned.pop(context.day, {})
         for agent, output in outputs.items():
-            agent.close(at.day, output)
-        at.board.curves.pop(at.day, None)
+            agent.close(context.day, output, profit=float(earned.get(agent.name, 0)))
+        context.board.curves.pop(context.day, None)
         if self.grid is not None:
-            self.grid.close(at.day)
-        earned = self.records.earned.pop(at.day, {})
-        for vpp in (agent for agent in traders if isinstance(agent, Vpp)):
-            vpp.book_profit(at.day, float(earned.get(vpp.name, 0)))
+            self.grid.close(context.day)
 
     def _publish_estimate(
         self,
-        at: Moment,
+        context: Context,
         market: str,
         traders: Sequence[Participant],
         more: Mapping[str | None, Array],
     ) -> None:
         """`more` are the MW that the VPPs at each bus sell beyond the usual."""
-        if not self.merit_order.sets_price(at, market, traders):
+        if not self.merit_order.sets_price(context, market, traders):
             return
-        estimate = self.merit_order.estimate(at, market, traders, sum(more.values()))
-        at.board.publish(ESTIMATE, at.day, estimate)
+        estimate = self.merit_order.estimate(context, market, traders, sum(more.values()))
+        context.board.publish(ESTIMATE, context.day, estimate)
         if self.grid is not None:
-            local = self.merit_order.by_bus(at, market, traders, self.grid, estimate, more)
-            for bus, board in at.board.local.items():
-                board.publish(ESTIMATE, at.day, local[str(bus)])
+            local = self.merit_order.by_bus(context, market, traders, self.grid, estimate, more)
+            for bus, board in context.board.local.items():
+                board.publish(ESTIMATE, context.day, local[str(bus)])
 
-    def _revise_estimate(self, at: Moment, market: str, traders: Sequence[Participant]) -> None:
+    def _revise_estimate(
+        self, context: Context, market: str, traders: Sequence[Participant]
+    ) -> None:
         """Plans allow for the effect of their shifting, so forecasts must not learn it again."""
         more: dict[str | None, Any] = {}
-        for vpp in (one for one in traders if isinstance(one, Vpp) and np.any(one.unusual_shift)):
+        for vpp in (one for one in traders if np.any(one.unusual_shift)):
             more[vpp.spec.bus] = more.get(vpp.spec.bus, 0) + vpp.unusual_shift
         if more:
-            self._publish_estimate(at, market, traders, more)
+            self._publish_estimate(context, market, traders, more)
 
-    def _rehearse(self, at: Moment, traders: Sequence[Participant]) -> None:
-        """Let each VPP work out how the day that is under way will end, given its awards."""
-        today = at.of_day_before()
-        vpps = [one for one in traders if isinstance(one, Vpp) and one.must_rehearse(today.day)]
-        outputs = self.map_tasks([vpp.delivery(today, usual_call(vpp, today)) for vpp in vpps])
-        for vpp, output in zip(vpps, outputs, strict=True):
-            vpp.expect(at.day, output.next_state)
-            self.records.solved(today.day, REHEARSAL, vpp.name, output.record)
+    def _answers(
+        self, work: Mapping[Participant, Answer | Task[Answer] | None]
+    ) -> dict[Participant, Answer]:
+        """Those at hand come first. The tasks run together, on the backend."""
+        at_hand: dict[Participant, Any] = {
+            a: one for a, one in work.items() if one is not None and not callable(one)
+        }
+        tasks = {agent: one for agent, one in work.items() if callable(one)}
+        return at_hand | dict(zip(tasks, self.map_tasks(list(tasks.values())), strict=True))
+
+    def _rehearse(self, context: Context, traders: Sequence[Participant]) -> None:
+        """Let each trader work out how the day that is under way will end, given its awards."""
+        today = context.of_day_before()
+        outputs = self._answers({trader: trader.rehearsal(today) for trader in traders})
+        for trader, output in outputs.items():
+            trader.expect(context.day, output.next_state)
+            self.records.solved(today.day, REHEARSAL, trader.name, output.record)
+
+    def _gather_bids(
+        self, context: Context, market: str, traders: Sequence[Participant]
+    ) -> dict[Participant, Bid]:
+        bids = self._answers({trader: trader.bidding(context, market) for trader in traders})
+        for trader, bid in bids.items():
+            trader.remember(context, market, bid)
+            self.records.solved(context.day, market, trader.name, bid.record)
+        return bids
 
     def _deliver(
-        self, at: Moment, calls: Mapping[Participant, Call | None]
+        self, context: Context, calls: Mapping[Participant, Call | None]
     ) -> dict[Participant, Output]:
-        outputs: dict[Participant, Output] = {
-            agent: agent.deliver(at.at_bus(agent.spec.bus), call)
-            for agent, call in calls.items()
-            if isinstance(agent, Background)
-        }
-        vpps = [agent for agent in calls if isinstance(agent, Vpp)]
-        solved = self.map_tasks([vpp.delivery(at, calls[vpp]) for vpp in vpps])
-        for vpp, output in zip(vpps, solved, strict=True):
-            outputs[vpp] = output
-            self.records.solved(at.day, DELIVERY, vpp.name, output.record)
+        outputs = self._answers(
+            {agent: agent.delivery(context, call) for agent, call in calls.items()}
+        )
+        for agent, output in outputs.items():
+            self.records.solved(context.day, DELIVERY, agent.name, output.record)
         return {agent: outputs[agent] for agent in calls}
 
-    def _clear(self, auction: Auction, bids: dict[Vpp, Bid]) -> None:
-        at, market, rules = auction.at, auction.market, auction.rules
+    def _hold_ready(self, auction: Auction) -> None:
+        """No balancing offer is accepted before delivery, but every one must be kept ready."""
+        for direction in auction.rules.directions:
+            for trader, offered in auction.offered(direction).items():
+                if not trader.offers_depth:
+                    none = np.zeros_like(offered)
+                    award = Award(sold=offered, price=none, unsold=none)
+                    trader.award(auction.context, (auction.market, direction), award)
+
+    def _clear(self, auction: Auction) -> None:
+        context, market, rules = auction.context, auction.market, auction.rules
         for direction in rules.directions:
+            lot = market, direction
             # The need for reserve is the operator's own choice, so it knows the actual one.
             need = getattr(rules, direction) if isinstance(rules, ReserveMarket) else 0.0
-            for trader, award in auction.clear(direction, at.actual(need), self.records).items():
-                trader.award(at, (market, direction), award)
-                if isinstance(trader, Vpp):
-                    sales = award.sold.clip(0) * award.price * rules.hours * rules.opens(at.day)
-                    owed = sales * bids[trader].reserve_fees.get(direction, 0)
-                    self.records.pay(at.day, market, trader.name, RESERVE_FEE, -owed, CUSTOMERS)
-                    fee = trader.spec.export_fee * np.abs(sales) * (rules.type == "energy")
-                    self.records.pay(at.day, market, trader.name, EXPORT_FEE, -fee, OPERATOR)
-
-
-def _most_reserve(seen: Observation, market: ReserveMarket) -> Array:
-    """MW by direction and period."""
-    none = np.zeros(seen.day.periods)
-    return np.array([none if d == "none" else most_to_sell(seen, market, d) for d in DIRECTIONS])
+            for trader, award in auction.clear(
+                direction, context.actual(need), self.records
+            ).items():
+                trader.award(context, lot, award)
+                for fee in trader.fees(context, lot, award):
+                    self.records.pay(
+                        context.day, market, trader.name, fee.item, -fee.amount, fee.payee
+                    )

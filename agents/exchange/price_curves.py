@@ -9,13 +9,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...market.orders import Book
-from ..modelling.price_impact import PriceCurve, shifting, shifting_range
-from ..participant import Moment, Participant
-from ..past_auction import residual_price
-from ..vpp import Vpp
+from ..knowledge.clock import by_clock, clock_slots, fill
+from ..knowledge.context import Context
+from ..knowledge.past_auction import residual_price
+from ..knowledge.price_impact import PriceCurve
+from ..participants.participant import Participant
 from .grid_operator import GridOperator
 from .merit_order import MeritOrder
-from .price_archive import by_clock, clock_slots, fill
 
 _SHARES = np.concatenate([[0], np.geomspace(2e-4, 1.05, 88)])
 """Of the VPPs' swing: where the price is read off."""
@@ -35,76 +35,78 @@ class PriceCurves:
         self,
         merit_order: MeritOrder,
         history_days: int,
-        vpps: Sequence[Vpp],
+        traders: Sequence[Participant],
         grid: GridOperator | None,
     ) -> None:
         self._swing_by_bus: dict[str | None, float] = defaultdict(float)
-        for vpp in (vpp for vpp in vpps if shifting(vpp.spec)):
-            self._swing_by_bus[vpp.spec.bus] += float(np.ptp(shifting_range(vpp.spec)))
+        for trader in traders:
+            if trader.swing:
+                self._swing_by_bus[trader.spec.bus] += trader.swing
         self._swing = swing = sum(self._swing_by_bus.values())
         self._merit_order, self._history_days, self._grid = merit_order, history_days, grid
         self._distance = swing * _SHARES
         self._offsets = np.concatenate([self._distance, -self._distance])
         self._shapes: dict[str, deque[Array]] = defaultdict(lambda: deque(maxlen=history_days))
 
-    def learn(self, at: Moment, market: str, books: Mapping[Participant, Book]) -> None:
+    def learn(self, context: Context, market: str, books: Mapping[Participant, Book]) -> None:
         """Note how the others' orders would have taken more or less than the VPPs sold."""
-        if not self._swing or self._merit_order.sets_price(at, market, list(books)):
+        if not self._swing or self._merit_order.sets_price(context, market, list(books)):
             return
-        shape = np.zeros((len(self._offsets), at.day.periods))
+        shape = np.zeros((len(self._offsets), context.day.periods))
         if not any(trader.sets_price(market) for trader in books):
-            others = Book.join(
-                book for trader, book in books.items() if not isinstance(trader, Vpp)
-            )
-            vpps = (trader for trader in books if isinstance(trader, Vpp))
-            sold = sum((vpp.awards(at.day)[market, "none"].sold for vpp in vpps), shape[0])
-            rules = at.markets[market]
-            for period in np.flatnonzero(rules.opens(at.day)).tolist():
+            others = Book.join(book for trader, book in books.items() if not trader.optimises)
+            vpps = (trader for trader in books if trader.optimises)
+            sold = sum((vpp.awards(context.day)[market, "none"].sold for vpp in vpps), shape[0])
+            rules = context.markets[market]
+            for period in np.flatnonzero(rules.opens(context.day)).tolist():
                 prices = residual_price(others, period, sold[period] + self._offsets)
                 shape[:, period] = prices - prices[0]
-            shape = shape[:, rules.product_start(at.day)]
-        self._shapes[market].append(by_clock(at.day, shape))
+            shape = shape[:, rules.product_start(context.day)]
+        self._shapes[market].append(by_clock(context.day, shape))
 
     def expected(
-        self, at: Moment, market: str, traders: Sequence[Participant]
+        self, context: Context, market: str, traders: Sequence[Participant]
     ) -> PriceCurve | None:
         """None where the VPPs are price takers, or have nothing to shift."""
-        if not self._swing or not any(isinstance(trader, Vpp) for trader in traders):
+        if not self._swing or not any(trader.optimises for trader in traders):
             return None
-        doubt, familiar = np.zeros(at.day.periods), 1.0
-        is_day_ahead = (market, "none") == at.board.reference
-        if by_merit := self._merit_order.sets_price(at, market, traders):
-            prices = self._merit_order.prices(at, market, traders, self._offsets)
-            doubt = self._merit_order.doubt(at.day) * is_day_ahead + _LEAST_DOUBT * self._swing
+        doubt, familiar = np.zeros(context.day.periods), 1.0
+        is_day_ahead = (market, "none") == context.board.reference
+        if by_merit := self._merit_order.sets_price(context, market, traders):
+            prices = self._merit_order.prices(context, market, traders, self._offsets)
+            doubt = self._merit_order.doubt(context.day) * is_day_ahead + _LEAST_DOUBT * self._swing
         elif np.any(np.nan_to_num(self._shapes[market])):
-            shapes = np.array(self._shapes[market])[..., clock_slots(at.day)]
+            shapes = np.array(self._shapes[market])[..., clock_slots(context.day)]
             prices = fill(shapes, 0.0).mean(axis=0)
             familiar = self._merit_order.days_learned / self._history_days if is_day_ahead else 1.0
         else:
             return None
-        prices = prices * at.markets[market].covers(at.day)
+        prices = prices * context.markets[market].covers(context.day)
         selling, buying = np.split(prices, 2)
         curve = PriceCurve(self._distance, selling, buying, doubt, self._swing, familiar)
         if by_merit and self._grid is not None:
-            return replace(curve, by_bus=self._by_bus(at, market, traders, self._grid, curve))
+            return replace(curve, by_bus=self._by_bus(context, market, traders, self._grid, curve))
         return curve
 
     def _by_bus(
         self,
-        at: Moment,
+        context: Context,
         market: str,
         traders: Sequence[Participant],
         grid: GridOperator,
         system: PriceCurve,
     ) -> dict[str | None, PriceCurve]:
         """Each point takes a trial auction on the grid, so only a few are tried."""
-        covered, uncongested = at.markets[market].covers(at.day), np.full(at.day.periods, np.nan)
-        buses, periods = list(self._swing_by_bus), np.arange(at.day.periods)
+        covered, uncongested = (
+            context.markets[market].covers(context.day),
+            np.full(context.day.periods, np.nan),
+        )
+        buses, periods = list(self._swing_by_bus), np.arange(context.day.periods)
 
         def trial(sign: int, points: Array) -> Array:
             """By bus and period, with each period at a point of its own."""
             more = {bus: sign * mw * _SHARES[points] for bus, mw in self._swing_by_bus.items()}
-            local = self._merit_order.by_bus(at, market, traders, grid, uncongested, more)
+            local = self._merit_order.by_bus(context, market, traders, grid, uncongested, more)
             return np.array([local[str(bus)] for bus in buses]) * covered
 
         def filled(sign: int, points: Array, local: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...core.arrays import Array
-from ...core.solver import SolveRecord
+from ...core.optimisation.solver import SolveRecord
 from ...core.time import Day
 from ...market.ledger import transfer
 

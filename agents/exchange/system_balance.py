@@ -8,16 +8,11 @@ import numpy as np
 from ...core.arrays import Array
 from ...market.clearing import without_residue
 from ...market.orders import Direction
-from ...market.products import (
-    BalancingMarket,
-    Imbalance,
-    ImbalancePrices,
-    ReserveMarket,
-    Standby,
-)
-from ..participant import Moment, Participant
+from ...market.products import BalancingMarket, Imbalance, ImbalancePrices, ReserveMarket, Standby
+from ..knowledge.context import Context
+from ..knowledge.price_board import called_share
+from ..participants.participant import Participant
 from .auction import Auction
-from .price_board import called_share
 from .records import Records
 
 WAYS: tuple[tuple[Direction, int], ...] = (("up", 1), ("down", -1))
@@ -51,19 +46,19 @@ class SystemBalance:
 
     def __init__(
         self,
-        at: Moment,
+        context: Context,
         deviations: Mapping[Participant, Array],
         rules: Imbalance,
         waiting: Mapping[str, Auction],
         records: Records,
     ) -> None:
         """`deviations` are each participant's baseline less its contract."""
-        self._at, self._rules, self._waiting, self._records = at, rules, waiting, records
-        self._traders, self._zero = list(deviations), np.zeros(at.day.periods)
+        self._context, self._rules, self._waiting, self._records = context, rules, waiting, records
+        self._traders, self._zero = list(deviations), np.zeros(context.day.periods)
         self.activations: list[Activation] = []
         deviation = sum(deviations.values(), self._zero)
         stated = self._call_as_stated()
-        self._given = None if rules.need is None else -at.actual(rules.need)
+        self._given = None if rules.need is None else -context.actual(rules.need)
         self._call_as_needed(deviation - stated if self._given is None else self._given)
         self.outside = -stated if self._given is None else self._given - deviation
         """The imbalance of those who are not simulated."""
@@ -101,7 +96,7 @@ class SystemBalance:
             if failed.any():
                 barred[agent] = failed > 0
                 need = need - barred[agent] * (np.abs(power) - failed)
-        published = self._at.board.published((one.market, one.direction), self._at.day)
+        published = self._context.board.published((one.market, one.direction), self._context.day)
         if not barred:
             return published
         of_others = self._waiting[one.market].price_without(one.direction, need, barred)
@@ -110,26 +105,26 @@ class SystemBalance:
     def _call_as_stated(self) -> Array:
         """Returns the net MW that the stated calls ask for."""
         net = self._zero
-        for name, market in self._at.markets.items():
+        for name, market in self._context.markets.items():
             if isinstance(market, ReserveMarket):
                 for way, sign in WAYS:
                     if (source := market.stated_call(way)) is not None:
-                        wanted = self._at.actual(source).clip(0)
+                        wanted = self._context.actual(source).clip(0)
                         self._call_pro_rata(name, market, way, wanted, responds=False)
                         net = net + sign * wanted
         return net
 
     def _call_as_needed(self, imbalance: Array) -> None:
-        at = self._at
-        for name, market in at.markets.items():
+        context = self._context
+        for name, market in context.markets.items():
             if isinstance(market, BalancingMarket) and market.need is not None:
-                imbalance = self._given = -at.actual(market.need) - self.called
+                imbalance = self._given = -context.actual(market.need) - self.called
             if isinstance(market, Standby):
                 left = without_residue(imbalance + self.called)
                 for way, sign in WAYS:
                     wanted, responds = (-sign * left).clip(0), self._given is None
                     if isinstance(market, BalancingMarket):
-                        wanted = (-sign * market.averaged(at.day, left)).clip(0)
+                        wanted = (-sign * market.averaged(context.day, left)).clip(0)
                         self._call_in_merit_order(name, way, without_residue(wanted), responds)
                     elif isinstance(market, ReserveMarket) and market.stated_call(way) is None:
                         self._call_pro_rata(name, market, way, wanted, responds)
@@ -138,15 +133,15 @@ class SystemBalance:
         self, name: str, market: ReserveMarket, way: Direction, wanted: Array, responds: bool
     ) -> None:
         """The same share of every award."""
-        at, sign = self._at, dict(WAYS)[way]
-        awards = {agent: agent.awards(at.day).get((name, way)) for agent in self._traders}
+        context, sign = self._context, dict(WAYS)[way]
+        awards = {agent: agent.awards(context.day).get((name, way)) for agent in self._traders}
         held = {agent: award.sold for agent, award in awards.items() if award is not None}
         procured = sum(held.values(), self._zero)
         share = (wanted / np.where(procured > 0, procured, np.inf)).clip(0, 1)
-        at.board.publish(called_share((name, way)), at.day, share)
+        context.board.publish(called_share((name, way)), context.day, share)
         power = {agent: sign * share * sold for agent, sold in held.items() if sold.any()}
         price = {
-            agent: market.pays_energy * reference_price(at.at_bus(agent.spec.bus), self._rules)
+            agent: market.pays_energy * reference_price(context.at_bus(agent.spec.bus), self._rules)
             for agent in power
         }
         self.activations.append(Activation(name, way, wanted, power, price, responds))
@@ -154,16 +149,18 @@ class SystemBalance:
     def _call_in_merit_order(
         self, name: str, way: Direction, wanted: Array, responds: bool
     ) -> None:
-        self._at.board.publish(called_share((name, way)), self._at.day, (wanted > 0).astype(float))
+        self._context.board.publish(
+            called_share((name, way)), self._context.day, (wanted > 0).astype(float)
+        )
         awards = self._waiting[name].clear(way, wanted, self._records)
         power = {agent: award.sold for agent, award in awards.items() if award.sold.any()}
         price = {agent: awards[agent].price for agent in power}
         self.activations.append(Activation(name, way, wanted, power, price, responds))
 
 
-def reference_price(at: Moment, rules: Imbalance) -> Array:
+def reference_price(context: Context, rules: Imbalance) -> Array:
     """The day-ahead price, or its forecast in a period where nothing traded."""
-    if at.board.reference is not None:
-        return at.first_price("energy")
+    if context.board.reference is not None:
+        return context.first_price("energy")
     assert rules.surplus_price is not None and rules.shortfall_price is not None
-    return (at.actual(rules.surplus_price) + at.actual(rules.shortfall_price)) / 2
+    return (context.actual(rules.surplus_price) + context.actual(rules.shortfall_price)) / 2

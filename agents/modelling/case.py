@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, kept, total, vector
-from ...core.solver import Solution
-from ..ac_correction import SCHEDULED, AcCorrection
+from ...core.optimisation.model import Scope, Vector, total, vector
+from ...core.optimisation.solver import Solution
+from ...network.ac_correction import SCHEDULED, AcCorrection
 from ..assets.base import UNSERVED, Carrier, Headroom, State
-from ..portfolio import Conditions, Portfolio
-from .ac_feeder import lossy_feeder
-from .network_rows import Row, network_rows
+from ..portfolios.ac_feeder import lossy_feeder
+from ..portfolios.network_rows import Row, network_rows
+from ..portfolios.portfolio import Conditions, Portfolio
 
 
 class Rank(IntEnum):
@@ -283,7 +283,7 @@ class Case:
         supply = {n: scope.var(n, -p.limit, p.limit) for n, p in portfolio.supply_points.items()}
         if supply:
             scope.equal("supply points", sum(supply.values()), export)
-        for row in kept(("network", portfolio.fingerprint), lambda: network_rows(portfolio)):
+        for row in network_rows(portfolio):
             excess = corrected(partial(_excess, row, state), row.bound)
             loading = self._weighted(row.weights, {**power, **supply})
             scope.at_most(row.name, loading + excess, row.bound)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from ...core.model import Scope, Vector, total, vector
+from ...core.optimisation.model import Scope, Vector, total, vector
 from ...core.spec import NonNegative, Positive, Spec
 from ...network import Feeder
 from ..assets.base import Headroom
+from ..portfolios.network_rows import Row, network_rows, uncached_rows
 from .case import Case
-from .network_rows import Row, network_rows
 
 _HOURS_A_YEAR = 8760
 
@@ -77,7 +77,7 @@ class Outages:
         yield rate * alone * total(shed)
         if tied:
             changed = (self.case.portfolio.changed(network=new) for new in tied)
-            rows = min(map(network_rows, changed), key=self._overload)
+            rows = min(map(uncached_rows, changed), key=self._overload)
             yield rate * (rules.repair_hours - alone) * self._tied(scope, rows)
 
     def _most(self, name: str, hours: float) -> Vector:

@@ -1,17 +1,9 @@
 """A VPP's own limit on a day's emissions."""
 
-from dataclasses import dataclass
 from typing import Any
 
-from ...core.model import Scope, total
+from ...core.optimisation.model import Scope, total
 from .case import Case
-
-
-@dataclass(frozen=True)
-class EmissionCap:
-    tonnes: float = 0.0
-    price: float = 0.0
-    """What the VPP would give per tonne to stay within it. At 0 there is no cap."""
 
 
 def excess_penalty(scope: Scope, case: Case) -> Any:

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model import Model, Scope, Vector, total, vector
-from ...core.solver import Solution, SolveRecord
+from ...core.optimisation.model import Model, Scope, Vector, total, vector
+from ...core.optimisation.solver import Solution, SolveRecord
 from ...market.clearing import hair
-from ...market.products import ReserveMarket
+from ...market.products import ReserveMarket, first_of
 from ..assets.base import Headroom
-from ..observation import Observation, first_of
-from ..plan import Dispatch, Plan
-from ..portfolio import Conditions, Portfolio
+from ..knowledge.observation import Observation
+from ..portfolios.portfolio import Conditions, Portfolio
+from .agenda import Agenda, lots_of
 from .case import Case, Reserve
-from .imbalance import Terms
-from .price_impact import impact_value
-from .trading import Agenda, Trades, lots_of
+from .imbalance import ImbalanceTerms
+from .impact_value import impact_value
+from .plan import Dispatch, Plan
+from .trading import Trades
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Outlook:
 
     seen: Observation
     conditions: Conditions
-    terms: tuple[Terms, Terms]
+    terms: tuple[ImbalanceTerms, ImbalanceTerms]
 
 
 @dataclass(frozen=True)

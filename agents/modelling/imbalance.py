@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model import Scope, Vector, total
+from ...core.optimisation.model import Scope, Vector, total
 
 
 @dataclass(frozen=True)
-class Terms:
+class ImbalanceTerms:
     """Expected prices per MWh for one carrier, with the VPP's own aversion."""
 
     surplus: Array
@@ -29,8 +29,8 @@ class Terms:
         return np.minimum(self.surplus, self.shortfall)
 
 
-class Deviation:
-    """The scope's data are `Terms`."""
+class ImbalanceRows:
+    """The scope's data are `ImbalanceTerms`."""
 
     def __init__(self, scope: Scope, delivered: Vector, contracted: Vector) -> None:
         self._parts = natural, forced, shortfall = [

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model import Rounding, Scope, Vector, previous, total, vector
-from ...core.rounding import ATTEMPTS
+from ...core.optimisation.model import Rounding, Scope, Vector, previous, total, vector
+from ...core.optimisation.rounding import ATTEMPTS
 
 _STRETCH_COSTS = (3.0, 1.0, 10.0)
 """What enlarging an offer by a MW is guessed to cost, against giving one up; one per attempt."""

@@ -12,10 +12,10 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.spec import Spec
-from ...market.products import SHORTFALL, SURPLUS, Lot
-from ..forecast import Forecast
-from ..observation import Observation, first_of
-from .trading import markets_by_product
+from ...market.products import SHORTFALL, SURPLUS, Lot, first_of
+from ..knowledge.forecast import Forecast
+from ..knowledge.observation import Observation
+from .agenda import markets_by_product
 
 _CONFIDENCE = 0.999
 """High, because a VPP would stake all its intraday trade on any premium in any of a day's hours."""

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model import Model
-from ..observation import Observation
-from ..portfolio import Conditions
+from ...core.optimisation.model import Model
+from ..knowledge.observation import Observation
+from ..portfolios.portfolio import Conditions
+from .agenda import lots_of
 from .gate_model import Outlook
-from .trading import imbalance_terms, lots_of
+from .imbalance_terms import imbalance_terms
 
 if TYPE_CHECKING:
-    from ...core.second_stage import Deviations
+    from ...core.optimisation.second_stage import Deviations
 
 FLEXIBILITY = "flexibility"
 FULL_BUDGET = 24
@@ -99,7 +100,7 @@ class UncertaintySet:
         """The deviations that can do harm, by name and in numbers."""
         from scipy import sparse
 
-        from ...core.second_stage import Deviations
+        from ...core.optimisation.second_stage import Deviations
 
         budgets = self._budgets(effects)
         harmful = [

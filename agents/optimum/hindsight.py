@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chain import joined
-from ...core.model import Model, Scope, Vector, kept, summed, total
+from ...core.optimisation.chain import joined
+from ...core.optimisation.model import Model, Scope, Vector, cached, summed, total
 from ...core.time import Day
 from ...market.products import (
     SHORTFALL,
@@ -23,13 +23,12 @@ from ...market.products import (
     spread_around,
 )
 from ..exchange.market_operator import Settled
-from ..exchange.price_board import called_share
 from ..exchange.system_balance import reference_price
-from ..modelling.trading import TRADED
-from ..participant import Moment
-from ..portfolio import Portfolio, Reach
-from ..stakes import SIGNS
-from ..vpp import Vpp
+from ..knowledge.context import Context
+from ..knowledge.price_board import called_share
+from ..participants.stakes import SIGNS
+from ..portfolios.portfolio import TRADED, Portfolio, Reach
+from ..vpps.vpp import Vpp
 from .known import Known, KnownCase, cash_of, reserve_lots, wanted_reserve
 
 
@@ -77,23 +76,27 @@ class HindsightDay:
 
     @classmethod
     def of(cls, vpp: Vpp, settled: Settled) -> Self:
-        at = settled.at.at_bus(vpp.spec.bus)
-        quotes = {lot: _quote(settled, at, lot) for lot in at.board.lots if lot[0] in at.markets}
-        published = (at.board.published(lot, at.day) for lot in (SURPLUS, SHORTFALL))
-        products = {"energy": _prices(vpp, at, "energy", quotes, ImbalancePrices(*published))}
-        for market in at.markets.values():
-            if isinstance(market, GasMarket) and vpp.trades_in(market):
-                imbalance = spread_around(at.first_price("gas"), market.imbalance_spread)
-                products["gas"] = _prices(vpp, at, "gas", quotes, imbalance)
+        context = settled.context.at_bus(vpp.spec.bus)
+        quotes = {
+            lot: _quote(settled, context, lot)
+            for lot in context.board.lots
+            if lot[0] in context.markets
+        }
+        published = (context.board.published(lot, context.day) for lot in (SURPLUS, SHORTFALL))
+        products = {"energy": _prices(vpp, context, "energy", quotes, ImbalancePrices(*published))}
+        for market in context.markets.values():
+            if isinstance(market, GasMarket) and vpp.spec.uses("gas"):
+                imbalance = spread_around(context.first_price("gas"), market.imbalance_spread)
+                products["gas"] = _prices(vpp, context, "gas", quotes, imbalance)
         return cls(
-            day=at.day,
+            day=context.day,
             portfolio=vpp.spec,
-            markets=dict(at.markets),
-            known=Known.of(vpp, at, settled.outputs[vpp]),
+            markets=dict(context.markets),
+            known=Known.of(vpp, context, settled.outputs[vpp]),
             products=products,
             standby={lot: quote for lot, quote in quotes.items() if lot[1] in SIGNS},
-            day_ahead_price=reference_price(at, settled.rules),
-            duty=_duty(vpp, at),
+            day_ahead_price=reference_price(context, settled.rules),
+            duty=_duty(vpp, context),
         )
 
     def as_last(self) -> Self:
@@ -102,7 +105,7 @@ class HindsightDay:
     def built(self) -> "Hindsight":
         rules = [(name, market.model_dump_json()) for name, market in self.markets.items()]
         key = Hindsight, self.portfolio.fingerprint, self.day.periods, self.day.hours, *rules
-        return kept(key, lambda: Hindsight(self))
+        return cached(key, lambda: Hindsight(self))
 
     @property
     def turnover(self) -> float:
@@ -112,10 +115,10 @@ class HindsightDay:
         )
 
 
-def _quote(settled: Settled, at: Moment, lot: Lot) -> Quote:
-    market, day = at.markets[lot[0]], at.day
+def _quote(settled: Settled, context: Context, lot: Lot) -> Quote:
+    market, day = context.markets[lot[0]], context.day
     book, outcome = settled.auctions[lot[0]].outcome(lot[1])  # pyright: ignore[reportArgumentType]
-    price, start = at.board.published(lot, day), market.product_start(day)
+    price, start = context.board.published(lot, day), market.product_start(day)
     discount, share = np.zeros((2, day.periods))
     if lot[1] == "none" and market.pricing == "pay-as-bid":
         paid = np.bincount(book.period, -outcome.payment * ~book.sell, day.periods)
@@ -124,31 +127,38 @@ def _quote(settled: Settled, at: Moment, lot: Lot) -> Quote:
     # A price taker trades any energy, but no more reserve or balancing than the operator wanted.
     volume = np.inf if lot[1] == "none" else outcome.volume[start]
     if isinstance(market, ReserveMarket):
-        share, volume = at.board.published(called_share(lot), day), wanted_reserve(at, lot)
+        share, volume = (
+            context.board.published(called_share(lot), day),
+            wanted_reserve(context, lot),
+        )
         # Where nothing was offered, the operator's bid at the cap stood open.
         price = np.where(np.isnan(price) & (volume > 0), market.price_cap, price)
     return Quote(np.nan_to_num(price), np.where(np.isnan(price), 0, volume), discount, share)
 
 
 def _prices(
-    vpp: Vpp, at: Moment, product: str, quotes: Mapping[Lot, Quote], imbalance: ImbalancePrices
+    vpp: Vpp,
+    context: Context,
+    product: str,
+    quotes: Mapping[Lot, Quote],
+    imbalance: ImbalancePrices,
 ) -> Prices:
-    markets = {name: market for name, market in at.markets.items() if market.type == product}
-    lowest, highest = vpp.reach(at, TRADED[product])
+    markets = {name: market for name, market in context.markets.items() if market.type == product}
+    lowest, highest = vpp.reach(context, TRADED[product])
     for market in markets.values():
-        lowest = market.over_products(at.day, lowest, np.min)
-        highest = market.over_products(at.day, highest, np.max)
+        lowest = market.over_products(context.day, lowest, np.min)
+        highest = market.over_products(context.day, highest, np.max)
     reach = Reach(lowest.clip(max=0), highest.clip(0))
     return Prices({name: quotes[name, "none"] for name in markets}, imbalance, reach)
 
 
-def _duty(vpp: Vpp, at: Moment) -> float:
+def _duty(vpp: Vpp, context: Context) -> float:
     """Offering costs nothing, so it lacks only what its assets could not have given."""
     if (contract := vpp.spec.capacity_contract) is None:
         return 0.0
-    lacking = (contract.capacity - vpp.reach(at).highest).clip(0)
+    lacking = (contract.capacity - vpp.reach(context).highest).clip(0)
     hourly = contract.fee * contract.capacity - contract.penalty * lacking
-    return float(contract.applies(at.day) @ hourly) * at.day.hours
+    return float(contract.applies(context.day) @ hourly) * context.day.hours
 
 
 class Hindsight:

@@ -7,14 +7,15 @@ from operator import attrgetter
 from typing import Any, Self
 
 from ...core.arrays import Array
-from ...core.model import Carry, Scope, Vector, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, total, vector
 from ...market.products import Lot, Market, ReserveMarket, Standby
 from ..assets.base import Operation
+from ..knowledge.context import Context
 from ..modelling.case import Case, Rank
-from ..participant import Moment, Output
-from ..portfolio import Conditions, Portfolio
-from ..stakes import SIGNS
-from ..vpp import Vpp
+from ..participants.messages import Output
+from ..participants.stakes import SIGNS
+from ..portfolios.portfolio import Conditions, Portfolio
+from ..vpps.vpp import Vpp
 
 _STORED = ("level", "temperature")
 """The parts of a state that hold energy."""
@@ -34,8 +35,8 @@ class Known:
     """Of the days that are solved together."""
 
     @classmethod
-    def of(cls, vpp: Vpp, at: Moment, output: Output) -> Self:
-        actual = vpp.actual_conditions(at)
+    def of(cls, vpp: Vpp, context: Context, output: Output) -> Self:
+        actual = vpp.actual_conditions(context)
         ends = {}
         for name, asset in vpp.spec.assets.items():
             tracks = {
@@ -117,10 +118,12 @@ def reserve_lots(markets: Mapping[str, Market]) -> list[Lot]:
     return [(name, way) for name in names for way in SIGNS]
 
 
-def wanted_reserve(at: Moment, lot: Lot) -> Array:
+def wanted_reserve(context: Context, lot: Lot) -> Array:
     """The MW that the operator asked for."""
-    market = at.markets[lot[0]]
-    return market.averaged(at.day, at.actual(getattr(market, lot[1]))) * market.covers(at.day)
+    market = context.markets[lot[0]]
+    return market.averaged(context.day, context.actual(getattr(market, lot[1]))) * market.covers(
+        context.day
+    )
 
 
 def cash_of(case: Case, without: Collection[str] = ()) -> Any:

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chain import joined
-from ...core.model import Model, Scope, Vector, summed, total, vector
-from ...market.products import Lot, ReserveMarket
+from ...core.optimisation.chain import joined
+from ...core.optimisation.model import Model, Scope, Vector, summed, total, vector
+from ...market.products import Lot, ReserveMarket, first_of
 from ...network.grid import Grid
 from ..assets.base import RETAIL
 from ..modelling.case import Rank
-from ..observation import first_of
-from ..stakes import SIGNS
+from ..participants.stakes import SIGNS
 from .known import KnownCase, cash_of
 from .system_day import NO_MARKET, Place, PlannedFleet, PlannedVpp, Steps, SystemDay
 

@@ -7,23 +7,21 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, in_merit_order
 from ...core.time import Day
 from ...market.clearing import without_residue
 from ...market.orders import Book, Direction
-from ...market.products import SHORTFALL, SURPLUS, BalancingMarket, Lot, Market, Standby
+from ...market.products import SHORTFALL, SURPLUS, BalancingMarket, Lot, Market, Standby, first_of
 from ...network.grid import Grid
 from ..background.demand import Demand
 from ..background.fleet import Fleet, FleetSpec
 from ..background.residual import Residual
-from ..background.steps import in_merit_order
 from ..exchange.market_operator import Settled
-from ..exchange.price_board import called_share
 from ..exchange.system_balance import reference_price
-from ..observation import first_of
-from ..participant import Participant
-from ..portfolio import Portfolio, Reach
-from ..vpp import Vpp
+from ..knowledge.price_board import called_share
+from ..participants.participant import Participant
+from ..portfolios.portfolio import Portfolio, Reach
+from ..vpps.vpp import Vpp
 from .known import Known, reserve_lots, wanted_reserve
 
 Place = str | None
@@ -118,30 +116,36 @@ class SystemDay:
 
     @classmethod
     def of(cls, settled: Settled, grid: Grid | None, value_of_lost_load: float) -> Self:
-        at, outputs, view = settled.at, settled.outputs, _View(settled, grid)
+        context, outputs, view = settled.context, settled.outputs, _View(settled, grid)
         vpps = [agent for agent in outputs if isinstance(agent, Vpp)]
         fleets = [agent for agent in outputs if isinstance(agent, Fleet)]
         steps = [*view.curves(), *view.consumers(), *view.imbalance_prices()]
-        limits = [[at.actual(limit) for limit in pair] for pair in (grid.limits if grid else ())]
+        limits = [
+            [context.actual(limit) for limit in pair] for pair in (grid.limits if grid else ())
+        ]
         span = sum(vpp.spec.span("electricity") for vpp in vpps)
-        gas_prices = [one.offered for one in steps if one.lot[0] == first_of("gas", at.markets)]
+        gas_prices = [
+            one.offered for one in steps if one.lot[0] == first_of("gas", context.markets)
+        ]
         return cls(
-            day=at.day,
-            markets=dict(at.markets),
+            day=context.day,
+            markets=dict(context.markets),
             grid=grid,
             line_limits=np.array(limits),
             value_of_lost_load=value_of_lost_load,
-            vpps=[PlannedVpp(v.spec, view.bus(v), Known.of(v, at, outputs[v])) for v in vpps],
-            fleets=[PlannedFleet(f.spec, view.bus(f), *f.actual_stack(at)) for f in fleets],
+            vpps=[PlannedVpp(v.spec, view.bus(v), Known.of(v, context, outputs[v])) for v in vpps],
+            fleets=[PlannedFleet(f.spec, view.bus(f), *f.actual_stack(context)) for f in fleets],
             steps=steps,
             fixed=view.fixed(),
-            needs={lot: view.need(lot) for lot in reserve_lots(at.markets)},
+            needs={lot: view.need(lot) for lot in reserve_lots(context.markets)},
             bought=view.positions(),
             late=view.late(steps),
             overflow=view.overflow(steps),
             dearest_gas=_extreme(np.fmax, gas_prices, view.none),
             caveats=list(view.caveats()),
-            turnover=span * np.abs(reference_price(at, settled.rules)).sum() * at.day.hours,
+            turnover=span
+            * np.abs(reference_price(context, settled.rules)).sum()
+            * context.day.hours,
         )
 
     def as_last(self) -> Self:
@@ -152,11 +156,11 @@ class _View:
     """A settled day, read as welfare reads it. See docs/outcomes.md."""
 
     def __init__(self, settled: Settled, grid: Grid | None) -> None:
-        self._settled, self._at, self._grid = settled, settled.at, grid
-        self.none = none = np.zeros(settled.at.day.periods)
+        self._settled, self._context, self._grid = settled, settled.context, grid
+        self.none = none = np.zeros(settled.context.day.periods)
         self._markets = [agent for agent in settled.outputs if agent.stands_for_many]
         self._others = [agent for agent in settled.outputs if not agent.stands_for_many]
-        self._day_ahead = first_of("energy", self._at.markets)
+        self._day_ahead = first_of("energy", self._context.markets)
         self._called = sum(map(self._called_reserve, self._markets), none)
         """From the residuals' reserve."""
         delivered = sum((output.export for output in settled.outputs.values()), settled.outside)
@@ -165,7 +169,7 @@ class _View:
         """The MW that came along the merit order after the auctions."""
 
     def caveats(self) -> Iterator[str]:
-        settled, day = self._settled, self._at.day
+        settled, day = self._settled, self._context.day
         outputs, called = settled.outputs.items(), settled.called
         off = [output.export - agent.position(day).energy for agent, output in outputs]
         if self._grid is not None and without_residue(np.array([settled.outside, *off])).any():
@@ -173,9 +177,9 @@ class _View:
         deviation = sum(off, self.none) - sum(called.values())
         if settled.is_balance_given and without_residue(deviation).any():
             yield "the system's imbalance is given, so the run's deviations became an outside need"
-        for name, way in reserve_lots(self._at.markets):
+        for name, way in reserve_lots(self._context.markets):
             procured = sum(agent.awards(day)[name, way].sold for agent in settled.outputs)
-            if without_residue(wanted_reserve(self._at, (name, way)) - procured).clip(0).any():
+            if without_residue(wanted_reserve(self._context, (name, way)) - procured).clip(0).any():
                 yield "it holds no more reserve than the run, which left some need unmet"
 
     def bus(self, agent: Participant) -> Place:
@@ -184,7 +188,7 @@ class _View:
     def curves(self) -> Iterator[Steps]:
         """The orders of residuals and replays are taken for true costs and values."""
         lots: list[tuple[str, Direction]] = [
-            (name, way) for name, rules in self._at.markets.items() for way in rules.directions
+            (name, way) for name, rules in self._context.markets.items() for way in rules.directions
         ]
         for agent, (name, way) in itertools.product(self._markets, lots):
             auction = self._settled.auctions[name]
@@ -195,14 +199,14 @@ class _View:
                 price, room = self._curve(agent, name, book[side], accepted[side], sign)
                 if isinstance(auction.rules, BalancingMarket):
                     called = auction.outcome(way)[1].volume[
-                        auction.rules.product_start(self._at.day)
+                        auction.rules.product_start(self._context.day)
                     ]
                     room = in_merit_order(sign * price, room, called)
                 yield Steps((name, way), self.bus(agent), sign, price, room)
 
     def consumers(self) -> Iterator[Steps]:
         for agent in (agent for agent in self._others if isinstance(agent, Demand)):
-            value, wanted = agent.actual_stack(self._at)
+            value, wanted = agent.actual_stack(self._context)
             if (valued := np.isfinite(value[:, 0])).any():
                 yield Steps(NO_MARKET, self.bus(agent), -1, value[valued], wanted[valued])
 
@@ -210,7 +214,7 @@ class _View:
         """Without an energy market they are all that says what energy is worth."""
         if self._day_ahead is None:
             for sign, lot in ((1, SHORTFALL), (-1, SURPLUS)):
-                price = self._at.board.published(lot, self._at.day)
+                price = self._context.board.published(lot, self._context.day)
                 room = self._plenty("electricity")
                 yield Steps(NO_MARKET, None, sign, price[np.newaxis], room[np.newaxis])
 
@@ -220,33 +224,33 @@ class _View:
         for agent, output in self._settled.outputs.items():
             power = self.none
             if agent.stands_for_many:
-                owed = agent.position(self._at.day).energy + self._settled.called[agent]
+                owed = agent.position(self._context.day).energy + self._settled.called[agent]
                 power = without_residue(output.export - owed)
             elif isinstance(agent, Demand):
-                value, wanted = agent.actual_stack(self._at)
+                value, wanted = agent.actual_stack(self._context)
                 power = -(wanted * np.isinf(value)).sum(0)
             if power.any():
                 fixed[self.bus(agent)] = fixed[self.bus(agent)] + power
         return fixed
 
     def need(self, lot: Lot) -> Need:
-        day, there = self._at.day, self.none
+        day, there = self._context.day, self.none
         for agent, output in self._settled.outputs.items():
             sold = getattr(agent.position(day), lot[1])
             missing = output.missing.get(lot[1], 0) / np.where(sold > 0, sold, np.inf)
             there = there + agent.awards(day)[lot].sold * (1 - missing)
-        return Need(there, 1 - self._at.board.published(called_share(lot), day))
+        return Need(there, 1 - self._context.board.published(called_share(lot), day))
 
     def positions(self) -> dict[str, Reach]:
         """Nobody holds more than its assets stand behind, so no outside need is bought ahead."""
-        day, lowest, highest = self._at.day, self.none, self.none
+        day, lowest, highest = self._context.day, self.none, self.none
         for agent in self._others:
-            least, most = agent.reach(self._at)
+            least, most = agent.reach(self._context)
             if isinstance(agent, Demand):
-                least = -agent.actual_stack(self._at)[1].sum(0)
+                least = -agent.actual_stack(self._context)[1].sum(0)
             lowest, highest = lowest + least.clip(max=0), highest + most.clip(0)
         bounds, sold = {}, self.none
-        names = [name for name, market in self._at.markets.items() if market.type == "energy"]
+        names = [name for name, market in self._context.markets.items() if market.type == "energy"]
         for name in names:
             sold = sold + sum(agent.awards(day)[name, "none"].sold for agent in self._markets)
             bounds[name] = Reach(np.minimum(-highest, sold), np.maximum(-lowest, sold))
@@ -260,7 +264,7 @@ class _View:
     def overflow(self, steps: Sequence[Steps]) -> Overflow:
         if self._day_ahead is None:
             return Overflow(self.none, self.none, self.none, self.none)
-        lot, day = (self._day_ahead, "none"), self._at.day
+        lot, day = (self._day_ahead, "none"), self._context.day
         curves = [one for one in steps if one.lot == lot]
         sold = sum((agent.awards(day)[lot].sold for agent in self._markets), self.none)
         up = sum((one.room.sum(0) for one in curves if one.sign > 0), -sold)
@@ -292,13 +296,13 @@ class _View:
             for way in auction.rules.directions:
                 book, accepted = auction.orders_of(agent, way)
                 sold = np.bincount(book.period, np.where(book.sell, 1, -1) * accepted, len(called))
-                called = called - sold[auction.rules.product_start(self._at.day)]
+                called = called - sold[auction.rules.product_start(self._context.day)]
         return called
 
     def _curve(
         self, agent: Participant, name: str, book: Book, accepted: Array, sign: int
     ) -> tuple[Array, Array]:
-        market, day = self._at.markets[name], self._at.day
+        market, day = self._context.markets[name], self._context.day
         start = market.product_start(day)
         curve = agent.spec.curves[name] if isinstance(agent, Residual) else None
         if curve is not None and curve.price is None:

@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.chain import Chain, Link
 from ...core.errors import SolveError
-from ...core.model import kept
-from ...core.plugins import blaming
-from ...core.solver import Solution, SolveRecord
+from ...core.optimisation.chain import Chain, Link
+from ...core.optimisation.model import cached
+from ...core.optimisation.solver import Solution, SolveRecord
+from ...core.plugins import users_code
 from ...core.time import Day
 from ...market.ledger import OPERATOR
 from ...market.products import OPTIMUM, Lot
 from ...network.grid import Grid
 from ..exchange.market_operator import MapTasks, Settled
 from ..exchange.records import Records
-from ..vpp import Vpp
+from ..vpps.vpp import Vpp
 from .hindsight import Hindsight, HindsightDay
 from .planner import Planner, shape_of
 from .system_day import NO_MARKET, Place, SystemDay
@@ -63,7 +63,7 @@ class Window:
         whose = "the planner's optimum" if is_planner else f"agent '{self.agent}', in hindsight"
         where = f"{whose} from {first.day.date}"
         try:
-            with blaming(where, [asset for one in portfolios for asset in one.assets.values()]):
+            with users_code(where, [asset for one in portfolios for asset in one.assets.values()]):
                 return self._solve()
         except SolveError as error:
             raise SolveError(f"{where}: {error}") from None
@@ -89,7 +89,9 @@ class Window:
 
 
 def _model_of(day: SystemDay | HindsightDay) -> Planner | Hindsight:
-    return kept(shape_of(day), lambda: Planner(day)) if isinstance(day, SystemDay) else day.built()
+    return (
+        cached(shape_of(day), lambda: Planner(day)) if isinstance(day, SystemDay) else day.built()
+    )
 
 
 def _best(built: Planner | Hindsight, day: SystemDay | HindsightDay, solution: Solution) -> Best:
@@ -122,7 +124,7 @@ class Optimum:
         self._days[OPERATOR].append(SystemDay.of(settled, self._grid, self._value_of_lost_load))
         for vpp in (agent for agent in settled.outputs if isinstance(agent, Vpp)):
             self._days.setdefault(vpp.name, []).append(HindsightDay.of(vpp, settled))
-        if settled.at.day == self._last_day:
+        if settled.context.day == self._last_day:
             self._solve(len(self._days[OPERATOR]), is_whole=not self._states)
         elif len(self._days[OPERATOR]) > self._window:
             self._solve(self._window, is_whole=False)

@@ -1,18 +1,18 @@
 """Ways to turn an observation into orders."""
 
 from .adaptive import Adaptive, Static
-from .base import Strategy
+from .base import STRATEGIES
 from .four_schedule import FourSchedule
 from .igdt import IgdtOpportunity, IgdtRobust
 from .learning import RothErev
 from .marginal_cost import MarginalCost
+from .naive import Naive
 from .pareto import Pareto
-from .planner import Naive
 from .price_maker import PriceMaker
 from .robust import Deterministic, Robust, Symmetric
 from .stochastic import PRobust, Stochastic
 
-STRATEGIES: dict[str, type[Strategy]] = {
+STRATEGIES |= {
     "naive": Naive,
     "deterministic": Deterministic,
     "robust": Robust,

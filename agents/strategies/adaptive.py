@@ -10,23 +10,29 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.highs import Problem
-from ...core.model import TOLERANCE, Vector, kept, total
-from ...core.solver import Solution, SolveRecord, limits_first, problem_of, solve_problem
+from ...core.optimisation.highs import Problem
+from ...core.optimisation.model import TOLERANCE, Vector, cached, total
+from ...core.optimisation.solver import (
+    Solution,
+    SolveRecord,
+    limits_first,
+    problem_of,
+    solve_problem,
+)
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.products import Market
 from ...network import Feeder
+from ..knowledge.observation import Observation
+from ..modelling.agenda import Agenda, lots_of
 from ..modelling.contingency import Contingency, Outages
 from ..modelling.gate_model import GateModel
-from ..modelling.trading import Agenda, lots_of
+from ..modelling.plan import Plan
 from ..modelling.uncertainty_set import FLEXIBILITY, Deviation, Exposed, UncertaintySet
-from ..observation import Observation
-from ..portfolio import Portfolio
-from .base import Plan
-from .planner import Optimiser
+from ..portfolios.portfolio import Portfolio
+from .optimiser import Optimiser
 
 if TYPE_CHECKING:
-    from ...core.two_stage import Outcome, TwoStage
+    from ...core.optimisation.two_stage import Outcome, TwoStage
 
 Group = Literal["pv", "temperature", "energy", "ev", "request"]
 
@@ -207,7 +213,7 @@ class Adaptive(Optimiser):
         return stages.adaptive(self.gap, self.iterations, self.nodes)
 
     def formulate(self, seen: Observation) -> Formulation:
-        from ...core.two_stage import TwoStage
+        from ...core.optimisation.two_stage import TwoStage
 
         built = self._model(seen)
         uncertainty = UncertaintySet(seen, self._budget, self.spread, self.request_share)
@@ -251,7 +257,7 @@ class Adaptive(Optimiser):
         missed_request = (self.slack_penalty or outages.value_of_lost_load) if outages else 0.0
         shape = Agenda.of(seen), waits, self.value_shifted_energy, outages, missed_request
         key = (TwoStageModel, seen.portfolio.fingerprint, *shape)
-        return kept(key, lambda: TwoStageModel(seen.portfolio, *shape))
+        return cached(key, lambda: TwoStageModel(seen.portfolio, *shape))
 
     def _slack_penalty(self, seen: Observation) -> float:
         """Slack is charged in the worst case alone, so it must outweigh a whole day's gain."""

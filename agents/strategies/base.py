@@ -3,16 +3,17 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter, ValidationError, ValidationInfo
+from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter, ValidationError
 
 from ...core.spec import Mistake, Spec, build_by_type
 from ...market.orders import Order
 from ...market.products import Market
-from ..observation import Observation
-from ..plan import Plan
-from ..portfolio import Portfolio
+from ..knowledge.observation import Observation
+from ..modelling.plan import Plan
+from ..portfolios.portfolio import Portfolio
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,11 @@ class Strategy(Spec):
         return []
 
 
-def _by_name(data: Any, info: ValidationInfo) -> Any:
-    from . import STRATEGIES
-
-    return build_by_type(STRATEGIES, data, info, Strategy)
-
-
-AnyStrategy = Annotated[SerializeAsAny[Strategy], BeforeValidator(_by_name)]
+STRATEGIES: dict[str, type[Strategy]] = {}
+"""The built-in ones by name. This package fills it, because some of them take another as a key."""
+AnyStrategy = Annotated[
+    SerializeAsAny[Strategy], BeforeValidator(partial(build_by_type, STRATEGIES, base=Strategy))
+]
 _ANY = TypeAdapter(AnyStrategy)
 
 

@@ -9,17 +9,18 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.model import kept
-from ...core.solver import solve
+from ...core.optimisation.model import cached
+from ...core.optimisation.solver import solve
 from ...core.spec import Mistake, NonNegative, Source
-from ...market.products import Market
-from ..modelling.trading import Agenda, imbalance_terms, lots_of
-from ..observation import Observation, first_of
-from ..plan import Plan
-from ..portfolio import Conditions, Portfolio
-from .levels import Demand, Level, Levels, per_product, within
-from .linked_schedules import BALANCING, WAYS, LinkedSchedules, Prospects, Shape
-from .planner import Optimiser
+from ...market.products import Market, first_of
+from ..knowledge.observation import Observation
+from ..modelling.agenda import Agenda, lots_of
+from ..modelling.imbalance_terms import imbalance_terms
+from ..modelling.levels import Demand, Level, Levels, per_product, within
+from ..modelling.linked_schedules import BALANCING, WAYS, LinkedSchedules, Prospects, Shape
+from ..modelling.plan import Plan
+from ..portfolios.portfolio import Conditions, Portfolio
+from .optimiser import Optimiser
 
 _TOO_MUCH = "and down_share add up to more than 1. Lower one."
 
@@ -81,7 +82,7 @@ class FourSchedule(Optimiser):
     def formulate(self, seen: Observation) -> tuple[LinkedSchedules, Prospects]:
         portfolio, shape = seen.portfolio, self._shape(seen)
         key = (self.formulation, portfolio.fingerprint, shape)
-        built = kept(key, lambda: self.formulation(portfolio, shape))
+        built = cached(key, lambda: self.formulation(portfolio, shape))
         real_time = self._real_time(seen)
         baseline = {name: x.baseline(shape.baseline or 1) for name, x in seen.conditions().items()}
         terms, demand = imbalance_terms(seen, real_time), self._demand(seen) if built.offers else {}

@@ -11,13 +11,14 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import SolveError
-from ...core.model import Vector, kept, total
-from ...core.solver import Solution, solve
+from ...core.optimisation.model import Vector, cached, total
+from ...core.optimisation.solver import Solution, solve
 from ...core.spec import NonNegative
-from ..modelling.trading import Agenda, lots_of
-from ..observation import Observation, first_of
-from ..plan import Plan
-from ..portfolio import Portfolio
+from ...market.products import first_of
+from ..knowledge.observation import Observation
+from ..modelling.agenda import Agenda, lots_of
+from ..modelling.plan import Plan
+from ..portfolios.portfolio import Portfolio
 from .robust import Banded, Deterministic, SingleStage
 
 _MOST_STEPS = 30
@@ -92,7 +93,7 @@ class _InfoGap(Deterministic):
             return super().optimise(seen)
         began, agenda, portfolio = time.perf_counter(), Agenda.of(seen), seen.portfolio
         key = (GapModel, portfolio.fingerprint, agenda, self.sign)
-        built = kept(key, lambda: GapModel(portfolio, agenda, self.sign))
+        built = cached(key, lambda: GapModel(portfolio, agenda, self.sign))
         outlook = Horizon(**vars(self.outlooks(seen)[0]))
 
         def best_at(xi: float) -> Solution:

@@ -12,10 +12,10 @@ from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.clearing import hair
 from ...market.orders import Book
 from ...market.products import Market
-from ..observation import Observation
-from ..odds import within_limits
-from ..past_auction import PastAuction
-from ..portfolio import Portfolio
+from ..knowledge.observation import Observation
+from ..knowledge.odds import within_limits
+from ..knowledge.past_auction import PastAuction
+from ..portfolios.portfolio import Portfolio
 from .base import AnyStrategy, Decision, Strategy
 from .robust import Deterministic
 

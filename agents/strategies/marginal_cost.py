@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...market.orders import Order
-from ..modelling.ac_feeder import losses_of
-from ..observation import Observation
-from ..odds import within_limits
+from ..knowledge.observation import Observation
+from ..knowledge.odds import within_limits
+from ..portfolios.ac_feeder import losses_of
 from .base import Decision
-from .planner import Naive
+from .naive import Naive
 
 
 class MarginalCost(Naive):

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.model import kept, total
-from ...core.solver import Solution, solve
+from ...core.optimisation.model import cached, total
+from ...core.optimisation.solver import Solution, solve
 from ...core.spec import NonNegative
 from ...market.clearing import hair
-from ..modelling.emission_cap import EmissionCap, excess_penalty
-from ..modelling.trading import Agenda
-from ..observation import Observation
-from ..plan import Plan
+from ..knowledge.observation import EmissionCap, Observation
+from ..modelling.agenda import Agenda
+from ..modelling.emission_cap import excess_penalty
+from ..modelling.plan import Plan
 from .robust import Banded, Deterministic, SingleStage
 
 _AUGMENTATION = 1e-3
@@ -81,7 +81,7 @@ class Pareto(Deterministic):
     def optimise(self, seen: Observation) -> Plan:
         """The day's first gate chooses. Later gates and delivery keep to its emissions."""
         began, agenda, portfolio = time.perf_counter(), Agenda.of(seen), seen.portfolio
-        built = kept(
+        built = cached(
             (FrontModel, portfolio.fingerprint, agenda), lambda: FrontModel(portfolio, agenda)
         )
         aim, details = Aim(**vars(self.outlooks(seen)[0])), {}

@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.model import kept, total
-from ...core.solver import solve
+from ...core.optimisation.model import cached, total
+from ...core.optimisation.solver import solve
 from ...market.clearing import hair
-from ..exchange.price_archive import clock_slots
-from ..forecast import Forecast
-from ..modelling.trading import Agenda
-from ..observation import Observation
-from ..plan import Plan
+from ..knowledge.clock import clock_slots
+from ..knowledge.forecast import Forecast
+from ..knowledge.observation import Observation
+from ..modelling.agenda import Agenda
+from ..modelling.plan import Plan
 from .base import Decision
 from .robust import Banded, Deterministic, SingleStage
 
@@ -82,7 +82,7 @@ class PriceMaker(Deterministic):
             return super().optimise(seen)
         agenda, portfolio = Agenda.of(seen), seen.portfolio
         key = (PriceMakerModel, portfolio.fingerprint, agenda)
-        built = kept(key, lambda: PriceMakerModel(portfolio, agenda))
+        built = cached(key, lambda: PriceMakerModel(portfolio, agenda))
         quantities = np.linspace(*portfolio.power_range, _SEGMENTS + 1)
         prices = self._curve(seen, quantities)
         revenues = np.transpose([concave_envelope(quantities, quantities * p) for p in prices])

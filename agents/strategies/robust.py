@@ -11,19 +11,20 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import suggest
-from ...core.model import Scope, Vector, kept, summed, total
-from ...core.solver import solve
+from ...core.optimisation.model import Scope, Vector, cached, summed, total
+from ...core.optimisation.solver import solve
 from ...core.spec import Mistake, NonNegative
 from ...market.products import Lot, Market
 from ..assets.storage import Battery
-from ..forecast import Forecast
+from ..knowledge.forecast import Forecast
+from ..knowledge.observation import Observation, Stressed
+from ..modelling.agenda import Agenda, lots_of
 from ..modelling.gate_model import GateModel, Outlook
-from ..modelling.price_impact import shifting
-from ..modelling.trading import Agenda, imbalance_terms, lots_of
-from ..observation import Observation, Stressed
-from ..portfolio import Portfolio
-from .base import Plan
-from .planner import Optimiser
+from ..modelling.imbalance_terms import imbalance_terms
+from ..modelling.plan import Plan
+from ..portfolios.portfolio import Portfolio
+from ..portfolios.shifting import shifting
+from .optimiser import Optimiser
 
 _MOST_TIES = 32
 
@@ -115,7 +116,7 @@ class Deterministic(Optimiser):
     def optimise(self, seen: Observation) -> Plan:
         agenda, portfolio = Agenda.of(seen), seen.portfolio
         key = (SingleStage, portfolio.fingerprint, agenda)
-        built = kept(key, lambda: SingleStage(portfolio, agenda))
+        built = cached(key, lambda: SingleStage(portfolio, agenda))
         tried = [(solve(built.model, o, self.gap, self.nodes), o) for o in self.outlooks(seen)]
         solution, outlook = max(tried, key=lambda pair: pair[0].record.objective)
         record = replace(

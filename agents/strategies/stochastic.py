@@ -12,19 +12,29 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.model import Vector, kept
-from ...core.solver import Solution, solve
+from ...core.optimisation.model import Vector, cached
+from ...core.optimisation.solver import Solution, solve
 from ...core.spec import NonNegative, Share
-from ..ac_correction import AcCorrection
-from ..modelling.ac_feeder import AcFeeder
+from ...network.ac_correction import AcCorrection
+from ..knowledge.observation import Observation
+from ..modelling.agenda import Agenda, lots_of
 from ..modelling.gate_model import Outlook
+from ..modelling.imbalance_terms import imbalance_terms
+from ..modelling.plan import Curve, Dispatch, Plan
 from ..modelling.scenario_tree import Branches, Leaf, grow, intraday_after
-from ..modelling.trading import Agenda, imbalance_terms, lots_of
-from ..observation import Observation
-from ..plan import Curve, Dispatch, Plan
-from .planner import Optimiser
+from ..modelling.tree_model import (
+    ENERGY,
+    REGRET_SCALE,
+    Future,
+    Path,
+    Shape,
+    TreeModel,
+    curve_price,
+    yardstick,
+)
+from ..portfolios.ac_feeder import AcFeeder
+from .optimiser import Optimiser
 from .robust import Deterministic
-from .tree_model import ENERGY, REGRET_SCALE, Future, Path, Shape, TreeModel, curve_price, yardstick
 
 _SCHEDULE = "MW are expectations; levels, on/off states and costs are the likeliest scenario's"
 
@@ -124,7 +134,7 @@ def _model(seen: Observation, paths: tuple[Path, ...]) -> TreeModel:
     }
     length = seen.markets[later].minutes // seen.day.minutes if later else None
     shape, portfolio = Shape(Agenda.of(seen), paths, length, tuple(sorted(early))), seen.portfolio
-    return kept((TreeModel, portfolio.fingerprint, shape), lambda: TreeModel(portfolio, shape))
+    return cached((TreeModel, portfolio.fingerprint, shape), lambda: TreeModel(portfolio, shape))
 
 
 def _outlooks(leaves: list[Leaf]) -> list[Outlook]:

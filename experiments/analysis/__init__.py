@@ -1,1 +1,1 @@
-"""Stored results, and the figures that follow from them."""
+"""The figures that follow from stored results. Nothing here shows them."""

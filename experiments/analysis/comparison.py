@@ -1,22 +1,20 @@
 """How variants differ from a baseline, with confidence intervals."""
 
 import json
-import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ...core.errors import InputError, suggest
+from ...core.words import count, listing
 from . import intervals
-from .display import count, listing
+from .analysed_run import AnalysedRun
 from .outcomes import KEY, SYSTEM, with_every_item
 from .over_days import FEWEST_DAYS
-from .results import IncompleteResultsWarning, Results, open_results
 from .table import Table
 
 FEW = 5
@@ -28,11 +26,9 @@ _FIGURES = [
 ]
 _DATES = ("start", "days", "burn_in_days", "timezone")
 
-Source = Results | str | Path
-
 
 @dataclass(frozen=True)
-class Comparison:
+class Differences:
     baseline: str
     table: pd.DataFrame
     """A row for each other variant and outcome. docs/outcomes.md describes the columns."""
@@ -50,17 +46,11 @@ class Comparison:
     def to_csv(self) -> str:
         return Table("", self.table).as_csv()
 
-    def __repr__(self) -> str:
-        from ..terminal import as_text
-        from .outcome_tables import headline_table
-
-        return "\n".join([as_text(headline_table(self)), *self.notes])
-
 
 @dataclass(frozen=True)
 class _Variant:
     label: str
-    results: Results
+    results: AnalysedRun
     name: str
     outcomes: Any
 
@@ -77,12 +67,11 @@ class _Variant:
         return [entry for entry in self.results.unfinished if entry["variant"] == self.name]
 
 
-def compare(results: Source | Iterable[Source], baseline: str | None = None) -> Comparison:
-    """Compare the variants of one or more runs with the first, or with the one named.
-
-    Replications that failed give an `IncompleteResultsWarning`, and a note.
-    """
-    variants = _variants([results] if isinstance(results, Source) else list(results))
+def differences(
+    runs: Sequence[AnalysedRun], baseline: str | None = None
+) -> tuple[Differences, list[str]]:
+    """From the first variant, or the one named; and a line for each that lacks replications."""
+    variants = _variants(runs)
     base = _baseline(variants, baseline)
     others = [variant for variant in variants if variant is not base]
     if not others:
@@ -121,34 +110,29 @@ def compare(results: Source | Iterable[Source], baseline: str | None = None) -> 
         for note in _cautions(other, base, reasons, table):
             notes[note].append(other.label)
     failures = [line for variant in variants for line in _failures(variant)]
-    if failures:
-        warnings.warn(" ".join(failures), IncompleteResultsWarning, stacklevel=2)
     cautions = [
         f"{'Every variant' if 1 < len(labels) == len(others) else listing(labels)}: {note}"
         for note, labels in notes.items()
     ]
     whole = pd.concat(tables, ignore_index=True)
-    return Comparison(base.label, whole, failures + cautions, not failures)
+    return Differences(base.label, whole, failures + cautions, not failures), failures
 
 
-def compare_or_explain(results: Results) -> tuple[Comparison | None, list[str]]:
+def compare_or_explain(results: AnalysedRun) -> tuple[Differences | None, list[str]]:
     """A sweep's comparison and its notes, or else why there is none."""
     try:
-        with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
-            comparison = compare(results)
+        comparison, _ = differences([results])
     except InputError as error:
         return None, [f"There is no comparison. {error}"]
     return comparison, comparison.notes
 
 
-def _variants(sources: Sequence[Source]) -> list[_Variant]:
-    if not sources:
+def _variants(runs: Sequence[AnalysedRun]) -> list[_Variant]:
+    if not runs:
         raise InputError("There is nothing to compare. Give results, or their folders.")
-    with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
-        runs = [s if isinstance(s, Results) else open_results(s) for s in sources]
     variants, seen = [], Counter()
     for run, title in zip(runs, _titles(runs), strict=True):
-        outcomes = run._daily_outcomes()
+        outcomes = run._daily_outcomes
         for name in run.variants:
             label = name if len(runs) == 1 else f"{title}/{name}" if run.is_sweep else title
             seen[label] += 1
@@ -157,7 +141,7 @@ def _variants(sources: Sequence[Source]) -> list[_Variant]:
     return variants
 
 
-def _titles(runs: Sequence[Results]) -> list[str]:
+def _titles(runs: Sequence[AnalysedRun]) -> list[str]:
     """The shortest ends of the folders' paths that tell them apart."""
     paths = [
         run.path.resolve().parts if run.path else (run.manifest["scenario"]["name"],)

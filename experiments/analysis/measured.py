@@ -10,8 +10,8 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...core.time import Day
-from .migration import gate_order, with_added_keys
-from .results import Results
+from ..storage.migration import gate_order, with_added_keys
+from ..storage.stored_run import StoredRun
 
 _REST_OF_SYSTEM = ("fleet", "demand", "residual", "replay")
 
@@ -23,7 +23,7 @@ def is_vpp(agent: dict[str, Any]) -> bool:
 class Measured:
     """Keeps each table that it has read, so hold one of these at a time."""
 
-    def __init__(self, results: Results, variant: str, replication: int) -> None:
+    def __init__(self, results: StoredRun, variant: str, replication: int) -> None:
         self.variant, self.replication = variant, replication
         scenario = results.variants[variant]
         self.format_version = results.format_version
@@ -157,7 +157,7 @@ class Measured:
         return daily.reindex(index=range(self.days), columns=producers, fill_value=0.0)
 
 
-def each_replication(results: Results, variant: str | None = None) -> Iterator[Measured]:
+def each_replication(results: StoredRun, variant: str | None = None) -> Iterator[Measured]:
     for entry in results.require_finished():
         if variant in (None, entry["variant"]):
             yield Measured(results, entry["variant"], entry["replication"])

@@ -11,11 +11,11 @@ from ...agents.exchange.calls import MISSING_RESERVE
 from ...core.arrays import Array
 from ...market.ledger import OPERATOR, TRANSMISSION
 from ...market.products import IMBALANCE, SHORTFALL, SURPLUS
+from ..storage.stored_run import StoredRun
 from . import daily
-from .display import market_label, price_unit
+from .labels import market_label, price_unit
 from .measured import Measured, each_replication
 from .optimum import hindsight_profits, optimal_welfare, planner_prices, share_earned
-from .results import Results
 from .welfare import accounts
 
 KEY = ["level", "subject", "outcome", "item"]
@@ -71,7 +71,7 @@ Row = tuple[str, str, str, str, str, Array | float]
 _COLUMNS = [*KEY, "unit"]
 
 
-def outcomes(results: Results) -> pd.DataFrame:
+def outcomes(results: StoredRun) -> pd.DataFrame:
     """Reads one replication at a time. The column `days` holds the values that `value` averages."""
     frames: dict[Any, Any] = {
         (run.variant, run.replication): pd.DataFrame(

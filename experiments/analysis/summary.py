@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from ...agents.exchange.grid_check import NO_CONVERGENCE
+from ...agents.portfolios.feeder_check import NO_CONVERGENCE
 from ...market.products import IMBALANCE
+from ..storage.stored_run import StoredRun
 from .measured import Measured, each_replication
 from .optimum import joined_caveats, optimum_totals, planner_prices
-from .results import Results
 
 LEDGER_TOLERANCE = 1e-9
 """Share of the money moved that may be lost to rounding."""
@@ -54,7 +54,7 @@ class Summary:
         }
 
 
-def summarise(results: Results) -> Summary:
+def summarise(results: StoredRun) -> Summary:
     """Reads one replication at a time, so that memory does not grow with their number."""
     prices, agents, items, solves, sums, balances = {}, {}, {}, {}, [], []
     feeders, refusals, optimum = {}, {}, {}
@@ -96,7 +96,7 @@ def summarise(results: Results) -> Summary:
     )
 
 
-def _types(results: Results, rows: Any, kind: str) -> list[str]:
+def _types(results: StoredRun, rows: Any, kind: str) -> list[str]:
     scenarios, other = results.variants, {"type": IMBALANCE}
     pairs = zip(rows.variant, rows[kind], strict=True)
     return [scenarios[variant][f"{kind}s"].get(name, other)["type"] for variant, name in pairs]

@@ -5,9 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from .display import TextTable, count, number
-
-_MOST_ROWS = 100
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
@@ -21,18 +18,6 @@ class Table:
     note: str = ""
     shown: bool = True
     """If not, it goes only to files and JSON."""
-
-    def as_text(self) -> TextTable:
-        frame = self.frame
-        rows = [
-            [number(cell, self.digits) if isinstance(cell, float) else str(cell) for cell in row]
-            for row in frame.head(_MOST_ROWS).itertuples(index=False)
-        ]
-        numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
-        more = len(frame) - len(rows)
-        note = f"{count(more, 'more row')} in the CSV file. {self.note}" if more else self.note
-        header = [str(name).replace("_", "\n") for name in frame.columns]
-        return TextTable(self.title, header, rows, [*numeric, True].index(True), note)
 
     def as_csv(self) -> str:
         """With a byte-order mark, without which Excel misreads accents."""

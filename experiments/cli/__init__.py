@@ -53,7 +53,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="vppsim")
     except VppsimError as error:
-        from ..terminal import say
+        from ..text.terminal import say
 
         say(f"Error: {error}", "red", stderr=True)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -46,9 +46,9 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate a scenario; write tables and report.html."""
-    from .. import terminal
-    from ..analysis.results import IncompleteResultsWarning
     from ..running import runner
+    from ..storage.stored_run import IncompleteResultsWarning
+    from ..text import printed_results, terminal
 
     keys = {"days": days, "replications": replications, "seed": seed, "optimum": optimum or None}
     variants = runner.resolve(scenario, overrides or [], data, **keys)
@@ -71,7 +71,7 @@ def run(
         paths = {"out": str(results.path), "report": str(report)}
         terminal.print_json({**paths, **about, **results.summary().to_dict()})
     else:
-        terminal.print_summary(results)
+        printed_results.print_summary(results)
         terminal.say(f"\nResults: {out}\nReport:  {out / report.name}")
     _require_all(results.describe_unfinished())
 
@@ -107,9 +107,9 @@ def equilibrium(
     as_json: Json = False,
 ) -> None:
     """Run every mix of strategies; find those that nobody would leave."""
-    from ..analysis.results import IncompleteResultsWarning
     from ..games import search
     from ..scenarios.game import from_flags
+    from ..storage.stored_run import IncompleteResultsWarning
     from ..studies.findings import announce
 
     out = out or _default_folder(f"{Path(scenario).stem}-equilibrium")
@@ -148,9 +148,9 @@ def validate(
     scenario: Source, overrides: Overrides = None, data: Data = None, as_json: Json = False
 ) -> None:
     """Check a scenario and its data files without solving."""
-    from .. import terminal
-    from ..analysis.display import count
+    from ...core.words import count
     from ..running import runner
+    from ..text import terminal
 
     loaded = runner.resolve(scenario, overrides or [], data)
     notes = runner.input_notes(loaded)
@@ -178,9 +178,9 @@ def validate(
 def list_names(as_json: Json = False) -> None:
     """Name the bundled scenarios, studies, agents, assets and strategies."""
     from ...agents.catalogue import catalogue
-    from .. import terminal
     from ..scenarios.loading import bundled
     from ..studies import STUDIES
+    from ..text import terminal
 
     studies = {name: entry.title for name, entry in STUDIES.items()}
     groups = {"scenarios": bundled(), "studies": studies, **catalogue()}
@@ -205,21 +205,21 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Compare variants or runs, with 95 % intervals."""
-    from .. import terminal
-    from ..analysis import comparison
-    from ..analysis.results import IncompleteResultsWarning
+    from .. import results
+    from ..storage.stored_run import IncompleteResultsWarning
+    from ..text import printed_results, terminal
 
     if as_csv and as_json:
         raise InputError("Choose one of --csv and --json.")
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
-        found = comparison.compare(folders, baseline)
+        found = results.compare(folders, baseline)
     if as_json:
         terminal.print_json(found.to_dict())
     elif as_csv:
         sys.stdout.buffer.write(found.to_csv().encode())
         terminal.say("\n".join(found.notes), "yellow", stderr=True)
     else:
-        terminal.print_comparison(found)
+        printed_results.print_comparison(found)
 
 
 def report(
@@ -231,8 +231,9 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a run's report.html again."""
-    from .. import terminal
-    from ..analysis.results import IncompleteResultsWarning, open_results
+    from ..results import open_results
+    from ..storage.stored_run import IncompleteResultsWarning
+    from ..text import terminal
 
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
         results = open_results(folder)
@@ -251,7 +252,7 @@ def new(
     """Write a working starter: NAME.yaml, and for a strategy NAME.py."""
     from ...core.errors import suggest
     from ..scenarios.starters import write_starter
-    from ..terminal import say
+    from ..text.terminal import say
 
     if kind not in (kinds := ("scenario", "strategy")):
         raise InputError(f"there is no starter for '{kind}'. {suggest(kind, kinds)}")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..text.text_table import TextTable
 from .options import Data, Json, Overrides, Overwrite, Source
 
 
@@ -16,9 +17,9 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Plan one VPP's first day as a price taker."""
-    from .. import terminal
-    from ..analysis.display import number
+    from ...core.words import number
     from ..plans import planning
+    from ..text import terminal
 
     plan = planning.solve(scenario, agent, overrides or [], data)
     if as_json:
@@ -49,8 +50,8 @@ def assess(
     as_json: Json = False,
 ) -> None:
     """Test one VPP's first-day bids out of sample."""
-    from .. import terminal
     from ..plans import assessment
+    from ..text import terminal
 
     result = assessment.assess(
         scenario,
@@ -67,7 +68,7 @@ def assess(
         return
     terminal.say(f"{agent}: {result.describe()}", "bold")
     for table in result.tables():
-        terminal.print_table(table.as_text())
+        terminal.print_table(TextTable.of(table))
     terminal.say("\n".join(["", *result.notes]), "yellow")
 
 

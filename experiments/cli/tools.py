@@ -39,7 +39,7 @@ def clear(
 ) -> None:
     """Clear an order book."""
     from ... import market
-    from .. import terminal
+    from ..text import terminal
 
     rules: dict[str, Any] = {
         "pricing": pricing,
@@ -80,7 +80,7 @@ def dcopf(
 ) -> None:
     """Clear a case's generators and loads at nodal prices."""
     from ... import market
-    from .. import terminal
+    from ..text import terminal
 
     found = market.dcopf(case)
     terminal.say("\n".join(found.notes), stderr=True)
@@ -104,7 +104,7 @@ def powerflow(
 ) -> None:
     """Solve a network case by AC power flow."""
     from ... import network
-    from .. import terminal
+    from ..text import terminal
 
     flow = network.powerflow(case)
     terminal.say("\n".join(flow.notes), stderr=True)
@@ -134,8 +134,8 @@ def series(
     ] = False,
 ) -> None:
     """Show how a data file is read: CSV in UTC, and what was assumed."""
-    from .. import terminal
     from ..series.one_file import read_series
+    from ..text import terminal
 
     conditions = [text.partition("=") for text in where or []]
     if not all(equals for _, equals, _ in conditions):

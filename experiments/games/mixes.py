@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...agents.vpp import VppSpec
+from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError, suggest
-from ..analysis.display import listing
+from ...core.words import listing
 from ..scenarios.loading import Variant, with_strategies
 from ..scenarios.scenario import Scenario
 from ..scenarios.sweeps import MOST_VARIANTS

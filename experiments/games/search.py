@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ..analysis.results import IncompleteResultsWarning, Results
+from ..results import Results
 from ..running import runner
 from ..scenarios.loading import ScenarioSource, Variant, check_total_size, for_each_variant
 from ..scenarios.overrides import Overrides, as_changes
 from ..scenarios.sweeps import BASE, MOST_VARIANTS, as_label
+from ..storage.stored_run import IncompleteResultsWarning
 from ..studies.findings import FORMAT, Findings, check_folder
 from .mixes import Mix, Mixes
 from .payoffs import ByReplication, Payoffs
@@ -154,7 +155,7 @@ def _refuse_pooled_blocks(results: Results, games: Mapping[str, Mixes]) -> None:
 def _profits(results: Results) -> dict[str, dict[str, ByReplication]]:
     """By run and agent."""
     profits: dict[str, dict[str, ByReplication]] = defaultdict(lambda: defaultdict(dict))
-    rows: Any = results._daily_outcomes().query("level == 'agent' and outcome == 'profit'")
+    rows: Any = results._daily_outcomes.query("level == 'agent' and outcome == 'profit'")
     for row in rows.itertuples():
         profits[row.variant][row.subject][row.replication] = row.days
     return profits

@@ -5,13 +5,15 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis import outcome_tables
+from ...core.words import listing
 from ..analysis.comparison import compare_or_explain, describe_intervals
-from ..analysis.display import TextTable, describe_run, listing
-from ..analysis.outcome_tables import describe_marks, difference_cell, mean_cell
-from ..analysis.results import Results
 from ..analysis.table import Table
+from ..results import Results
 from ..studies.base import Section
+from ..text import outcome_tables
+from ..text.outcome_tables import describe_marks, difference_cell, mean_cell
+from ..text.summary_tables import describe_run
+from ..text.text_table import TextTable
 from .payoffs import CLEAR, INCOMPLETE, NOISY, Payoffs
 from .plots import largest_gains, payoff_curves
 

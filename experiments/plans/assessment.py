@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from ...agents.observation import Observation
-from ...agents.vpp import VppSpec
+from ...agents.knowledge.observation import Observation
+from ...agents.vpps.spec import VppSpec
 from ...core.arrays import for_json
 from ...core.errors import InputError, SolveError
-from ..analysis.display import count, describe_synthetic
+from ...core.words import count
 from ..analysis.table import Table
 from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
+from ..text.summary_tables import describe_synthetic
 from .bids import Bids, fix_bids
 from .draws import Draws, as_drawn, draw
 from .planning import first_observation

@@ -5,22 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...agents.ac_correction import AcCorrection
 from ...agents.assets.base import State
-from ...agents.bidding import Bidding
-from ...agents.modelling.emission_cap import EmissionCap
-from ...agents.modelling.trading import lots_of
-from ...agents.observation import Observation
-from ...agents.plan import Plan
+from ...agents.knowledge.observation import EmissionCap, Observation
+from ...agents.modelling.agenda import lots_of
+from ...agents.modelling.plan import Plan
+from ...agents.offers.pricing import orders_for
 from ...agents.strategies.base import Decision, Strategy
-from ...agents.strategies.pricing import orders_for
+from ...agents.vpps.bidding import Bidding
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...core.words import count
 from ...market.orders import DIRECTIONS, Book
 from ...market.products import Lot
 from ...market.screening import refusals
 from ...market.settlement import Position
-from ..analysis.display import count
+from ...network.ac_correction import AcCorrection
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...agents.forecast import Forecast
-from ...agents.modelling.trading import lots_of
-from ...agents.observation import Observation
+from ...agents.knowledge.forecast import Forecast
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.agenda import lots_of
 from ...core.arrays import Array
 from ...core.errors import InputError, suggest
 from ...core.random import stream
+from ...core.words import count
 from ...market.products import SHORTFALL, SURPLUS, Lot
-from ..analysis.display import count, market_label
+from ..analysis.labels import market_label
 from ..running.simulation import prepare
 from ..scenarios.scenario import Scenario
 from ..series import Series

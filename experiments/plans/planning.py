@@ -7,15 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.bidding import Bidding
-from ...agents.observation import Observation, first_of
-from ...agents.participant import Participant
-from ...agents.strategies.base import Decision, Plan, Strategy
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.plan import Plan
+from ...agents.participants.participant import Participant
+from ...agents.strategies.base import Decision, Strategy
 from ...agents.strategies.stochastic import PRobust, Stochastic
-from ...agents.vpp import Vpp, VppSpec
+from ...agents.vpps.bidding import Bidding
+from ...agents.vpps.spec import VppSpec
+from ...agents.vpps.vpp import Vpp
 from ...core.arrays import for_json
 from ...core.errors import InputError, suggest
-from ...core.solver import SolveRecord
+from ...core.optimisation.solver import SolveRecord
+from ...market.products import first_of
 from ..running.simulation import Simulation, prepare
 from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
 from ..scenarios.scenario import Scenario

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...agents.modelling.emission_cap import EmissionCap, excess_penalty
+from ...agents.knowledge.observation import EmissionCap, Observation
+from ...agents.modelling.agenda import Agenda
+from ...agents.modelling.emission_cap import excess_penalty
 from ...agents.modelling.gate_model import GateModel, Outlook
-from ...agents.modelling.imbalance import Terms
-from ...agents.modelling.trading import Agenda, planned_terms
-from ...agents.observation import Observation
-from ...agents.portfolio import Conditions, Portfolio
+from ...agents.modelling.imbalance import ImbalanceTerms
+from ...agents.modelling.imbalance_terms import planned_terms
+from ...agents.portfolios.portfolio import Conditions, Portfolio
 from ...core.arrays import Array
-from ...core.model import Model, Vector, kept, total
-from ...core.solver import limits_first, problem_of, solve_problem
+from ...core.optimisation.model import Model, Vector, cached, total
+from ...core.optimisation.solver import limits_first, problem_of, solve_problem
 from ...market.clearing import hair
 
 _GAP = 1e-4
@@ -37,7 +38,7 @@ def redispatch(
     """
     _, gas = planned_terms(seen, conditions)
     # The penalty stands in for the settlement of power imbalance.
-    unsettled = Terms(np.zeros(seen.day.periods), np.zeros(seen.day.periods))
+    unsettled = ImbalanceTerms(np.zeros(seen.day.periods), np.zeros(seen.day.periods))
     found = _solve(_Outcome(seen, conditions, (unsettled, gas), penalty, penalty), starts)
     del found["worth_tomorrow"]
     return found
@@ -66,7 +67,7 @@ def _solve(outcome: _Outcome, starts: dict[Model, Array]) -> dict[str, float]:
     if not position.up.any() and not position.down.any():
         agenda = replace(agenda, activation_minutes=None)
     key = (_Redispatch, seen.portfolio.fingerprint, agenda)
-    built = kept(key, lambda: _Redispatch(seen.portfolio, agenda))
+    built = cached(key, lambda: _Redispatch(seen.portfolio, agenda))
     model = built.model
     data = model.read(outcome)
     maximise = partial(solve_problem, model, data, gap=_GAP, nodes=None, start=starts.get(model))

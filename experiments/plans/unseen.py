@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.forecast import Forecast
-from ...agents.observation import Observation
+from ...agents.knowledge.forecast import Forecast
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.tree_model import yardstick
 from ...agents.strategies.robust import Deterministic
 from ...agents.strategies.stochastic import cvar
-from ...agents.strategies.tree_model import yardstick
 from ...core.arrays import Array
 from ..scenarios.scenario import Scenario
 from .bids import Bids, without_intraday

@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from ..analysis.comparison import Comparison
-from ..analysis.outcome_tables import MOST_VARIANTS, headline, is_clear, principal, title
+from ..analysis.comparison import Differences
 from ..analysis.outcomes import KEY
+from ..text.outcome_tables import MOST_VARIANTS, headline, is_clear, principal, title
 from .charts import BLUE, GREY, Chart, as_text, axis, by_name, rounded
 
 _MOST_FURTHER = 60
 
 
-def interval_charts(comparison: Comparison) -> tuple[list[Chart], list[Chart]]:
+def interval_charts(comparison: Differences) -> tuple[list[Chart], list[Chart]]:
     """A chart for each headline figure, and for the others: those that never differ come last."""
     table: Any = comparison.table
     table = table[table.variant.isin(table.variant.unique()[:MOST_VARIANTS])]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.display import market_label, price_unit
+from ..analysis.labels import market_label, price_unit
 from ..analysis.measured import Measured
 from .charts import as_text, rounded
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.display import number
+from ...core.words import number
 from ..analysis.measured import Measured
 from .charts import BLUE, INK, ORANGE, RED, Chart, band, merged, over_time, steps
 

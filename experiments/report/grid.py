@@ -5,8 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis.display import TextTable, number
+from ...core.words import number
 from ..analysis.measured import Measured
+from ..text.text_table import TextTable
 from .charts import COLOURS, GREY, Chart, band, over_time, steps
 
 MOST_LINES = 6

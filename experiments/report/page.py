@@ -9,11 +9,11 @@ import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...core.errors import InputError, suggest
-from ..analysis import display, outcome_tables
+from ..analysis.analysed_run import AnalysedRun
 from ..analysis.comparison import compare_or_explain
-from ..analysis.display import TextTable
-from ..analysis.results import Results
-from ..running.store import write_atomically
+from ..storage.writing import write_atomically
+from ..text import outcome_tables, summary_tables
+from ..text.text_table import TextTable
 from . import charts
 from .comparison import interval_charts
 from .variant import detail
@@ -25,7 +25,7 @@ _MOST_NOTES = 12
 _LONGEST_CHANGE = 160
 
 
-def write_report(results: Results, path: Path, variants: Sequence[str] = ()) -> Path:
+def write_report(results: AnalysedRun, path: Path, variants: Sequence[str] = ()) -> Path:
     names = _in_detail(results, [variants] if isinstance(variants, str) else variants)
     summary, scenario = results.summary(), results.manifest["scenario"]
     outcomes: Any = results.outcomes()
@@ -44,13 +44,13 @@ def write_report(results: Results, path: Path, variants: Sequence[str] = ()) -> 
         "report.html.j2",
         scenario["name"],
         results.manifest,
-        run=display.describe_run(results),
+        run=summary_tables.describe_run(results),
         unfinished=_first(results.describe_unfinished()),
-        synthetic=display.describe_synthetic(results.manifest["synthetic_series"]),
-        ledger=display.describe_ledger(summary, scenario["currency"]),
+        synthetic=summary_tables.describe_synthetic(results.manifest["synthetic_series"]),
+        ledger=summary_tables.describe_ledger(summary, scenario["currency"]),
         balanced=summary.ledger_balances,
-        violations=display.describe_violations(summary),
-        mishaps=display.describe_mishaps(summary, results.variants),
+        violations=summary_tables.describe_violations(summary),
+        mishaps=summary_tables.describe_mishaps(summary, results.variants),
         sweep=sweep,
         variants=[d.content for d in details.values()],
     )
@@ -61,7 +61,7 @@ def write_report(results: Results, path: Path, variants: Sequence[str] = ()) -> 
     return path
 
 
-def _in_detail(results: Results, asked: Sequence[str]) -> list[str]:
+def _in_detail(results: AnalysedRun, asked: Sequence[str]) -> list[str]:
     finished = list(dict.fromkeys(entry["variant"] for entry in results.require_finished()))
     for name in asked:
         if name not in finished:
@@ -69,7 +69,7 @@ def _in_detail(results: Results, asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(asked)) or finished[:MOST_IN_DETAIL]
 
 
-def _sweep(results: Results, in_detail: Sequence[str]) -> dict[str, Any]:
+def _sweep(results: AnalysedRun, in_detail: Sequence[str]) -> dict[str, Any]:
     comparison, notes = compare_or_explain(results)
     content = {
         "count": len(results.variants),
@@ -91,7 +91,7 @@ def _sweep(results: Results, in_detail: Sequence[str]) -> dict[str, Any]:
     return content
 
 
-def _changes(results: Results) -> TextTable:
+def _changes(results: AnalysedRun) -> TextTable:
     rows = []
     for name, variant in list(results.manifest["variants"].items())[: outcome_tables.MOST_VARIANTS]:
         lines = [f"{k}: {json.dumps(v, ensure_ascii=False)}" for k, v in variant["changes"].items()]

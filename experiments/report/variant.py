@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.ac_correction import LOSSES
-from ..analysis import display
-from ..analysis.display import count, market_label, price_unit
+from ...core.words import count
+from ...network.ac_correction import LOSSES
+from ..analysis.analysed_run import AnalysedRun
+from ..analysis.labels import market_label, price_unit
 from ..analysis.measured import Measured, each_replication
 from ..analysis.optimum import planner_prices
-from ..analysis.outcome_tables import headline, mean_table
 from ..analysis.outcomes import ALL_VPPS, groups
-from ..analysis.results import Results
 from ..analysis.summary import Summary
+from ..text import summary_tables
+from ..text.outcome_tables import headline, mean_table
 from . import charts
 from .charts import BLUE, COLOURS, INK, RED, Chart, band, over_time, steps
 from .curves import curves
@@ -38,11 +39,14 @@ class Detail:
     """All VPPs' profit on each day of each replication, or None without VPPs."""
 
 
-def detail(results: Results, name: str, summary: Summary, means: Any, books: int) -> Detail:
+def detail(results: AnalysedRun, name: str, summary: Summary, means: Any, books: int) -> Detail:
     """`summary` and `means` are this variant's. `books` is how many periods' curves may be kept."""
     scenario = results.variants[name]
     currency = scenario["currency"]
-    prices, feeders = _Prices(), Feeders(list(display.worst_feeders(summary, MOST_FEEDERS).agent))
+    prices, feeders = (
+        _Prices(),
+        Feeders(list(summary_tables.worst_feeders(summary, MOST_FEEDERS).agent)),
+    )
     content: dict[str, Any] = {}
     daily, seconds, teams, vpps, shown = [], [], {}, [], []
     for run in each_replication(results, name):
@@ -67,26 +71,26 @@ def detail(results: Results, name: str, summary: Summary, means: Any, books: int
     owners = together | {vpp: [vpp] for vpp in shown}
     content |= {
         "name": name,
-        "run": display.describe_run(results, name),
+        "run": summary_tables.describe_run(results, name),
         "replications": len(daily),
         "vpps": len(vpps),
         "thinned_vpps": bool(together),
         "headline_table": mean_table(headline(means)),
         "outcome_table": mean_table(means),
-        "price_table": display.price_table(summary, currency),
+        "price_table": summary_tables.price_table(summary, currency),
         "price_charts": prices.charts(scenario),
-        "optimum_table": display.optimum_table(summary, currency),
-        "optimum": display.describe_optimum(summary),
-        "agent_table": display.agent_table(summary, currency),
+        "optimum_table": summary_tables.optimum_table(summary, currency),
+        "optimum": summary_tables.describe_optimum(summary),
+        "agent_table": summary_tables.agent_table(summary, currency),
         "profit_charts": [
             charts.waterfall(n, summary.items, m, currency) for n, m in owners.items()
         ],
         "distribution_charts": _distributions(days, vpps, teams, currency),
         "feeders": feeders.sections(),
         "feeder_count": len(summary.feeders),
-        "feeder_table": display.feeder_table(summary),
-        "solves": display.describe_solves(summary),
-        "solve_table": display.solve_table(summary),
+        "feeder_table": summary_tables.feeder_table(summary),
+        "solves": summary_tables.describe_solves(summary),
+        "solve_table": summary_tables.solve_table(summary),
         "solve_charts": _solve_times(seconds),
     }
     return Detail(content, days[vpps].sum(axis=1) if vpps else None)

@@ -1,1 +1,1 @@
-"""Replications: the simulation, where it runs, and how its rows are stored."""
+"""Replications: the simulation, and where it runs."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...agents.exchange.market_operator import MapTasks
-from ...agents.vpp import VppSpec
+from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError, VppsimError, suggest
 from ..scenarios.scenario import Scenario
 from .jobs import DayDone, Event, Failed, Finished, Job, simulate

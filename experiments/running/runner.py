@@ -15,16 +15,17 @@ from typing import Any
 import pyarrow as pa
 
 from ...core.errors import InputError
-from ..analysis.results import FORMAT_VERSION, Results
+from ..results import Results
 from ..scenarios.loading import ScenarioSource, Variant, for_each_variant, load_variants
 from ..scenarios.overrides import Overrides
 from ..scenarios.scenario import Scenario
 from ..series import Inputs
+from ..storage.format import FORMAT_VERSION
+from ..storage.writing import Key, Store, open_store
 from .backends import check_options, choose_backend
 from .cluster import cluster_session
 from .jobs import DayDone, Event, Failed, Finished, Job
 from .simulation import prepare
-from .store import Key, Store, open_store
 
 PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", "ray", "scipy")
 
@@ -124,7 +125,8 @@ def run_variants(
         jobs = sorted((j for j, e in entries if e["status"] != "done"), key=lambda j: j.replication)
         chosen = choose_backend("ray" if address else backend, workers, [j.scenario for j in jobs])
         manifest["backend"] = asdict(chosen)
-        results = store.save(manifest)
+        store.save(manifest)
+        results = Results(manifest, store.folder, store.parts)
         with _progress_bar(jobs, progress) as advance, closing(chosen.events(jobs)) as events:
             failures = _record(events, store, manifest, advance)
     if not results.finished:

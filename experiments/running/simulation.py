@@ -11,19 +11,21 @@ import numpy as np
 import pyarrow as pa
 
 from ...agents.assets.base import MAX_SHARE
+from ...agents.background.base import Background
 from ...agents.background.fleet import FleetSpec
 from ...agents.background.replay import Replay, ReplaySpec
 from ...agents.catalogue import AGENTS
 from ...agents.exchange.market_operator import MapTasks, MarketOperator
-from ...agents.exchange.price_board import PriceBoard
 from ...agents.exchange.records import Records
-from ...agents.forecast import World
-from ...agents.observation import first_of
+from ...agents.knowledge.context import Context
+from ...agents.knowledge.forecast import World
+from ...agents.knowledge.price_board import PriceBoard
 from ...agents.optimum.windows import Optimum
-from ...agents.participant import Background, Moment, Participant
+from ...agents.participants.participant import Participant
 from ...core.errors import InputError
 from ...core.spec import plugin_hashes
 from ...core.time import Day
+from ...market.products import first_of
 from ..scenarios.placement import limit_problems
 from ..scenarios.price_series import price_drivers, price_series
 from ..scenarios.replays import with_replays
@@ -155,11 +157,11 @@ class Simulation(mesa.Model):
         while self.today.date <= self._last.date:
             self.step()
 
-    def run_up_to(self, day: Day, market: str | None) -> Moment:
+    def run_up_to(self, day: Day, market: str | None) -> Context:
         """Stop just before a market's gate for that day, or with None before its delivery."""
         while self._next()[2:] != (day, market):
             self._happen()
-        return self._moment(day, self._next()[0])
+        return self._context(day, self._next()[0])
 
     def drain(self) -> dict[str, pa.Table]:
         """The rows recorded since the last call."""
@@ -187,13 +189,13 @@ class Simulation(mesa.Model):
         if market is None:
             reviewed = self.spec.optimum and day.date >= self._measured_from.date
             review = self._optimum.add if reviewed else None
-            self.operator.settle(self._moment(day, now), traders, review)
+            self.operator.settle(self._context(day, now), traders, review)
             self.today = day.plus(1)
         else:
-            self.operator.auction(self._moment(day, now), market, traders)
+            self.operator.auction(self._context(day, now), market, traders)
 
-    def _moment(self, day: Day, now: dt.datetime) -> Moment:
-        return Moment(
+    def _context(self, day: Day, now: dt.datetime) -> Context:
+        return Context(
             day=day,
             now=now,
             markets=self.spec.calendar,

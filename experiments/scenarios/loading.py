@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from ...agents.strategies.base import Strategy
 from ...core import limits
 from ...core.errors import InputError, suggest
-from ...core.files import read_bytes
+from ...core.reading.files import read_bytes
 from .network_cases import with_cases
 from .overrides import Overrides, as_changes
 from .populations import with_populations

@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 
 from ...core import limits
 from ...core.errors import InputError
-from ...core.files import read_bytes
+from ...core.reading.files import read_bytes
 from ...core.spec import Mistake, Source, Spec, mistakes
 from ...network import GridCase, read_case
 from ...network.case import listed

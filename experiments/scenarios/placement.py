@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 
-from ...agents.forecast import World
-from ...agents.observation import first_of
-from ...agents.participant import AgentSpec
+from ...agents.knowledge.forecast import World
+from ...agents.participants.spec import AgentSpec
 from ...core.errors import suggest
 from ...core.spec import Mistake
 from ...core.time import Day
 from ...market.locational import NO_BLOCKS, NO_PAY_AS_BID
-from ...market.products import Market
+from ...market.products import Market, first_of
 from ...network.grid import Grid
 
 

@@ -1,8 +1,8 @@
 """Which of a scenario's series drive the day-ahead price, and which are that price."""
 
 from ...agents.background.residual import ResidualSpec
-from ...agents.observation import first_of
-from ...agents.vpp import VppSpec
+from ...agents.vpps.spec import VppSpec
+from ...market.products import first_of
 from .scenario import Scenario
 
 

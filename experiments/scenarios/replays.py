@@ -11,14 +11,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ...agents.background.replay import ReplaySpec
-from ...agents.vpp import VppSpec
+from ...agents.vpps.spec import VppSpec
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.files import read_bytes
-from ...core.tables import Table, parse_table
+from ...core.reading.files import read_bytes
+from ...core.reading.formats import parse_table
+from ...core.reading.table import Table
 from ...core.time import Day
-from ...market import omie
-from ...market.book_file import COLUMNS, period_meaning, read_orders
+from ...market.files import omie
+from ...market.files.book_file import COLUMNS, period_meaning, read_orders
 from ...market.orders import Book
 from ..series import Inputs
 from ..series.files import find_file

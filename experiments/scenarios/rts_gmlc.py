@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from ...core.errors import InputError, suggest
+from ...core.reading.formats import read_table
+from ...core.reading.table import Table
 from ...core.spec import Positive, Spec, mistakes
-from ...core.tables import Table, read_table
 
 KEY = "rts_gmlc"
 

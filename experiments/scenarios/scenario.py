@@ -9,8 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
 
 from ...agents.catalogue import AGENT_SPECS
-from ...agents.observation import first_of
-from ...agents.participant import AgentSpec
+from ...agents.participants.spec import AgentSpec
 from ...core import limits
 from ...core.errors import suggest
 from ...core.spec import Mistake, Positive, Spec, Zone, build_by_type, mistakes
@@ -25,6 +24,7 @@ from ...market.products import (
     VALUE_OF_LOST_LOAD,
     Imbalance,
     Market,
+    first_of,
 )
 from ...network.grid import Grid
 from ..series import Series

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.tables import Table
-from .reading import numbers_in, rows_where
+from ...core.reading.series.sheet import numbers_in, rows_where
+from ...core.reading.table import Table
 from .spec import Series
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ...core.arrays import Array, read_only
 from ...core.errors import InputError
+from ...core.reading.series.data_file import DataFile, NotCovered
+from ...core.reading.series.settings import Reading
 from .day_table import as_daily
-from .reading import DataFile, NotCovered, Reading
 from .spec import Series
 from .timeline import Timeline
 from .world import Recorded

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
-from ...agents.forecast import World
+from ...agents.knowledge.forecast import World
 from ...core.errors import InputError
 from ...core.time import Day
 from ...market.orders import Book

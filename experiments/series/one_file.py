@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from ...core.errors import InputError
-from .reading import DataFile, Reading
+from ...core.reading.series.data_file import DataFile
+from ...core.reading.series.settings import Reading
 
 if TYPE_CHECKING:
     import pandas as pd

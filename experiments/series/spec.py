@@ -11,9 +11,9 @@ from pydantic import (
     model_validator,
 )
 
+from ...core.reading.series.settings import Reading
 from ...core.spec import Mistake, NonNegative, Share, Spec, mistakes
 from .distributions import BetaSun, Distribution, WeibullWind
-from .reading import Reading
 
 Kind = Literal["wind", "solar", "load", "heat", "cooling", "temperature"]
 

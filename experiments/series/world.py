@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.forecast import Forecast
+from ...agents.knowledge.forecast import Forecast
 from ...core.arrays import Array, read_only
 from ...core.time import Day
 from .forecasting import Outlook, possible_days

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...core.spec import Spec
-from ..analysis.display import TextTable
 from ..analysis.table import Table
 from ..scenarios.loading import load_scenario
 from ..scenarios.scenario import Scenario
+from ..text.text_table import TextTable
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -55,7 +55,10 @@ class Section:
 
     @property
     def shown(self) -> list[TextTable]:
-        return [*(table.as_text() for table in self.tables.values() if table.shown), *self.views]
+        return [
+            *(TextTable.of(table) for table in self.tables.values() if table.shown),
+            *self.views,
+        ]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ...agents.vpp import VppSpec
+from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError, suggest
 from ...core.spec import Spec
 from ..running.runner import PACKAGES

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ...core.arrays import for_json
 from ...core.errors import InputError
-from .. import terminal
-from ..analysis.display import describe_synthetic
-from ..analysis.results import REPORT
 from ..analysis.table import Table
 from ..report.charts import Chart
 from ..report.page import render
-from ..running.store import write_atomically
+from ..storage.format import REPORT
+from ..storage.writing import write_atomically
+from ..text import terminal
+from ..text.summary_tables import describe_synthetic
 from .base import Section
 
 if TYPE_CHECKING:

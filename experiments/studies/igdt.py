@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...agents.observation import Observation
-from ...agents.plan import Plan
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.plan import Plan
 from ...agents.strategies.igdt import IgdtOpportunity, IgdtRobust
-from ...agents.strategies.planner import Optimiser
+from ...agents.strategies.optimiser import Optimiser
 from ...core.spec import NonNegative, Spec
-from ..analysis.display import number
+from ...core.words import number
 from ..analysis.table import Table
 from ..plans.planning import first_observation
 from ..report.charts import BLUE, COLOURS, GREEN

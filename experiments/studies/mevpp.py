@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...agents.observation import Observation, first_of
-from ...agents.plan import Plan
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.linked_schedules import BALANCING, WAYS
+from ...agents.modelling.plan import Plan
 from ...agents.strategies.four_schedule import FourSchedule
-from ...agents.strategies.linked_schedules import BALANCING, WAYS
 from ...core.errors import InputError
 from ...core.spec import NonNegative, Spec
-from ...market.products import CapacityContract
-from ..analysis.display import number
+from ...core.words import number
+from ...market.products import CapacityContract, first_of
 from ..analysis.table import Table
 from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, ORANGE

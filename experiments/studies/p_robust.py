@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...agents.observation import Observation
-from ...agents.plan import Plan
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.plan import Plan
 from ...agents.strategies.base import Decision
 from ...agents.strategies.stochastic import OnTree, PRobust, RegretProblem
 from ...core.spec import Spec
-from ..analysis.display import count, number
+from ...core.words import count, number
 from ..analysis.table import Table
 from ..plans.bids import fix_bids
 from ..plans.planning import first_observation

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 from pydantic import Field
 
+from ...agents.strategies.optimiser import Optimiser
 from ...agents.strategies.pareto import Pareto, memberships
-from ...agents.strategies.planner import Optimiser
 from ...core.spec import Spec
-from ..analysis.display import number
+from ...core.words import number
 from ..analysis.table import Table
 from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, INK, ORANGE

@@ -11,12 +11,12 @@ import pandas as pd
 from pydantic import Field
 
 from ...agents.assets.renewable import Renewable
-from ...agents.modelling.trading import lots_of
-from ...agents.observation import Observation
-from ...agents.strategies.base import Plan
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.agenda import lots_of
+from ...agents.modelling.plan import Plan
 from ...agents.strategies.robust import Robust, Symmetric
 from ...core.spec import NonNegative, Spec
-from ..analysis.display import count, number
+from ...core.words import count, number
 from ..analysis.table import Table
 from ..plans.assessment import MONEY, evaluate, goodness_table
 from ..plans.bids import Bids

@@ -10,15 +10,15 @@ import pandas as pd
 from pydantic import Field
 
 from ...agents.assets.base import Asset
+from ...agents.knowledge.observation import Observation
+from ...agents.modelling.agenda import lots_of
 from ...agents.modelling.contingency import Contingency
-from ...agents.modelling.trading import lots_of
+from ...agents.modelling.plan import Plan
 from ...agents.modelling.uncertainty_set import FULL_BUDGET
-from ...agents.observation import Observation
 from ...agents.strategies.adaptive import Adaptive, Static
-from ...agents.strategies.base import Plan
 from ...core.errors import InputError
 from ...core.spec import Spec
-from ..analysis.display import number
+from ...core.words import number
 from ..analysis.table import Table
 from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, ORANGE

@@ -1,0 +1,1 @@
+"""What participants know: published prices, forecasts and odds, gathered in an observation."""

@@ -1,0 +1,80 @@
+"""What an agent believes about one quantity over one day."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from ...core.arrays import Array, read_only
+from ...core.time import Day
+
+_USUAL_PERSISTENCE = 0.9
+"""Assumed where a forecast has no errors to tell it from."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The 10, 50 and 90 % quantiles per period, and the equally likely days behind them."""
+
+    low: Array
+    median: Array
+    high: Array
+    samples: Array
+    """One row per possible day, oldest evidence first; one column per period."""
+    age: int = 1
+    """How many days before the forecast day the last row's evidence lies."""
+
+    @classmethod
+    def from_samples(cls, samples: Array, age: int = 1) -> Self:
+        # Weibull positions: with few samples, NumPy's default would enclose well under 80 %.
+        low, median, high = np.quantile(samples, [0.1, 0.5, 0.9], axis=0, method="weibull")
+        return cls(*map(read_only, (low, median, high, samples)), age=age)
+
+    @classmethod
+    def certain(cls, values: Array) -> Self:
+        known = read_only(values)
+        return cls(known, known, known, known[np.newaxis])
+
+    @property
+    def mean(self) -> Array:
+        return self.samples.mean(axis=0)
+
+    def within(self, least: float, most: float) -> Self:
+        parts = (self.low, self.median, self.high, self.samples)
+        return type(self)(*(read_only(part.clip(least, most)) for part in parts), age=self.age)
+
+    def persistence(self, hours: float) -> float:
+        """The share of an error that is left an hour later, for periods of that many `hours`."""
+        errors = self.samples - self.mean
+        if errors.shape[1] < 2 or (size := (errors**2).mean()) < 1e-18:
+            return _USUAL_PERSISTENCE
+        correlation = (errors[:, 1:] * errors[:, :-1]).mean() / size
+        return float(np.clip(correlation, 0, 1) ** (1 / hours))
+
+    @property
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the most that it allows for."""
+        return np.minimum(self.low, self.samples.min(0)), np.maximum(self.high, self.samples.max(0))
+
+
+class World(Protocol):
+    """The series of one replication. Agents ask it; strategies never see it."""
+
+    def actual(self, source: float | str, day: Day) -> Array: ...
+
+    def forecast(self, source: float | str, day: Day, now: dt.datetime) -> Forecast: ...
+
+
+@dataclass(frozen=True)
+class Expected:
+    """A world that turns out as its median forecasts say."""
+
+    world: World
+    now: dt.datetime
+
+    def actual(self, source: float | str, day: Day) -> Array:
+        return self.world.forecast(source, day, self.now).median
+
+    def forecast(self, source: float | str, day: Day, now: dt.datetime) -> Forecast:
+        return self.world.forecast(source, day, now)

@@ -1,0 +1,53 @@
+"""Bounds on the reserve that a VPP could give, even in the best weather that is forecast."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...market.products import Standby
+from ..portfolios.portfolio import Conditions
+from .observation import Observation
+
+_LEAST, _MOST = range(2)
+
+
+def most_headroom(direction: str, seen: Observation, minutes: float | None = None) -> Array:
+    """No schedule has more headroom within that time; by default that of the slowest market."""
+    conditions, way = _at_extreme(seen, _MOST), ("up", "down").index(direction)
+    speeds = [m.activation_minutes for m in seen.markets.values() if isinstance(m, Standby)]
+    minutes = minutes or max(speeds)
+    rooms = (
+        np.minimum(asset.swing_limit(conditions[name]), asset.most_reserve(minutes)[way])
+        for name, asset in seen.portfolio.assets.items()
+        if asset.carrier == "electricity"
+    )
+    return sum(rooms, np.zeros(seen.day.periods))
+
+
+def most_to_sell(seen: Observation, market: Standby, direction: str) -> Array:
+    """The MW of further reserve that the operator takes from this VPP. Plans keep to it too."""
+    position, minutes = seen.position, market.activation_minutes
+    most = most_headroom(direction, seen)
+    if direction == "up":
+        reach = seen.portfolio.reach(_at_extreme(seen, end) for end in (_LEAST, _MOST))
+        unsold = reach.highest - position.energy
+        most = np.where(_may_buy_back(seen), most, np.minimum(most, unsold))
+    held_as_fast = sum(
+        sold
+        for (name, way), sold in position.awards.items()
+        if way == direction and getattr(seen.markets[name], "activation_minutes", 0) <= minutes
+    )
+    fast_enough = most_headroom(direction, seen, minutes) - held_as_fast
+    left = np.minimum(most - getattr(position, direction), fast_enough).clip(0)
+    return market.over_products(seen.day, left, np.min)
+
+
+def _may_buy_back(seen: Observation) -> Array:
+    """The periods that an energy auction is still to trade."""
+    waiting = (market for name, market in seen.markets.items() if not seen.cleared(name))
+    windows = [market.covers(seen.day) for market in waiting if market.type == "energy"]
+    return np.any([np.zeros(seen.day.periods, bool), *windows], axis=0)
+
+
+def _at_extreme(seen: Observation, end: int) -> Conditions:
+    values = {source: seen.forecasts[source].extremes[end] for _, source, _ in seen.uncertain}
+    return seen.conditions({(a, s): (values[s], values[s]) for a, s, _ in seen.uncertain})

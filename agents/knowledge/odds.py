@@ -1,0 +1,58 @@
+"""Pay-as-bid prices from the odds of acceptance (Wang et al. 2023, eq. 3)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Array
+from ...market.clearing import hair
+from ...market.products import Market
+from .forecast import Forecast
+
+_CANDIDATES = 81
+
+
+def acceptance_odds(marginal: Forecast, asked: Array) -> Array:
+    """The chance that the marginal price reaches `asked`, whose last axis is the period.
+
+    Past prices are smoothed. Without that nobody would ever ask less than the lowest price seen,
+    and prices could only rise.
+    """
+    distance = (marginal.samples - asked[..., np.newaxis, :]) / _smoothing(marginal)
+    return (0.5 + 0.5 * np.tanh(distance / 2)).mean(-2)
+
+
+def _smoothing(marginal: Forecast) -> Array:
+    """The scale of a logistic kernel: Silverman's rule, but at least 1 % of the price."""
+    samples = marginal.samples
+    silverman = 0.5 * samples.std(0) * len(samples) ** -0.2
+    return np.maximum(silverman, np.maximum(0.01 * np.abs(marginal.median), hair(samples)))
+
+
+def best_ask(marginal: Forecast, cost: Array) -> Array:
+    """The price with the greatest expected margin over `cost`, whose last axis is the period."""
+    reach, samples = 6 * _smoothing(marginal), marginal.samples
+    asked = np.linspace(samples.min(0) - reach, samples.max(0) + reach, _CANDIDATES)
+    margin = acceptance_odds(marginal, asked) * (asked - cost[..., np.newaxis, :])
+    return np.maximum(asked[margin.argmax(-2), np.arange(asked.shape[1])], cost)
+
+
+def limit_price(rules: Market, marginal: Forecast | None, side: str, worth: Array) -> Array:
+    """What to write on an order that is worth `worth` to its owner, under the market's rule."""
+    price = worth
+    if rules.pricing == "pay-as-bid" and marginal is not None:
+        if side == "sell":
+            price = best_ask(marginal, worth)
+        elif rules.buyers_pay == "bid":
+            price = -best_ask(Forecast.from_samples(-marginal.samples), -worth)
+    return within_limits(rules, side, price, worth)
+
+
+def within_limits(rules: Market, side: str, price: ArrayLike, worth: ArrayLike) -> Array:
+    """The nearest price that the market takes, unless that would trade at a loss.
+
+    An offer that costs more than the cap stays at its cost, and so is refused on record.
+    """
+    allowed = np.clip(price, rules.price_floor, rules.price_cap)
+    if side == "sell":
+        return np.where(np.greater(worth, rules.price_cap), worth, allowed)
+    return np.where(np.less(worth, rules.price_floor), worth, allowed)

@@ -1,0 +1,82 @@
+"""Which products a gate's plan trades, and so the shape of its model."""
+
+from dataclasses import dataclass
+
+from ...market.products import Lot, Standby, first_of
+from ..assets.customer import Customer
+from ..knowledge.observation import Observation
+from ..portfolios.portfolio import TRADED
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One product in a plan. It holds only what shapes the model, so similar gates share one."""
+
+    product: str
+    periods_per_product: int
+    min_size: float
+    min_products: int
+
+    @property
+    def keys(self) -> list[tuple[str, str]]:
+        return [(self.product, d) for d in (("up", "down") if self.is_reserve else ("none",))]
+
+    @property
+    def is_reserve(self) -> bool:
+        return self.product not in TRADED
+
+
+@dataclass(frozen=True)
+class Agenda:
+    """The shape of a gate's model. With the portfolio, it is the key of a kept model."""
+
+    periods: int
+    hours: float
+    slots: tuple[Slot, ...]
+    activation_minutes: float | None
+    """None if no reserve is held or offered."""
+    moves_price: bool = False
+    indexed: tuple[str, ...] = ()
+    """The assets whose tariff is the energy price that is being planned for."""
+
+    @classmethod
+    def of(cls, seen: Observation) -> "Agenda":
+        planned = [seen.markets[name] for name in markets_by_product(seen).values()]
+        slots = [
+            Slot(m.type, m.minutes // seen.day.minutes, m.min_size, m.min_products) for m in planned
+        ]
+        holds = {name for (name, _), sold in seen.position.awards.items() if sold.any()}
+        speeds = [
+            market.activation_minutes
+            for name, market in seen.markets.items()
+            if isinstance(market, Standby) and (name in holds or name in seen.planned)
+        ]
+        ordered = tuple(sorted(slots, key=lambda slot: slot.product))
+        before_day_ahead = first_of("energy", seen.markets) in seen.planned
+        customers = {n: a for n, a in seen.portfolio.assets.items() if isinstance(a, Customer)}
+        indexed = tuple(name for name, one in customers.items() if one.tariff in seen.indexed)
+        return cls(
+            periods=seen.day.periods,
+            hours=seen.day.hours,
+            slots=ordered,
+            activation_minutes=min(speeds, default=None),
+            moves_price=seen.price_impact is not None,
+            indexed=indexed if before_day_ahead else (),
+        )
+
+
+def markets_by_product(seen: Observation) -> dict[str, str]:
+    """The planned markets in which this VPP can trade."""
+    named = {seen.markets[name].type: name for name in seen.planned}
+    return {
+        kind: name for kind, name in named.items() if kind != "gas" or seen.portfolio.uses("gas")
+    }
+
+
+def lots_of(seen: Observation) -> dict[tuple[str, str], Lot]:
+    """The lot behind each (product, direction) of the plan."""
+    return {
+        (product, direction): (name, direction)
+        for product, name in markets_by_product(seen).items()
+        for direction in seen.markets[name].directions
+    }

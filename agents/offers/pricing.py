@@ -1,0 +1,168 @@
+"""From a plan's quantities to priced orders."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...market.clearing import hair
+from ...market.orders import Direction, Order, Side
+from ..knowledge.observation import Observation
+from ..knowledge.odds import limit_price
+from ..modelling.plan import Curve, Dispatch, Plan
+from .steps import Step, Steps, imbalance_limits
+
+_SMALLEST = 1e-6
+
+
+def orders_for(plan: Plan, seen: Observation) -> list[Order]:
+    """Offer the plan at what it costs; under pay-as-bid, at the best price above that."""
+    seen, rules, orders = replace(seen, ac=plan.ac), seen.rules, []
+    for direction in rules.directions:
+        sold = plan.sold.get((seen.market, direction))
+        if sold is None:
+            continue
+        sold = rules.averaged(seen.day, sold)
+        if rules.type == "balancing":
+            orders += _balancing(plan, seen, direction, sold)
+            continue
+        if rules.type == "energy":
+            orders += _energy(plan, seen, sold)
+            continue
+        cost = plan.reserve_costs.get(direction, 0 * sold)
+        kept = (1 - plan.reserve_fees.get(direction, 0 * sold)).clip(0.01)
+        ask = rules.averaged(seen.day, cost / kept).clip(0)
+        orders += _orders(seen, "sell", direction, sold.clip(0), ask)
+        # Gas that is not bought costs more still, as imbalance.
+        any_price = np.full(seen.day.periods, rules.price_cap)
+        orders += _orders(seen, "buy", direction, (-sold).clip(0), any_price)
+    return orders
+
+
+def _balancing(plan: Plan, seen: Observation, direction: Direction, offer: Array) -> list[Order]:
+    rules, side = seen.rules, "sell" if direction == "up" else "buy"
+    if (asked := plan.prices.get((seen.market, direction))) is None:
+        cost = plan.call_costs[direction] * (1 if side == "sell" else -1)
+        return _orders(seen, side, direction, offer, rules.averaged(seen.day, cost))
+    asked = rules.averaged(seen.day, asked).clip(rules.price_floor, rules.price_cap)
+    periods = (t for t in seen.periods if offer[t] >= _SMALLEST)
+    return [Order(t, side, float(asked[t]), float(offer[t]), direction) for t in periods]
+
+
+def _energy(plan: Plan, seen: Observation, sold: Array) -> list[Order]:
+    """The plan is one point of a curve, which runs from purchases at low prices to sales."""
+    emission_price = plan.emission_cap.price if plan.emission_cap else 0.0
+    dispatch = plan.dispatch or Dispatch(plan.power, plan.power)
+    around = Steps(seen, dispatch, emission_price)
+    if (curve := plan.curves.get((seen.market, "none"))) is not None:
+        rows = [Steps(seen, row, emission_price) for row in curve.dispatch]
+        sold, below, above = curve.quantities[0], *_along(curve, rows)
+    elif plan.dispatch is None:
+        # Without an optimiser behind it, a sale only says which units would back down first.
+        below, above = _within(around.running(), sold.clip(0)), []
+    else:
+        below, above = around.below(), around.above()
+        if not plan.offers_spare:
+            above = _within(above, (-sold).clip(0))
+
+    rules, day = seen.rules, seen.day
+    below, above = ([_per_product(step, seen) for step in steps] for steps in (below, above))
+    least = sold - sum(step.power for step in below)
+    most = sold + sum(step.power for step in above)
+    # Day-ahead, what must be sold or bought takes nearly any price: imbalance would be worse.
+    lowest, highest = np.minimum(around.spilled, 0), np.full(day.periods, rules.price_cap)
+    surplus = np.full(day.periods, -np.inf)
+    if not seen.day_ahead:
+        surplus, highest = imbalance_limits(seen)
+        lowest = surplus
+    surplus, lowest, highest = (rules.averaged(day, x) for x in (surplus, lowest, highest))
+
+    orders = _orders(seen, "sell", "none", least.clip(0), lowest)
+    tie = hair(seen.price().median)
+    for start, step in _stacked([*below, *above], least):
+        end = start + step.power
+        ask = _with_fee(step.price, seen.portfolio.export_fee * step.is_cost)
+        ask = np.where(step.may_spill, np.maximum(ask, surplus), ask)
+        orders += _orders(seen, "sell", "none", end.clip(0) - start.clip(0), ask)
+        # Just below cost, so that equal units do not swap their output.
+        bid = np.minimum(step.price - tie, highest)
+        wanted = (end.clip(max=0) - start.clip(max=0)) * (bid >= rules.price_floor)
+        orders += _orders(seen, "buy", "none", wanted, bid)
+    return _merged(orders + _orders(seen, "buy", "none", (-most).clip(0), highest))
+
+
+def _with_fee(cost: Array, fee: float) -> Array:
+    return cost / np.where(cost > 0, max(1 - fee, 0.01), 1 + fee)
+
+
+def _merged(orders: list[Order]) -> list[Order]:
+    """One order for each period, side and price."""
+    sizes: dict[tuple[int, Side, float], float] = defaultdict(float)
+    for order in orders:
+        sizes[order.period, order.side, round(order.price, 9)] += order.quantity
+    return [Order(*key, quantity) for key, quantity in sizes.items()]
+
+
+def _along(curve: Curve, rows: list[Steps]) -> tuple[list[Step], list[Step]]:
+    """The steps below the curve's first row, and those above it.
+
+    Between two prices, output comes in at its own cost if that lies there, and the rest halfway.
+    """
+    tie = hair(curve.prices)
+    below = [s._replace(price=np.minimum(s.price, curve.prices[0] - tie)) for s in rows[0].below()]
+    above = []
+    for row, (cheaper, dearer) in enumerate(itertools.pairwise(curve.prices), start=1):
+        left = curve.quantities[row] - curve.quantities[row - 1]
+        gained = {
+            name: (power - curve.dispatch[row - 1].power[name]).clip(0)
+            for name, power in curve.dispatch[row].power.items()
+        }
+        for step in rows[row].below():
+            lies_between = (cheaper <= step.price) & (step.price < dearer)
+            size = lies_between * np.minimum(step.power, np.minimum(left, gained[step.asset]))
+            above.append(step._replace(power=size))
+            left, gained[step.asset] = left - size, gained[step.asset] - size
+        above.append(Step("", left, (cheaper + dearer) / 2, may_spill=True, is_cost=False))
+    for step in rows[-1].above():
+        above.append(step._replace(price=np.maximum(step.price, curve.prices[-1] + 2 * tie)))
+    return below, above
+
+
+def _within(steps: list[Step], most: Array) -> list[Step]:
+    """The first steps, up to that many MW."""
+    taken = []
+    for step in steps:
+        taken.append(step._replace(power=np.minimum(step.power, most)))
+        most = most - taken[-1].power
+    return taken
+
+
+def _per_product(step: Step, seen: Observation) -> Step:
+    power = seen.rules.averaged(seen.day, step.power)
+    cost = seen.rules.averaged(seen.day, step.power * step.price)
+    return step._replace(power=power, price=np.where(power > 0, cost / power.clip(1e-12), 0))
+
+
+def _stacked(steps: list[Step], bottom: Array) -> Iterator[tuple[Array, Step]]:
+    """In each period's order of price, with the net sale at which each begins."""
+    if not steps:
+        return
+    price = np.array([step.price for step in steps])
+    order = np.argsort(price, axis=0, kind="stable")
+    power = np.take_along_axis(np.array([step.power for step in steps]), order, axis=0)
+    starts = np.empty_like(power)
+    np.put_along_axis(starts, order, bottom + power.cumsum(axis=0) - power, axis=0)
+    yield from zip(starts, steps, strict=True)
+
+
+def _orders(
+    seen: Observation, side: Side, direction: Direction, quantity: Array, worth: Array
+) -> list[Order]:
+    periods = [t for t in seen.periods if quantity[t] >= _SMALLEST]
+    if not periods:
+        return []
+    price = limit_price(seen.rules, seen.price(direction), side, worth)
+    return [Order(t, side, float(price[t]), float(quantity[t]), direction) for t in periods]

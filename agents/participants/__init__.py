@@ -1,0 +1,1 @@
+"""The one interface between the market operator and everybody who trades."""

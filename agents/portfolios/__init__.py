@@ -1,0 +1,1 @@
+"""A VPP's assets and network as plain data, and the physics of that network."""

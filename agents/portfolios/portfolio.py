@@ -1,0 +1,212 @@
+"""A VPP's assets and network, as plain data."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+
+from ...core import limits
+from ...core.arrays import Array
+from ...core.errors import suggest
+from ...core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
+from ...market.products import VALUE_OF_LOST_LOAD, CapacityContract
+from ...network import DcNetwork, Feeder
+from ...network.ac_correction import LOSSES
+from ...network.dc import SupplyPoint
+from ...network.limits import Network
+from ..assets import ASSETS
+from ..assets.base import Asset, Carrier, Inputs
+
+NETWORKS: dict[str, type[Network]] = {"feeder": Feeder, "dc": DcNetwork}
+TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
+"""The products that are delivered, rather than held in reserve, and their carriers."""
+
+Conditions = Mapping[str, Inputs]
+"""Each asset's data for one case."""
+
+AnyAsset = Annotated[
+    SerializeAsAny[Asset], BeforeValidator(partial(build_by_type, ASSETS, base=Asset))
+]
+AnyNetwork = Annotated[SerializeAsAny[Network], BeforeValidator(partial(build_by_type, NETWORKS))]
+
+
+class Reach(NamedTuple):
+    """Bounds on the MW fed in, per period."""
+
+    lowest: Array
+    highest: Array
+
+
+class Portfolio(Spec):
+    assets: dict[str, AnyAsset] = Field(
+        min_length=1, max_length=limits.ASSETS, description="The assets, by name"
+    )
+    network: AnyNetwork | None = Field(
+        default=None, description="By default everything is at one bus"
+    )
+    import_limit: NonNegative | None = Field(default=None, description="Most power drawn, MW")
+    export_limit: NonNegative | None = Field(default=None, description="Most power fed in, MW")
+    gas_import_limit: NonNegative | None = Field(default=None, description="Most gas drawn, MW")
+    reserve_up_share: Share | None = Field(
+        default=None, description="Most up reserve, as a share of generating capacity"
+    )
+    reserve_down_share: Share | None = Field(
+        default=None, description="Most down reserve, as a share of generating capacity"
+    )
+    reserve_margin: Share = Field(
+        default=0,
+        description="Spare capacity that plans keep on running generators, as a share of output",
+    )
+    up_per_down: Source | None = Field(
+        default=None, description="Offer this many MW of up reserve for each MW of down reserve"
+    )
+    export_fee: Share = Field(
+        default=0, description="Share of the price's magnitude charged on energy sold or spilled"
+    )
+    capacity_contract: CapacityContract | None = Field(default=None, description="A duty to offer")
+    sustain_hours: Positive | None = Field(
+        default=None,
+        description="How long a reserve call must be possible, hours; by default all day",
+    )
+    recovers_after_call: bool = Field(
+        default=False,
+        description="As in Pourghaderi et al.: stores and rooms are taken to be back on schedule "
+        "as soon as a call ends",
+    )
+    vent_heat: bool = Field(default=True, description="Whether surplus heat may be let go for free")
+    value_of_lost_load: Positive = Field(
+        default=VALUE_OF_LOST_LOAD,
+        description="Paid to customers per MWh that they go without; by default the scenario's",
+    )
+    imbalance_aversion: NonNegative = Field(
+        default=0,
+        description="What the VPP would give per MWh, beyond the price, to avoid imbalance",
+    )
+    trades_imbalance: bool = Field(
+        default=False,
+        description="Whether it runs units and stores just to spill, and bets on imbalance prices",
+    )
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        found = []
+        buses = self.network.limits().buses if self.network else []
+        for name, asset in self.assets.items():
+            if asset.bus is not None and asset.bus not in buses:
+                remedy = suggest(asset.bus, buses) if buses else "Add a network, or drop the key."
+                found.append((("assets", name, "bus"), f"no bus is named '{asset.bus}'. {remedy}"))
+        for name in self.assets.keys() & self.supply_points:
+            found.append((("assets", name), "is the name of a supply point. Rename the asset."))
+        if LOSSES in self.assets:
+            found.append((("assets", LOSSES), "stands for a feeder's losses. Rename the asset."))
+        for carrier in ("heat", "cooling"):
+            ends = {
+                name: [asset.flows.get(carrier, 0) * end for end in asset.power_range]
+                for name, asset in self.assets.items()
+            }
+            users = [name for name, (a, b) in ends.items() if min(a, b) < 0]
+            if users and not any(min(pair) >= 0 < max(pair) for pair in ends.values()):
+                text = f"needs {carrier}, but no asset makes any. Add one that does."
+                found.append((("assets", users[0]), text))
+        if found:
+            raise mistakes(found)
+        return self
+
+    def changed(self, **keys: Any) -> Self:
+        """Built anew, because a copy would keep what was cached for this one."""
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        return self.model_construct(**fields | keys)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for portfolios that give the same model."""
+        # The classes too, since a user's may be edited and loaded again under the same name.
+        classes = [id(type(asset)) for asset in self.assets.values()]
+        return f"{classes}{self.model_dump_json(include=set(Portfolio.model_fields))}"
+
+    @cached_property
+    def power_range(self) -> tuple[float, float]:
+        """The most that the assets could draw and feed in together, MW."""
+        ranges = [a.power_range for a in self.assets.values() if a.carrier == "electricity"]
+        return sum(low for low, _ in ranges), sum(high for _, high in ranges)
+
+    @property
+    def generating_capacity(self) -> float:
+        electric = (a for a in self.assets.values() if a.carrier == "electricity")
+        return sum(asset.rating for asset in electric if asset.power_range[1] > 0)
+
+    @property
+    def is_unconstrained(self) -> bool:
+        """Whether nothing limits the flows between its assets and the grid."""
+        return (self.network, self.import_limit, self.export_limit) == (None, None, None)
+
+    @property
+    def supply_points(self) -> dict[str, SupplyPoint]:
+        points = self.network.supply_points if isinstance(self.network, DcNetwork) else ()
+        return {point.name: point for point in points}
+
+    @property
+    def most_premium(self) -> float:
+        """A bound on the magnitude of `Case.premium`, MW."""
+        return sum((abs(p.price_factor - 1) * p.limit for p in self.supply_points.values()), 0.0)
+
+    def span(self, carrier: Carrier) -> float:
+        """The widest swing of a carrier that the assets could make together, MW."""
+        assets = self.assets.values()
+        return sum(abs(a.flows.get(carrier, 0)) * float(np.ptp(a.power_range)) for a in assets)
+
+    @property
+    def series(self) -> list[str]:
+        sources = [self.up_per_down, *(s for asset in self.assets.values() for s in asset.sources)]
+        return sorted({source for source in sources if isinstance(source, str)})
+
+    def uses(self, carrier: Carrier) -> bool:
+        return any(carrier in asset.flows for asset in self.assets.values())
+
+    def net(self, carrier: Carrier, power: Mapping[str, Array]) -> Array:
+        """The assets' joint injection of a carrier, given each one's `power`."""
+        return np.sum([self.assets[n].flows.get(carrier, 0) * p for n, p in power.items()], axis=0)
+
+    def uncontrolled(self, conditions: Conditions) -> dict[str, Array]:
+        return {name: asset.uncontrolled(conditions[name]) for name, asset in self.assets.items()}
+
+    def reach(self, extremes: Iterable[Conditions]) -> Reach:
+        """No schedule under any of these conditions draws or feeds in more electricity."""
+        lowest, highest, cases = 0.0, 0.0, list(extremes)
+        for name, asset in self.assets.items():
+            if asset.carrier == "electricity":
+                ends = np.array([asset.reach(conditions[name]) for conditions in cases])
+                lowest, highest = lowest + ends[:, 0].min(0), highest + ends[:, 1].max(0)
+        none = np.zeros(next(iter(cases[0].values())).day.periods)
+        most_in = np.inf if self.import_limit is None else self.import_limit
+        most_out = np.inf if self.export_limit is None else self.export_limit
+        return Reach(np.maximum(none + lowest, -most_in), np.minimum(none + highest, most_out))
+
+    def running_costs(self, gas_price: Array) -> dict[str, Array]:
+        """Cost per MWh of each asset that makes electricity on demand.
+
+        Heat made on the way is credited with the gas that the best boiler would burn for it.
+        """
+        boilers = (a.flows for a in self.assets.values() if a.carrier == "heat")
+        gas_per_heat = min((-flows["gas"] for flows in boilers if "gas" in flows), default=0.0)
+        costs = {}
+        for name, asset in self.assets.items():
+            if asset.marginal_cost is not None:
+                gas = -asset.flows.get("gas", 0) - gas_per_heat * asset.flows.get("heat", 0)
+                costs[name] = asset.marginal_cost + gas * gas_price
+        return costs
+
+    def call_costs(
+        self, sign: int, energy_price: Array, gas_price: Array, expected: Callable[[Source], Array]
+    ) -> dict[str, Array]:
+        """Cost per MWh of calling each electric asset up (+1) or down (-1)."""
+        running, usual = self.running_costs(gas_price), float(energy_price.mean())
+        return {
+            name: sign * running[name]
+            if name in running
+            else expected(asset.call_cost(sign, usual))
+            for name, asset in self.assets.items()
+            if asset.carrier == "electricity"
+        }

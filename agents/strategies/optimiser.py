@@ -1,0 +1,80 @@
+"""What all optimising strategies share: limits on the search, the AC loop and the fallback."""
+
+import time
+from abc import abstractmethod
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...core.errors import SolveError
+from ...core.optimisation.solver import SolveRecord
+from ...market.orders import Order
+from ...network.ac_correction import AcCorrection
+from ..knowledge.observation import Observation
+from ..modelling.plan import Plan
+from ..offers.block_orders import split_blocks
+from ..offers.pricing import orders_for
+from ..portfolios.ac_feeder import MOST_SOLVES, AcFeeder, Loading, lossy_feeder, solved_in_ac
+from .naive import Naive
+from .planner import Planner
+
+
+class Optimiser(Planner):
+    gap: float = Field(default=1e-4, ge=0, lt=1, description="Stop at this proven relative gap")
+    nodes: int | None = Field(
+        default=None,
+        ge=0,
+        description="Stop after this many search nodes; 0 keeps a rounded solution",
+    )
+    on_failure: Literal["error", "naive"] = Field(
+        default="error",
+        description="Stop the run when a solve fails, or bid naively and record that",
+    )
+    blocks: bool = Field(
+        default=False,
+        description="Day-ahead, bid each committed unit's run and each battery's cycle as a block",
+    )
+
+    @abstractmethod
+    def optimise(self, seen: Observation) -> Plan: ...
+
+    def orders(self, plan: Plan, seen: Observation) -> list[Order]:
+        blocks, rest = split_blocks(plan, seen) if self.blocks else ([], plan)
+        return orders_for(rest, seen) + blocks
+
+    def plan(self, seen: Observation) -> Plan:
+        began = time.perf_counter()
+        try:
+            plan = self._in_ac(seen)
+        except SolveError as error:
+            if self.on_failure == "error":
+                where = f"agent '{seen.agent}', market '{seen.market}' for {seen.day.date}"
+                raise SolveError(f"{where}: {error}") from None
+            plan = replace(Naive().plan(seen), record=SolveRecord("fallback", np.nan, np.nan, 0))
+        if (record := plan.record) is None:
+            return plan
+        profit, bound = record.objective - plan.unpaid, record.bound - plan.unpaid
+        seconds = time.perf_counter() - began
+        return replace(plan, record=SolveRecord(record.status, profit, bound, seconds))
+
+    def _in_ac(self, seen: Observation) -> Plan:
+        if (feeder := lossy_feeder(seen.portfolio)) is None:
+            return self.optimise(seen)
+        first, most_solves = self._ac_start(feeder, seen)
+        plan, ac = solved_in_ac(
+            feeder, first, lambda ac: self.optimise(replace(seen, ac=ac)), _loading, most_solves
+        )
+        return replace(plan, ac=ac)
+
+    def _ac_start(self, feeder: AcFeeder, seen: Observation) -> tuple[AcCorrection, int]:
+        """The first correction, and the most solves to improve on it."""
+        first = seen.ac or feeder.around(seen.portfolio.uncontrolled(seen.conditions()))
+        return first, MOST_SOLVES
+
+
+def _loading(plan: Plan) -> Loading:
+    if (dispatch := plan.dispatch) is None:
+        return Loading(plan.power)
+    return Loading(dispatch.power, dispatch.up, dispatch.down)

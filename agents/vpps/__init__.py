@@ -1,0 +1,1 @@
+"""The VPP agents, and their two tasks: bidding and delivery."""

@@ -1,0 +1,58 @@
+"""What a VPP pays and earns under terms of its own, beside the markets' prices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...market.clearing import without_residue
+from ...market.ledger import CUSTOMERS, OPERATOR
+from ...market.products import CAPACITY, DELIVERY, IMBALANCE, Market, first_of
+from ..assets.base import RESERVE_FEE
+from ..knowledge.context import Context
+from ..participants.messages import Award, Delivered, Fee, Output, Payment
+from ..participants.participant import Participant
+from ..portfolios.portfolio import Portfolio
+from ..portfolios.supply_points import split_premium
+
+EXPORT_FEE = "export fee"
+
+
+def fees_on_award(
+    portfolio: Portfolio,
+    context: Context,
+    market: Market,
+    award: Award,
+    customers_share: Array | float,
+) -> Iterator[Fee]:
+    """`customers_share` is the part of a reserve sale that belongs to those who stand behind it."""
+    sales = award.sold.clip(0) * award.price * market.hours * market.opens(context.day)
+    yield Fee(RESERVE_FEE, sales * customers_share, CUSTOMERS)
+    if market.type == "energy":
+        yield Fee(EXPORT_FEE, portfolio.export_fee * np.abs(sales), OPERATOR)
+
+
+def payments_after_delivery(
+    vpp: Participant, context: Context, delivered: Delivered
+) -> Iterator[Payment]:
+    portfolio: Portfolio = vpp.spec
+    spilled = delivered.imbalance.clip(0)
+    fee = portfolio.export_fee * np.abs(delivered.prices.surplus) * spilled
+    yield Payment(IMBALANCE, EXPORT_FEE, -fee)
+    yield from _for_capacity_duty(vpp, context, delivered.output)
+    for item, power in split_premium(portfolio.supply_points, delivered.output.states).items():
+        yield Payment(DELIVERY, item, power * delivered.day_ahead_price)
+
+
+def _for_capacity_duty(vpp: Participant, context: Context, output: Output) -> Iterator[Payment]:
+    if (contract := vpp.spec.capacity_contract) is None:
+        return
+    position, applies = vpp.position(context.day), contract.applies(context.day)
+    offered_day_ahead = position.offered_in(first_of("energy", context.markets))
+    committed = position.energy + position.up - output.missing.get("up", 0)
+    # Not the sum: what went unsold day-ahead may be the very MW that is offered again.
+    offered = np.maximum(offered_day_ahead, committed)
+    backed = np.minimum(offered, vpp.reach(context).highest)
+    lacking = without_residue(contract.capacity - backed).clip(0)
+    yield Payment(CAPACITY, "capacity fee", applies * contract.fee * contract.capacity)
+    yield Payment(CAPACITY, "capacity penalty", applies * -contract.penalty * lacking)

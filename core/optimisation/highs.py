@@ -1,0 +1,152 @@
+"""A numeric problem, and the only call to HiGHS."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Array
+
+# Measured on these models: the heavier heuristics and restarts cost more than they save.
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+_LARGE = 10_000
+_LARGEST_GAIN = (2.0**10, 2.0**24)
+"""The range in which the solver's tolerances, which are absolute, suit an objective."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Maximise `gain @ x + offset`, with `row_low <= matrix @ x <= row_high`."""
+
+    gain: Array
+    offset: float
+    matrix: Any
+    row_low: Array
+    row_high: Array
+    low: Array
+    high: Array
+    integer: Array
+
+    @property
+    def money_scale(self) -> float:
+        """A power of two, and so exact, that brings the gains of any currency into range."""
+        largest = float(np.abs(self.gain).max(initial=0))
+        return (
+            float(2 ** np.round(np.log2(np.clip(largest, *_LARGEST_GAIN) / largest)))
+            if largest
+            else 1.0
+        )
+
+    def relaxed(self) -> Self:
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def fixing(self, columns: Array, values: Array) -> Self:
+        low, high, integer = self.low.copy(), self.high.copy(), self.integer.copy()
+        low[columns] = high[columns] = values
+        integer[columns] = False
+        return replace(self, low=low, high=high, integer=integer)
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: str
+    values: Array | None
+    """None if no feasible point was found."""
+    objective: float
+    bound: float
+    row_duals: Array | None
+    """Gain per unit of a row's bound; None for a problem with integers."""
+
+
+def run_highs(
+    problem: Problem,
+    gap: float = 1e-4,
+    nodes: int | None = None,
+    start: Array | None = None,
+    **options: Any,
+) -> Answer:
+    """Solve in a fresh HiGHS on one thread, so that the answer depends on the arguments alone."""
+    limits = {"mip_rel_gap": float(gap)} | ({} if nodes is None else {"mip_max_nodes": nodes})
+    large = {"mip_lp_solver": "ipx"} if len(problem.gain) > _LARGE else {}
+    highs = _load(problem, limits | large | options)
+    if start is not None:
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    answer = _run(highs, problem)
+    if answer.status == "solve error" and options.get("presolve") != "off":
+        # Undoing the presolve can leave a tight row broken by more than the tolerance.
+        return run_highs(problem, gap, nodes, None, **options | {"presolve": "off"})
+    return answer
+
+
+class Relaxation:
+    """A problem without its integrality, solved from its last basis as variables are fixed."""
+
+    def __init__(self, problem: Problem, **options: Any) -> None:
+        self._problem = problem.relaxed()
+        # From nothing the interior point method is quicker on large models; from a basis, simplex.
+        large = len(problem.gain) > _LARGE
+        self._highs = _load(self._problem, {"solver": "ipx" if large else "simplex"} | options)
+        self._low, self._high = problem.low.copy(), problem.high.copy()
+
+    def fix(self, columns: Array, values: Array) -> None:
+        self.limit(columns, values, values)
+
+    def limit(self, columns: Array, low: Array, high: Array) -> None:
+        self._low[columns], self._high[columns] = low, high
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
+
+    def solve(self) -> Answer:
+        answer = _run(self._highs, self._problem)
+        self._highs.setOptionValue("solver", "simplex")
+        return answer
+
+    def save(self) -> tuple[Array, Array, Any]:
+        return self._low.copy(), self._high.copy(), self._highs.getBasis()
+
+    def restore(self, saved: tuple[Array, Array, Any]) -> None:
+        self._low, self._high = saved[0].copy(), saved[1].copy()
+        every = np.arange(len(self._low), dtype=np.int32)
+        self._highs.changeColsBounds(len(every), every, self._low, self._high)
+        self._highs.setBasis(saved[2])
+
+
+def _load(problem: Problem, options: dict[str, Any]) -> Any:
+    import highspy
+
+    highs: Any = highspy.Highs()
+    for option, value in (_OPTIONS | options).items():
+        highs.setOptionValue(option, value)
+    matrix, scale = problem.matrix.tocsc(), problem.money_scale
+    highs.passModel(
+        *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+        *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize)),
+        *(scale * problem.offset, scale * problem.gain),
+        *(problem.low, problem.high, problem.row_low, problem.row_high),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        problem.integer.astype(np.int32),
+    )
+    return highs
+
+
+def _run(highs: Any, problem: Problem) -> Answer:
+    highs.run()
+    status, info = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getInfo()
+    stopped_early = status == "solution limit reached" and info.primal_solution_status == 2
+    if status != "optimal" and not stopped_early:
+        return Answer(status, None, np.nan, np.nan, None)
+    solution, scale = highs.getSolution(), problem.money_scale
+    objective = info.objective_function_value / scale
+    values = np.array(solution.col_value)
+    if not problem.integer.any():
+        return Answer(status, values, objective, objective, np.array(solution.row_dual) / scale)
+    values[problem.integer] = values[problem.integer].round()
+    bound = max(info.mip_dual_bound / scale, objective)
+    return Answer("node limit" if stopped_early else status, values, objective, bound, None)

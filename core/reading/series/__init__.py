@@ -1,0 +1,1 @@
+"""Reads a time series from a file as its publisher or a spreadsheet saved it."""

@@ -1,0 +1,241 @@
+"""A data file, parsed once, from which any number of series are read."""
+
+import datetime as dt
+import hashlib
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError, suggest
+from ..files import ZIP_START, read_bytes, unzip
+from ..table import Table
+from ..workbook import is_workbook
+from .instants import Instants, read_instants
+from .labels import day_comes_first, read_labels, time_columns
+from .periods import FILL, Periods, filled, on_clock, utc, without_holes, without_repeats
+from .publishers import open_sheet
+from .rows import Part, Rows
+from .settings import Reading, setting
+from .sheet import Sheet, rows_where
+
+_NO_DATA = re.compile(r"(^|/)(\.|readme|licen[cs]e|leeme)[^/]*$|licen[cs]e\.txt$|\.(pdf|md)$", re.I)
+_TIME_KEYS = {"time", "tz", "dates", "shift_days", "swap_days"}
+
+
+class NotCovered(InputError):
+    """The file's values do not span what is needed."""
+
+
+@dataclass(frozen=True)
+class DataFile:
+    source: str
+    digest: str
+    """SHA-256."""
+    sheets: list[Sheet]
+    """One, or one for each file of a zip."""
+    notes: list[str]
+    _timed: dict[Any, list[tuple[Table, Instants, list[str]]]] = field(default_factory=dict)
+
+    @staticmethod
+    def open(path: str | Path, expect: Collection[str] = ()) -> "DataFile":
+        """`expect` names columns that help to find the header."""
+        return _parse(read_bytes(path), str(path), tuple(expect))
+
+    def read(
+        self, reading: Reading, home: str = "UTC", needed: tuple[int, int] | None = None
+    ) -> tuple[Periods, list[str]]:
+        """A column as periods without a gap, and what was assumed. A blank gives NaN.
+
+        With `needed`, only periods in that span come back; gaps and repeats elsewhere are let be,
+        and a blank within it is an error. `home` is the zone of plain dates that have no other.
+        """
+        notes = list(self.notes)
+        rows = Rows(self._parts(reading, home, notes))
+        periods = rows.periods(reading, notes)
+        first, last = _extent(periods, reading, rows, notes)
+        if needed:
+            if needed[0] < first or last < needed[1]:
+                raise NotCovered(f"{self.source} runs from {utc(first)} until {utc(last)}")
+            known = periods.starts[~np.isnan(periods.values)]
+            # The nearest values on both sides stay, for filling from.
+            first = known[known <= needed[0]].max(initial=first)
+            last = known[known >= needed[1]].min(initial=last - 1) + 1
+        periods = periods[(periods.starts >= first) & (periods.starts < last)]
+        if needed and reading.repeats is None:
+            periods = _without_repeats_outside(periods, *needed)
+        elif reading.repeats and (spare := _is_spare(periods)).any():
+            notes.append(f"Left out blank rows whose time another row fills: {spare.sum():,}.")
+            periods = periods[~spare]
+        periods = without_repeats(periods, reading.repeats, rows.repeat_error, notes)
+        periods, missing = without_holes(periods, rows.zone, rows.place)
+        wanted = np.ones(len(missing), bool)
+        if needed:
+            wanted = (periods.ends > needed[0]) & (periods.starts < needed[1])
+        periods = _mend(periods, missing, wanted, rows, reading.gaps, bool(needed), notes)[wanted]
+        lengths = np.unique(periods.ends - periods.starts)
+        short = [f"{length / 60:g}" for length in lengths[lengths < 23 * 3600]]
+        kinds = [f"{' and '.join(short)} minutes"] * bool(short)
+        kinds += ["whole days"] * (len(short) < len(lengths))
+        notes.append(f"Periods last {' and '.join(kinds)}.")
+        return periods, list(dict.fromkeys(notes))
+
+    def _parts(self, reading: Reading, home: str, notes: list[str]) -> list[Part]:
+        chosen = []
+        for sheet in self.sheets:
+            if not sheet.table.rows:
+                raise InputError(f"{sheet.table.source}: has no rows of data. Check the download.")
+            times, every = time_columns(sheet.table, reading.time or sheet.time)
+            chosen.append((sheet, times, every, *sheet.choose(reading, every)))
+        key = reading.model_dump_json(include=_TIME_KEYS), home, str([c[-1] for c in chosen])
+        if key not in self._timed:
+            self._timed[key] = _timed([(c[0], c[1], c[-1]) for c in chosen], reading, home)
+        parts = []
+        for choice, (table, instants, said) in zip(chosen, self._timed[key], strict=True):
+            sheet, times, every, column, where = choice
+            if not table.rows:
+                continue
+            notes += sheet.remarks_on(column, reading)
+            why = (
+                "" if reading.column else f", the obvious one; or give {setting('column', 'NAME')}"
+            )
+            rows = "".join(f", where {label} is '{text}'" for label, text in where.items())
+            notes.append(f"Values are from column '{column}'{rows}{why}.")
+            notes += [f"Times are from '{' + '.join(times)}'.", *sheet.table.notes, *said]
+            parts.append(Part(sheet, replace(table, notes=[]), instants, column, every))
+        if not parts:
+            sheet, *_, where = chosen[0]
+            wrong = [(c, t) for c, t in where.items() if not rows_where(sheet.table, {c: t})]
+            hints = [f"{c}: {suggest(t, set(sheet.table.text(c)))}" for c, t in wrong]
+            raise InputError(
+                f"{self.source}: no row fits {setting('where', 'COLUMN=TEXT')}. "
+                + (" ".join(hints) or "Leave one of its conditions out.")
+            )
+        return parts
+
+
+@lru_cache(maxsize=16)
+def _parse(data: bytes, source: str, expect: tuple[str, ...]) -> DataFile:
+    digest = hashlib.sha256(data).hexdigest()
+    files = unzip(data, source) if data.startswith(ZIP_START) else None
+    if files is None or is_workbook(files):
+        return DataFile(source, digest, [open_sheet(files or data, source, expect)], [])
+    sheets, unpacked, cells = [], 0, 0
+    left_out = [name for name in files if _NO_DATA.search(name)]
+    for name, member in files.items():
+        if name in left_out:
+            continue
+        inner = f"{source}: {name}"
+        parts = unzip(member, inner) if member.startswith(ZIP_START) else None
+        if parts is not None and not is_workbook(parts):
+            raise InputError(f"{inner}: is a zip within a zip. Unpack it.")
+        unpacked += sum(map(len, parts.values())) if parts else len(member)
+        limits.at_most(limits.UNPACKED_BYTES, unpacked, "bytes once unpacked", source)
+        sheets.append(open_sheet(parts or member, inner, expect))
+        cells += len(sheets[-1].table.rows) * len(sheets[-1].table.columns)
+        limits.at_most(limits.CELLS, cells, "cells", source)
+    if not sheets:
+        raise InputError(f"{source}: the zip holds no data file. Check the download.")
+    notes = [f"Joined the {len(sheets):,} files of the zip."] if len(sheets) > 1 else []
+    notes += [f"Left out of the zip: {', '.join(left_out[:10])}."] if left_out else []
+    return DataFile(source, digest, sheets, notes)
+
+
+def _timed(
+    chosen: list[tuple[Sheet, list[str], dict[str, str]]], reading: Reading, home: str
+) -> list[tuple[Table, Instants, list[str]]]:
+    """For each sheet: the rows that fit its filter, their times, and notes."""
+    tables = [sheet.table.select(rows_where(sheet.table, where)) for sheet, _, where in chosen]
+    labelled = [(t, read_labels(t, times)) for t, (_, times, _) in zip(tables, chosen, strict=True)]
+    notes: list[str] = []
+    day_first = reading.dates == "day-first"
+    if reading.dates is None:
+        day_first = day_comes_first(labelled, chosen[0][0].day_first, notes)
+    notes += ["Swapped day and month on days 1 to 12."] if reading.swap_days else []
+    notes += [f"Days added to each date: {reading.shift_days}."] if reading.shift_days else []
+    return [
+        (table, read_instants(sheet, table, labels, reading, day_first, home), notes + table.notes)
+        for (sheet, *_), (table, labels) in zip(chosen, labelled, strict=True)
+    ]
+
+
+def _extent(periods: Periods, reading: Reading, rows: Rows, notes: list[str]) -> tuple[int, int]:
+    """From the first value to the last. Exports often list periods that are still to come."""
+    known = periods if reading.gaps == "zero" else periods[~np.isnan(periods.values)]
+    if not len(known.starts):
+        raise InputError(f"{rows.place(0)}: this cell and all below are blank. Choose another.")
+    first, last = known.starts[0], known.ends.max()
+    if blank := np.count_nonzero((periods.starts < first) | (periods.starts >= last)):
+        notes.append(
+            f"Column '{rows.parts[0].column}' has values from {utc(first)} until {utc(last)}; "
+            f"left out {blank:,} blank rows before or after."
+        )
+    return first, last
+
+
+def _is_spare(periods: Periods) -> Any:
+    """Blank rows whose time has a value in another row."""
+    blank = np.isnan(periods.values)
+    return blank & np.isin(periods.starts, periods.starts[~blank])
+
+
+def _without_repeats_outside(periods: Periods, start: int, end: int) -> Periods:
+    inside, spare = (periods.ends > start) & (periods.starts < end), _is_spare(periods)
+    periods, inside = periods[inside | ~spare], inside[inside | ~spare]
+    return periods[inside | (np.diff(periods.starts, prepend=periods.starts[0] - 1) > 0)]
+
+
+def _mend(
+    periods: Periods,
+    missing: Any,
+    wanted: Any,
+    rows: Rows,
+    method: str | None,
+    strict: bool,
+    notes: list[str],
+) -> Periods:
+    """Fill the wanted gaps as asked, or else report them."""
+    warning = ""
+    if rows.parts[0].sheet.sums_repeated_hour:
+        periods, warning = _without_summed_hours(periods, missing & wanted, rows.zone)
+    blank = np.isnan(periods.values) & wanted
+    if not blank.any():
+        return periods
+    absent = missing & wanted
+    index = int(np.argmax(absent if absent.any() else blank))
+    what = "the row before it is missing" if absent.any() else "the cell is empty"
+    problem = (
+        f"{rows.place(periods.origins[index])}: {what}, so there is no value for "
+        f"{utc(periods.starts[index])}. Periods without a value: {blank.sum():,}.{warning}"
+    )
+    if method in ("interpolate", "previous") and np.isnan(periods.values[[0, -1]]).any():
+        raise InputError(f"{problem} There is no value beyond it to fill from. Extend the file.")
+    if method not in (None, "blank"):
+        notes.append(f"{problem} Filled them by '{method}', as asked.")
+        return filled(periods, method)
+    if strict:
+        raise InputError(f"{problem} Fill them with {FILL}.")
+    if absent.any() and method is None:
+        raise InputError(f"{problem} Fill them with {FILL}, or show them with --gaps blank.")
+    notes.append(f"Warning: {problem} They stay blank, and stop a run that needs them. See {FILL}.")
+    return periods
+
+
+def _without_summed_hours(periods: Periods, missing: Any, zone: dt.tzinfo) -> tuple[Periods, str]:
+    """Where one of autumn's two like-named hours is missing, the other may hold their sum."""
+    values, warning = periods.values.copy(), ""
+    for start in periods.starts[missing].tolist():
+        local = on_clock(start, zone)
+        twin = local.replace(fold=1 - local.fold).timestamp()
+        if twin != start and not np.isnan(found := values[periods.starts == twin]).all():
+            warning = warning or (
+                f" ESIOS can add the two hours from {local:%Y-%m-%d %H:00} together, so the "
+                f"{found[0]:g} in the other one counts as missing too."
+            )
+            values[periods.starts == twin] = np.nan
+    return replace(periods, values=values), warning

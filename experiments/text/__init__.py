@@ -1,0 +1,1 @@
+"""Figures as tables of text, which the terminal and the report share."""

@@ -1,0 +1,1 @@
+"""Order books from users' files."""
