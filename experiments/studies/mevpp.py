@@ -10,7 +10,6 @@ from pydantic import Field
 
 from ...agents.knowledge.observation import Observation
 from ...agents.modelling.linked_schedules import BALANCING, WAYS
-from ...agents.modelling.plan import Plan
 from ...agents.strategies.four_schedule import FourSchedule
 from ...core.errors import InputError
 from ...core.spec import NonNegative, Spec
@@ -21,10 +20,9 @@ from ..plans.planning import first_observation
 from ..report.charts import BLUE, GREEN, ORANGE
 from .base import Section, Setup, Study
 from .figures import figure, line
+from .solved import Margin, Solved, hours_of
 
 _REFERENCE = "3a"
-_NOISE = 0.005
-"""Money below this is the solver's rounding."""
 _PAPER = {
     "2": 7379.933,
     "3a": 6122.362,
@@ -74,19 +72,6 @@ class Case:
         return replace(self, seen=replace(self.seen, markets=markets))
 
 
-@dataclass(frozen=True)
-class Result:
-    plan: Plan
-    cost: float
-    gap: float
-    """In money."""
-
-    def over(self, other: "Result") -> tuple[float, float]:
-        """The least and the most by which this optimum costs more than the other."""
-        extra = self.cost - other.cost
-        return extra - self.gap, extra + other.gap
-
-
 def cases(seen: Observation, strategy: FourSchedule, settings: Settings) -> dict[str, Case]:
     """The paper's table 1. All cases keep the reference's periods and forecasts."""
     market = first_of(BALANCING, seen.markets)
@@ -131,11 +116,7 @@ def run(setup: Setup) -> list[Section]:
     limits = {"gap": setup.settings.gap, "nodes": setup.settings.nodes, "on_failure": "error"}
     posed, solved = cases(seen, own.model_copy(update=limits), setup.settings), {}
     for name in setup.track(list(posed), "Cases"):
-        plan = posed[name].strategy.plan(posed[name].seen)
-        assert plan.record is not None
-        solved[name] = Result(
-            plan, -plan.record.objective, plan.record.bound - plan.record.objective
-        )
+        solved[name] = Solved.of(posed[name].strategy.plan(posed[name].seen))
     return [
         _totals(setup, posed, solved, market),
         _items(setup, solved),
@@ -144,7 +125,7 @@ def run(setup: Setup) -> list[Section]:
 
 
 def _totals(
-    setup: Setup, posed: Mapping[str, Case], solved: Mapping[str, Result], market: str
+    setup: Setup, posed: Mapping[str, Case], solved: Mapping[str, Solved], market: str
 ) -> Section:
     unit, reference = setup.scenario.currency, solved[_REFERENCE]
     hours, scale = posed[_REFERENCE].seen.day.hours, 100 / max(abs(reference.cost), 1)
@@ -165,7 +146,7 @@ def _totals(
     ]
 
     def compared(subject: str, case: str, other: str = _REFERENCE) -> str:
-        return _verdict(subject, solved[case].over(solved[other]), unit)
+        return _verdict(subject, solved[other].over(solved[case]), unit)
 
     sentences = [
         compared("Uncertainty (case 2 against 1)", "2", "1"),
@@ -186,7 +167,7 @@ def _totals(
     return Section("Total costs (table 3)", sentences, {"totals": table})
 
 
-def _items(setup: Setup, solved: Mapping[str, Result]) -> Section:
+def _items(setup: Setup, solved: Mapping[str, Solved]) -> Section:
     costs = {
         name: {item: 0.0 - income for item, income in result.plan.details["items"].items()}
         for name, result in solved.items()
@@ -210,17 +191,17 @@ def _items(setup: Setup, solved: Mapping[str, Result]) -> Section:
     return Section("Costs by item (table 2)", tables=tables)
 
 
-def _hours(seen: Observation, solved: Mapping[str, Result], market: str) -> Section:
-    hours, frames, figures = np.arange(seen.day.periods) * seen.day.hours, [], {}
+def _hours(seen: Observation, solved: Mapping[str, Solved], market: str) -> Section:
+    hours, frames, figures = hours_of(seen.day), [], {}
     for name, result in solved.items():
         traces = []
         for lot, sold in result.plan.sold.items():
             price = np.where(sold > 1e-6, result.plan.prices.get(lot, np.nan), np.nan)
-            keys = {"case": name, "market": lot[0], "direction": lot[1]}
-            frames.append(pd.DataFrame(keys | {"hour": hours, "sold": sold, "asked": price}))
-            if lot[0] == market:
-                traces.append(line(lot[1], hours, sold, GREEN if lot[1] == "up" else ORANGE))
-            elif lot[0] == first_of("energy", seen.markets):
+            frames.append(result.trades(lot, seen.day, case=name).assign(asked=price))
+            traded_in, way = lot
+            if traded_in == market:
+                traces.append(line(way, hours, sold, GREEN if way == "up" else ORANGE))
+            elif traded_in == first_of("energy", seen.markets):
                 traces.append(line("energy sold", hours, sold, BLUE))
         if name in (_REFERENCE, "3b", "3c", "4"):
             figures[f"Case {name}"] = figure(traces, "Hours since midnight", "MW")
@@ -228,16 +209,12 @@ def _hours(seen: Observation, solved: Mapping[str, Result], market: str) -> Sect
     return Section("Offers (figures 10, 11, 16 and 19)", tables={"trades": table}, figures=figures)
 
 
-def _verdict(subject: str, extra: tuple[float, float], unit: str) -> str:
-    def span(*ends: float) -> str:
-        return " to ".join(dict.fromkeys(number(end, 1) for end in ends))
-
-    least, most = extra
-    if least > _NOISE:
-        return f"{subject} adds {span(least, most)} {unit}."
-    if most < -_NOISE:
-        return f"{subject} saves {span(-most, -least)} {unit}."
-    return f"{subject} is within the gaps: it adds {span(least, most)} {unit}."
+def _verdict(subject: str, extra_cost: Margin, unit: str) -> str:
+    if extra_cost.is_positive:
+        return f"{subject} adds {extra_cost} {unit}."
+    if extra_cost.is_negative:
+        return f"{subject} saves {-extra_cost} {unit}."
+    return f"{subject} is within the gaps: it adds {extra_cost} {unit}."
 
 
 STUDY = Study(

@@ -1,11 +1,10 @@
 """What robustness costs a technical VPP (Pourghaderi et al. 2023, tables 3-5, cases IV and V)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise, product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from pydantic import Field
 
@@ -13,7 +12,6 @@ from ...agents.assets.base import Asset
 from ...agents.knowledge.observation import Observation
 from ...agents.modelling.agenda import lots_of
 from ...agents.modelling.contingency import Contingency
-from ...agents.modelling.plan import Plan
 from ...agents.modelling.uncertainty_set import FULL_BUDGET
 from ...agents.strategies.adaptive import Adaptive, Static
 from ...core.errors import InputError
@@ -25,13 +23,12 @@ from ..report.charts import BLUE, GREEN, ORANGE
 from ..scenarios.loading import load_scenario
 from .base import Section, Setup, Study
 from .figures import figure, line
+from .solved import Margin, Solved, hours_of
 
 _NONE, _HALF, _FULL = "none", "all at half", "all in full"
 _LEVELS = {_NONE: 0, _HALF: FULL_BUDGET / 2, _FULL: FULL_BUDGET}
 _GROUPS = ("energy", "temperature", "pv", "ev", "request")
 _SPREADS = (0.5, 1.0, 1.5)
-_NOISE = 0.005
-"""Money below this is the solver's rounding."""
 _GAP = "The best possible profit lies between profit and profit + gap."
 
 
@@ -43,30 +40,14 @@ class Settings(Spec):
     )
 
 
-@dataclass(frozen=True)
-class Result:
-    plan: Plan
-    profit: float
-    gap: float
-    """In money."""
-
-    def over(self, other: "Result") -> tuple[float, float]:
-        """The least and the most by which this optimum exceeds the other."""
-        lead = self.profit - other.profit
-        return lead - other.gap, lead + self.gap
-
-    def columns(self, *details: str) -> dict[str, float]:
-        return {"profit": self.profit, "gap": self.gap} | {k: self.plan.details[k] for k in details}
-
-
 class Cases:
     """The agent's strategy with other budgets or keys. Each case is solved once."""
 
     def __init__(self, seen: Observation, strategy: Adaptive) -> None:
         self.seen, self.strategy = seen, strategy
-        self._solved: dict[Any, Result] = {}
+        self._solved: dict[Any, Solved] = {}
 
-    def __call__(self, case: str, spread: float = 1, **keys: Any) -> Result:
+    def __call__(self, case: str, spread: float = 1, **keys: Any) -> Solved:
         """`case` is a level of all budgets, or the one group that has its full budget."""
         key = case, spread, *keys.items()
         if key not in self._solved:
@@ -74,9 +55,7 @@ class Cases:
             keys |= {"budget": _LEVELS.get(case, 0), "budgets": budgets}
             keys["spread"] = spread * self.strategy.spread
             plan = self.strategy.model_copy(update=keys).plan(self.seen)
-            assert plan.record is not None
-            profit = plan.record.objective
-            self._solved[key] = Result(plan, profit, plan.record.bound - profit)
+            self._solved[key] = Solved.of(plan)
         return self._solved[key]
 
     def with_assets(self, assets: Mapping[str, Asset]) -> "Cases":
@@ -121,11 +100,11 @@ def _budgets(setup: Setup, cases: Cases, groups: list[str]) -> Section:
         for case, result in solved.items()
     ]
     ranked = sorted(groups, key=lambda group: solved[group].profit)
-    costs = ", ".join(f"{group} {_span(none.over(solved[group]))}" for group in ranked)
+    costs = ", ".join(f"{group} {none.over(solved[group])}" for group in ranked)
     energy, flexibility = (none.plan.details[key] - full.plan.details[key] for key in parts)
     sentences = [
-        f"Half budgets cost {_span(none.over(half))} {unit}, and full ones "
-        f"{_span(none.over(full))}{_share(none, full)}; in the paper, 1.98 %.",
+        f"Half budgets cost {none.over(half)} {unit}, and full ones "
+        f"{none.over(full)}{_share(none, full)}; in the paper, 1.98 %.",
         f"Full budgets take {number(flexibility, 1)} {unit} from flexibility and "
         f"{number(energy, 1)} from energy. In the paper flexibility bears most of the loss.",
         f"By itself, each uncertainty costs: {costs}. In the paper ev and pv cost the most.",
@@ -141,8 +120,8 @@ def _bounds(setup: Setup, cases: Cases, groups: list[str]) -> Section:
         found: Any = cases(case, spread).columns()
         rows[case] |= {f"bounds x{spread:g}_{key}": value for key, value in found.items()}
     steps = [cases(case, a).over(cases(case, b)) for case in rows for a, b in pairwise(_SPREADS)]
-    falls = sum(least > _NOISE for least, _ in steps)
-    rises = sum(most < -_NOISE for _, most in steps)
+    falls = sum(step.is_positive for step in steps)
+    rises = sum(step.is_negative for step in steps)
     said = (
         f"Of {len(steps)} steps to wider bounds, {falls} are proven to lower the profit and "
         f"{rises} to raise it. In the paper every step lowers it."
@@ -167,12 +146,12 @@ def _storage(setup: Setup, cases: Cases) -> Section:
         before = {f"without_{key}": value for key, value in without(level).columns().items()}
         after = stored(level).columns("energy_profit", "flexibility_profit")
         rows.append({"budgets": level, **before} | {f"with_{k}": v for k, v in after.items()})
-    losses = [each(_NONE).over(each(_FULL)) for each in (without, stored)]
-    saved = losses[0][0] - losses[1][1], losses[0][1] - losses[1][0]
+    loss_without, loss_with = (each(_NONE).over(each(_FULL)) for each in (without, stored))
+    saved = loss_without.less(loss_with)
     sentences = [
-        f"At half budgets, {which} add {_span(stored(_HALF).over(without(_HALF)))} {unit}.",
-        f"Full budgets cost {_span(losses[0])} {unit}{_share(without(_NONE), without(_FULL))} "
-        f"without them, and {_span(losses[1])}{_share(stored(_NONE), stored(_FULL))} with them.",
+        f"At half budgets, {which} add {stored(_HALF).over(without(_HALF))} {unit}.",
+        f"Full budgets cost {loss_without} {unit}{_share(without(_NONE), without(_FULL))} "
+        f"without them, and {loss_with}{_share(stored(_NONE), stored(_FULL))} with them.",
         _verdict(saved, "Storage", "lowers that cost", "raises that cost", unit)
         + " In the paper it falls from 109 to 75.",
     ]
@@ -239,17 +218,17 @@ def _outages(setup: Setup, cases: Cases, rules: Contingency) -> Section:
 
 def _hours(setup: Setup, cases: Cases) -> Section:
     day, lots = cases.seen.day, lots_of(cases.seen)
-    hours, frames = np.arange(day.periods) * day.hours, []
+    hours, frames = hours_of(day), []
     energy, flexibility = [], []
     for level, dash in ((_NONE, "dot"), (_HALF, "solid")):
         for (kind, way), lot in lots.items():
             sold, colour = cases(level).plan.sold[lot], {"up": GREEN, "down": ORANGE}.get(way, BLUE)
-            keys = {"budgets": level, "market": lot[0], "direction": way}
-            frames.append(pd.DataFrame(keys | {"hour": hours, "sold": sold}))
+            market, _ = lot
+            frames.append(cases(level).trades(lot, day, budgets=level))
             if kind == "energy":
                 energy.append(line(f"budgets: {level}", hours, sold, colour, dash))
             elif way != "none":
-                name = f"{lot[0]} {way}, budgets: {level}"
+                name = f"{market} {way}, budgets: {level}"
                 flexibility.append(line(name, hours, sold, colour, dash))
     figures = {
         "Energy sold; a purchase is negative": figure(energy, "Hours since midnight", "MW"),
@@ -259,22 +238,17 @@ def _hours(setup: Setup, cases: Cases) -> Section:
     return Section("Trades by hour (figure 2)", tables={"trades": table}, figures=figures)
 
 
-def _span(ends: tuple[float, float]) -> str:
-    return " to ".join(dict.fromkeys(number(end, 1) for end in ends))
-
-
-def _share(whole: Result, left: Result) -> str:
-    lost = whole.over(left)[1]
+def _share(whole: Solved, left: Solved) -> str:
+    lost = whole.over(left).most
     return f" (at most {number(100 * lost / whole.profit, 2)} %)" if whole.profit > 1 else ""
 
 
-def _verdict(lead: tuple[float, float], subject: str, ahead: str, behind: str, unit: str) -> str:
-    least, most = lead
-    if least > _NOISE:
-        return f"{subject} {ahead} by {_span(lead)} {unit}."
-    if most < -_NOISE:
-        return f"{subject} {behind} by {_span((-most, -least))} {unit}."
-    return f"It is not proven that {subject.lower()} {ahead}: the margin is {_span(lead)} {unit}."
+def _verdict(lead: Margin, subject: str, ahead: str, behind: str, unit: str) -> str:
+    if lead.is_positive:
+        return f"{subject} {ahead} by {lead} {unit}."
+    if lead.is_negative:
+        return f"{subject} {behind} by {-lead} {unit}."
+    return f"It is not proven that {subject.lower()} {ahead}: the margin is {lead} {unit}."
 
 
 STUDY = Study(
