@@ -1,0 +1,95 @@
+"""Checks that a scenario's data fit its agents, markets and grid."""
+
+from functools import partial
+
+import numpy as np
+
+from ...agents.assets.base import MAX_SHARE
+from ...agents.background.fleet import FleetSpec
+from ...agents.background.replay import ReplaySpec
+from ...agents.background.residual import ResidualSpec
+from ...agents.knowledge.forecast import World
+from ...agents.participants.spec import AgentSpec
+from ...core.errors import InputError
+from ...core.time import Day
+from ...market.products import first_of
+from ..scenarios.placement import limit_problems
+from ..scenarios.scenario import Scenario
+from ..series import Inputs
+
+
+def check_inputs(scenario: Scenario, inputs: Inputs, days: list[Day]) -> None:
+    """Raise one `InputError` that lists every problem found."""
+    world = inputs.world(scenario.seed, replication=0)
+    problems: list[str] = []
+    for name, agent in scenario.agents.items():
+        problems += _shares_out_of_range(name, agent, world, days)
+        problems += _prices_beyond_limits(name, agent, scenario, world, days)
+    problems += _nothing_below_the_cap(scenario, world, days)
+    if scenario.grid is not None:
+        problems += limit_problems(scenario.grid, world, inputs.timeline.days)
+    if problems:
+        raise InputError("\n".join(problems))
+
+
+def _shares_out_of_range(name: str, agent: AgentSpec, world: World, days: list[Day]) -> list[str]:
+    """Find series that should be a share of a rating, and are not."""
+    problems = []
+    for key, source in agent.shares.items():
+        # The daily mean forgives a rare extreme, and still catches MW given for a share.
+        usual = np.mean([world.actual(source, day).mean() for day in days[:30]])
+        if not 0 <= usual <= MAX_SHARE:
+            problems.append(
+                f"agents.{name}.{key}: should be a share of the rating, but '{source}' "
+                f"averages {usual:.4g}. Give the series a `scale` of 1 over its own rating."
+            )
+    return problems
+
+
+def _prices_beyond_limits(
+    name: str, agent: AgentSpec, scenario: Scenario, world: World, days: list[Day]
+) -> list[str]:
+    """Find a residual's given prices that pass their market's floor or cap."""
+    if not isinstance(agent, ResidualSpec):
+        return []
+    problems = []
+    for market, curve in agent.curves.items():
+        rules = scenario.markets[market]
+        sources = {source for source in (curve.price, curve.down_price) if source is not None}
+        for source in sources:
+            prices = np.concatenate([world.actual(source, day) for day in days])
+            if prices.min() < rules.price_floor or prices.max() > rules.price_cap:
+                problems.append(
+                    f"agents.{name}.curves.{market}: '{source}' runs from {prices.min():g} to "
+                    f"{prices.max():g}. Widen price_floor and price_cap of markets.{market}."
+                )
+    return problems
+
+
+def _nothing_below_the_cap(scenario: Scenario, world: World, days: list[Day]) -> list[str]:
+    """A station dearer than the cap is withheld. If all are, the cap is in another currency."""
+    market = first_of("energy", scenario.calendar)
+    agents = scenario.agents.values()
+    fleets = [agent for agent in agents if isinstance(agent, FleetSpec)]
+    units = [unit for fleet in fleets for unit in fleet.units.values()]
+    if market is None or not units or any(_brings_prices(agent, market) for agent in agents):
+        return []
+    cap = scenario.markets[market].price_cap
+    cheapest = np.inf
+    for day in days:
+        read = partial(world.actual, day=day)
+        for unit in units:
+            cheapest = min(cheapest, unit.running_cost(read).min())
+        if cheapest <= cap:
+            return []
+    return [
+        f"markets.{market}.price_cap: {cap:,g} lies below the cost of every station, the cheapest "
+        f"being {cheapest:,g}, so none could be offered. Raise it."
+    ]
+
+
+def _brings_prices(agent: AgentSpec, market: str) -> bool:
+    """Whether the agent trades in that market at given prices, so that no station is needed."""
+    if isinstance(agent, ResidualSpec):
+        return market in agent.curves
+    return isinstance(agent, ReplaySpec)
