@@ -27,19 +27,37 @@ class Position:
 
     @classmethod
     def empty(cls, periods: int) -> Self:
-        none = read_only(np.zeros(periods))
-        return cls(none, none, none, none, none)
+        zero = read_only(np.zeros(periods))
+        return cls(energy=zero, gas=zero, up=zero, down=zero, unsold=zero)
+
+    def held(self, direction: str) -> Array:
+        """The MW of reserve sold and of balancing offered, `up` or `down`."""
+        return {"up": self.up, "down": self.down}[direction]
 
     def plus(self, lot: Lot, market: Market, sold: Array) -> Self:
-        total = market.type if lot[1] == "none" else lot[1]
-        summed = {total: read_only((getattr(self, total) + sold).round(9))}
-        return replace(self, awards=self.awards | {lot: read_only(sold)}, **summed)
+        """The position after one more award, which adds to `energy`, `gas`, `up` or `down`."""
+        _, direction = lot
+        field_name = market.type if direction == "none" else direction
+        total = read_only((getattr(self, field_name) + sold).round(9))
+        awards = self.awards | {lot: read_only(sold)}
+        return replace(self, awards=awards, **{field_name: total})
 
     def offered_in(self, day_ahead: str | None) -> Array:
         """Net MW offered in the day-ahead market, accepted or not; -inf until it has cleared."""
-        return self.awards.get((day_ahead or "", "none"), -np.inf) + self.unsold
+        if day_ahead is None or (day_ahead, "none") not in self.awards:
+            return np.full(len(self.unsold), -np.inf)
+        return self.awards[day_ahead, "none"] + self.unsold
 
 
 def unsupplied(called: Array, response: Array) -> Array:
-    """The MW of a net call that a `response` from the baseline leaves unmet. Up is positive."""
-    return without_residue(np.sign(called) * (called - response)).clip(0, np.abs(called))
+    """The MW of a net call that a `response` from the baseline leaves unmet.
+
+    Both arguments are positive for up. The result lies between 0 and the size of the call.
+    """
+    lacking = np.sign(called) * (called - response)
+    return without_residue(lacking).clip(0, np.abs(called))
+
+
+def share_of(part: Array, whole: Array) -> Array:
+    """`part / whole`, and 0 where `whole` is not positive."""
+    return part / np.where(whole > 0, whole, np.inf)

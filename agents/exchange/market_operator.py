@@ -50,6 +50,8 @@ class Settled:
 
 
 class MarketOperator(mesa.Agent):
+    """The simulation calls `auction` at each gate, and `settle` at the end of each day."""
+
     def __init__(
         self,
         model: mesa.Model,
@@ -66,7 +68,9 @@ class MarketOperator(mesa.Agent):
         has_forecasters = any(trader.optimises for trader in traders)
         self._price_drivers = price_drivers if has_forecasters else ()
         self._asked_for = [name for trader in traders for name in trader.forecast_inputs]
-        self.imbalance, self.records, self.map_tasks = imbalance, records, map_tasks
+        self.imbalance = imbalance
+        self.records = records
+        self.map_tasks = map_tasks
         self.merit_order = MeritOrder(history_days)
         self.grid = None if grid is None else GridOperator(grid)
         self._curves = PriceCurves(self.merit_order, history_days, traders, self.grid)
@@ -74,42 +78,45 @@ class MarketOperator(mesa.Agent):
 
     def open_day(self, context: Context, traders: Sequence[Participant]) -> None:
         """Publish what price forecasts start from, before the day's first gate."""
-        if (day_ahead := first_of("energy", context.markets)) is not None:
-            has_estimate = self.merit_order.sets_price(context, day_ahead, traders)
-            # An estimate has taken in the load and the weather already.
-            usual = () if has_estimate else self._price_drivers
-            medians = {name: context.forecast(name).median for name in (*usual, *self._asked_for)}
-            context.board.publish_inputs(context.day, medians, usual)
-            context.board.curves[context.day] = self._curves.expected(context, day_ahead, traders)
-            self._publish_estimate(context, day_ahead, traders, {})
+        day_ahead = first_of("energy", context.markets)
+        if day_ahead is None:
+            return
+        has_estimate = self.merit_order.sets_price(context, day_ahead, traders)
+        # An estimate has taken in the load and the weather already.
+        usual = () if has_estimate else self._price_drivers
+        medians = {name: context.forecast(name).median for name in (*usual, *self._asked_for)}
+        context.board.publish_inputs(context.day, medians, usual)
+        context.board.curves[context.day] = self._curves.expected(context, day_ahead, traders)
+        self._publish_estimate(context, day_ahead, traders, extra_sales={})
 
     def auction(self, context: Context, market: str, traders: Sequence[Participant]) -> None:
         """Gather everybody's orders, then clear each direction."""
-        rules, day_ahead = context.markets[market], first_of("energy", context.markets)
-        if market == next(iter(context.markets)):
+        rules = context.markets[market]
+        first_market = next(iter(context.markets))
+        if market == first_market:
             self.open_day(context, traders)
         self._rehearse(context, traders)
+
         bids = self._gather_bids(context, market, traders)
         books = {trader: bid.book for trader, bid in bids.items()}
-        most = {one: bid.most_reserve for one, bid in bids.items() if bid.most_reserve is not None}
-        auction = Auction(
-            context, market, books, most, self.grid if rules.type == "energy" else None
-        )
+        most_reserve = {
+            trader: bid.most_reserve for trader, bid in bids.items() if bid.most_reserve is not None
+        }
+        grid = self.grid if rules.type == "energy" else None
+        auction = Auction(context, market, books, most_reserve, grid)
         auction.record_refusals(self.records)
         self._auctions.setdefault(context.day, {})[market] = auction
         if isinstance(rules, BalancingMarket):
             self._hold_ready(auction)
         else:
             self._clear(auction)
-        if market == day_ahead:
+
+        if market == first_of("energy", context.markets):
             self._revise_estimate(context, market, traders)
             self.merit_order.learn(context, traders)
         if rules.type == "energy":
             self._curves.learn(context, market, books)
-            energy = [name for name, one in context.markets.items() if one.type == "energy"]
-            following = energy[energy.index(market) + 1 :]
-            curve = self._curves.expected(context, following[0], traders) if following else None
-            context.board.curves[context.day] = curve
+            self._publish_next_curve(context, market, traders)
 
     def settle(
         self,
@@ -118,19 +125,44 @@ class MarketOperator(mesa.Agent):
         review: Callable[[Settled], None] | None = None,
     ) -> None:
         """Take everybody's baseline, call reserve against their sum, and pay for what came."""
-        outputs = self._deliver(context, dict.fromkeys(traders))
+        outputs = self._deliver(context, calls=dict.fromkeys(traders, None))
         baselines = {agent: output.export for agent, output in outputs.items()}
+
         auctions = self._auctions.pop(context.day, {})
-        waiting = {n: one for n, one in auctions.items() if isinstance(one.rules, BalancingMarket)}
-        settlement = Settlement(context, baselines, self.imbalance, self.records, waiting)
-        calls = {agent: calls.net for agent, calls in settlement.calls.items()}
-        again = {a: call for a, call in calls.items() if call.power.any() or outputs[a].provisional}
-        outputs |= self._deliver(context, again)
+        balancing_auctions = {
+            name: auction
+            for name, auction in auctions.items()
+            if isinstance(auction.rules, BalancingMarket)
+        }
+        settlement = Settlement(
+            context, baselines, self.imbalance, self.records, balancing_auctions
+        )
+        net_calls = {agent: calls.net for agent, calls in settlement.calls.items()}
+
+        # A baseline stands, unless its owner is called or has counted on a call.
+        to_deliver_again = {
+            agent: call
+            for agent, call in net_calls.items()
+            if call.power.any() or outputs[agent].provisional
+        }
+        outputs |= self._deliver(context, to_deliver_again)
         settlement.close(outputs)
+
         if review is not None:
-            called = {agent: call.power for agent, call in calls.items()}
-            outside, is_given = settlement.balance.outside, settlement.balance.is_given
-            review(Settled(context, self.imbalance, auctions, outputs, called, outside, is_given))
+            settled = Settled(
+                context=context,
+                rules=self.imbalance,
+                auctions=auctions,
+                outputs=outputs,
+                called={agent: call.power for agent, call in net_calls.items()},
+                outside=settlement.balance.outside,
+                is_balance_given=settlement.balance.is_given,
+            )
+            review(settled)
+        self._close_day(context, outputs)
+
+    def _close_day(self, context: Context, outputs: Mapping[Participant, Output]) -> None:
+        """Tell each participant its profit, and forget the day."""
         earned = self.records.earned.pop(context.day, {})
         for agent, output in outputs.items():
             agent.close(context.day, output, profit=float(earned.get(agent.name, 0)))
@@ -138,42 +170,64 @@ class MarketOperator(mesa.Agent):
         if self.grid is not None:
             self.grid.close(context.day)
 
+    def _publish_next_curve(
+        self, context: Context, cleared_market: str, traders: Sequence[Participant]
+    ) -> None:
+        """Publish how the price of the day's next energy auction will answer to the VPPs' sales."""
+        energy_markets = [name for name, rules in context.markets.items() if rules.type == "energy"]
+        later = energy_markets[energy_markets.index(cleared_market) + 1 :]
+        curve = self._curves.expected(context, later[0], traders) if later else None
+        context.board.curves[context.day] = curve
+
     def _publish_estimate(
         self,
         context: Context,
         market: str,
         traders: Sequence[Participant],
-        more: Mapping[str | None, Array],
+        extra_sales: Mapping[str | None, Array],
     ) -> None:
-        """`more` are the MW that the VPPs at each bus sell beyond the usual."""
+        """`extra_sales` are the MW that the VPPs at each bus sell beyond the usual."""
         if not self.merit_order.sets_price(context, market, traders):
             return
-        estimate = self.merit_order.estimate(context, market, traders, sum(more.values()))
+        estimate = self.merit_order.estimate(context, market, traders, sum(extra_sales.values()))
         context.board.publish(ESTIMATE, context.day, estimate)
         if self.grid is not None:
-            local = self.merit_order.by_bus(context, market, traders, self.grid, estimate, more)
+            by_bus = self.merit_order.by_bus(
+                context, market, traders, grid=self.grid, estimate=estimate, more=extra_sales
+            )
             for bus, board in context.board.local.items():
-                board.publish(ESTIMATE, context.day, local[str(bus)])
+                board.publish(ESTIMATE, context.day, by_bus[str(bus)])
 
     def _revise_estimate(
         self, context: Context, market: str, traders: Sequence[Participant]
     ) -> None:
         """Plans allow for the effect of their shifting, so forecasts must not learn it again."""
-        more: dict[str | None, Any] = {}
-        for vpp in (one for one in traders if np.any(one.unusual_shift)):
-            more[vpp.spec.bus] = more.get(vpp.spec.bus, 0) + vpp.unusual_shift
-        if more:
-            self._publish_estimate(context, market, traders, more)
+        zero = np.zeros(context.day.periods)
+        extra_sales: dict[str | None, Array] = {}
+        for trader in traders:
+            if np.any(trader.unusual_shift):
+                bus = trader.spec.bus
+                extra_sales[bus] = extra_sales.get(bus, zero) + trader.unusual_shift
+        if extra_sales:
+            self._publish_estimate(context, market, traders, extra_sales)
 
     def _answers(
-        self, work: Mapping[Participant, Answer | Task[Answer] | None]
+        self, replies: Mapping[Participant, Answer | Task[Answer] | None]
     ) -> dict[Participant, Answer]:
-        """Those at hand come first. The tasks run together, on the backend."""
-        at_hand: dict[Participant, Any] = {
-            a: one for a, one in work.items() if one is not None and not callable(one)
-        }
-        tasks = {agent: one for agent, one in work.items() if callable(one)}
-        return at_hand | dict(zip(tasks, self.map_tasks(list(tasks.values())), strict=True))
+        """Each reply is an answer, a task that gives one, or None. Ready answers come first.
+
+        The tasks run together, on the backend.
+        """
+        answers: dict[Participant, Answer] = {}
+        tasks: dict[Participant, Task[object]] = {}
+        for agent, reply in replies.items():
+            if callable(reply):
+                tasks[agent] = reply
+            elif reply is not None:
+                answers[agent] = reply
+        results = self.map_tasks(list(tasks.values()))
+        answers.update(zip(tasks, results, strict=True))
+        return answers
 
     def _rehearse(self, context: Context, traders: Sequence[Participant]) -> None:
         """Let each trader work out how the day that is under way will end, given its awards."""
@@ -195,6 +249,7 @@ class MarketOperator(mesa.Agent):
     def _deliver(
         self, context: Context, calls: Mapping[Participant, Call | None]
     ) -> dict[Participant, Output]:
+        """Ask each participant to deliver under its call. With None, it gives its baseline."""
         outputs = self._answers(
             {agent: agent.delivery(context, call) for agent, call in calls.items()}
         )
@@ -207,19 +262,19 @@ class MarketOperator(mesa.Agent):
         for direction in auction.rules.directions:
             for trader, offered in auction.offered(direction).items():
                 if not trader.offers_depth:
-                    none = np.zeros_like(offered)
-                    award = Award(sold=offered, price=none, unsold=none)
+                    zero = np.zeros_like(offered)
+                    award = Award(sold=offered, price=zero, unsold=zero)
                     trader.award(auction.context, (auction.market, direction), award)
 
     def _clear(self, auction: Auction) -> None:
+        """Clear each direction, hand out the awards, and collect the fees that are due on them."""
         context, market, rules = auction.context, auction.market, auction.rules
         for direction in rules.directions:
-            lot = market, direction
+            lot = (market, direction)
             # The need for reserve is the operator's own choice, so it knows the actual one.
             need = getattr(rules, direction) if isinstance(rules, ReserveMarket) else 0.0
-            for trader, award in auction.clear(
-                direction, context.actual(need), self.records
-            ).items():
+            awards = auction.clear(direction, context.actual(need), self.records)
+            for trader, award in awards.items():
                 trader.award(context, lot, award)
                 for fee in trader.fees(context, lot, award):
                     self.records.pay(

@@ -1,7 +1,7 @@
 """The rows of the result tables, gathered as columns."""
 
 from collections import Counter, defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,7 +34,7 @@ _TEXT = (
 )
 
 
-def _type(table: str, column: str) -> Any:
+def _type(table: str, column: str) -> pa.DataType:
     if column in _TEXT.split() or (table, column) == ("states", "quantity"):
         return pa.string()
     return {"time": pa.timestamp("us", "UTC"), "day": pa.date32()}.get(column, pa.float64())
@@ -46,6 +46,14 @@ SCHEMAS = {
 }
 
 
+class _Block(NamedTuple):
+    """The rows of one call of `Records.add`."""
+
+    rows: int
+    columns: dict[str, Any]
+    """Each is an array, or one value for all rows."""
+
+
 class Records:
     """Everything added is copied, so later steps cannot alter it."""
 
@@ -53,14 +61,18 @@ class Records:
         self.enabled = True
         self.earned: dict[Day, Counter[str]] = defaultdict(Counter)
         """Each agent's balance on the days that are still open."""
-        self._blocks: dict[str, list[tuple[int, dict[str, Any]]]] = {t: [] for t in SCHEMAS}
+        self._blocks: dict[str, list[_Block]] = {table: [] for table in SCHEMAS}
 
     def add(self, table: str, **columns: Any) -> None:
         """Arrays give one row per element; anything else is repeated on each row."""
         if self.enabled:
-            arrays = {k: v.copy() for k, v in columns.items() if isinstance(v, np.ndarray)}
+            arrays = {
+                name: value.copy()
+                for name, value in columns.items()
+                if isinstance(value, np.ndarray)
+            }
             rows = len(next(iter(arrays.values()))) if arrays else 1
-            self._blocks[table].append((rows, columns | arrays))
+            self._blocks[table].append(_Block(rows, columns | arrays))
 
     def pay(self, day: Day, market: str, agent: str, item: str, amount: Array, other: str) -> None:
         """`agent` receives `amount` from `other` in each period."""
@@ -75,22 +87,25 @@ class Records:
             self.add("solves", agent=agent, market=market, day=day.date, **vars(record))
 
     def drain(self) -> dict[str, pa.Table]:
+        """Return every table's rows since the last call, and forget them."""
         tables = {}
         for table, schema in SCHEMAS.items():
-            blocks, self._blocks[table] = self._blocks[table], []
+            blocks = self._blocks[table]
+            self._blocks[table] = []
             tables[table] = pa.table([_column(blocks, field) for field in schema], schema=schema)
         return tables
 
 
-def _column(blocks: list[tuple[int, dict[str, Any]]], field: Any) -> Any:
+def _column(blocks: list[_Block], field: pa.Field) -> pa.Array:
     if not blocks:
         return pa.array([], field.type)
-    kind = {"time": "datetime64[us]", "day": "datetime64[D]"}.get(field.name, float)
-    values, at = (
-        np.empty(sum(n for n, _ in blocks), object if field.type == pa.string() else kind),
-        0,
-    )
-    for rows, columns in blocks:
-        values[at : at + rows] = columns[field.name]
-        at += rows
+    if field.type == pa.string():
+        dtype = object
+    else:
+        dtype = {"time": "datetime64[us]", "day": "datetime64[D]"}.get(field.name, float)
+    values = np.empty(sum(block.rows for block in blocks), dtype)
+    start = 0
+    for block in blocks:
+        values[start : start + block.rows] = block.columns[field.name]
+        start += block.rows
     return pa.array(values, field.type, from_pandas=True)

@@ -8,14 +8,14 @@ import numpy as np
 from ...core.arrays import Array
 from ...market.clearing import without_residue
 from ...market.orders import Direction
-from ...market.products import BalancingMarket, Imbalance, ImbalancePrices, ReserveMarket, Standby
+from ...market.products import BalancingMarket, Imbalance, ImbalancePrices, ReserveMarket
+from ...market.settlement import share_of
 from ..knowledge.context import Context
 from ..knowledge.price_board import called_share
 from ..participants.participant import Participant
+from ..participants.stakes import SIGNS
 from .auction import Auction
 from .records import Records
-
-WAYS: tuple[tuple[Direction, int], ...] = (("up", 1), ("down", -1))
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,6 @@ class Activation:
     responds: bool
     """Whether it answers the agents' own deviations, and not a need that is stated."""
 
-    @property
-    def sign(self) -> int:
-        return dict(WAYS)[self.direction]
-
 
 class SystemBalance:
     """Makes the calls when it is created. All power is MW into the grid: a shortfall is negative.
@@ -49,117 +45,165 @@ class SystemBalance:
         context: Context,
         deviations: Mapping[Participant, Array],
         rules: Imbalance,
-        waiting: Mapping[str, Auction],
+        balancing_auctions: Mapping[str, Auction],
         records: Records,
     ) -> None:
         """`deviations` are each participant's baseline less its contract."""
-        self._context, self._rules, self._waiting, self._records = context, rules, waiting, records
-        self._traders, self._zero = list(deviations), np.zeros(context.day.periods)
+        self._context = context
+        self._rules = rules
+        self._balancing_auctions = balancing_auctions
+        self._records = records
+        self._traders = list(deviations)
+        self._zero = np.zeros(context.day.periods)
         self.activations: list[Activation] = []
-        deviation = sum(deviations.values(), self._zero)
-        stated = self._call_as_stated()
         self._given = None if rules.need is None else -context.actual(rules.need)
-        self._call_as_needed(deviation - stated if self._given is None else self._given)
-        self.outside = -stated if self._given is None else self._given - deviation
+        """The system's imbalance, if a series gives it. A balancing market's `need` sets it too."""
+
+        total_deviation = sum(deviations.values(), self._zero)
+        stated_need = self._call_as_stated()
+        self._call_as_needed(total_deviation - stated_need if self._given is None else self._given)
+        self.outside = -stated_need if self._given is None else self._given - total_deviation
         """The imbalance of those who are not simulated."""
 
     @property
     def called(self) -> Array:
-        return sum((mw for one in self.activations for mw in one.power.values()), self._zero)
+        """The net MW of all calls so far, up positive."""
+        called = self._zero
+        for activation in self.activations:
+            for power in activation.power.values():
+                called = called + power
+        return called
 
     def imbalance(self, of_agents: Array) -> Array:
-        """The system's, given the sum of the agents' final ones, failed calls aside."""
+        """The system's imbalance, given the sum of the agents' final ones without failed calls."""
         return without_residue(of_agents + self.outside if self._given is None else self._given)
 
     @property
     def is_given(self) -> bool:
-        """Whether a series gives it, so that no agent can move it."""
+        """Whether a series gives the system's imbalance, so that no agent can move it."""
         return self._given is not None
 
     def marginal_prices(self, unmet: Mapping[Participant, Array]) -> ImbalancePrices:
-        """Of the balancing energy called down and up; NaN where there was none.
+        """The lowest price of down energy called, and the highest of up energy; NaN without any.
 
         `unmet` is the MW of each net call that did not come, up positive.
         """
-        price = {sign: np.full_like(self._zero, np.nan) for _, sign in WAYS}
-        for one in self.activations:
-            if one.market in self._waiting:
-                further = np.fmax if one.sign > 0 else np.fmin
-                price[one.sign] = further(price[one.sign], self._marginal_price(one, unmet))
-        return ImbalancePrices(surplus=price[-1], shortfall=price[1])
+        lowest_down = np.full_like(self._zero, np.nan)
+        highest_up = np.full_like(self._zero, np.nan)
+        for activation in self.activations:
+            if activation.market in self._balancing_auctions:
+                price = self._marginal_price(activation, unmet)
+                if activation.direction == "up":
+                    highest_up = np.fmax(highest_up, price)
+                else:
+                    lowest_down = np.fmin(lowest_down, price)
+        return ImbalancePrices(surplus=lowest_down, shortfall=highest_up)
 
-    def _marginal_price(self, one: Activation, unmet: Mapping[Participant, Array]) -> Array:
+    def _marginal_price(self, activation: Activation, unmet: Mapping[Participant, Array]) -> Array:
         """Whoever failed a call sets no price: the others would have had to give the rest."""
-        need, barred = one.wanted, {}
-        for agent, power in one.power.items():
-            failed = (one.sign * unmet[agent]).clip(0, np.abs(power))
+        market, direction = activation.market, activation.direction
+        need_from_others = activation.wanted
+        has_failed: dict[Participant, Array] = {}
+        for agent, power in activation.power.items():
+            called = np.abs(power)
+            failed = (SIGNS[direction] * unmet[agent]).clip(0, called)
             if failed.any():
-                barred[agent] = failed > 0
-                need = need - barred[agent] * (np.abs(power) - failed)
-        published = self._context.board.published((one.market, one.direction), self._context.day)
-        if not barred:
+                has_failed[agent] = failed > 0
+                delivered = called - failed
+                need_from_others = need_from_others - np.where(has_failed[agent], delivered, 0.0)
+        published = self._context.board.published((market, direction), self._context.day)
+        if not has_failed:
             return published
-        of_others = self._waiting[one.market].price_without(one.direction, need, barred)
-        return np.where(np.any(list(barred.values()), axis=0), of_others, published)
+        auction = self._balancing_auctions[market]
+        price_of_others = auction.price_without(direction, need_from_others, barred=has_failed)
+        anybody_failed = np.any(list(has_failed.values()), axis=0)
+        return np.where(anybody_failed, price_of_others, published)
 
     def _call_as_stated(self) -> Array:
-        """Returns the net MW that the stated calls ask for."""
-        net = self._zero
+        """Make the calls that the scenario states. Return the net MW asked for, up positive."""
+        net_need = self._zero
         for name, market in self._context.markets.items():
-            if isinstance(market, ReserveMarket):
-                for way, sign in WAYS:
-                    if (source := market.stated_call(way)) is not None:
-                        wanted = self._context.actual(source).clip(0)
-                        self._call_pro_rata(name, market, way, wanted, responds=False)
-                        net = net + sign * wanted
-        return net
+            if not isinstance(market, ReserveMarket):
+                continue
+            for direction in market.directions:
+                source = market.stated_call(direction)
+                if source is not None:
+                    wanted = self._context.actual(source).clip(0)
+                    self._call_pro_rata(name, market, direction, wanted, responds=False)
+                    net_need = net_need + SIGNS[direction] * wanted
+        return net_need
 
     def _call_as_needed(self, imbalance: Array) -> None:
+        """Ask each market in turn for what the calls so far leave of the system's imbalance."""
         context = self._context
         for name, market in context.markets.items():
-            if isinstance(market, BalancingMarket) and market.need is not None:
-                imbalance = self._given = -context.actual(market.need) - self.called
-            if isinstance(market, Standby):
+            if isinstance(market, BalancingMarket):
+                if market.need is not None:
+                    # This need is what the earlier calls have left, so they are added back.
+                    self._given = -context.actual(market.need) - self.called
+                    imbalance = self._given
+                left = market.averaged(context.day, without_residue(imbalance + self.called))
+                for direction in market.directions:
+                    wanted = without_residue(_wanted(direction, left))
+                    self._call_in_merit_order(name, direction, wanted, responds=not self.is_given)
+            elif isinstance(market, ReserveMarket):
                 left = without_residue(imbalance + self.called)
-                for way, sign in WAYS:
-                    wanted, responds = (-sign * left).clip(0), self._given is None
-                    if isinstance(market, BalancingMarket):
-                        wanted = (-sign * market.averaged(context.day, left)).clip(0)
-                        self._call_in_merit_order(name, way, without_residue(wanted), responds)
-                    elif isinstance(market, ReserveMarket) and market.stated_call(way) is None:
-                        self._call_pro_rata(name, market, way, wanted, responds)
+                for direction in market.directions:
+                    if market.stated_call(direction) is None:
+                        wanted = _wanted(direction, left)
+                        self._call_pro_rata(
+                            name, market, direction, wanted, responds=not self.is_given
+                        )
 
     def _call_pro_rata(
-        self, name: str, market: ReserveMarket, way: Direction, wanted: Array, responds: bool
+        self, name: str, market: ReserveMarket, direction: Direction, wanted: Array, responds: bool
     ) -> None:
-        """The same share of every award."""
-        context, sign = self._context, dict(WAYS)[way]
-        awards = {agent: agent.awards(context.day).get((name, way)) for agent in self._traders}
-        held = {agent: award.sold for agent, award in awards.items() if award is not None}
+        """Call the same share of every award: share = min(1, MW wanted / MW procured)."""
+        context, lot = self._context, (name, direction)
+        held = {}
+        for agent in self._traders:
+            awards = agent.awards(context.day)
+            if lot in awards:
+                held[agent] = awards[lot].sold
         procured = sum(held.values(), self._zero)
-        share = (wanted / np.where(procured > 0, procured, np.inf)).clip(0, 1)
-        context.board.publish(called_share((name, way)), context.day, share)
-        power = {agent: sign * share * sold for agent, sold in held.items() if sold.any()}
-        price = {
-            agent: market.pays_energy * reference_price(context.at_bus(agent.spec.bus), self._rules)
-            for agent in power
-        }
-        self.activations.append(Activation(name, way, wanted, power, price, responds))
+        share = share_of(wanted, procured).clip(0, 1)
+        context.board.publish(called_share(lot), context.day, share)
+        power, price = {}, {}
+        for agent, sold in held.items():
+            if sold.any():
+                power[agent] = SIGNS[direction] * share * sold
+                day_ahead = reference_price(context.at_bus(agent.spec.bus), self._rules)
+                price[agent] = day_ahead if market.pays_energy else self._zero
+        self.activations.append(
+            Activation(name, direction, wanted=wanted, power=power, price=price, responds=responds)
+        )
 
     def _call_in_merit_order(
-        self, name: str, way: Direction, wanted: Array, responds: bool
+        self, name: str, direction: Direction, wanted: Array, responds: bool
     ) -> None:
-        self._context.board.publish(
-            called_share((name, way)), self._context.day, (wanted > 0).astype(float)
-        )
-        awards = self._waiting[name].clear(way, wanted, self._records)
+        """Clear the balancing auction, which has waited since its gate, against the MW wanted."""
+        context, lot = self._context, (name, direction)
+        context.board.publish(called_share(lot), context.day, (wanted > 0).astype(float))
+        awards = self._balancing_auctions[name].clear(direction, wanted, self._records)
         power = {agent: award.sold for agent, award in awards.items() if award.sold.any()}
         price = {agent: awards[agent].price for agent in power}
-        self.activations.append(Activation(name, way, wanted, power, price, responds))
+        self.activations.append(
+            Activation(name, direction, wanted=wanted, power=power, price=price, responds=responds)
+        )
+
+
+def _wanted(direction: Direction, imbalance: Array) -> Array:
+    """The MW to call, never negative: up against a shortfall, and down against a surplus."""
+    if direction == "up":
+        return (-imbalance).clip(0)
+    return imbalance.clip(0)
 
 
 def reference_price(context: Context, rules: Imbalance) -> Array:
-    """The day-ahead price, or its forecast in a period where nothing traded."""
+    """The day-ahead price, or its forecast in a period where nothing traded.
+
+    Without an energy market, it is the mean of the two given imbalance prices.
+    """
     if context.board.reference is not None:
         return context.first_price("energy")
     assert rules.surplus_price is not None and rules.shortfall_price is not None

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.time import Day
 from ...market.products import Lot, Market, first_of
-from .forecast import Expected, Forecast, World
+from .forecast import Expected, Extremes, Forecast, World
 from .price_board import PriceBoard
 
 
@@ -38,7 +38,7 @@ class Context:
         return self.board.forecast(lot, self.day, self.now)
 
     def first_price(self, product: str) -> Array:
-        """That of the first market for `energy` or `gas`, or its median forecast; else 0."""
+        """The first `energy` or `gas` market's price or median forecast; 0 without a market."""
         name = first_of(product, self.markets)
         return self.price((name, "none")).median if name else np.zeros(self.day.periods)
 
@@ -56,11 +56,12 @@ class Context:
         """An earlier moment, to recall what was forecast then."""
         return replace(self, now=min(self.now, self.day.at(market.gate_hour)))
 
-    def extremes(self, source: float | str) -> tuple[Array, Array]:
+    def extremes(self, source: float | str) -> Extremes:
         """The least and the most that the day's first forecast allowed for, or that came about."""
-        least, most = self.at_gate(next(iter(self.markets.values()))).forecast(source).extremes
+        first_market = next(iter(self.markets.values()))
+        least, most = self.at_gate(first_market).forecast(source).extremes
         actual = self.actual(source)
-        return np.minimum(least, actual), np.maximum(most, actual)
+        return Extremes(least=np.minimum(least, actual), most=np.maximum(most, actual))
 
     def as_last_traded(self, expect: Callable[["Context"], Array]) -> Array:
         """What was expected of each period at the last energy gate for it; 0 if it had none."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -11,6 +11,13 @@ from ...core.time import Day
 
 _USUAL_PERSISTENCE = 0.9
 """Assumed where a forecast has no errors to tell it from."""
+
+
+class Extremes(NamedTuple):
+    """Bounds on a quantity, per period."""
+
+    least: Array
+    most: Array
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ class Forecast:
     def from_samples(cls, samples: Array, age: int = 1) -> Self:
         # Weibull positions: with few samples, NumPy's default would enclose well under 80 %.
         low, median, high = np.quantile(samples, [0.1, 0.5, 0.9], axis=0, method="weibull")
-        return cls(*map(read_only, (low, median, high, samples)), age=age)
+        return cls(read_only(low), read_only(median), read_only(high), read_only(samples), age)
 
     @classmethod
     def certain(cls, values: Array) -> Self:
@@ -41,21 +48,31 @@ class Forecast:
         return self.samples.mean(axis=0)
 
     def within(self, least: float, most: float) -> Self:
-        parts = (self.low, self.median, self.high, self.samples)
-        return type(self)(*(read_only(part.clip(least, most)) for part in parts), age=self.age)
+        """The same forecast, with every value clipped to that range."""
+        return type(self)(
+            low=read_only(self.low.clip(least, most)),
+            median=read_only(self.median.clip(least, most)),
+            high=read_only(self.high.clip(least, most)),
+            samples=read_only(self.samples.clip(least, most)),
+            age=self.age,
+        )
 
     def persistence(self, hours: float) -> float:
         """The share of an error that is left an hour later, for periods of that many `hours`."""
         errors = self.samples - self.mean
-        if errors.shape[1] < 2 or (size := (errors**2).mean()) < 1e-18:
+        variance = (errors**2).mean()
+        if errors.shape[1] < 2 or variance < 1e-18:
             return _USUAL_PERSISTENCE
-        correlation = (errors[:, 1:] * errors[:, :-1]).mean() / size
+        correlation = (errors[:, 1:] * errors[:, :-1]).mean() / variance
         return float(np.clip(correlation, 0, 1) ** (1 / hours))
 
     @property
-    def extremes(self) -> tuple[Array, Array]:
+    def extremes(self) -> Extremes:
         """The least and the most that it allows for."""
-        return np.minimum(self.low, self.samples.min(0)), np.maximum(self.high, self.samples.max(0))
+        return Extremes(
+            least=np.minimum(self.low, self.samples.min(axis=0)),
+            most=np.maximum(self.high, self.samples.max(axis=0)),
+        )
 
 
 class World(Protocol):

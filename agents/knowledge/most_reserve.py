@@ -1,5 +1,7 @@
 """Bounds on the reserve that a VPP could give, even in the best weather that is forecast."""
 
+from typing import Literal
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -7,20 +9,19 @@ from ...market.products import Standby
 from ..portfolios.portfolio import Conditions
 from .observation import Observation
 
-_LEAST, _MOST = range(2)
-
 
 def most_headroom(direction: str, seen: Observation, minutes: float | None = None) -> Array:
     """No schedule has more headroom within that time; by default that of the slowest market."""
-    conditions, way = _at_extreme(seen, _MOST), ("up", "down").index(direction)
-    speeds = [m.activation_minutes for m in seen.markets.values() if isinstance(m, Standby)]
-    minutes = minutes or max(speeds)
-    rooms = (
-        np.minimum(asset.swing_limit(conditions[name]), asset.most_reserve(minutes)[way])
-        for name, asset in seen.portfolio.assets.items()
-        if asset.carrier == "electricity"
-    )
-    return sum(rooms, np.zeros(seen.day.periods))
+    conditions = _at_extreme(seen, "most")
+    standby = [market for market in seen.markets.values() if isinstance(market, Standby)]
+    minutes = minutes or max(market.activation_minutes for market in standby)
+    headroom = np.zeros(seen.day.periods)
+    for name, asset in seen.portfolio.assets.items():
+        if asset.carrier == "electricity":
+            most_up, most_down = asset.most_reserve(minutes)
+            in_time = most_up if direction == "up" else most_down
+            headroom = headroom + np.minimum(asset.swing_limit(conditions[name]), in_time)
+    return headroom
 
 
 def most_to_sell(seen: Observation, market: Standby, direction: str) -> Array:
@@ -28,7 +29,7 @@ def most_to_sell(seen: Observation, market: Standby, direction: str) -> Array:
     position, minutes = seen.position, market.activation_minutes
     most = most_headroom(direction, seen)
     if direction == "up":
-        reach = seen.portfolio.reach(_at_extreme(seen, end) for end in (_LEAST, _MOST))
+        reach = seen.portfolio.reach([_at_extreme(seen, "least"), _at_extreme(seen, "most")])
         unsold = reach.highest - position.energy
         most = np.where(_may_buy_back(seen), most, np.minimum(most, unsold))
     held_as_fast = sum(
@@ -37,7 +38,7 @@ def most_to_sell(seen: Observation, market: Standby, direction: str) -> Array:
         if way == direction and getattr(seen.markets[name], "activation_minutes", 0) <= minutes
     )
     fast_enough = most_headroom(direction, seen, minutes) - held_as_fast
-    left = np.minimum(most - getattr(position, direction), fast_enough).clip(0)
+    left = np.minimum(most - position.held(direction), fast_enough).clip(0)
     return market.over_products(seen.day, left, np.min)
 
 
@@ -48,6 +49,11 @@ def _may_buy_back(seen: Observation) -> Array:
     return np.any([np.zeros(seen.day.periods, bool), *windows], axis=0)
 
 
-def _at_extreme(seen: Observation, end: int) -> Conditions:
-    values = {source: seen.forecasts[source].extremes[end] for _, source, _ in seen.uncertain}
-    return seen.conditions({(a, s): (values[s], values[s]) for a, s, _ in seen.uncertain})
+def _at_extreme(seen: Observation, end: Literal["least", "most"]) -> Conditions:
+    """The assets' data if every uncertain series is at that end of its forecast."""
+    stressed = {}
+    for asset, source, _ in seen.uncertain:
+        extremes = seen.forecasts[source].extremes
+        value = extremes.least if end == "least" else extremes.most
+        stressed[asset, source] = (value, value)
+    return seen.conditions(stressed)

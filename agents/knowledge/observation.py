@@ -19,6 +19,7 @@ from ..assets.customer import Customer
 from ..assets.tomorrow import Tomorrow
 from ..portfolios.portfolio import Conditions, Portfolio
 from .forecast import Forecast
+from .odds import BALANCING_WIN_SHARE
 from .past_auction import PastAuction
 from .price_impact import PriceImpact
 
@@ -108,29 +109,37 @@ class Observation:
 
     def call_share(self, lot: Lot) -> Array:
         """The energy that a MW of reserve is expected to be called for, per hour."""
-        market = self.markets[lot[0]]
+        name, _ = lot
+        market = self.markets[name]
         if not isinstance(market, ReserveMarket):
-            return self.called[lot] / 2  # An offer at the median price is accepted half the time.
-        return (
-            self.called[lot]
-            if market.expected_call is None
-            else self.expected(market.expected_call)
-        )
+            return self.called[lot] * BALANCING_WIN_SHARE
+        if market.expected_call is None:
+            return self.called[lot]
+        return self.expected(market.expected_call)
 
     def call_pay(self, lot: Lot) -> Array:
         """What that energy is worth at the day-ahead price, if it is paid for."""
-        return (
-            self.call_share(lot)
-            * self.energy_price
-            * getattr(self.markets[lot[0]], "pays_energy", 1)
-        )
+        name, _ = lot
+        market = self.markets[name]
+        if isinstance(market, ReserveMarket) and not market.pays_energy:
+            return np.zeros(self.day.periods)
+        return self.call_share(lot) * self.energy_price
 
     def pay(self, lot: Lot) -> Array:
-        """The median income per MW and hour sold, besides `call_pay`."""
+        """The median income per MW and hour sold, besides `call_pay`.
+
+        It is the market's price, except for balancing offers, which earn only when called:
+
+            up:   call share * (balancing price - day-ahead price)
+            down: call share * (day-ahead price - balancing price)
+        """
+        name, direction = lot
         price = self.prices[lot].median
-        if self.markets[lot[0]].type != "balancing":
+        if self.markets[name].type != "balancing":
             return price
-        return self.call_share(lot) * (price - self.energy_price) * (1 if lot[1] == "up" else -1)
+        if direction == "up":
+            return self.call_share(lot) * (price - self.energy_price)
+        return self.call_share(lot) * (self.energy_price - price)
 
     @property
     def income(self) -> float:
@@ -169,6 +178,7 @@ class Observation:
         return [name for name in waiting if name in chosen.values()]
 
     def cleared(self, market: str) -> bool:
+        """Whether that market's gate for this day has passed."""
         return any(name == market for name, _ in self.position.awards)
 
     @property
@@ -183,17 +193,19 @@ class Observation:
 
     def conditions(self, stressed: Stressed | None = None) -> Conditions:
         """The assets' data for a plan: the medians, except where `stressed` says otherwise."""
-        conditions, refill = {}, self.portfolio.value_of_lost_load
+        stressed = stressed or {}
+        refill_price = self.portfolio.value_of_lost_load
         ahead = for_each_asset(self.tomorrow, self.portfolio, self.gas_price)
+        conditions = {}
         for name, asset in self.portfolio.assets.items():
             values, medians = {}, {}
             for source in asset.sources:
                 if isinstance(source, str):
                     is_tariff = isinstance(asset, Customer) and source == asset.tariff
-                    is_price = is_tariff and source in self.indexed
-                    usual = (self.energy_price if is_price else self.expected(source),) * 2
-                    values[source], medians[source] = (stressed or {}).get((name, source), usual)
-            inputs = Inputs(self.day, self.state.get(name, {}), values, medians, refill)
+                    follows_price = is_tariff and source in self.indexed
+                    usual = self.energy_price if follows_price else self.expected(source)
+                    values[source], medians[source] = stressed.get((name, source), (usual, usual))
+            inputs = Inputs(self.day, self.state.get(name, {}), values, medians, refill_price)
             conditions[name] = replace(inputs, tomorrow=ahead.get(name), ac=self.ac)
         return conditions
 
@@ -201,10 +213,13 @@ class Observation:
 def for_each_asset(
     tomorrow: Tomorrow | None, portfolio: Portfolio, gas_price: Array
 ) -> dict[str, Tomorrow]:
-    """For the electric assets, with each one's fuel taken off the price."""
-    costs, found = portfolio.running_costs(gas_price), {}
+    """Tomorrow as each electric asset sees it: with the cost of its fuel taken off the price."""
+    if tomorrow is None:
+        return {}
+    costs = portfolio.running_costs(gas_price)
+    by_asset = {}
     for name, asset in portfolio.assets.items():
-        if tomorrow is not None and asset.carrier == "electricity":
+        if asset.carrier == "electricity":
             fuel = costs[name] - asset.marginal_cost if asset.marginal_cost is not None else 0
-            found[name] = replace(tomorrow, price=tomorrow.price - fuel)
-    return found
+            by_asset[name] = replace(tomorrow, price=tomorrow.price - fuel)
+    return by_asset

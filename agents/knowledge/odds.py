@@ -8,6 +8,8 @@ from ...market.clearing import hair
 from ...market.products import Market
 from .forecast import Forecast
 
+BALANCING_WIN_SHARE = 0.5
+"""The share of calls that a balancing offer is taken to win, as one at the median price does."""
 _CANDIDATES = 81
 
 
@@ -18,7 +20,8 @@ def acceptance_odds(marginal: Forecast, asked: Array) -> Array:
     and prices could only rise.
     """
     distance = (marginal.samples - asked[..., np.newaxis, :]) / _smoothing(marginal)
-    return (0.5 + 0.5 * np.tanh(distance / 2)).mean(-2)
+    logistic = 0.5 + 0.5 * np.tanh(distance / 2)
+    return logistic.mean(axis=-2)
 
 
 def _smoothing(marginal: Forecast) -> Array:
@@ -30,10 +33,13 @@ def _smoothing(marginal: Forecast) -> Array:
 
 def best_ask(marginal: Forecast, cost: Array) -> Array:
     """The price with the greatest expected margin over `cost`, whose last axis is the period."""
-    reach, samples = 6 * _smoothing(marginal), marginal.samples
+    samples = marginal.samples
+    reach = 6 * _smoothing(marginal)
     asked = np.linspace(samples.min(0) - reach, samples.max(0) + reach, _CANDIDATES)
     margin = acceptance_odds(marginal, asked) * (asked - cost[..., np.newaxis, :])
-    return np.maximum(asked[margin.argmax(-2), np.arange(asked.shape[1])], cost)
+    periods = np.arange(asked.shape[1])
+    best = asked[margin.argmax(axis=-2), periods]
+    return np.maximum(best, cost)
 
 
 def limit_price(rules: Market, marginal: Forecast | None, side: str, worth: Array) -> Array:
@@ -43,6 +49,7 @@ def limit_price(rules: Market, marginal: Forecast | None, side: str, worth: Arra
         if side == "sell":
             price = best_ask(marginal, worth)
         elif rules.buyers_pay == "bid":
+            # A buyer's problem is a seller's, with all prices negated.
             price = -best_ask(Forecast.from_samples(-marginal.samples), -worth)
     return within_limits(rules, side, price, worth)
 

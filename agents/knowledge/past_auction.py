@@ -11,6 +11,17 @@ from ...market.orders import Book
 
 
 @dataclass(frozen=True)
+class ClearedAuction:
+    """The operator's record of one market, direction and day, with everybody's orders."""
+
+    day: Day
+    book: Book
+    owners: Array
+    """The name of each order's owner."""
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
 class PastAuction:
     day: Day
     price: Array
@@ -26,9 +37,15 @@ class PastAuction:
     def seen_by(
         cls, agent: str, day: Day, book: Book, owners: Array, outcome: Outcome
     ) -> "PastAuction":
-        own = owners == agent
-        mine = book[own], outcome.accepted[own], outcome.payment[own]
-        return cls(day, outcome.price.copy(), *mine, book[~own])
+        is_own = owners == agent
+        return cls(
+            day=day,
+            price=outcome.price.copy(),
+            own=book[is_own],
+            accepted=outcome.accepted[is_own],
+            payment=outcome.payment[is_own],
+            others=book[~is_own],
+        )
 
     def residual_price(self, period: int, sold: Array) -> Array:
         """The price at which the others would have taken each net sale; NaN without orders."""
@@ -36,10 +53,12 @@ class PastAuction:
 
 
 def residual_price(others: Book, period: int, sold: Array) -> Array:
+    """The price at which the orders `others` take each net sale in `sold`, in one period."""
     book = others[others.period == period]
     if not len(book):
         return np.full(len(sold), np.nan)
     order = np.argsort(book.price, kind="stable")
     # As the price rises past an order, a buyer leaves or a seller enters: either takes less.
     taken = book.quantity[~book.sell].sum() - book.quantity[order].cumsum()
-    return book.price[order][np.searchsorted(-taken, -sold).clip(max=len(order) - 1)]
+    marginal = np.searchsorted(-taken, -sold).clip(max=len(order) - 1)
+    return book.price[order][marginal]

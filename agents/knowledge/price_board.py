@@ -5,7 +5,7 @@ import datetime as dt
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from ...market.products import (
 from .clock import clock_slots, fill
 from .forecast import Forecast, World
 from .forecasters.base import Forecaster
+from .past_auction import ClearedAuction
 from .price_archive import PriceArchive
 from .price_impact import PriceCurve
 
@@ -37,9 +38,16 @@ SIDE: Lot = (IMBALANCE, "side")
 """Under a single price, the MW by which the system was long; infinite if nobody can move it."""
 
 
+class _CacheKey(NamedTuple):
+    lot: Lot
+    day: Day
+    forecaster: str
+
+
 def called_share(lot: Lot) -> Lot:
     """Where the called share of a reserve award is published."""
-    return lot[0], f"{lot[1]} called"
+    market, direction = lot
+    return market, f"{direction} called"
 
 
 class PriceBoard:
@@ -53,26 +61,33 @@ class PriceBoard:
         history_days: int,
         buses: Iterable[str] = (),
     ) -> None:
-        self._markets, self._world, self.history_days = markets, world, history_days
+        self._markets = markets
+        self._world = world
         self._imbalance = imbalance
-        self._by_formula: dict[Lot, int] = {}
-        """The imbalance prices that follow from the day-ahead price alone, and their sides."""
+        self.history_days = history_days
+        self._by_formula: set[Lot] = set()
+        """The imbalance prices that follow from the day-ahead price alone."""
         if not imbalance.reads_series and not imbalance.follows_balancing(markets):
-            self._by_formula = {IF_LONG: 0, IF_SHORT: 1}
+            self._by_formula = {IF_LONG, IF_SHORT}
             if imbalance.rule == "dual":
-                self._by_formula |= {SURPLUS: 0, SHORTFALL: 1}
-        self.lots: list[Lot] = [(n, d) for n, m in markets.items() for d in m.directions]
+                self._by_formula |= {SURPLUS, SHORTFALL}
+        self.lots: list[Lot] = [
+            (name, direction) for name, market in markets.items() for direction in market.directions
+        ]
         self.lots += [SURPLUS, SHORTFALL]
         day_ahead = first_of("energy", markets)
         self.reference: Lot | None = (day_ahead, "none") if day_ahead else None
+        """The day-ahead market, if there is one."""
         self._published: dict[Lot, dict[Day, Array]] = defaultdict(dict)
-        self.auctions: dict[Lot, deque[Any]] = defaultdict(lambda: deque(maxlen=history_days))
-        """The recent ones: day, book, each order's owner, and outcome."""
+        self.auctions: dict[Lot, deque[ClearedAuction]] = defaultdict(
+            lambda: deque(maxlen=history_days)
+        )
+        """The auctions of the last `history_days`, oldest first."""
         self._archive = PriceArchive(history_days)
         self._forecaster: Forecaster | None = None
-        self._forecasts: dict[tuple[Lot, Day, str], Forecast] = {}
+        self._forecasts: dict[_CacheKey, Forecast] = {}
         self.curves: dict[Day, PriceCurve | None] = {}
-        """For each open day's next energy auction."""
+        """How the price of each open day's next energy auction answers to the VPPs' sales."""
         self.local: dict[str | None, PriceBoard] = {bus: _BusBoard(self) for bus in buses}
         """What agents see at each of these buses of a grid."""
 
@@ -89,12 +104,14 @@ class PriceBoard:
 
     def publish_locally(self, lot: Lot, day: Day, prices: Mapping[str, Array]) -> None:
         """Each bus's prices in the energy auction that was kept last."""
-        _, book, owners, outcome = self.auctions[lot][-1]
-        start = self._markets[lot[0]].product_start(day)
+        auction = self.auctions[lot][-1]
+        market, _ = lot
+        start = self._markets[market].product_start(day)
         for bus, board in self.local.items():
-            own = prices[str(bus)]
-            board.publish(lot, day, own[start])
-            board.auctions[lot].append((day, book, owners, replace(outcome, price=own)))
+            bus_price = prices[str(bus)]
+            board.publish(lot, day, bus_price[start])
+            outcome = replace(auction.outcome, price=bus_price)
+            board.auctions[lot].append(replace(auction, outcome=outcome))
 
     def publish(self, lot: Lot, day: Day, prices: Array) -> None:
         """`prices` is NaN where nothing traded."""
@@ -107,12 +124,14 @@ class PriceBoard:
         # Two more than a forecast reads: older reference prices anchor the later markets'.
         while len(days) > self.history_days + 2:
             del days[next(iter(days))]
-        stale = (
-            {lot}
-            if lot not in (self.reference, ESTIMATE)
-            else {*self.lots, IF_LONG, IF_SHORT, _DAY_AFTER}
-        )
-        self._forecasts = {k: v for k, v in self._forecasts.items() if k[0] not in stale}
+        # All forecasts may rest on the day-ahead price, and that on the merit-order estimate.
+        if lot in (self.reference, ESTIMATE):
+            stale = {*self.lots, IF_LONG, IF_SHORT, _DAY_AFTER}
+        else:
+            stale = {lot}
+        self._forecasts = {
+            key: forecast for key, forecast in self._forecasts.items() if key.lot not in stale
+        }
 
     def published(self, lot: Lot, day: Day) -> Array:
         return self._published[lot][day]
@@ -122,17 +141,20 @@ class PriceBoard:
 
     def usual(self, lot: Lot, day: Day) -> Array:
         """The recent mean by time of day; 0 if nothing has been published."""
-        return read_only(fill(self._rows(lot, self._past(lot, day), day), 0.0).mean(0))
+        rows = self._rows(lot, self._past(lot, day), day)
+        return read_only(fill(rows, 0.0).mean(axis=0))
 
     def forecast(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
-        """Certain wherever the price is published."""
-        known, market = self._published[lot].get(day), self._markets.get(lot[0])
+        """The market's stated forecast, or else a learned one. A published price is certain."""
+        known = self._published[lot].get(day)
         if known is not None and np.isfinite(known).all():
             return Forecast.certain(known)
-        if market is not None and lot[1] in market.forecast:
-            forecast = self._world.forecast(market.forecast[lot[1]], day, now)  # pyright: ignore
+        name, direction = lot
+        market = self._markets.get(name)
+        if market is not None and direction in market.forecast:
+            forecast = self._world.forecast(market.forecast[direction], day, now)
         else:
-            key = lot, day, repr(self._forecaster)
+            key = _CacheKey(lot, day, repr(self._forecaster))
             if key not in self._forecasts:
                 self._forecasts[key] = self._learned(lot, day, now)
             forecast = self._forecasts[key]
@@ -144,9 +166,11 @@ class PriceBoard:
         """The expected day-ahead price of the next day, by the clock of this one."""
         if self.reference is None:
             return None
-        if (key := (_DAY_AFTER, day, repr(self._forecaster))) not in self._forecasts:
+        key = _CacheKey(_DAY_AFTER, day, repr(self._forecaster))
+        if key not in self._forecasts:
             prices = self.forecast(self.reference, day, now).median
-            is_stated = "none" in self._markets[self.reference[0]].forecast
+            day_ahead, direction = self.reference
+            is_stated = direction in self._markets[day_ahead].forecast
             if self._archive.can_forecast(day) and not is_stated:
                 prices = self._archive.day_after(day, prices)
             self._forecasts[key] = Forecast.certain(prices)
@@ -157,48 +181,63 @@ class PriceBoard:
 
         A single price favours it only where the system leans too far for it to turn round.
         """
-        long, short = (self.forecast(lot, day, now).samples for lot in (IF_LONG, IF_SHORT))
+        if_long = self.forecast(IF_LONG, day, now).samples
+        if_short = self.forecast(IF_SHORT, day, now).samples
         system = self._sides(day)
-        surplus = np.where(system < -span, short, long)
-        shortfall = np.where(system > span, long, short)
-        return ImbalancePrices(surplus.mean(0), shortfall.mean(0))
+        surplus = np.where(system < -span, if_short, if_long)
+        shortfall = np.where(system > span, if_long, if_short)
+        return ImbalancePrices(surplus.mean(axis=0), shortfall.mean(axis=0))
 
     def _learned(self, lot: Lot, day: Day, now: dt.datetime) -> Forecast:
+        """The agent's forecaster gives the day-ahead price, and recent days give the others."""
         if lot == self.reference and self._forecaster and self._archive.can_forecast(day):
-            rules = self._markets[lot[0]]
+            name, _ = lot
+            rules = self._markets[name]
             forecast = self._archive.forecast(self._forecaster, day)
             return forecast.within(rules.price_floor, rules.price_cap)
         age = min(((day.date - past.date).days for past in self._past(lot, day)), default=1)
         return Forecast.from_samples(self._samples(lot, day, now), age)
 
     def _sides(self, day: Day) -> Array:
+        """The MW by which the system was long on the recent days; NaN under dual prices."""
         return self._rows(SIDE, self._past(IF_LONG, day), day)
 
     def _samples(self, lot: Lot, day: Day, now: dt.datetime) -> Array:
-        """Recent days by the local clock.
+        """The possible prices of that day: a row for each recent day, by the local clock.
 
         The day-ahead price moves with the merit order, and later energy prices move with it.
         """
-        market, reference = self._markets.get(lot[0]), self.reference
         if lot in self._by_formula:
-            none = np.zeros(day.periods)
-            day_ahead = none if reference is None else self.forecast(reference, day, now).median
-            prices = self._imbalance.prices(day_ahead, lambda x: self._world.actual(x, day))
-            return prices[self._by_formula[lot]][np.newaxis]
+            return self._price_by_formula(lot, day, now)[np.newaxis]
         past = self._past(lot, day)
         rows = self._rows(lot, past, day)
+        reference = self.reference
         if lot == reference and day in self._published[ESTIMATE]:
-            return self._published[ESTIMATE][day] + fill(rows - self._rows(ESTIMATE, past, day), 0)
-        follows = lot != reference and (market is None or market.type in ("energy", "balancing"))
-        if follows and reference is not None:
+            errors = rows - self._rows(ESTIMATE, past, day)
+            return self._published[ESTIMATE][day] + fill(errors, 0)
+        name, _ = lot
+        market = self._markets.get(name)
+        is_energy_price = market is None or market.type in ("energy", "balancing")
+        if is_energy_price and reference is not None and lot != reference:
             spreads = rows - self._rows(reference, past, day)
             return self.forecast(reference, day, now).median + fill(spreads, 0.0)
         return fill(rows, market.initial_price if market else 0.0)
 
+    def _price_by_formula(self, lot: Lot, day: Day, now: dt.datetime) -> Array:
+        """The imbalance price that follows from the median day-ahead price."""
+        if self.reference is None:
+            day_ahead = np.zeros(day.periods)
+        else:
+            day_ahead = self.forecast(self.reference, day, now).median
+        prices = self._imbalance.prices(day_ahead, lambda source: self._world.actual(source, day))
+        return prices.surplus if lot in (IF_LONG, SURPLUS) else prices.shortfall
+
     def _past(self, lot: Lot, day: Day) -> list[Day]:
+        """The latest `history_days` other than `day` for which that lot is published."""
         return [other for other in self._published[lot] if other != day][-self.history_days :]
 
     def _rows(self, lot: Lot, past: list[Day], day: Day) -> Array:
+        """A row for each past day, in the periods of `day`; NaN where nothing is published."""
         rows = np.full((max(len(past), 1), 24 * 60 // day.minutes), np.nan)
         for row, other in zip(rows, past, strict=False):
             row[clock_slots(other)] = self._published[lot].get(other, np.nan)
@@ -210,8 +249,9 @@ class _BusBoard(PriceBoard):
 
     def __init__(self, system: PriceBoard) -> None:
         super().__init__(system._markets, system._imbalance, system._world, system.history_days)
-        self._system, self.curves = system, system.curves
-        energy = [(name, "none") for name, m in self._markets.items() if m.type == "energy"]
+        self._system = system
+        self.curves = system.curves
+        energy = [(name, "none") for name, rules in self._markets.items() if rules.type == "energy"]
         self._own = {*energy, SURPLUS, SHORTFALL, IF_LONG, IF_SHORT}
         self.auctions |= {lot: system.auctions[lot] for lot in self.lots if lot not in self._own}
 

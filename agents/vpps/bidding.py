@@ -30,13 +30,14 @@ class Shift:
 
     def after(self, awarded: Array) -> "Shift":
         """What the auction left out is taken off, as far as it can have been theirs."""
-        ends = self.power.clip(max=0), self.power.clip(0)
-        return Shift((self.power + awarded - self.sold).clip(*ends), awarded)
+        power = self.power + awarded - self.sold
+        between_zero_and_plan = power.clip(self.power.clip(max=0), self.power.clip(0))
+        return Shift(power=between_zero_and_plan, sold=awarded)
 
 
 @dataclass(frozen=True)
 class PlannedBid(Bid):
-    """With what the VPP must remember of its decision."""
+    """A bid, with what the VPP must remember of its decision."""
 
     memory: Mapping[str, Any] | None = None
     schedule: Schedule | None = None
@@ -58,13 +59,14 @@ class Bidding:
         return self.seen.agent, self.seen.market
 
     def __call__(self) -> PlannedBid:
-        # Before the strategy has had the observation in its hands.
+        # This comes first, because a strategy could alter the observation.
         most_reserve = self._most_reserve()
         decision = self.decide()
         bid = PlannedBid(
             Book.of(decision.orders), most_reserve=most_reserve, memory=decision.memory
         )
-        if (plan := decision.plan) is None:
+        plan = decision.plan
+        if plan is None:
             return bid
         return replace(
             bid,
@@ -80,19 +82,18 @@ class Bidding:
         seen, market = self.seen, self.seen.rules
         if not isinstance(market, ReserveMarket):
             return None
-        none = np.zeros(seen.day.periods)
-        return np.array(
-            [none if d == "none" else most_to_sell(seen, market, d) for d in DIRECTIONS]
-        )
+        most = np.zeros((len(DIRECTIONS), seen.day.periods))
+        for direction in market.directions:
+            most[DIRECTIONS.index(direction)] = most_to_sell(seen, market, direction)
+        return most
 
     def _shift(self, plan: Plan) -> Shift | None:
         sold = plan.sold.get((self.seen.market, "none"))
         if self.seen.rules.type != "energy" or sold is None:
             return None
-        none = np.zeros(self.seen.day.periods)
-        return Shift(
-            sum((plan.power.get(n, none) for n in shifting(self.seen.portfolio)), none), sold
-        )
+        zero = np.zeros(self.seen.day.periods)
+        powers = [plan.power.get(name, zero) for name in shifting(self.seen.portfolio)]
+        return Shift(power=sum(powers, zero), sold=sold)
 
     def decide(self) -> Decision:
         """The strategy's answer, checked. A fault in users' code names their line."""
@@ -104,7 +105,8 @@ class Bidding:
             decision = answer if isinstance(answer, Decision) else Decision(answer)
             if isinstance(decision.orders, Iterable):
                 decision = Decision(list(decision.orders), decision.memory, decision.plan)
-        if problem := _fault(decision):
+        problem = _fault(decision)
+        if problem:
             raise bad_answer(where, strategy.bid, problem)
         return decision
 

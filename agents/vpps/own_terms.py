@@ -25,7 +25,12 @@ def fees_on_award(
     award: Award,
     customers_share: Array | float,
 ) -> Iterator[Fee]:
-    """`customers_share` is the part of a reserve sale that belongs to those who stand behind it."""
+    """What the VPP owes on an award, in money per period. A fee is positive if it pays.
+
+    sales       = MW sold * price * hours
+    reserve fee = sales * customers_share     (to the customers who stand behind the reserve)
+    export fee  = export_fee * |sales|        (to the operator, on energy only)
+    """
     sales = award.sold.clip(0) * award.price * market.hours * market.opens(context.day)
     yield Fee(RESERVE_FEE, sales * customers_share, CUSTOMERS)
     if market.type == "energy":
@@ -35,6 +40,11 @@ def fees_on_award(
 def payments_after_delivery(
     vpp: Participant, context: Context, delivered: Delivered
 ) -> Iterator[Payment]:
+    """What its own terms add to the settlement, in money per hour. Income is positive.
+
+    export fee   = -export_fee * |surplus price| * MW of surplus
+    supply point = MW of premium * day-ahead price
+    """
     portfolio: Portfolio = vpp.spec
     spilled = delivered.imbalance.clip(0)
     fee = portfolio.export_fee * np.abs(delivered.prices.surplus) * spilled
@@ -45,7 +55,13 @@ def payments_after_delivery(
 
 
 def _for_capacity_duty(vpp: Participant, context: Context, output: Output) -> Iterator[Payment]:
-    if (contract := vpp.spec.capacity_contract) is None:
+    """The payments per hour of duty under a capacity contract.
+
+    capacity fee     = fee * capacity
+    capacity penalty = -penalty * max(0, capacity - MW offered that the assets could give)
+    """
+    contract = vpp.spec.capacity_contract
+    if contract is None:
         return
     position, applies = vpp.position(context.day), contract.applies(context.day)
     offered_day_ahead = position.offered_in(first_of("energy", context.markets))

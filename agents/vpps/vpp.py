@@ -2,9 +2,9 @@
 
 import copy
 import datetime as dt
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mesa
@@ -43,6 +43,21 @@ from .spec import MultiEnergySpec, RenewableSpec, TechnicalSpec, VppSpec
 _PROFIT_DAYS = 30
 
 
+@dataclass
+class _OpenDay:
+    """What a VPP remembers about one delivery day, from its first gate until it is settled."""
+
+    expected_start: Mapping[str, State] | None = None
+    """Where the rehearsal of the day before ended, for as long as that rehearsal holds."""
+    choices: Mapping[str, State] = field(default_factory=dict)
+    """What the day-ahead plan fixed for the whole day, by asset."""
+    planned_end: Mapping[str, State] = field(default_factory=dict)
+    """The state at which the latest plan ends the day."""
+    emission_cap: EmissionCap | None = None
+    ac: AcCorrection | None = None
+    shift: Shift | None = None
+
+
 def _usual_forecaster(strategy: Strategy) -> Forecaster:
     """Price makers who followed the latest prices would overshoot each other's answers."""
     makes_price = isinstance(getattr(strategy, "base", strategy), PriceMaker)
@@ -64,17 +79,13 @@ class Vpp(Participant):
             for asset in spec.assets.values()
         )
         self._measured: Mapping[str, State] = {}
-        self._expected: dict[Day, Mapping[str, State]] = {}
-        self._caps: dict[Day, EmissionCap] = {}
-        self._choices: dict[Day, Mapping[str, State]] = {}
-        self._planned_ends: dict[Day, Mapping[str, State]] = {}
-        self._ac: dict[Day, AcCorrection] = {}
-        self._shifts: dict[Day, Shift] = {}
+        """The state at the end of the last settled day."""
+        self._open_days: defaultdict[Day, _OpenDay] = defaultdict(_OpenDay)
         self._past_shifts: deque[Array] = deque()
         """Its shifting assets' MW in the recent day-ahead auctions, by time of day."""
         self._unusual_shift: Array | float = 0.0
         self._reserve_fees: Mapping[str, Array] = {}
-        """Of its latest bid."""
+        """The customers' share in the reserve sales of its latest bid, by direction."""
 
     @property
     def swing(self) -> float:
@@ -89,9 +100,12 @@ class Vpp(Participant):
         return self.forecaster.inputs or ()
 
     def observe(self, context: Context, market: str) -> Observation:
-        context, position = context.at_bus(self.spec.bus), self.position(context.day)
+        """Gather all that the strategy may know at that market's gate."""
+        context = context.at_bus(self.spec.bus)
         context = replace(context, board=context.board.through(self.forecaster))
-        reserves = [lot for lot in context.board.lots if lot[1] in ("up", "down")]
+        position = self.position(context.day)
+        open_day = self._open_days[context.day]
+        reserves = [(name, way) for name, way in context.board.lots if way in ("up", "down")]
         needs = [getattr(context.markets[name], direction, None) for name, direction in reserves]
         sources = [*self.spec.series, *needs, *self.spec.strategy.sources]
         impact = self._price_impact(context)
@@ -104,17 +118,17 @@ class Vpp(Participant):
             portfolio=self.spec,
             state=self._state(context.day),
             position=replace(position, awards=dict(position.awards)),
-            forecasts={s: context.forecast(s) for s in sources if isinstance(s, str)},
+            forecasts={name: context.forecast(name) for name in sources if isinstance(name, str)},
             prices={lot: context.price(lot) for lot in context.board.lots},
             called={lot: context.board.usual(called_share(lot), context.day) for lot in reserves},
             memory=copy.deepcopy(self.memory),
-            emission_cap=self._caps.get(context.day),
+            emission_cap=open_day.emission_cap,
             past_auctions=self._past_auctions(context, market),
             profits=dict(self.profits),
             price_impact=impact,
             tomorrow=self._tomorrow(context, impact),
             indexed=context.indexed,
-            ac=self._ac.get(context.day),
+            ac=open_day.ac,
             measured=self._last_measured(context.day),
             _stream=context.stream,
         )
@@ -125,33 +139,32 @@ class Vpp(Participant):
         return Bidding(self.strategy, self.observe(context, market))
 
     def remember(self, context: Context, market: str, bid: PlannedBid) -> None:
+        open_day = self._open_days[context.day]
         if bid.memory is not None:
             self.memory = bid.memory
         if bid.emission_cap is not None:
-            self._caps[context.day] = bid.emission_cap
+            open_day.emission_cap = bid.emission_cap
         if bid.ac is not None:
-            self._ac[context.day] = bid.ac
+            open_day.ac = bid.ac
         if bid.schedule is not None:
-            self._planned_ends[context.day] = bid.schedule.next_state
+            open_day.planned_end = bid.schedule.next_state
         self._unusual_shift = 0.0
         self._reserve_fees = bid.reserve_fees
         if bid.shift is not None:
-            self._shifts[context.day] = bid.shift
+            open_day.shift = bid.shift
         if market == first_of("energy", context.markets):
-            self._choices[context.day] = (
-                bid.schedule.choices if bid.schedule else self._defaults(context)
-            )
+            open_day.choices = bid.schedule.choices if bid.schedule else self._defaults(context)
 
     def award(self, context: Context, lot: Lot, award: Award) -> None:
         super().award(context, lot, award)
-        self._expected.pop(context.day.plus(1), None)
-        if context.markets[lot[0]].type == "energy" and context.day in self._shifts:
-            self._shifts[context.day] = shift = self._shifts[context.day].after(award.sold)
+        # A new award changes how the day will end, so the day must be rehearsed again.
+        self._open_days[context.day.plus(1)].expected_start = None
+        market, _ = lot
+        open_day = self._open_days[context.day]
+        if context.markets[market].type == "energy" and open_day.shift is not None:
+            open_day.shift = open_day.shift.after(award.sold)
             if lot == context.board.reference:
-                self._unusual_shift = shift.power - self._usual_shift(context)
-                self._past_shifts.append(by_clock(context.day, shift.power))
-                if len(self._past_shifts) > context.board.history_days:
-                    self._past_shifts.popleft()
+                self._note_day_ahead_shift(context, open_day.shift.power)
 
     def fees(self, context: Context, lot: Lot, award: Award) -> Iterable[Fee]:
         market, direction = lot
@@ -168,104 +181,118 @@ class Vpp(Participant):
         return self.spec.net("electricity", self._left_alone(context))
 
     def rehearsal(self, context: Context) -> Delivery | None:
-        is_known = context.day.plus(1) in self._expected
-        if is_known or not self._has_state or not self.awards(context.day):
+        is_rehearsed = self._open_days[context.day.plus(1)].expected_start is not None
+        if is_rehearsed or not self._has_state or not self.awards(context.day):
             return None
         return self.delivery(context, usual_call(self, context))
 
     def expect(self, day: Day, state: Mapping[str, State]) -> None:
-        self._expected[day] = state
+        self._open_days[day].expected_start = state
 
     def delivery(self, context: Context, call: Call | None) -> Delivery:
         """Without a call, it gives the baseline."""
-        context, spec = context.at_bus(self.spec.bus), self.spec
-        position, stakes = (
-            self.position(context.day),
-            stakes_of(self, context, call, spec.trades_imbalance),
-        )
+        spec = self.spec
+        context = context.at_bus(spec.bus)
+        open_day = self._open_days[context.day]
+        stakes = stakes_of(self, context, call, spec.trades_imbalance)
         conditions = self._with_aims(context, self.actual_conditions(context))
         gas_price = context.first_price("gas")
         power_terms, gas_terms = expected_terms(
             spec, context.markets, stakes.prices, gas_price, conditions, stakes.owed
         )
-        holds = (context.markets[name] for (name, _), sold in position.awards.items() if sold.any())
-        speeds = [market.activation_minutes for market in holds if isinstance(market, Standby)]
         return Delivery(
             agent=self.name,
             day=context.day,
             portfolio=spec,
             conditions=conditions,
             stakes=stakes,
-            gas=position.gas,
+            gas=self.position(context.day).gas,
             power_terms=power_terms,
             gas_terms=gas_terms,
             day_ahead_price=context.first_price("energy"),
             gas_price=gas_price,
-            activation_minutes=max(speeds, default=None),
-            emission_cap=self._caps.get(context.day),
-            planned_ac=self._ac.get(context.day),
+            activation_minutes=self._slowest_activation(context),
+            emission_cap=open_day.emission_cap,
+            planned_ac=open_day.ac,
         )
 
     def actual_conditions(self, context: Context) -> Conditions:
-        return self._conditions(
-            context.day, {name: context.actual(name) for name in self.spec.series}
-        )
+        actuals = {name: context.actual(name) for name in self.spec.series}
+        return self._conditions(context.day, actuals)
 
     def reach(self, context: Context, carrier: Carrier = "electricity") -> Reach:
         if carrier != "electricity":
-            none = np.zeros(context.day.periods)
-            return Reach(none - self.spec.span(carrier), none)
-        extremes = {name: context.extremes(name) for name in self.spec.series}
-        least = {name: ends[0] for name, ends in extremes.items()}
-        most = {name: ends[1] for name, ends in extremes.items()}
+            zero = np.zeros(context.day.periods)
+            return Reach(lowest=zero - self.spec.span(carrier), highest=zero)
+        least, most = {}, {}
+        for name in self.spec.series:
+            least[name], most[name] = context.extremes(name)
         return self.spec.reach(self._conditions(context.day, series) for series in (least, most))
 
     def close(self, day: Day, output: Output, profit: float) -> None:
         super().close(day, output, profit)
-        self.profits = dict([*self.profits.items(), (day.date, profit)][-_PROFIT_DAYS:])
+        profits = [*self.profits.items(), (day.date, profit)]
+        self.profits = dict(profits[-_PROFIT_DAYS:])
         self._measured = output.next_state
-        self._expected.pop(day.plus(1), None)
-        self._choices.pop(day, None)
-        self._caps.pop(day, None)
-        self._planned_ends.pop(day, None)
-        self._shifts.pop(day, None)
-        self._ac.pop(day, None)
+        # The next day now starts from what was measured.
+        self._open_days[day.plus(1)].expected_start = None
+        self._open_days.pop(day, None)
+
+    def _slowest_activation(self, context: Context) -> float | None:
+        """The longest `activation_minutes` of the markets in which it holds reserve, if any."""
+        minutes = []
+        for (name, _), sold in self.position(context.day).awards.items():
+            market = context.markets[name]
+            if isinstance(market, Standby) and sold.any():
+                minutes.append(market.activation_minutes)
+        return max(minutes, default=None)
 
     def _left_alone(self, context: Context) -> dict[str, Array]:
+        """The MW that each asset is forecast to feed in if nobody steers it."""
         medians = {name: context.forecast(name).median for name in self.spec.series}
         return self.spec.uncontrolled(self._conditions(context.day, medians))
 
     def _price_impact(self, context: Context) -> PriceImpact | None:
-        curve, cleared = context.board.curves.get(context.day), self.awards(context.day)
+        """How the price of the day's next energy auction will answer to its shifting."""
+        curve = context.board.curves.get(context.day)
         if curve is None or not shifting(self.spec):
             return None
-        energy = (
-            (name, "none") for name, market in context.markets.items() if market.type == "energy"
-        )
-        lot = next(lot for lot in energy if lot not in cleared)
-        has_traded = lot != context.board.reference and context.day in self._shifts
-        usual = self._shifts[context.day].power if has_traded else self._usual_shift(context)
+        energy_markets = [name for name, rules in context.markets.items() if rules.type == "energy"]
+        cleared = self.awards(context.day)
+        lot = next((name, "none") for name in energy_markets if (name, "none") not in cleared)
+        # Intraday prices have taken in what it has traded so far.
+        shift = self._open_days[context.day].shift
+        is_intraday = lot != context.board.reference
+        usual = shift.power if is_intraday and shift is not None else self._usual_shift(context)
         curve = curve.by_bus.get(self.spec.bus, curve)
         return PriceImpact.of(curve, self.spec, usual, context.price(lot).median)
 
+    def _note_day_ahead_shift(self, context: Context, power: Array) -> None:
+        self._unusual_shift = power - self._usual_shift(context)
+        self._past_shifts.append(by_clock(context.day, power))
+        if len(self._past_shifts) > context.board.history_days:
+            self._past_shifts.popleft()
+
     def _usual_shift(self, context: Context) -> Array:
+        """Its shifting assets' mean MW in the recent day-ahead auctions, or else unsteered."""
         if self._past_shifts:
             return fill(np.array(self._past_shifts), 0.0).mean(axis=0)[clock_slots(context.day)]
         unsteered = self._left_alone(context)
         return sum((unsteered[name] for name in shifting(self.spec)), np.zeros(context.day.periods))
 
     def _tomorrow(self, context: Context, impact: PriceImpact | None = None) -> Tomorrow | None:
-        """Only assets that hand on a state need it."""
-        if (
-            not self._has_state
-            or (price := context.board.day_after(context.day, context.now)) is None
-        ):
+        """The outlook for the day after. Only assets that hand on a state need it."""
+        if not self._has_state:
+            return None
+        price = context.board.day_after(context.day, context.now)
+        if price is None:
             return None
         return Tomorrow(price, not context.is_last_day, impact.slope if impact else 0.0)
 
     def _with_aims(self, context: Context, conditions: Conditions) -> Conditions:
         """In delivery a battery aims at its planned level, and units look ahead as in a plan."""
-        ends, aimed = self._planned_ends.get(context.day, {}), dict(conditions)
+        ends = self._open_days[context.day].planned_end
+        aimed = dict(conditions)
         ahead = for_each_asset(self._tomorrow(context), self.spec, context.first_price("gas"))
         for name, tomorrow in ahead.items():
             if not isinstance(self.spec.assets[name], Battery):
@@ -276,14 +303,18 @@ class Vpp(Participant):
         return aimed
 
     def _past_auctions(self, context: Context, market: str) -> tuple[PastAuction, ...]:
-        if not (days := self.strategy.auction_days) or market not in context.markets:
+        """That market's latest auctions, oldest first, as many as the strategy asks for."""
+        days = self.strategy.auction_days
+        if not days or market not in context.markets:
             return ()
-        kept = (
-            list(context.board.auctions[market, way])[-days:]
-            for way in context.markets[market].directions
+        latest = []
+        for direction in context.markets[market].directions:
+            latest += list(context.board.auctions[market, direction])[-days:]
+        latest.sort(key=lambda auction: auction.day.date)
+        return tuple(
+            PastAuction.seen_by(self.name, past.day, past.book, past.owners, past.outcome)
+            for past in latest
         )
-        cleared = sorted((one for part in kept for one in part), key=lambda one: one[0].date)
-        return tuple(PastAuction.seen_by(self.name, *one) for one in cleared)
 
     def _conditions(self, day: Day, series: Mapping[str, Array]) -> Conditions:
         state = self._state(day)
@@ -291,8 +322,9 @@ class Vpp(Participant):
 
     def _state(self, day: Day) -> dict[str, State]:
         """Until the day before is delivered, only its rehearsal tells where it will end."""
-        start = self._expected.get(day) or self._last_measured(day)
-        choices = self._choices.get(day, {})
+        open_day = self._open_days[day]
+        start = open_day.expected_start or self._last_measured(day)
+        choices = open_day.choices
         return {name: {**start.get(name, {}), **choices.get(name, {})} for name in self.spec.assets}
 
     def _last_measured(self, day: Day) -> dict[str, State]:
@@ -304,7 +336,10 @@ class Vpp(Participant):
     def _defaults(self, context: Context) -> dict[str, State]:
         """The choices behind `Asset.uncontrolled`, for a strategy that made none."""
         conditions = self.observe(context, "").conditions()
-        return {name: a.default_choices(conditions[name]) for name, a in self.spec.assets.items()}
+        return {
+            name: asset.default_choices(conditions[name])
+            for name, asset in self.spec.assets.items()
+        }
 
 
 class RenewableVPP(Vpp):
