@@ -73,7 +73,8 @@ class DemandSpec(AgentSpec):
             raise ValueError("has both `bus` and `buses`. Keep one.")
         if self.curve and self.value is not None:
             raise ValueError("has both `value` and `curve`. Keep one.")
-        if self.curve and abs((whole := sum(step.share for step in self.curve)) - 1) > 1e-6:
+        whole = sum(step.share for step in self.curve or ())
+        if self.curve and abs(whole - 1) > 1e-6:
             text = f"has shares that add up to {whole:.7g}. Make them add up to 1."
             raise mistakes([(("curve",), text)])
         return self
@@ -102,7 +103,7 @@ class DemandSpec(AgentSpec):
         ]
 
     def span(self, carrier: Carrier) -> float:
-        return self.peak * (carrier == "electricity")
+        return self.peak if carrier == "electricity" else 0.0
 
     @property
     def shares(self) -> dict[str, float | str]:
@@ -130,16 +131,13 @@ class Demand(Background):
         """Consumers with a value go without what they did not buy; the others take it anyway."""
         value = self.spec.steps.value
         has_value = np.isfinite(value)
-        cap = max(
-            (m.price_cap for m in context.markets.values() if m.type == "energy"), default=np.inf
-        )
+        caps = [market.price_cap for market in context.markets.values() if market.type == "energy"]
+        cap = max(caps, default=np.inf)
         _, wanted = self.actual_stack(context)
         forgone = np.zeros_like(wanted)
         if has_value.any():
-            expected, bought = (
-                context.as_last_traded(self.expected),
-                -self.position(context.day).energy,
-            )
+            expected = context.as_last_traded(self.expected)
+            bought = -self.position(context.day).energy
             forgone = np.minimum(has_value * self._not_bought(expected, bought, cap), wanted)
         used = wanted - forgone
         states = {}
@@ -148,8 +146,10 @@ class Demand(Background):
             states[DEMAND, "unvalued"] = (~has_value * used).sum(0)
             # Those who bid the cap did not decline: they were rationed.
             states[DEMAND, "unserved"] = without_residue(((value >= cap) * forgone).sum(0))
-        power, none = -used.sum(0), np.zeros(context.day.periods)
-        return Output(power, none, none, flows={(DEMAND, "electricity"): power}, states=states)
+        export = -used.sum(0)
+        zero = np.zeros(context.day.periods)
+        flows = {(DEMAND, "electricity"): export}
+        return Output(export=export, gas=zero, emissions=zero, flows=flows, states=states)
 
     def reach(self, context: Context, carrier: Carrier = "electricity") -> Reach:
         return Reach(super().reach(context).lowest, np.zeros(context.day.periods))

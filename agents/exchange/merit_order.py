@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,20 @@ from ...core.time import Day
 from ...market.orders import Book, Side
 from ..knowledge.clock import clock_slots
 from ..knowledge.context import Context
+from ..participants.messages import Stack
 from ..participants.participant import Participant
 from .grid_operator import GridOperator
+
+
+class _Supply(NamedTuple):
+    """The expected merit order, with a row for each unit and a column for each period."""
+
+    cost: Array
+    """Per MWh, in rising order."""
+    supplied: Array
+    """The MW of all units up to and including each."""
+    need: Array
+    """The MW that they must cover in each period."""
 
 
 class MeritOrder:
@@ -41,9 +54,8 @@ class MeritOrder:
         """The cost of the last unit needed, once the VPPs have sold the usual and `more`."""
         cost, supplied, need = self._stack(context, market, traders)
         last = (supplied < need - more).sum(0).clip(max=len(cost) - 1)
-        return context.markets[market].averaged(
-            context.day, cost[last, np.arange(context.day.periods)]
-        )
+        marginal_cost = cost[last, np.arange(context.day.periods)]
+        return context.markets[market].averaged(context.day, marginal_cost)
 
     def prices(
         self, context: Context, market: str, traders: Sequence[Participant], more: Array
@@ -63,23 +75,22 @@ class MeritOrder:
         sales = np.array([sum(by_bus.values()) for by_bus in self._vpp_sales])
         return np.abs(sales - sales.mean(0)).max(0)[clock_slots(day)]
 
-    def _stack(
-        self, context: Context, market: str, traders: Sequence[Participant]
-    ) -> tuple[Array, Array, Array]:
-        """Costs in rising order, the MW that there are up to each, and the MW needed."""
+    def _stack(self, context: Context, market: str, traders: Sequence[Participant]) -> _Supply:
         stacks = [agent.expected_stack(context) for agent in traders if agent.public_side == "sell"]
         loads = [agent.expected_stack(context) for agent in traders if agent.public_side == "buy"]
-        sold = self._expected_sales(context, market, traders).values()
-        need = np.sum([mw.sum(0) for _, mw in loads], axis=0) - sum(sold)
+        vpp_sales = self._expected_sales(context, market, traders).values()
+        need = np.sum([load.power.sum(0) for load in loads], axis=0) - sum(vpp_sales)
         # Demand that gives way at its value is like a station at that cost.
-        yielding = [
-            (value[own], mw[own]) for value, mw in loads if (own := np.isfinite(value[:, 0])).any()
-        ]
-        cost, available = (np.vstack(part) for part in zip(*stacks, *yielding, strict=True))
-        cost = cost.clip(context.markets[market].price_floor, context.markets[market].price_cap)
+        for load in loads:
+            has_value = np.isfinite(load.price[:, 0])
+            if has_value.any():
+                stacks.append(Stack(load.price[has_value], load.power[has_value]))
+        rules = context.markets[market]
+        cost = np.vstack([stack.price for stack in stacks]).clip(rules.price_floor, rules.price_cap)
+        available = np.vstack([stack.power for stack in stacks])
         order = np.argsort(cost, axis=0, kind="stable")
         supplied = np.take_along_axis(available, order, 0).cumsum(0)
-        return np.take_along_axis(cost, order, 0), supplied, need
+        return _Supply(np.take_along_axis(cost, order, 0), supplied, need)
 
     def by_bus(
         self,
@@ -97,12 +108,14 @@ class MeritOrder:
         rules, books = context.markets[market], []
 
         def add(bus: str | None, side: Side, price: Array | float, power: Array) -> None:
-            price, power = (rules.averaged(context.day, x + 0 * power) for x in (price, power))
+            price = rules.averaged(context.day, np.full(power.shape, price))
+            power = rules.averaged(context.day, power)
             books.append((bus, Book.steps(side, price, power * rules.opens(context.day))))
 
         for agent in traders:
             if agent.public_side == "sell":
-                add(agent.spec.bus, "sell", *agent.expected_stack(context))
+                cost, available = agent.expected_stack(context)
+                add(agent.spec.bus, "sell", cost, available)
             elif agent.public_side == "buy":
                 value, wanted = agent.expected_stack(context)
                 add(agent.spec.bus, "buy", np.minimum(value, rules.price_cap), wanted)
@@ -113,10 +126,9 @@ class MeritOrder:
             add(bus, "buy", rules.price_cap, -sold)
         buses = np.repeat([bus for bus, _ in books], [len(book) for _, book in books])
         cleared = grid.trial(context, market, Book.join(book for _, book in books), buses)
-        parted = cleared.congested[:, None] & np.isfinite(cleared.prices)
-        prices = np.where(parted, cleared.prices, estimate[:, None])[
-            rules.product_start(context.day)
-        ]
+        has_own_price = cleared.congested[:, np.newaxis] & np.isfinite(cleared.prices)
+        prices = np.where(has_own_price, cleared.prices, estimate[:, np.newaxis])
+        prices = prices[rules.product_start(context.day)]
         return dict(zip(grid.grid.buses, prices.T, strict=True))
 
     def learn(self, context: Context, traders: Sequence[Participant]) -> None:

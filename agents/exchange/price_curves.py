@@ -72,9 +72,12 @@ class PriceCurves:
             return None
         doubt, familiar = np.zeros(context.day.periods), 1.0
         is_day_ahead = (market, "none") == context.board.reference
-        if by_merit := self._merit_order.sets_price(context, market, traders):
+        by_merit = self._merit_order.sets_price(context, market, traders)
+        if by_merit:
             prices = self._merit_order.prices(context, market, traders, self._offsets)
-            doubt = self._merit_order.doubt(context.day) * is_day_ahead + _LEAST_DOUBT * self._swing
+            if is_day_ahead:
+                doubt = self._merit_order.doubt(context.day)
+            doubt = doubt + _LEAST_DOUBT * self._swing
         elif np.any(np.nan_to_num(self._shapes[market])):
             shapes = np.array(self._shapes[market])[..., clock_slots(context.day)]
             prices = fill(shapes, 0.0).mean(axis=0)
@@ -83,7 +86,14 @@ class PriceCurves:
             return None
         prices = prices * context.markets[market].covers(context.day)
         selling, buying = np.split(prices, 2)
-        curve = PriceCurve(self._distance, selling, buying, doubt, self._swing, familiar)
+        curve = PriceCurve(
+            distance=self._distance,
+            selling=selling,
+            buying=buying,
+            doubt=doubt,
+            swing=self._swing,
+            familiar=familiar,
+        )
         if by_merit and self._grid is not None:
             return replace(curve, by_bus=self._by_bus(context, market, traders, self._grid, curve))
         return curve
@@ -97,10 +107,8 @@ class PriceCurves:
         system: PriceCurve,
     ) -> dict[str | None, PriceCurve]:
         """Each point takes a trial auction on the grid, so only a few are tried."""
-        covered, uncongested = (
-            context.markets[market].covers(context.day),
-            np.full(context.day.periods, np.nan),
-        )
+        covered = context.markets[market].covers(context.day)
+        uncongested = np.full(context.day.periods, np.nan)
         buses, periods = list(self._swing_by_bus), np.arange(context.day.periods)
 
         def trial(sign: int, points: Array) -> Array:
@@ -151,7 +159,8 @@ def _sampled(price_at: Callable[[Array], Array], first: Array, last: Array) -> A
             doubts.append(doubt[worst])
         if max(doubts) < 1:
             break
-        found = price_at(middles := np.mean(stretches, axis=1).round().astype(int))
+        middles = np.mean(stretches, axis=1).round().astype(int)
+        found = price_at(middles)
         for period, ((low, _), middle) in enumerate(zip(stretches, middles, strict=True)):
             prices[low + 1 : middle + 1, :, period] = found[:, period]
             tried[period] = sorted({*tried[period], middle})

@@ -6,6 +6,7 @@ would gain nothing. That is the competitive outcome: nobody holds back to keep a
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,14 +66,17 @@ class PriceImpact:
         lowest = np.where(near, curve.selling, np.inf).min(axis=0)
         highest = np.where(near, curve.buying, -np.inf).max(axis=0)
         anchor = forecast.clip(lowest, highest)
-        scales = _NOTICEABLE * (high - low), _NOTICEABLE * (np.abs(forecast).mean() or 1.0)
-        less = _segments(np.minimum(own_distance, usual - low), curve.buying - anchor, *scales)
-        more = _segments(np.minimum(own_distance, high - usual), curve.selling - anchor, *scales)
+        power_scale = _NOTICEABLE * (high - low)
+        price_scale = _NOTICEABLE * (np.abs(forecast).mean() or 1.0)
+        distance_down = np.minimum(own_distance, usual - low)
+        distance_up = np.minimum(own_distance, high - usual)
+        less = _segments(distance_down, curve.buying - anchor, power_scale, price_scale)
+        more = _segments(distance_up, curve.selling - anchor, power_scale, price_scale)
         row = np.searchsorted(curve.distance, _NEARBY * curve.swing)
         fall = np.minimum(curve.buying[row] - curve.selling[row], np.abs(forecast).mean())
         return cls(
-            width=np.vstack([less[0][::-1], more[0]]),
-            change=np.vstack([less[1][::-1], more[1]]),
+            width=np.vstack([less.width[::-1], more.width]),
+            change=np.vstack([less.change[::-1], more.change]),
             slope=float(fall.mean() / (2 * own_distance[row, 0])),
         )
 
@@ -82,9 +86,14 @@ class PriceImpact:
         return (self.change * (power - starts).clip(0, self.width)).sum(axis=0)
 
 
-def _segments(
-    distance: Array, change: Array, power_scale: float, price_scale: float
-) -> tuple[Array, Array]:
+class _Segments(NamedTuple):
+    width: Array
+    """MW."""
+    change: Array
+    """The mean change of the price over each."""
+
+
+def _segments(distance: Array, change: Array, power_scale: float, price_scale: float) -> _Segments:
     """Widths and mean changes of a few segments, which end where the price steps."""
     width = np.diff(distance, axis=0, prepend=0)
     rise = (np.abs(np.diff(change, axis=0, prepend=change[:1])) * (width > 0)).cumsum(axis=0)
@@ -95,4 +104,4 @@ def _segments(
     # Each stretch counts at its far end, so that the crowd stops just short of a step.
     area = np.take_along_axis((width * change).cumsum(axis=0), ends, axis=0)
     widths = np.diff(np.take_along_axis(distance, ends, axis=0), axis=0)
-    return widths, np.diff(area, axis=0) / np.where(widths > 0, widths, np.inf)
+    return _Segments(widths, np.diff(area, axis=0) / np.where(widths > 0, widths, np.inf))

@@ -19,18 +19,24 @@ _SMALLEST = 1e-6
 
 @dataclass(frozen=True)
 class _Part:
+    """A generator's run or a battery's cycle, which is offered as one block."""
+
     name: str
     power: Array
     """MW sold in each period of the day."""
     cost: float
+    """Money for the whole of it."""
 
 
 def split_blocks(plan: Plan, seen: Observation) -> tuple[list[Order], Plan]:
     """The block orders, and the plan that is left for simple ones."""
     if not seen.day_ahead or plan.schedule is None:
         return [], plan
-    lot, orders, power = (seen.market, "none"), [], dict(plan.power)
-    sold, expected, in_blocks = plan.sold[lot], seen.price().median, set()
+    lot = (seen.market, "none")
+    expected = seen.price().median
+    sold, power = plan.sold[lot], dict(plan.power)
+    orders: list[Order] = []
+    in_blocks: set[str] = set()
     for name, asset in seen.portfolio.assets.items():
         tracks, parts = plan.schedule.tracks[name], []
         if isinstance(asset, Generator) and "on" in tracks:
@@ -42,13 +48,11 @@ def split_blocks(plan: Plan, seen: Observation) -> tuple[list[Order], Plan]:
             # What the plan does at a loss serves heat, reserve or a limit, and must happen anyway.
             gains = part.power @ expected * seen.day.hours > part.cost + fee
             offered = seen.rules.averaged(seen.day, part.power)
-            if (
-                gains
-                and offered.max() > _SMALLEST
-                and not offered[~seen.rules.covers(seen.day)].any()
-            ):
+            is_in_window = not offered[~seen.rules.covers(seen.day)].any()
+            if gains and offered.max() > _SMALLEST and is_in_window:
                 orders += _priced(_Part(part.name, offered, float(part.cost + fee)), seen)
-                sold, power[name] = sold - part.power, power[name] - part.power
+                sold = sold - part.power
+                power[name] = power[name] - part.power
                 in_blocks.add(name)
     dispatch = plan.dispatch and replace(plan.dispatch, in_blocks=frozenset(in_blocks))
     return orders, replace(plan, sold={**plan.sold, lot: sold}, power=power, dispatch=dispatch)
@@ -63,7 +67,9 @@ def _runs(
     switches = np.flatnonzero(np.diff(tracks["on"].round(), prepend=0, append=0)).reshape(-1, 2)
     for number, (start, end) in enumerate(switches, start=1):
         power = tracks["power"].round(9) * ((start <= periods) & (periods < end))
-        cost = running @ power * seen.day.hours + unit.stop_cost * (end < len(periods))
+        cost = running @ power * seen.day.hours
+        if end < len(periods):
+            cost += unit.stop_cost
         if start > 0 or not state.get("on", unit.initially_on):
             cost += unit.start_cost
         elif unit.ramp_down or state.get("hours", np.inf) < unit.min_up_hours:
@@ -94,10 +100,11 @@ def _priced(part: _Part, seen: Observation) -> list[Order]:
     highest = (price.samples @ part.power + spent) / sales.sum()
     cost = np.array([(part.cost / seen.day.hours + spent) / sales.sum()])
     ask = limit_price(rules, Forecast.from_samples(highest[:, np.newaxis]), "sell", cost).item()
-    return [
-        Order(t, "sell", ask, mw, block=part.name)
-        if mw > 0
-        else Order(t, "buy", bid, -mw, block=part.name)
-        for t in seen.periods
-        if abs(mw := float(part.power[t])) >= _SMALLEST
-    ]
+    orders = []
+    for period in seen.periods:
+        power = float(part.power[period])
+        if power >= _SMALLEST:
+            orders.append(Order(period, "sell", ask, power, block=part.name))
+        elif power <= -_SMALLEST:
+            orders.append(Order(period, "buy", bid, -power, block=part.name))
+    return orders

@@ -26,7 +26,7 @@ class Run(NamedTuple):
     cost: Array
     start_cost: float
     periods: int
-    """The shortest."""
+    """The length of its shortest run."""
 
 
 def break_even(seen: Observation, cost: Array, burden: Callable[[Array], Array]) -> Array:
@@ -43,10 +43,13 @@ def break_even(seen: Observation, cost: Array, burden: Callable[[Array], Array])
         return cost + burden(np.tile(median, 2) + felt * (ask - median).clip(0)[:, np.newaxis])
 
     low, high = cost, needed(cost)
-    for _ in range(_HALVINGS * bool((high > low).any())):
+    if not (high > low).any():
+        return high
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         is_enough = middle >= needed(middle)
-        low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+        low = np.where(is_enough, low, middle)
+        high = np.where(is_enough, middle, high)
     return high
 
 
@@ -64,7 +67,9 @@ def start_burden(seen: Observation, run: Run, prices: Array) -> Array:
 
     now, away = np.arange(count)[:, np.newaxis], np.arange(1, count + 1)
     earlier = np.where(away <= now, np.take_along_axis(margin, (now - away).clip(0), 1), -np.inf)
-    before, after = map(_best_from, (earlier, np.take_along_axis(margin, now + away, 1)))
+    later = np.take_along_axis(margin, now + away, 1)
+    before, after = _best_from(earlier), _best_from(later)
+    # The shortest run needs this many other periods, split in any way between before and after.
     others = min(run.periods - 1, count)
     best = np.max([before[:, n] + after[:, others - n] for n in range(others + 1)], axis=0)
     return (run.start_cost - best).clip(0) / (run.most * hours).clip(1e-9)

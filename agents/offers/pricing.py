@@ -13,14 +13,18 @@ from ...market.orders import Direction, Order, Side
 from ..knowledge.observation import Observation
 from ..knowledge.odds import limit_price
 from ..modelling.plan import Curve, Dispatch, Plan
-from .steps import Step, Steps, imbalance_limits
+from .step import Step
+from .steps import Steps, imbalance_limits
 
 _SMALLEST = 1e-6
+"""MW. No smaller order is sent."""
 
 
 def orders_for(plan: Plan, seen: Observation) -> list[Order]:
     """Offer the plan at what it costs; under pay-as-bid, at the best price above that."""
-    seen, rules, orders = replace(seen, ac=plan.ac), seen.rules, []
+    seen = replace(seen, ac=plan.ac)
+    rules = seen.rules
+    orders = []
     for direction in rules.directions:
         sold = plan.sold.get((seen.market, direction))
         if sold is None:
@@ -28,38 +32,53 @@ def orders_for(plan: Plan, seen: Observation) -> list[Order]:
         sold = rules.averaged(seen.day, sold)
         if rules.type == "balancing":
             orders += _balancing(plan, seen, direction, sold)
-            continue
-        if rules.type == "energy":
+        elif rules.type == "energy":
             orders += _energy(plan, seen, sold)
-            continue
-        cost = plan.reserve_costs.get(direction, 0 * sold)
-        kept = (1 - plan.reserve_fees.get(direction, 0 * sold)).clip(0.01)
-        ask = rules.averaged(seen.day, cost / kept).clip(0)
-        orders += _orders(seen, "sell", direction, sold.clip(0), ask)
-        # Gas that is not bought costs more still, as imbalance.
-        any_price = np.full(seen.day.periods, rules.price_cap)
-        orders += _orders(seen, "buy", direction, (-sold).clip(0), any_price)
+        else:
+            orders += _reserve_or_gas(plan, seen, direction, sold)
     return orders
 
 
+def _reserve_or_gas(
+    plan: Plan, seen: Observation, direction: Direction, sold: Array
+) -> list[Order]:
+    """Reserve asks its cost, over the share of the pay that the customers leave to the VPP."""
+    zero = np.zeros(seen.day.periods)
+    cost = plan.reserve_costs.get(direction, zero)
+    own_share = (1 - plan.reserve_fees.get(direction, zero)).clip(0.01)
+    ask = seen.rules.averaged(seen.day, cost / own_share).clip(0)
+    sales = _orders(seen, "sell", direction, sold.clip(0), ask)
+    # Gas that is not bought costs more still, as imbalance.
+    any_price = np.full(seen.day.periods, seen.rules.price_cap)
+    purchases = _orders(seen, "buy", direction, (-sold).clip(0), any_price)
+    return sales + purchases
+
+
 def _balancing(plan: Plan, seen: Observation, direction: Direction, offer: Array) -> list[Order]:
-    rules, side = seen.rules, "sell" if direction == "up" else "buy"
-    if (asked := plan.prices.get((seen.market, direction))) is None:
-        cost = plan.call_costs[direction] * (1 if side == "sell" else -1)
-        return _orders(seen, side, direction, offer, rules.averaged(seen.day, cost))
+    """Up offers sell energy and down offers buy it, at the plan's prices if it has chosen any."""
+    rules = seen.rules
+    side = "sell" if direction == "up" else "buy"
+    asked = plan.prices.get((seen.market, direction))
+    if asked is None:
+        cost = plan.call_costs[direction]
+        # A down offer pays at most what its call saves.
+        worth = cost if direction == "up" else -cost
+        return _orders(seen, side, direction, offer, rules.averaged(seen.day, worth))
     asked = rules.averaged(seen.day, asked).clip(rules.price_floor, rules.price_cap)
-    periods = (t for t in seen.periods if offer[t] >= _SMALLEST)
+    periods = [t for t in seen.periods if offer[t] >= _SMALLEST]
     return [Order(t, side, float(asked[t]), float(offer[t]), direction) for t in periods]
 
 
 def _energy(plan: Plan, seen: Observation, sold: Array) -> list[Order]:
     """The plan is one point of a curve, which runs from purchases at low prices to sales."""
+    rules, day = seen.rules, seen.day
     emission_price = plan.emission_cap.price if plan.emission_cap else 0.0
     dispatch = plan.dispatch or Dispatch(plan.power, plan.power)
     around = Steps(seen, dispatch, emission_price)
-    if (curve := plan.curves.get((seen.market, "none"))) is not None:
-        rows = [Steps(seen, row, emission_price) for row in curve.dispatch]
-        sold, below, above = curve.quantities[0], *_along(curve, rows)
+    curve = plan.curves.get((seen.market, "none"))
+    if curve is not None:
+        sold = curve.quantities[0]
+        below, above = _along(curve, [Steps(seen, row, emission_price) for row in curve.dispatch])
     elif plan.dispatch is None:
         # Without an optimiser behind it, a sale only says which units would back down first.
         below, above = _within(around.running(), sold.clip(0)), []
@@ -67,34 +86,42 @@ def _energy(plan: Plan, seen: Observation, sold: Array) -> list[Order]:
         below, above = around.below(), around.above()
         if not plan.offers_spare:
             above = _within(above, (-sold).clip(0))
-
-    rules, day = seen.rules, seen.day
-    below, above = ([_per_product(step, seen) for step in steps] for steps in (below, above))
+    below = [_per_product(step, seen) for step in below]
+    above = [_per_product(step, seen) for step in above]
+    # The net sale at the lowest price, and at the highest.
     least = sold - sum(step.power for step in below)
     most = sold + sum(step.power for step in above)
-    # Day-ahead, what must be sold or bought takes nearly any price: imbalance would be worse.
-    lowest, highest = np.minimum(around.spilled, 0), np.full(day.periods, rules.price_cap)
-    surplus = np.full(day.periods, -np.inf)
-    if not seen.day_ahead:
-        surplus, highest = imbalance_limits(seen)
-        lowest = surplus
-    surplus, lowest, highest = (rules.averaged(day, x) for x in (surplus, lowest, highest))
 
-    orders = _orders(seen, "sell", "none", least.clip(0), lowest)
+    if seen.day_ahead:
+        # What must be sold or bought takes nearly any price: imbalance would be worse.
+        lowest_ask = rules.averaged(day, np.minimum(around.spilled, 0))
+        highest_bid = rules.averaged(day, np.full(day.periods, rules.price_cap))
+        worth_if_spilled = np.full(day.periods, -np.inf)
+    else:
+        limits = imbalance_limits(seen)
+        lowest_ask = rules.averaged(day, limits.surplus)
+        highest_bid = rules.averaged(day, limits.shortfall)
+        worth_if_spilled = lowest_ask
+
+    orders = _orders(seen, "sell", "none", least.clip(0), lowest_ask)
     tie = hair(seen.price().median)
     for start, step in _stacked([*below, *above], least):
+        # The part of a step above a net sale of 0 is a sale, and the part below it a purchase.
         end = start + step.power
-        ask = _with_fee(step.price, seen.portfolio.export_fee * step.is_cost)
-        ask = np.where(step.may_spill, np.maximum(ask, surplus), ask)
+        ask = _with_fee(step.price, seen.portfolio.export_fee) if step.is_cost else step.price
+        if step.may_spill:
+            ask = np.maximum(ask, worth_if_spilled)
         orders += _orders(seen, "sell", "none", end.clip(0) - start.clip(0), ask)
         # Just below cost, so that equal units do not swap their output.
-        bid = np.minimum(step.price - tie, highest)
-        wanted = (end.clip(max=0) - start.clip(max=0)) * (bid >= rules.price_floor)
+        bid = np.minimum(step.price - tie, highest_bid)
+        wanted = np.where(bid >= rules.price_floor, end.clip(max=0) - start.clip(max=0), 0.0)
         orders += _orders(seen, "buy", "none", wanted, bid)
-    return _merged(orders + _orders(seen, "buy", "none", (-most).clip(0), highest))
+    orders += _orders(seen, "buy", "none", (-most).clip(0), highest_bid)
+    return _merged(orders)
 
 
 def _with_fee(cost: Array, fee: float) -> Array:
+    """The price that leaves `cost` after an export fee of `fee * |price|`."""
     return cost / np.where(cost > 0, max(1 - fee, 0.01), 1 + fee)
 
 
@@ -103,7 +130,7 @@ def _merged(orders: list[Order]) -> list[Order]:
     sizes: dict[tuple[int, Side, float], float] = defaultdict(float)
     for order in orders:
         sizes[order.period, order.side, round(order.price, 9)] += order.quantity
-    return [Order(*key, quantity) for key, quantity in sizes.items()]
+    return [Order(period, side, price, size) for (period, side, price), size in sizes.items()]
 
 
 def _along(curve: Curve, rows: list[Steps]) -> tuple[list[Step], list[Step]]:
@@ -112,7 +139,10 @@ def _along(curve: Curve, rows: list[Steps]) -> tuple[list[Step], list[Step]]:
     Between two prices, output comes in at its own cost if that lies there, and the rest halfway.
     """
     tie = hair(curve.prices)
-    below = [s._replace(price=np.minimum(s.price, curve.prices[0] - tie)) for s in rows[0].below()]
+    below = [
+        step._replace(price=np.minimum(step.price, curve.prices[0] - tie))
+        for step in rows[0].below()
+    ]
     above = []
     for row, (cheaper, dearer) in enumerate(itertools.pairwise(curve.prices), start=1):
         left = curve.quantities[row] - curve.quantities[row - 1]
@@ -122,9 +152,11 @@ def _along(curve: Curve, rows: list[Steps]) -> tuple[list[Step], list[Step]]:
         }
         for step in rows[row].below():
             lies_between = (cheaper <= step.price) & (step.price < dearer)
-            size = lies_between * np.minimum(step.power, np.minimum(left, gained[step.asset]))
+            most = np.minimum(left, gained[step.asset])
+            size = np.where(lies_between, np.minimum(step.power, most), 0.0)
             above.append(step._replace(power=size))
-            left, gained[step.asset] = left - size, gained[step.asset] - size
+            left = left - size
+            gained[step.asset] = gained[step.asset] - size
         above.append(Step("", left, (cheaper + dearer) / 2, may_spill=True, is_cost=False))
     for step in rows[-1].above():
         above.append(step._replace(price=np.maximum(step.price, curve.prices[-1] + 2 * tie)))
@@ -141,13 +173,14 @@ def _within(steps: list[Step], most: Array) -> list[Step]:
 
 
 def _per_product(step: Step, seen: Observation) -> Step:
+    """The step with its mean MW and mean price over each of the market's products."""
     power = seen.rules.averaged(seen.day, step.power)
     cost = seen.rules.averaged(seen.day, step.power * step.price)
     return step._replace(power=power, price=np.where(power > 0, cost / power.clip(1e-12), 0))
 
 
 def _stacked(steps: list[Step], bottom: Array) -> Iterator[tuple[Array, Step]]:
-    """In each period's order of price, with the net sale at which each begins."""
+    """Each step, after the net sale at which it begins if all are stacked by price on `bottom`."""
     if not steps:
         return
     price = np.array([step.price for step in steps])
@@ -161,6 +194,7 @@ def _stacked(steps: list[Step], bottom: Array) -> Iterator[tuple[Array, Step]]:
 def _orders(
     seen: Observation, side: Side, direction: Direction, quantity: Array, worth: Array
 ) -> list[Order]:
+    """An order for each product, at the limit price that suits its `worth` to the VPP."""
     periods = [t for t in seen.periods if quantity[t] >= _SMALLEST]
     if not periods:
         return []

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,27 @@ _RUNNING = 1e-6
 """MW."""
 
 
+class Spare(NamedTuple):
+    """MW beyond the plan, and the price per MWh at which they pay."""
+
+    power: Array
+    price: Array
+
+
+class _Neighbours(NamedTuple):
+    """For each period, a unit's MW in the period before and in the one after."""
+
+    before: Array
+    after: Array
+
+
+class _Ramps(NamedTuple):
+    """MW per period."""
+
+    rise: float
+    fall: float
+
+
 def least_output(name: str, seen: Observation, power: Array) -> Array:
     """The part of its planned MW that it cannot drop for one period alone."""
     asset = seen.portfolio.assets[name]
@@ -30,35 +52,40 @@ def least_output(name: str, seen: Observation, power: Array) -> Array:
         return power
     before, after = _neighbours(name, seen, power)
     rise, fall = _ramps(asset, seen)
-    return np.minimum(power, np.maximum(asset.min_power, np.maximum(before - fall, after - rise)))
+    held_by_ramps = np.maximum(before - fall, after - rise)
+    return np.minimum(power, np.maximum(asset.min_power, held_by_ramps))
 
 
 def spare_capacity(
     name: str, seen: Observation, dispatch: Dispatch, cost: Array
-) -> Iterator[tuple[Array, Array]]:
+) -> Iterator[Spare]:
     """MW and their price, dearest first. Any of them may be sold in one period alone."""
     asset, power = seen.portfolio.assets[name], dispatch.power[name]
     if isinstance(asset, Renewable):
-        yield (dispatch.unsteered[name] - power).clip(0), cost
+        yield Spare((dispatch.unsteered[name] - power).clip(0), cost)
     elif isinstance(asset, Generator):
         yield from _of_generator(name, asset, seen, dispatch, cost)
     elif isinstance(asset, CurtailmentContract):
-        room = asset.quantity * (power < _RUNNING) * _may_start(name, asset, seen, power > _RUNNING)
-        run = _run(asset, seen, room, asset.quantity, cost)
-        yield room, break_even(seen, cost, partial(start_burden, seen, run))
+        may_start = _may_start(name, asset, seen, is_on=power > _RUNNING)
+        room = np.where((power < _RUNNING) & may_start, asset.quantity, 0.0)
+        run = _run(asset, seen, most=room, least=asset.quantity, cost=cost)
+        yield Spare(room, break_even(seen, cost, partial(start_burden, seen, run)))
     elif asset.moves_freely:
-        yield (asset.reach(seen.conditions()[name])[1] - power).clip(0), cost
+        _, most = asset.reach(seen.conditions()[name])
+        yield Spare((most - power).clip(0), cost)
 
 
 def _of_generator(
     name: str, unit: Generator, seen: Observation, dispatch: Dispatch, cost: Array
-) -> Iterator[tuple[Array, Array]]:
+) -> Iterator[Spare]:
     """Beyond what it can simply add, the price covers the start, and the hours that it forces."""
     power = dispatch.power[name]
     is_on = dispatch.on.get(name, np.ones_like(power)) > 0.5
-    room = (unit.capacity - power) * (is_on | _may_start(name, unit, seen, is_on))
     before, after = _neighbours(name, seen, power)
     rise, fall = _ramps(unit, seen)
+
+    # Each limit in turn cuts the room: capacity, the ramp from midnight, margin, energy, gas, heat.
+    room = (unit.capacity - power) * (is_on | _may_start(name, unit, seen, is_on))
     rises = np.full(len(power), rise)
     rises[0] = max(before[0] + rise, unit.min_power)
     room = np.minimum(room, (rises.cumsum() - power).clip(0))
@@ -66,32 +93,34 @@ def _of_generator(
     planned = power + dispatch.held("up", name)
     left = _daily_energy(unit, is_on) / seen.day.hours - planned.sum()
     room = room * np.clip(left / max(room.sum(), _RUNNING), 0, 1)
-    if "gas" in unit.flows and (limit := seen.portfolio.gas_import_limit) is not None:
-        room = np.minimum(room, _gas_left(limit, seen, dispatch) / -unit.flows["gas"])
+    gas_limit = seen.portfolio.gas_import_limit
+    if "gas" in unit.flows and gas_limit is not None:
+        room = np.minimum(room, _gas_left(gas_limit, seen, dispatch) / -unit.flows["gas"])
     if "heat" in unit.flows:
         room, cost = _with_its_heat(unit, seen, dispatch, room, cost)
     room = room * (is_on | (room >= unit.min_power))
 
+    # The easy part leaves the other periods as they are. The hard part needs a start or a ramp.
     within_ramps = np.minimum(before + rise, after + fall) - power
     easy = is_on * np.minimum(room, within_ramps).clip(0)
     hard = room - easy
     forced = _forced(power + room - before, rise) + _forced(power + room - after, fall)
     period = np.arange(len(power))[:, np.newaxis]
     nearby = np.abs(period - np.arange(2 * len(power))) <= unit.capacity / min(rise, fall)
-    run = _run(unit, seen, room * ~is_on, unit.min_power, cost)
+    run = _run(unit, seen, most=room * ~is_on, least=unit.min_power, cost=cost)
 
     def burden(prices: Array) -> Array:
         loss = (spill_loss(seen, cost, prices) * nearby).max(axis=1)
         starting = 0 if is_on.all() else np.where(is_on, 0, start_burden(seen, run, prices))
         return np.where(hard > _RUNNING, forced * loss / hard.clip(_RUNNING) + starting, 0)
 
-    yield hard, break_even(seen, cost, burden)
-    yield easy, cost
+    yield Spare(hard, break_even(seen, cost, burden))
+    yield Spare(easy, cost)
 
 
 def _run(unit: Committed, seen: Observation, most: Array, least: float, cost: Array) -> Run:
     periods = max(math.ceil(unit.min_up_hours / seen.day.hours), 1)
-    return Run(most, least, cost, unit.start_cost + unit.stop_cost, periods)
+    return Run(most, least, cost, start_cost=unit.start_cost + unit.stop_cost, periods=periods)
 
 
 def _daily_energy(unit: Generator, is_on: Array) -> float:
@@ -107,7 +136,8 @@ def _within_margin(
     name: str, seen: Observation, dispatch: Dispatch, room: Array, is_on: Array
 ) -> Array:
     """It keeps its own `reserve_margin`, and what the other units lack of theirs."""
-    if not (margin := seen.portfolio.reserve_margin):
+    margin = seen.portfolio.reserve_margin
+    if not margin:
         return room
     lacking = margin * dispatch.power[name]
     for other, unit in seen.portfolio.assets.items():
@@ -123,7 +153,7 @@ def _forced(change: Array, ramp: float) -> Array:
 
 
 def _may_start(name: str, unit: Committed, seen: Observation, is_on: Array) -> Array:
-    """Not within its minimum rest of any other run, and as a contract allows."""
+    """Whether it may start in each period: a rest away from other runs, as a contract allows."""
     hours, state = seen.day.hours, seen.state.get(name, {})
     time = np.arange(len(is_on)) * hours
     was_on = state.get("on", unit.initially_on)
@@ -147,24 +177,28 @@ def _gas_left(limit: float, seen: Observation, dispatch: Dispatch) -> Array:
 
 def _with_its_heat(
     unit: Generator, seen: Observation, dispatch: Dispatch, room: Array, cost: Array
-) -> tuple[Array, Array]:
+) -> Spare:
     """`cost` credits the heat, which holds only as far as boilers can give way to it."""
     assets = seen.portfolio.assets.items()
-    boilers = (n for n, asset in assets if asset.carrier == "heat" and "gas" in asset.flows)
-    useful = sum((dispatch.power[name] for name in boilers), 0 * room) / unit.flows["heat"]
+    boilers = [name for name, asset in assets if asset.carrier == "heat" and "gas" in asset.flows]
+    boiler_heat = sum((dispatch.power[name] for name in boilers), np.zeros_like(room))
+    useful = boiler_heat / unit.flows["heat"]
     if not seen.portfolio.vent_heat:
-        return np.minimum(room, useful), cost
+        return Spare(np.minimum(room, useful), cost)
     without_credit = unit.cost - unit.flows["gas"] * seen.gas_price
     vented = 1 - np.minimum(useful / room.clip(_RUNNING), 1)
-    return room, cost + vented * (without_credit - cost).clip(0)
+    return Spare(room, cost + vented * (without_credit - cost).clip(0))
 
 
-def _neighbours(name: str, seen: Observation, power: Array) -> tuple[Array, Array]:
-    """The MW in the period before, and in the one after. Tomorrow may begin as today does."""
-    first = seen.state.get(name, {}).get("power", 0.0)
-    return np.append(first, power[:-1]), np.append(power[1:], min(power[0], power[-1]))
+def _neighbours(name: str, seen: Observation, power: Array) -> _Neighbours:
+    """Tomorrow may begin as today does, or as it ends; the lower counts."""
+    yesterday = seen.state.get(name, {}).get("power", 0.0)
+    tomorrow = min(power[0], power[-1])
+    return _Neighbours(
+        before=np.append(yesterday, power[:-1]), after=np.append(power[1:], tomorrow)
+    )
 
 
-def _ramps(unit: Generator, seen: Observation) -> tuple[float, float]:
-    """Up and down, MW per period."""
-    return (unit.ramp_up or np.inf) * seen.day.hours, (unit.ramp_down or np.inf) * seen.day.hours
+def _ramps(unit: Generator, seen: Observation) -> _Ramps:
+    hours = seen.day.hours
+    return _Ramps(rise=(unit.ramp_up or np.inf) * hours, fall=(unit.ramp_down or np.inf) * hours)

@@ -3,38 +3,38 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.optimisation.model import cached
 from ...market.clearing import hair
-from ...market.products import SHORTFALL, SURPLUS, Standby
-from ...network.ac_correction import SCHEDULED
+from ...market.products import SHORTFALL, SURPLUS, ImbalancePrices, Standby
 from ..assets.contracts import CurtailmentContract
 from ..assets.load import Load
 from ..assets.renewable import Renewable
 from ..assets.storage import Battery
 from ..knowledge.observation import Observation
 from ..modelling.plan import Dispatch
-from ..portfolios.network_rows import Row, network_rows
 from ..portfolios.shifting import shifting
+from .network_room import within_network
 from .spare_capacity import least_output, spare_capacity
+from .step import Step
 
 _MOST_FOLLOWED = 0.9
+"""The most that the other hours' prices are taken to follow that of a dear hour."""
 
 
-class Step(NamedTuple):
-    """MW that are fed in if the price reaches `price`, and otherwise not."""
+class _Shifter(NamedTuple):
+    """An asset that shifts energy between periods."""
 
-    asset: str
+    name: str
     power: Array
-    price: Array
-    may_spill: bool = False
-    """Whether it would be paid as a surplus if it is not sold."""
-    is_cost: bool = True
-    """If so, any export fee comes on top of `price` where the step is a sale."""
+    """Its planned MW; a purchase is negative."""
+    round_trip: float
+    """MWh that it can sell for each MWh bought."""
+    wear: float
+    """Per MWh bought."""
 
 
 @dataclass(frozen=True)
@@ -46,39 +46,45 @@ class Steps:
     emission_price: float = 0.0
 
     def below(self) -> list[Step]:
-        steps = [*self._running(), *self._loads(-1), *self._discharging(), *self._contracts()]
-        return self._within_network(steps, -1)
+        """The steps by which the plan's sale would fall at lower prices."""
+        steps = [*self._running(), *self._loads("down"), *self._discharging(), *self._contracts()]
+        return within_network(steps, "down", self.seen, self.dispatch)
 
     def running(self) -> list[Step]:
         """Of those below, the units' alone, dearest first."""
         return sorted(self._running(), key=lambda step: -step.price.mean())
 
     def above(self) -> list[Step]:
-        return self._within_network([*self._spare(), *self._loads(+1), *self._drawing()], +1)
+        """The steps by which the plan's sale would rise at higher prices."""
+        steps = [*self._spare(), *self._loads("up"), *self._drawing()]
+        return within_network(steps, "up", self.seen, self.dispatch)
 
     @cached_property
     def spilled(self) -> Array:
         """What output is worth that comes whether it is sold or not."""
         seen = self.seen
         if not seen.day_ahead:
-            return imbalance_limits(seen)[0]
+            return imbalance_limits(seen).surplus
         lowest = np.minimum(seen.prices[SURPLUS].median, seen.price().low)
         return lowest - hair(seen.price().median)
 
     @cached_property
     def _spilled_net(self) -> Array:
+        """The same after the export fee."""
         return self.spilled - self.seen.portfolio.export_fee * np.abs(self.spilled)
 
     @cached_property
     def _costs(self) -> dict[str, Array]:
-        assets, costs = self.seen.portfolio.assets, self.seen.portfolio.running_costs
+        """Each unit's running cost per MWh, with the VPP's own price on emissions."""
+        portfolio = self.seen.portfolio
         return {
-            name: cost + self.emission_price * assets[name].emission_factor
-            for name, cost in costs(self.seen.gas_price).items()
+            name: cost + self.emission_price * portfolio.assets[name].emission_factor
+            for name, cost in portfolio.running_costs(self.seen.gas_price).items()
             if name not in self.dispatch.in_blocks
         }
 
     def _running(self) -> Iterator[Step]:
+        """Each unit's planned output: the part that it cannot drop, and the rest."""
         for name, cost in self._costs.items():
             asset, power = self.seen.portfolio.assets[name], self.dispatch.power[name]
             least = least_output(name, self.seen, power)
@@ -89,9 +95,12 @@ class Steps:
                 yield step._replace(may_spill=isinstance(asset, Renewable))
 
     def _spare(self) -> Iterator[Step]:
-        assets = self.seen.portfolio.assets.items()
-        contracts = ((n, asset) for n, asset in assets if isinstance(asset, CurtailmentContract))
-        fees = {name: self.seen.expected(contract.price) for name, contract in contracts}
+        """What units and curtailment contracts could give beyond the plan."""
+        fees = {
+            name: self.seen.expected(asset.price)
+            for name, asset in self.seen.portfolio.assets.items()
+            if isinstance(asset, CurtailmentContract)
+        }
         for name, cost in (self._costs | fees).items():
             held = self.dispatch.held("up", name)
             for room, price in spare_capacity(name, self.seen, self.dispatch, cost):
@@ -109,27 +118,32 @@ class Steps:
         if coming and held.any():
             forgone = np.max([seen.pay((market, way)) for market in coming], axis=0).clip(0)
             price = cost + forgone if way == "up" else cost - forgone
-            unsold = (held - getattr(seen.position, way)).clip(0)
+            unsold = (held - seen.position.held(way)).clip(0)
             yield Step(name, unsold, price)
 
-    def _loads(self, side: int) -> Iterator[Step]:
+    def _loads(self, direction: Literal["up", "down"]) -> Iterator[Step]:
         """Customers take less for one fee, and more for another."""
         for name, load in self.seen.portfolio.assets.items():
             if isinstance(load, Load) and load.of == "electricity":
                 wanted = -self.dispatch.unsteered[name]
                 less = self.dispatch.power[name] + wanted
-                most_less, most_more = load.decrease * wanted, load.increase * wanted
-                curtailed, added = less.clip(0, most_less), (-less).clip(0, most_more)
-                if side > 0:
+                most_less = load.decrease * wanted
+                most_more = load.increase * wanted
+                curtailed = less.clip(0, most_less)
+                added = (-less).clip(0, most_more)
+                if direction == "up":
+                    # It sells more by curtailing further, or by dropping a planned increase.
                     curtail = most_less - curtailed - self.dispatch.held("up", name)
                     add = added
                 else:
+                    # It sells less by dropping a planned curtailment, or by adding more load.
                     curtail = curtailed
                     add = most_more - added - self.dispatch.held("down", name)
                 yield Step(name, curtail.clip(0), self.seen.expected(load.decrease_cost))
                 yield Step(name, add.clip(0), -self.seen.expected(load.increase_cost))
 
     def _contracts(self) -> Iterator[Step]:
+        """Planned curtailment asks its fee, unless the plan uses it at a loss."""
         for name, asset in self.seen.portfolio.assets.items():
             if isinstance(asset, CurtailmentContract):
                 fee = self.seen.expected(asset.price)
@@ -143,13 +157,17 @@ class Steps:
         are priced for a dear day, since one dear hour is a sign of more.
         """
         seen, price = self.seen, self.seen.price()
-        shortfall = imbalance_limits(seen)[1] + (price.high - price.median) * seen.day_ahead
+        shortfall = imbalance_limits(seen).shortfall
+        if seen.day_ahead:
+            shortfall = shortfall + (price.high - price.median)
         conditions = seen.conditions()
-        for name, power, losses in self._shifting():
-            asset, sales = seen.portfolio.assets[name], power.clip(0)
-            later, worth = _after(sales), _after(sales * shortfall)
-            resold = losses.round_trip * worth / later.clip(1e-9) - losses.wear
-            value = np.where(later > 1e-6, resold, shortfall.max())
+        for name, power, round_trip, wear in self._shifters():
+            asset = seen.portfolio.assets[name]
+            sales = power.clip(0)
+            later_sales = _after(sales)
+            later_worth = _after(sales * shortfall)
+            resold = round_trip * later_worth / later_sales.clip(1e-9) - wear
+            value = np.where(later_sales > 1e-6, resold, shortfall.max())
             movable = np.minimum(-power, asset.swing_limit(conditions[name])).clip(0)
             premium = np.maximum(value - price.median, 2 * hair(price.median))
             if not isinstance(asset, Battery):
@@ -161,87 +179,34 @@ class Steps:
         """A store sells for no less than it costs to fill it again, on a cheap day."""
         price = self.seen.price()
         cheap = np.minimum(price.low, self.spilled)
-        for name, power, losses in self._shifting():
+        for name, power, round_trip, wear in self._shifters():
             purchases = (-power).clip(0)
             paid = np.average(cheap, weights=purchases) if purchases.any() else cheap.min()
-            cost = (paid + losses.wear) / losses.round_trip
+            cost = (paid + wear) / round_trip
             net_price = price.median - self.seen.portfolio.export_fee * np.abs(price.median)
             yield Step(name, power.clip(0), np.minimum(cost, net_price - hair(price.median)))
 
-    def _shifting(self) -> Iterator[tuple[str, Array, "_Losses"]]:
+    def _shifters(self) -> Iterator[_Shifter]:
         for name, asset in shifting(self.seen.portfolio).items():
             if name not in self.dispatch.in_blocks:
-                efficiencies = (getattr(asset, f"{way}_efficiency", 1) for way in _WAYS)
-                round_trip = float(np.prod(list(efficiencies)))
+                charging = getattr(asset, "charge_efficiency", 1.0)
+                discharging = getattr(asset, "discharge_efficiency", 1.0)
+                round_trip = charging * discharging
+                # A MWh bought wears the battery on its way in, and what is left on its way out.
                 wear = (1 + round_trip) * asset.cost if isinstance(asset, Battery) else 0
-                yield name, self.dispatch.power[name], _Losses(round_trip, wear)
-
-    def _within_network(self, steps: list[Step], side: int) -> list[Step]:
-        """Cut so that the limits hold whichever are taken. The likeliest get the room first."""
-        portfolio, dispatch = self.seen.portfolio, self.dispatch
-        steps = [step for step in steps if step.power.max() > 1e-9]
-        steps.sort(key=lambda step: side * np.average(step.price, weights=step.power.clip(0)))
-        if portfolio.is_unconstrained or not steps:
-            return steps
-        electric = [n for n, asset in portfolio.assets.items() if asset.carrier == "electricity"]
-        rows = network_rows(portfolio)
-        weights, bounds = cached(
-            ("limits", portfolio.fingerprint), lambda: _limits(self.seen, rows, electric)
-        )
-        bounds = bounds[:, np.newaxis].repeat(self.seen.day.periods, axis=1)
-        for place, row in enumerate(rows):
-            bounds[place] -= row.excess(self.seen.ac, SCHEDULED)
-        if (ac := self.seen.ac) is not None:
-            most_in = np.inf if portfolio.import_limit is None else portfolio.import_limit
-            weights = np.vstack([weights, np.ones(len(electric)), -np.ones(len(electric))])
-            bounds = np.vstack([bounds, ac.ceiling, most_in - ac.losses])
-        power = np.array([dispatch.power[name] for name in electric])
-        held = np.array([dispatch.held("up" if side > 0 else "down", name) for name in electric])
-        strain = (side * weights).clip(0)
-        slack = (bounds - weights @ power - strain @ held).clip(0)
-        allowed = []
-        for step in steps:
-            per_mw = strain[:, electric.index(step.asset), np.newaxis]
-            room = np.where(per_mw > 1e-9, slack / per_mw.clip(1e-9), np.inf)
-            size = np.minimum(step.power, room.min(axis=0, initial=np.inf))
-            slack = (slack - per_mw * size).clip(0)
-            allowed.append(step._replace(power=size))
-        return allowed
+                yield _Shifter(name, self.dispatch.power[name], round_trip, wear)
 
 
-class _Losses(NamedTuple):
-    round_trip: float
-    wear: float
-    """Per MWh bought."""
-
-
-_WAYS = ("charge", "discharge")
-
-
-def imbalance_limits(seen: Observation) -> tuple[Array, Array]:
+def imbalance_limits(seen: Observation) -> ImbalancePrices:
     """What a surplus is expected to bring and a shortfall to cost, with the VPP's aversion."""
     surplus, shortfall = seen.prices[SURPLUS].mean, seen.prices[SHORTFALL].mean
     if not seen.portfolio.trades_imbalance:
         surplus = np.minimum(surplus, seen.energy_price)
         shortfall = np.maximum(shortfall, seen.energy_price)
     aversion = seen.portfolio.imbalance_aversion
-    return surplus - aversion, shortfall + aversion
+    return ImbalancePrices(surplus - aversion, shortfall + aversion)
 
 
 def _after(values: Array) -> Array:
     """For each period, the sum over the later ones."""
     return values.sum() - values.cumsum()
-
-
-def _limits(seen: Observation, network: list[Row], electric: list[str]) -> tuple[Array, Array]:
-    """Weights on those assets' MW, and bounds. Supply points are taken to share by their size."""
-    portfolio, rows = seen.portfolio, []
-    points = portfolio.supply_points
-    whole = sum(point.limit for point in points.values())
-    for _, weights, bound, *_ in network:
-        through = sum(weights[name] * point.limit / whole for name, point in points.items())
-        rows.append([*(weights[name] + through for name in electric), bound])
-    for sign, limit in ((1, portfolio.export_limit), (-1, portfolio.import_limit)):
-        rows += [[*[sign] * len(electric), mw] for mw in (limit, whole or None) if mw is not None]
-    table = np.array(rows, dtype=float).reshape(-1, len(electric) + 1)
-    return table[:, :-1], table[:, -1]

@@ -4,6 +4,8 @@ LEAR has some 250 regressors and needs months of data. This one has about 30, a 
 its LASSO, and shares evidence between neighbouring hours, so a week is enough to start.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from pydantic import Field
 
@@ -95,16 +97,21 @@ def _regressors(history: PriceHistory, target: Array, weight: Array) -> Array:
             columns += [series, before, last_week(series)]
             columns += [whole_day(series), whole_day(before), before[:, -1:]]
     weekday = (history.day.date.weekday() + np.arange(-days, 1)) % 7
-    columns += [
-        standardised(1.0 * (weekday == day)[:, np.newaxis]) for day in (_MONDAY, _SATURDAY, _SUNDAY)
-    ]
+    for day in (_MONDAY, _SATURDAY, _SUNDAY):
+        is_that_day = (weekday == day).astype(float)
+        columns.append(standardised(is_that_day[:, np.newaxis]))
     return centred(np.stack(np.broadcast_arrays(*columns), axis=-1))
 
 
-def _fit(
-    regressors: Array, target: Array, weight: Array, history: PriceHistory
-) -> tuple[Array, Array]:
-    """The forecast, and the error on each past day of a fit that had not seen that day."""
+class _Fit(NamedTuple):
+    point: Array
+    """The forecast for the coming day."""
+    errors: Array
+    """The error on each past day, of a fit that had not seen that day."""
+
+
+def _fit(regressors: Array, target: Array, weight: Array, history: PriceHistory) -> _Fit:
+    """Fit a ridge regression for each period, choosing the ridge by cross-validation."""
     past, coming = regressors[:-1], regressors[-1]
     days, _, count = past.shape
     mean = np.average(target, axis=0, weights=weight)
@@ -137,4 +144,4 @@ def _fit(
     good_enough = min(missed.values()) * (1 + _MARGIN / days**2)
     best = next(ridge for ridge in _RIDGES if missed[ridge] <= good_enough)
     point = mean + (coming * coefficients(list(range(_FOLDS)), best)).sum(axis=-1)
-    return point, errors[best]
+    return _Fit(point, errors[best])
