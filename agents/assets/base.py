@@ -9,17 +9,16 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.optimisation.model import Carry, Scope, Vector, previous, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, vector
 from ...core.spec import Efficiency, NonNegative, Share, Spec
 from ...core.time import Day
 from ...network.ac_correction import AcCorrection
 from ...network.limits import Bus
+from .headroom import Headroom, Scalar
 from .tomorrow import Tomorrow
 
 Carrier = Literal["electricity", "gas", "heat", "cooling"]
 State = Mapping[str, float]
-Range = tuple[Vector, Vector]
-"""The lowest and the highest power."""
 
 OPERATING_COST = "operating cost"
 START_COST = "start and stop cost"
@@ -32,6 +31,26 @@ CUSTOMER_ITEMS = (RETAIL, CUSTOMER_FEE, INITIATION_FEE, UNSERVED)
 
 MAX_SHARE = 1.5
 """A profile above this is taken for a mistake of units."""
+
+
+class Reach(NamedTuple):
+    """Bounds on the MW fed in, per period."""
+
+    lowest: Array
+    highest: Array
+
+
+class Margin(NamedTuple):
+    """An asset's part in the portfolio's `reserve_margin`, MW."""
+
+    spare: Vector
+    output: Vector
+    """What a margin must be kept on."""
+
+
+def in_first_period(amount: Scalar, periods: int) -> Vector:
+    """Zero in all the others."""
+    return vector([amount] + [0] * (periods - 1))
 
 
 @dataclass(frozen=True)
@@ -56,15 +75,20 @@ class Inputs:
 
     def baseline(self, length: int) -> "Inputs":
         """The means over products of `length` periods, with flexibility held back."""
-        values, medians = (
-            {name: series.reshape(-1, length).mean(1) for name, series in known.items()}
-            for known in (self.values, self.medians)
+
+        def means(series: Array) -> Array:
+            return series.reshape(-1, length).mean(axis=1)
+
+        tomorrow = self.tomorrow
+        return replace(
+            self,
+            day=replace(self.day, minutes=self.day.minutes * length),
+            values={name: means(series) for name, series in self.values.items()},
+            medians={name: means(series) for name, series in self.medians.items()},
+            held_back=True,
+            tomorrow=None if tomorrow is None else replace(tomorrow, price=means(tomorrow.price)),
+            ac=None if self.ac is None else self.ac.averaged(length),
         )
-        day = replace(self.day, minutes=self.day.minutes * length)
-        if (tomorrow := self.tomorrow) is not None:
-            tomorrow = replace(tomorrow, price=tomorrow.price.reshape(-1, length).mean(1))
-        coarse = replace(self, day=day, values=values, medians=medians, tomorrow=tomorrow)
-        return replace(coarse, held_back=True, ac=self.ac and self.ac.averaged(length))
 
     def value(self, source: float | str) -> Array:
         return self._look_up(self.values, source)
@@ -83,6 +107,7 @@ class Exposure(NamedTuple):
     group: str
     source: float | str
     signs: tuple[int, ...]
+    """The ways in which it may deviate: +1 up, -1 down."""
     shared: bool = False
     """Whether it deviates for all assets together."""
     daily: bool = False
@@ -99,7 +124,7 @@ class Operation:
     """Money per period by ledger item, income positive."""
     unserved: Vector | None = None
     """MW of service that customers go without."""
-    penalty: Any = 0.0
+    penalty: Scalar = 0.0
     """Steers the optimiser, and is paid to nobody."""
     tracks: dict[str, Vector] = field(default_factory=dict)
     """Quantities for the `states` table and for tomorrow's state."""
@@ -107,60 +132,18 @@ class Operation:
     """Whatever the asset's own `reserve` needs."""
     expected_call: Vector | None = None
     """For a store: the net MW that reserve calls are expected to draw. The case sets it."""
-    margin: tuple[Vector, Vector] | None = None
+    margin: Margin | None = None
     """For `reserve_margin`: the MW that count as spare, and the MW that need a margin."""
-    breach: Any = 0.0
+    breach: Scalar = 0.0
     """MWh by which it breaks a limit of its own. That happens only if nothing else is possible."""
-    off_target: Any = 0.0
+    off_target: Scalar = 0.0
     """MWh by which a store misses the level that it aims at for midnight."""
     carried: list[Carry] | None = None
     """How its state links one day to the next, for a model of several. None if it cannot say."""
-    closing: Any = 0.0
+    closing: Scalar = 0.0
     """What its state at midnight is worth tomorrow. Nobody is paid this."""
     billed: Vector | None = None
     """MW that customers pay their `tariff` for."""
-
-
-@dataclass(frozen=True)
-class Headroom:
-    """How far the asset may be asked to raise and lower its `power`, MW."""
-
-    up: Vector
-    down: Vector
-    sustain: int
-    """Periods in a row for which a call must be possible."""
-    exposed: bool = False
-    """Whether its conditions may differ from the schedule's."""
-    recovers: bool = False
-    """Whether it is taken to be back on schedule as soon as a call ends."""
-    is_offer: bool = True
-    """If not, it only shows that reserve is there, and rules on what to offer do not bind."""
-
-    def accumulated(self, scope: Scope, flow: Vector, keep: float = 1.0) -> Vector:
-        """The most that a call of `flow` has added up to by each period, fading by `keep`."""
-        lasts_all_day = self.sustain >= scope.periods
-        # A two-stage method adapts rows of one kind only, so it gets no running total.
-        if lasts_all_day and not self.exposed:
-            running = scope.var("accumulated")
-            scope.equal("accumulated call", running, keep * previous(running, 0) + flow)
-            return running
-        ending_now = vector(
-            total(keep**age * flow[t - age] for age in range(min(self.sustain, t + 1)))
-            for t in range(scope.periods)
-        )
-        if lasts_all_day or self.recovers:
-            return ending_now
-        worst = scope.var("accumulated")
-        scope.at_most("call that ends now", ending_now, worst)
-        scope.at_most("call that ended earlier", keep * previous(worst, 0), worst)
-        return worst
-
-    def ramps(self, power: Vector) -> list[tuple[Range, Range]]:
-        """The ranges of power between which a call may move it, from one period to the next."""
-        called, scheduled = (power - self.down, power + self.up), (power, power)
-        if self.sustain > 1:
-            return [(called, called)]
-        return [(scheduled, called), (called, scheduled)]
 
 
 class Asset(Spec):
@@ -206,11 +189,21 @@ class Asset(Spec):
         return max(map(abs, self.power_range))
 
     def most_reserve(self, activation_minutes: float) -> list[float]:
-        """Up and down, MW."""
+        """Up and down, MW.
+
+        Nemati et al. 2025, eqs. 19a-b and 22o-p: reserve ≤ its ramp · the activation time.
+        """
         low, high = self.power_range
         most = high - low if self.reserve_share is None else self.reserve_share * self.rating
-        ramps = (self.reserve_ramp_up, self.reserve_ramp_down)
-        return [most if r is None else min(most, r and r * activation_minutes) for r in ramps]
+
+        def within(ramp: float | None) -> float:
+            if ramp is None:
+                return most
+            if ramp == 0:  # The activation time may be infinite, and 0 · ∞ is not a number.
+                return 0.0
+            return min(most, ramp * activation_minutes)
+
+        return [within(self.reserve_ramp_up), within(self.reserve_ramp_down)]
 
     @property
     def sources(self) -> dict[float | str, int]:
@@ -269,13 +262,14 @@ class Asset(Spec):
         """A bound on how far `power` can move in each period."""
         return np.full(inputs.day.periods, np.ptp(self.power_range))
 
-    def reach(self, inputs: Inputs) -> tuple[Array, Array]:
+    def reach(self, inputs: Inputs) -> Reach:
         """Bounds on `power` in each period of this day."""
         low, high = self.power_range
-        return np.full(inputs.day.periods, low), np.full(inputs.day.periods, high)
+        return Reach(np.full(inputs.day.periods, low), np.full(inputs.day.periods, high))
 
     @abstractmethod
-    def operate(self, scope: Scope, commitment: Any) -> Operation: ...
+    def operate(self, scope: Scope, commitment: Any) -> Operation:
+        """Add the variables and rows of its schedule. The scope's data are its `Inputs`."""
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         """Limit `room` to what the asset can deliver on top of its schedule."""
@@ -294,4 +288,5 @@ class Asset(Spec):
         return {}
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
+        """What a day with these solved `tracks` leaves for the next."""
         return {}

@@ -1,17 +1,34 @@
-"""Thermal mass with a comfort band (Pourghaderi et al. 2023, eq. 10; Wang et al. 2023, eq. 73)."""
+"""Thermal mass with a comfort band (Wang et al. 2023; Pourghaderi et al. 2023)."""
 
 import math
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.optimisation.model import Carry, Scope, previous
+from ...core.optimisation.model import Carry, Scope, Vector, previous
 from ...core.spec import NonNegative, Positive, Source, mistakes
-from .base import Carrier, Exposure, Headroom, Inputs, Operation, State
+from .base import Carrier, Exposure, Inputs, Operation, State
 from .customer import Customer
+from .headroom import Headroom
+
+
+class _State(NamedTuple):
+    temperature: float
+    """Indoors at midnight, °C."""
+
+
+class _Parts(NamedTuple):
+    """What `reserve` needs of the schedule."""
+
+    outdoor: Vector
+    below_max: Vector
+    above_min: Vector
+    """°C left to each end of the band."""
+    too_cold: Vector
+    """1 where the weather alone takes it below the band."""
 
 
 class Building(Customer):
@@ -58,48 +75,95 @@ class Building(Customer):
 
     @property
     def exposures(self) -> list[Exposure]:
-        return [Exposure("temperature", self.outdoor, (+1, -1), shared=True)]
+        return [Exposure("temperature", self.outdoor, signs=(+1, -1), shared=True)]
 
     def uncontrolled(self, inputs: Inputs) -> Array:
         excess = inputs.value(self.outdoor) - self._middle
         return -(excess / self._cooling).clip(0, self._most)
 
-    def operate(self, scope: Scope, commitment: Any) -> Operation:
-        keep, outdoor = self._keep(scope.hours), scope.given(lambda x: x.value(self.outdoor))
-        taken, unserved = scope.var("taken", 0, self._most), scope.var("unserved")
-        temperature = scope.var("temperature", None)
-        initial = scope.number(self._initial)
-        drifted = keep * previous(temperature, initial) + (1 - keep) * outdoor
-        scope.equal("temperature", temperature, drifted - (1 - keep) * self._cooling * taken)
-        # Discomfort counts as the power that would hold the building that much cooler.
-        margin = scope.number(lambda x: self.margin * x.held_back)
-        headroom = self.max_temperature + self._cooling * unserved - temperature
-        footroom = temperature - scope.given(self._floor)
-        scope.at_most("max_temperature", margin, headroom)
-        scope.at_most("min_temperature", 0, footroom)
-        operation = Operation(-taken, self.sales(scope, taken), unserved, billed=taken)
-        operation.tracks["temperature"] = temperature
-        operation.carried = [Carry.one(initial, temperature[-1])]
-        drifting = scope.given(lambda x: self._floor(x) < self._coolest(x))
-        operation.parts = outdoor, headroom, footroom, drifting
-        return operation
+    def operate(self, scope: Scope, commitment: None) -> Operation:
+        """Wang et al. 2023, eqs. 73 and 75; Pourghaderi et al. 2023, eqs. 8-10.
+
+            P   taken         MW      power = −P
+            θ   temperature   °C      indoors
+            θo  outdoor       °C
+            a   keep                  exp(−Δt / (resistance · capacitance))
+            K   _cooling      °C/MW   resistance · cop / count
+
+            0 ≤ P ≤ count · capacity                          Pourghaderi (8)
+            θ(t) = a·θ(t−1) + (1 − a)·θo − (1 − a)·K·P        Wang (73)
+            θ ≤ max_temperature − margin + K·unserved         Wang (75), Pourghaderi (9); (S1)
+            θ ≥ floor                                         Wang (75), Pourghaderi (9); (S2)
+
+        Pourghaderi's (10) is the Euler step of (73), and can overshoot. Wang's thermostat (74) is
+        left out: the band keeps comfort without a binary. `margin` is 0 except in a baseline.
+
+        (S1) A hot day must not be infeasible. Discomfort counts as `unserved`: the MW that would
+             hold the building that much cooler.
+        (S2) The floor is min_temperature + margin, or lower in cold weather: it has no heating.
+        """
+        keep = self._keep(scope.hours)
+        outdoor = scope.given(self._outdoor)
+        taken = scope.var("taken", 0, self._most)  # (8)
+        unserved = scope.var("unserved")
+        temperature = scope.var("temperature", low=None)
+        initial = scope.number(lambda inputs: self._state(inputs).temperature)
+
+        uncooled = keep * previous(temperature, initial) + (1 - keep) * outdoor
+        cooled_by = (1 - keep) * self._cooling * taken
+        scope.equal("temperature", temperature, uncooled - cooled_by)  # (73)
+
+        margin = scope.number(self._band_margin)
+        below_max = self.max_temperature + self._cooling * unserved - temperature
+        above_min = temperature - scope.given(self._floor)
+        scope.at_most("max_temperature", margin, below_max)  # (75), (S1)
+        scope.at_most("min_temperature", 0, above_min)  # (75), (S2)
+
+        cash = self.sales(scope, taken)
+        too_cold = scope.given(lambda inputs: self._floor(inputs) < self._coolest(inputs))
+        return Operation(
+            power=-taken,
+            cash=cash,
+            unserved=unserved,
+            tracks={"temperature": temperature},
+            parts=_Parts(outdoor, below_max, above_min, too_cold),
+            carried=[Carry.one(initial, temperature[-1])],
+            billed=taken,
+        )
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
-        planned, headroom, footroom, drifting = operation.parts
-        scope.at_most("use", room.up, -operation.power)
-        scope.at_most("capacity", room.down - operation.power, self._most)
+        """Pourghaderi et al. 2023, eqs. 44-49, with (48) and (49) put into (46) and (47).
+
+            spared, added   MW   up and down, accumulated over a call and fading by a
+            warmer          MW   (θo in this case − θo as scheduled) / K
+
+            up ≤ P                                                            (44)
+            P + down ≤ count · capacity                                       (45)
+            θ + (1 − a)·K·(spared + warmer) ≤ max_temperature + K·unserved    (46), (48)
+            θ − (1 − a)·K·(added − warmer) ≥ floor                            (47), (49)
+
+        The last two rows are divided by (1 − a)·K, to be in MW. The paper's call lasts one period.
+        By (S2), the last row ignores `warmer` where the weather alone is too cold for the band.
+        """
+        scheduled: _Parts = operation.parts
+        scope.at_most("use", room.up, -operation.power)  # (44)
+        scope.at_most("capacity", room.down - operation.power, self._most)  # (45)
+
         keep = self._keep(scope.hours)
-        per_degree = 1 / ((1 - keep) * self._cooling)
-        warmer = (scope.given(lambda x: x.value(self.outdoor)) - planned) / self._cooling
-        spared, added = (room.accumulated(scope, flow, keep) for flow in (room.up, room.down))
-        scope.at_most("max_temperature", spared + warmer, per_degree * headroom)
-        scope.at_most("min_temperature", added - (1 - drifting) * warmer, per_degree * footroom)
+        mw_per_degree = 1 / ((1 - keep) * self._cooling)
+        warmer = (scope.given(self._outdoor) - scheduled.outdoor) / self._cooling
+        spared = room.accumulated(scope, room.up, keep)
+        added = room.accumulated(scope, room.down, keep)
+        warming = spared + warmer
+        cooling = added - (1 - scheduled.too_cold) * warmer
+        scope.at_most("max_temperature", warming, mw_per_degree * scheduled.below_max)  # (46), (48)
+        scope.at_most("min_temperature", cooling, mw_per_degree * scheduled.above_min)  # (47), (49)
 
     def initial_state(self, inputs: Inputs) -> State:
-        return {"temperature": self._initial(inputs)}
+        return self._state(inputs)._asdict()
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
-        return {"temperature": tracks["temperature"][-1]}
+        return _State(temperature=tracks["temperature"][-1])._asdict()
 
     @property
     def _middle(self) -> float:
@@ -107,7 +171,7 @@ class Building(Customer):
 
     @property
     def _cooling(self) -> float:
-        """°C below outdoors per MW taken for good."""
+        """°C below outdoors per MW taken, in the steady state."""
         return self.resistance * self.cop / self.count
 
     @property
@@ -117,17 +181,26 @@ class Building(Customer):
     def _keep(self, hours: float) -> float:
         return math.exp(-hours / (self.resistance * self.capacitance))
 
-    def _initial(self, inputs: Inputs) -> float:
+    def _state(self, inputs: Inputs) -> _State:
         stated = self._middle if self.initial_temperature is None else self.initial_temperature
-        return inputs.state.get("temperature", stated)
+        return _State(temperature=inputs.state.get("temperature", stated))
+
+    def _outdoor(self, inputs: Inputs) -> Array:
+        return inputs.value(self.outdoor)
+
+    def _band_margin(self, inputs: Inputs) -> float:
+        return self.margin if inputs.held_back else 0.0
 
     def _coolest(self, inputs: Inputs) -> float:
-        return self.min_temperature + self.margin * inputs.held_back
+        return self.min_temperature + self._band_margin(inputs)
 
     def _floor(self, inputs: Inputs) -> Array:
-        """It has no heating, so cold weather may take it below the band."""
-        keep, coolest = self._keep(inputs.day.hours), self._coolest(inputs)
-        floor, last = np.empty(inputs.day.periods), min(self._initial(inputs), coolest)
-        for t, outdoor in enumerate(inputs.value(self.outdoor).tolist()):
-            floor[t] = last = min(coolest, keep * last + (1 - keep) * outdoor)
+        """(S2): the band's lower end, or the uncooled temperature where that is lower."""
+        keep = self._keep(inputs.day.hours)
+        coolest = self._coolest(inputs)
+        temperature = min(self._state(inputs).temperature, coolest)
+        floor = np.empty(inputs.day.periods)
+        for t, outdoor in enumerate(self._outdoor(inputs).tolist()):
+            temperature = min(coolest, keep * temperature + (1 - keep) * outdoor)
+            floor[t] = temperature
         return floor

@@ -1,13 +1,14 @@
 """Boilers and chillers: one carrier into another (Wang et al. 2023, eqs. 50, 53, 80, 81)."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from pydantic import Field
 
 from ...core.optimisation.model import Scope
 from ...core.spec import Efficiency, NonNegative, Positive
-from .base import OPERATING_COST, Asset, Carrier, Headroom, Operation
+from .base import OPERATING_COST, Asset, Carrier, Operation
 from .generator import GAS_EMISSIONS
+from .headroom import Headroom
 
 
 class Converter(Asset):
@@ -21,15 +22,29 @@ class Converter(Asset):
         full = self.capacity / self.flows[self.output]
         return min(full, 0.0), max(full, 0.0)
 
-    def operate(self, scope: Scope, commitment: Any) -> Operation:
-        power = scope.var("power", *self.power_range)
+    def operate(self, scope: Scope, commitment: None) -> Operation:
+        """Wang et al. 2023, eqs. 50 and 53. Each kind states its line of (50) as its `flows`.
+
+        boiler               heat = efficiency · gas         power = heat, MW
+        electric chiller     cooling = cop · electricity     power = −electricity, MW
+        absorption chiller   cooling = cop · heat            power = cooling, MW
+
+        0 ≤ heat or cooling given out ≤ capacity             (53)
+        """
+        low, high = self.power_range
+        power = scope.var("power", low, high)  # (53)
         cost = self.cost * self.flows[self.output] * scope.hours * power
-        return Operation(power, {OPERATING_COST: -cost})
+        return Operation(power, cash={OPERATING_COST: -cost})
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
+        """Wang et al. 2023, eqs. 80 and 81: a call keeps `power` within its range.
+
+        The paper has them for the electric chiller. Here they also bound how far a boiler or an
+        absorption chiller can make up for a call on another asset.
+        """
         low, high = self.power_range
-        scope.at_most("capacity", operation.power + room.up, high)
-        scope.at_most("capacity", low, operation.power - room.down)
+        scope.at_most("capacity", operation.power + room.up, high)  # (80)
+        scope.at_most("capacity", low, operation.power - room.down)  # (81)
 
 
 class Boiler(Converter):

@@ -22,4 +22,6 @@ class Customer(Asset):
         return self.reserve_fee
 
     def sales(self, scope: Scope, billed: Vector) -> dict[str, Vector]:
-        return {RETAIL: scope.given(lambda x: x.value(self.tariff) * x.day.hours) * billed}
+        """Income of tariff · Δt · billed MW (Pourghaderi et al. 2023, in eq. 1)."""
+        per_mw = scope.given(lambda inputs: inputs.value(self.tariff) * inputs.day.hours)
+        return {RETAIL: per_mw * billed}

@@ -1,18 +1,19 @@
 """Parked vehicles as one battery (Pourghaderi et al. 2023, eqs. 13-17 and 53-58)."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
 from ...core.arrays import Array
-from ...core.optimisation.model import Scope, total, vector
+from ...core.optimisation.model import Scope, Vector, total, vector
 from ...core.spec import NonNegative, Positive, Share, Source
 from ...core.time import Day
-from .base import MAX_SHARE, Exposure, Headroom, Inputs, Operation, State
+from .base import MAX_SHARE, Exposure, Inputs, Operation, Reach, State
 from .customer import Customer
-from .storage import Losses
+from .headroom import Headroom
+from .stock import Losses, StoreState
 
 
 def _as_shares(weights: tuple[float, ...]) -> tuple[float, ...]:
@@ -24,6 +25,21 @@ def _as_shares(weights: tuple[float, ...]) -> tuple[float, ...]:
 Hourly = Annotated[
     tuple[NonNegative, ...], Field(min_length=24, max_length=24), AfterValidator(_as_shares)
 ]
+
+
+class _Trips(NamedTuple):
+    """The shares of the fleet that arrive and leave in each period."""
+
+    arrive: Array
+    leave: Array
+
+
+class _Parts(NamedTuple):
+    """The data that the schedule was made for."""
+
+    inflow: Vector
+    size: Vector
+    availability: Vector
 
 
 class EvFleet(Losses, Customer):
@@ -49,7 +65,7 @@ class EvFleet(Losses, Customer):
     @property
     def power_range(self) -> tuple[float, float]:
         most = MAX_SHARE * self.vehicles * self.charger
-        return -most, most * self.discharges
+        return -most, most if self.discharges else 0.0
 
     @property
     def rating(self) -> float:
@@ -62,61 +78,110 @@ class EvFleet(Losses, Customer):
 
     @property
     def shares(self) -> dict[str, float | str]:
-        return {k: getattr(self, k) for k in ("arrival_level", "departure_level", "availability")}
+        return {
+            "arrival_level": self.arrival_level,
+            "departure_level": self.departure_level,
+            "availability": self.availability,
+        }
 
     @property
     def exposures(self) -> list[Exposure]:
-        return [Exposure("ev", source, (+1, -1)) for source in self.shares.values()]
+        return [Exposure("ev", source, signs=(+1, -1)) for source in self.shares.values()]
 
     def uncontrolled(self, inputs: Inputs) -> Array:
         """The day's driving, charged evenly over the time parked."""
         parked = self._parked(inputs.day)
         used = -self._inflow(inputs).sum() / self.charge_efficiency
-        return -np.minimum(used * parked / parked.sum() / inputs.day.hours, self._power(inputs))
+        return -np.minimum(used * parked / parked.sum() / inputs.day.hours, self._chargers(inputs))
 
-    def reach(self, inputs: Inputs) -> tuple[Array, Array]:
-        return -self._power(inputs), self._power(inputs) * self.discharges
+    def reach(self, inputs: Inputs) -> Reach:
+        chargers = self._chargers(inputs)
+        return Reach(-chargers, chargers if self.discharges else np.zeros_like(chargers))
 
-    def operate(self, scope: Scope, commitment: Any) -> Operation:
-        low, high = self.power_range
-        unserved, spared = scope.var("unserved"), scope.var("spared")
-        inflow, power = scope.given(self._inflow), scope.given(self._power)
-        initial = scope.number(lambda x: x.state.get("level", self._target(x)))
-        moved = inflow + scope.hours * (unserved - spared)
-        stock = self.stock(scope, -low, high, initial, moved)
-        size = scope.given(lambda x: self._parked(x.day) * self.vehicles * self.battery)
-        scope.at_most("charger", stock.charge + stock.discharge, power)
-        scope.at_most("min_level", self.min_level * size, stock.level)
-        scope.at_most("battery", stock.level, size)
-        off, miss = scope.var("off target", size=1)[0], stock.level[-1] - scope.number(self._target)
-        scope.at_most("level at midnight", vector([miss, -miss]), off)
-        # Only what stays in the battery is billed, so cycling is the VPP's loss and not its sale.
-        billed = stock.charge - stock.discharge / (
-            self.charge_efficiency * self.discharge_efficiency
+    def operate(self, scope: Scope, commitment: None) -> Operation:
+        """Pourghaderi et al. 2023, eqs. 13-17. `Losses.stock` adds (13) and (16).
+
+            c, d     charge, discharge   MW    power = d − c; d = 0 unless it `discharges`
+            S        level               MWh   in the parked vehicles
+            I        inflow              MWh   brought by arrivals, less taken by departures
+            C        chargers            MW    of the parked vehicles that respond
+            B        size                MWh   of the parked vehicles' batteries
+            ηc, ηd   charge_efficiency, discharge_efficiency; both 1 in the paper
+
+            c · d = 0                                                       (13)
+            c + d ≤ C                                                       (14), (15)
+            S(t) = S(t−1) + (ηc·c − d/ηd + unserved − spared) · Δt + I      (16), (S1)
+            min_level · B ≤ S ≤ B                                           (17)
+            |S(last) − initial_level · B(last)| ≤ off_target                (S2)
+
+        (S1) Where there is no other way, vehicles leave emptier than asked (`unserved`, MW) or
+             fuller (`spared`, MW, a `breach`).
+        (S2) The paper has no level for midnight. Here the next day starts from it.
+        """
+        lowest, highest = self.power_range
+        unserved = scope.var("unserved")
+        spared = scope.var("spared")
+        inflow = scope.given(self._inflow)
+        chargers = scope.given(self._chargers)
+        initial = scope.number(self._start_level)
+        stock = self.stock(  # (13), (16)
+            scope,
+            charge_max=-lowest,
+            discharge_max=highest,
+            initial=initial,
+            inflow=inflow + scope.hours * (unserved - spared),
         )
-        planned = inflow, size, scope.given(self._available)
+        size = scope.given(self._size)
+        scope.at_most("charger", stock.charge + stock.discharge, chargers)  # (14), (15)
+        scope.at_most("min_level", self.min_level * size, stock.level)  # (17)
+        scope.at_most("battery", stock.level, size)  # (17)
+
+        (off_target,) = scope.var("off target", size=1)
+        surplus = stock.level[-1] - scope.number(self._target)
+        scope.at_most("level at midnight", vector([surplus, -surplus]), off_target)  # (S2)
+
+        # Only what stays in the battery is billed, so cycling is the VPP's loss and not its sale.
+        round_trip = self.charge_efficiency * self.discharge_efficiency
+        billed = stock.charge - stock.discharge / round_trip
+        parts = _Parts(inflow, size, availability=scope.given(self._available))
         return Operation(
-            stock.discharge - stock.charge,
-            self.sales(scope, billed),
-            unserved,
+            power=stock.discharge - stock.charge,
+            cash=self.sales(scope, billed),
+            unserved=unserved,
             tracks={"level": stock.level},
-            parts=planned,
-            breach=scope.hours * total(spared),  # Vehicles leave fuller than asked.
-            off_target=off,
+            parts=parts,
+            breach=scope.hours * total(spared),
+            off_target=off_target,
             billed=billed,
             carried=[stock.carry],
         )
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
-        inflow, size, available = operation.parts
-        power = scope.given(self._power)
-        scope.at_most("discharge", operation.power + room.up, power * int(self.discharges))
-        scope.at_most("charger", room.down - operation.power, power)
-        level = operation.tracks["level"] + scope.given(self._inflow) - inflow
-        size = size + size * (scope.given(self._available) - available)
+        """Pourghaderi et al. 2023, eqs. 53-58. A prime marks what comes, rather than was planned.
+
+            S'             level   MWh   S + I' − I
+            B'             size    MWh   B · (1 + availability' − availability)
+            drawn, added           MWh   the most that calls move the level by: `Losses.swing`
+
+            power + up ≤ C', or 0 unless it `discharges`      (53)
+            down − power ≤ C'                                 (54)
+            S' − drawn ≥ min_level · B'                       (55), (57)
+            S' + added ≤ B'                                   (56), (58)
+
+        The paper's call lasts one period; here `room.sustain` says how long.
+        """
+        scheduled: _Parts = operation.parts
+        chargers = scope.given(self._chargers)
+        most_fed_back = chargers if self.discharges else 0
+        scope.at_most("discharge", operation.power + room.up, most_fed_back)  # (53)
+        scope.at_most("charger", room.down - operation.power, chargers)  # (54)
+
+        level = operation.tracks["level"] + scope.given(self._inflow) - scheduled.inflow
+        more_available = scope.given(self._available) - scheduled.availability
+        size = scheduled.size + scheduled.size * more_available
         drawn, added = self.swing(scope, room)
-        scope.at_most("min_level", self.min_level * size, level - drawn)
-        scope.at_most("battery", level + added, size)
+        scope.at_most("min_level", self.min_level * size, level - drawn)  # (55), (57)
+        scope.at_most("battery", level + added, size)  # (56), (58)
 
     def initial_state(self, inputs: Inputs) -> State:
         return {"level": self._target(inputs)}
@@ -124,15 +189,16 @@ class EvFleet(Losses, Customer):
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         return {"level": tracks["level"][-1]}
 
-    def _trips(self, day: Day) -> tuple[Array, Array]:
-        """The shares of the fleet that arrive and leave in each period."""
+    def _trips(self, day: Day) -> _Trips:
         hour = day.clock.astype(int)
-        arrive, leave = (np.array(weights)[hour] for weights in (self.arrivals, self.departures))
-        return arrive / max(arrive.sum(), 1e-12), leave / max(leave.sum(), 1e-12)
+        arrive = np.array(self.arrivals)[hour]
+        leave = np.array(self.departures)[hour]
+        return _Trips(arrive / max(arrive.sum(), 1e-12), leave / max(leave.sum(), 1e-12))
 
     def _parked(self, day: Day) -> Array:
-        """At the end of each period. Everybody is back at the fullest time of day."""
-        present = np.subtract(*self._trips(day)).cumsum()
+        """The share parked at the end of each period. All are back at the fullest time of day."""
+        trips = self._trips(day)
+        present = (trips.arrive - trips.leave).cumsum()
         return (present - present.max() + 1).round(12).clip(0)
 
     def _inflow(self, inputs: Inputs) -> Array:
@@ -145,7 +211,15 @@ class EvFleet(Losses, Customer):
     def _available(self, inputs: Inputs) -> Array:
         return inputs.value(self.availability).clip(0, MAX_SHARE)
 
-    def _power(self, inputs: Inputs) -> Array:
+    def _size(self, inputs: Inputs) -> Array:
+        """MWh that the parked vehicles can hold."""
+        return self._parked(inputs.day) * self.vehicles * self.battery
+
+    def _start_level(self, inputs: Inputs) -> float:
+        return StoreState.of(inputs).level_or(self._target(inputs))
+
+    def _chargers(self, inputs: Inputs) -> Array:
+        """MW of the parked vehicles that respond."""
         return self.rating * self._parked(inputs.day) * self._available(inputs)
 
     def _target(self, inputs: Inputs) -> float:

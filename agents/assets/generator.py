@@ -1,24 +1,34 @@
 """Dispatchable generators and CHP (Wang et al. 2023, eqs. 50-55 and 76-79)."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.optimisation.model import Carry, Scope, Vector, previous, total, vector
+from ...core.optimisation.model import Carry, Scope, Vector, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
-from .base import OPERATING_COST, START_COST, Carrier, Headroom, Inputs, Operation, Range, State
+from .base import OPERATING_COST, START_COST, Carrier, Inputs, Margin, Operation, Scalar, State
 from .commitment import Committed, Switching
+from .headroom import Headroom, Move, Range
 
 GAS_EMISSIONS = 0.202
 """Tonnes of CO2 per MWh of natural gas: the IPCC default of 56.1 t/TJ."""
 
 
-class _Running(NamedTuple):
-    unit: Switching | None
-    before: Any
+class _State(NamedTuple):
+    """Beside the `SwitchState` of a unit that has one."""
+
+    power: float
+    """MW at midnight."""
+
+
+class _Parts(NamedTuple):
+    """What the ramps and `reserve` need of the schedule."""
+
+    switching: Switching | None
+    before: Scalar
     """MW at the end of the day before."""
     dropped: Vector
     """MW by which it falls faster than its ramp."""
@@ -63,8 +73,10 @@ class Generator(Committed):
 
     @property
     def _switches(self) -> bool:
-        costs, times = self.start_cost + self.stop_cost, self.min_up_hours + self.min_down_hours
-        return bool(self.min_power or costs or times)
+        """Whether it needs on and off states."""
+        has_costs = self.start_cost or self.stop_cost
+        has_times = self.min_up_hours or self.min_down_hours
+        return bool(self.min_power or has_costs or has_times)
 
     def swing_limit(self, inputs: Inputs) -> Array:
         return np.full(inputs.day.periods, self.capacity - self.min_power)
@@ -73,21 +85,46 @@ class Generator(Committed):
         return self.switching(scope) if self._switches else None
 
     def operate(self, scope: Scope, commitment: Switching | None) -> Operation:
+        """Wang et al. 2023, eqs. 51, 54 and 55.
+
+            P         power             MW
+            u, v, w   on, start, stop   from `Committed.switching`; without it 1, 0, 0
+            Ru, Rd    step              MW   ramp_up · Δt, ramp_down · Δt
+
+            min_power · u ≤ P ≤ capacity · u                              (51)
+            P(t) − P(t−1) ≤ Ru + max(0, min_power − Ru) · v               (54), (S1)
+            P(t−1) − P(t) ≤ Rd + max(0, min_power − Rd) · w + dropped     (55), (S1), (S2)
+            Σ P · Δt ≤ daily_energy                                       (S3)
+
+        These are also eqs. 6 and 7 of Pourghaderi et al. 2023, and eqs. 15, 19 and 20 of
+        Shafiekhani et al. 2022.
+
+        (S1) A start or stop may move by min_power, as in Wang, or by a whole ramp, as in the
+             other two papers, whichever is more.
+        (S2) Yesterday's output may leave no feasible way down. `dropped` MW are a `breach`.
+        (S3) For hydro and biomass. It is in the code of Nemati et al. 2025, not in their paper.
+        """
         power = scope.var("power", 0, self.capacity)
-        self._limit(scope, commitment, power, power)
+        scheduled = Range(power, power)
+        self._limit_output(scope, commitment, scheduled)  # (51), (S3)
         dropped = scope.var("dropped", 0, None if self.ramp_down else 0)
-        before = scope.number(self._before)
-        running = _Running(commitment, before, dropped)
-        self._ramp(scope, running, (power, power), (power, power))
-        tripped = dropped + (self.capacity * commitment.trip if commitment else 0)
-        operation = Operation(power, {OPERATING_COST: -self.cost * scope.hours * power})
-        operation.parts = running
+        before = scope.number(lambda inputs: self._state(inputs).power)
+        parts = _Parts(commitment, before, dropped)
+        self._limit_ramps(scope, parts, Move(scheduled, scheduled))  # (54), (55)
+
+        running_capacity = self.capacity * commitment.on if commitment else self.capacity
+        operation = Operation(
+            power,
+            cash={OPERATING_COST: -self.cost * scope.hours * power},
+            parts=parts,
+            margin=Margin(spare=running_capacity - power, output=power),
+            closing=-self._winding_down(scope, power[-1]),
+        )
         operation.carried = [Carry.one(before, power[-1])]
-        operation.margin = self.capacity * (commitment.on if commitment else 1) - power, power
         if self.ramp_down or self.min_up_hours:
+            tripped = dropped + (self.capacity * commitment.trip if commitment else 0)
             operation.tracks["tripped"] = tripped
             operation.breach = scope.hours * total(tripped)
-        operation.closing = -self._winding_down(scope, power[-1])
         if commitment:
             operation.closing += commitment.closing
             operation.cash[START_COST] = -self.switching_cost(commitment)
@@ -96,66 +133,86 @@ class Generator(Committed):
         return operation
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
-        lowest, highest = operation.power - room.down, operation.power + room.up
-        running: _Running = operation.parts
-        self._limit(scope, running.unit, lowest, highest)
-        for origin, target in room.ramps(operation.power):
-            self._ramp(scope, running, origin, target)
+        """Wang et al. 2023, eqs. 76-79: the rows of `operate`, with the reserve called.
+
+            P + up ≤ capacity · u                                   (76)
+            P − down ≥ min_power · u                                (77)
+            (P + up)(t) − (P − down)(t−1) ≤ the limit of (54)       (78)
+            (P + up)(t−1) − (P − down)(t) ≤ the limit of (55)       (79)
+            Σ (P + up) · Δt ≤ daily_energy                          (S3)
+
+        If a call lasts one period, (78) and (79) have it at either end of a step, not at both.
+        (76) and (77) are also eqs. 39 and 40 of Pourghaderi et al. 2023. Their (41) and (42) give
+        a call a whole ramp of its own, so a rising unit could fail it.
+        """
+        parts: _Parts = operation.parts
+        self._limit_output(scope, parts.switching, room.around(operation.power))  # (76), (77)
+        for move in room.ramps(operation.power):
+            self._limit_ramps(scope, parts, move)  # (78), (79)
 
     def initial_state(self, inputs: Inputs) -> State:
         on = super().initial_state(inputs) if self._switches else {}
-        return {**on, "power": self._before(inputs)}
+        return {**on, **self._state(inputs)._asdict()}
 
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
-        return {**super().next_state(tracks, inputs), "power": tracks["power"][-1]}
+        own = _State(power=tracks["power"][-1])
+        return {**super().next_state(tracks, inputs), **own._asdict()}
 
-    def _before(self, inputs: Inputs) -> float:
-        return inputs.state.get("power", self.min_power * self.initially_on)
+    def _state(self, inputs: Inputs) -> _State:
+        at_start = self.min_power if self.initially_on else 0.0
+        return _State(power=inputs.state.get("power", at_start))
 
-    def _margin(self, inputs: Inputs, price: Array) -> Array | None:
-        return (price - self.cost) * np.where(price > self.cost, self.capacity, self.min_power)
+    def _hourly_profit(self, inputs: Inputs, price: Array) -> Array | None:
+        best_output = np.where(price > self.cost, self.capacity, self.min_power)
+        return (price - self.cost) * best_output
 
-    def _winding_down(self, scope: Scope, last: Any) -> Any:
-        """What its ramp forces it to lose after midnight, above its minimum."""
+    def _winding_down(self, scope: Scope, last_power: Scalar) -> Scalar:
+        """What its ramp forces it to lose after midnight, above its minimum.
+
+            forced(n) ≥ P(last) − (min_power + n · Rd), in tomorrow's period n = 1, 2, …     (S4)
+
+        (S4) The papers end at midnight. Here the next day starts from this output.
+        """
         if self.ramp_down is None:
             return 0.0
-        fallen = self.min_power + self.ramp_down * scope.hours * np.arange(1, scope.periods + 1)
-        fallen = fallen[fallen < self.capacity]
+        steps = np.arange(1, scope.periods + 1)
+        thresholds = self.min_power + self.ramp_down * scope.hours * steps
+        thresholds = thresholds[thresholds < self.capacity]
+        count = len(thresholds)
+        if not count:
+            return 0.0
 
-        def loss(inputs: Inputs) -> Array | float:
+        def loss_per_mw(inputs: Inputs) -> Array | float:
             if inputs.tomorrow is None:
                 return 0.0
-            return (self.cost - inputs.tomorrow.price[: len(fallen)]).clip(0) * scope.hours
+            return (self.cost - inputs.tomorrow.price[:count]).clip(0) * scope.hours
 
-        if not len(fallen):
-            return 0.0
-        forced = scope.var("forced tomorrow", size=len(fallen))
-        scope.at_most("ramp_down tomorrow", vector(last - mw for mw in fallen), forced)
-        return total(scope.given(loss, len(fallen)) * forced)
+        forced = scope.var("forced tomorrow", size=count)
+        above = vector(last_power - threshold for threshold in thresholds)
+        scope.at_most("ramp_down tomorrow", above, forced)  # (S4)
+        return total(scope.given(loss_per_mw, count) * forced)
 
-    def _limit(self, scope: Scope, unit: Switching | None, low: Vector, high: Vector) -> None:
-        on = unit.on if unit else np.ones(scope.periods)
-        scope.at_most("min_power", self.min_power * on, low)
-        scope.at_most("capacity", high, self.capacity * on)
+    def _limit_output(self, scope: Scope, switching: Switching | None, power: Range) -> None:
+        on = switching.on if switching else np.ones(scope.periods)
+        scope.at_most("min_power", self.min_power * on, power.low)  # (51), (77)
+        scope.at_most("capacity", power.high, self.capacity * on)  # (51), (76)
         if self.daily_energy is not None:
-            scope.at_most("daily_energy", total(high) * scope.hours, self.daily_energy)
+            energy = total(power.high) * scope.hours
+            scope.at_most("daily_energy", energy, self.daily_energy)  # (S3)
 
-    def _ramp(self, scope: Scope, running: _Running, origin: Range, target: Range) -> None:
-        """From anywhere in one period's `origin` to anywhere in the next one's `target`."""
-        if self.ramp_up is None and self.ramp_down is None:
-            return
-        unit, before, dropped = running
-        was_low, was_high = (previous(end, before) for end in origin)
-        low, high = target
-        start, stop = (unit.start, unit.stop) if unit else (0, 0)
-        moves: list[tuple[str, float | None, Any, Any]] = [
-            ("ramp_up", self.ramp_up, high - was_low, start),
-            ("ramp_down", self.ramp_down, was_high - low - dropped, stop),
-        ]
-        for name, ramp, move, switch in moves:
-            if ramp is not None and (step := ramp * scope.hours) < self.capacity:
-                # A start or stop may always jump to or from the minimum.
-                scope.at_most(name, move, step + max(0, self.min_power - step) * switch)
+    def _limit_ramps(self, scope: Scope, parts: _Parts, move: Move) -> None:
+        """A ramp that spans the whole capacity in one period needs no row."""
+        was, now = move.origin.previous(parts.before), move.target
+        start = parts.switching.start if parts.switching else 0
+        stop = parts.switching.stop if parts.switching else 0
+        if self.ramp_up is not None and (step := self.ramp_up * scope.hours) < self.capacity:
+            rise = now.high - was.low
+            most_rise = step + max(0, self.min_power - step) * start
+            scope.at_most("ramp_up", rise, most_rise)  # (54), (78)
+        if self.ramp_down is not None and (step := self.ramp_down * scope.hours) < self.capacity:
+            fall = was.high - now.low - parts.dropped
+            most_fall = step + max(0, self.min_power - step) * stop
+            scope.at_most("ramp_down", fall, most_fall)  # (55), (79)
 
 
 class Chp(Generator):
@@ -177,6 +234,7 @@ class Chp(Generator):
 
     @property
     def flows(self) -> dict[Carrier, float]:
+        """Wang et al. 2023, eq. 50, with heat_efficiency = (1 − η_e − η_loss) · η_hrs."""
         gas = 1 / self.efficiency
         return {"electricity": 1.0, "heat": self.heat_efficiency * gas, "gas": -gas}
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -12,9 +12,10 @@ from pydantic import AfterValidator, Field
 from ...core.arrays import Array
 from ...core.optimisation.model import Scope, Vector, total, vector
 from ...core.spec import NonNegative, Positive, Share, Source
-from .base import MAX_SHARE, OPERATING_COST, START_COST, Headroom, Inputs, Operation, State
+from .base import MAX_SHARE, OPERATING_COST, START_COST, Inputs, Operation, State
 from .commitment import Committed, Switching
-from .storage import Stock, Store
+from .headroom import Headroom
+from .stock import Stock, Store
 
 Points = tuple[tuple[NonNegative, NonNegative], ...]
 
@@ -29,7 +30,9 @@ def _check_curve(points: Points) -> Points:
 
 
 @dataclass(frozen=True)
-class _Plant:
+class _Parts:
+    """What `reserve` needs of the schedule."""
+
     on: Vector
     heat: Vector
     stock: Stock
@@ -58,7 +61,8 @@ class SolarThermal(Committed):
 
     @property
     def power_range(self) -> tuple[float, float]:
-        return 0.0, self.curve[-1][1]
+        _, most_output = self.curve[-1]
+        return 0.0, most_output
 
     @property
     def rating(self) -> float:
@@ -77,57 +81,102 @@ class SolarThermal(Committed):
         return self.cost
 
     def uncontrolled(self, inputs: Inputs) -> Array:
-        return np.interp(self._sun(inputs), *np.transpose(self.curve))
+        heat, output = np.transpose(self.curve)
+        return np.interp(self._sun(inputs), heat, output)
 
     def commit(self, scope: Scope) -> Switching:
         return self.switching(scope)
 
     def operate(self, scope: Scope, commitment: Switching) -> Operation:
-        stock, unfilled = self.store.daily_stock(scope)
-        collected, hour = scope.var("collected"), math.ceil(1 / scope.hours)
-        scope.at_most("sunshine", collected, scope.given(self._sun))
-        starts = (commitment.start[max(0, t + 1 - hour) : t + 1] for t in range(scope.periods))
-        warming = self.start_heat * vector(map(total, starts))
-        heat = collected + stock.discharge - stock.charge - warming
-        power = self._convert(scope, heat, commitment.on)
-        cash = {
-            OPERATING_COST: -self.cost * scope.hours * power,
-            START_COST: -self.switching_cost(commitment),
-        }
-        tracks = {"on": commitment.on, "level": stock.level, "block heat": heat}
-        tracks["tripped"] = self.capacity * commitment.trip
+        """Nemati et al. 2025, eq. 23a. The paper omits the rest, so (S1)-(S7) follow their code.
+
+            s      collected           MW of heat from the field
+            c, d   charge, discharge   MW of heat, with the store's rows in `Store.daily_stock`
+            q      heat                MW into the power block
+            P      power               MW of electricity
+            u, v   on, start           from `Committed.switching`
+
+            0 ≤ s ≤ field · profile                                    (23a)
+            q = s + d − c − start_heat · Σ v over the last hour        (S1)
+            P = curve(q), with q = 0 unless u = 1                      (S2)
+
+        A robust strategy takes the deviation y of (23a-h) off the profile beforehand.
+        """
+        stock, missing = self.store.daily_stock(scope)
+        collected = scope.var("collected")
+        scope.at_most("sunshine", collected, scope.given(self._sun))  # (23a)
+        per_hour = math.ceil(1 / scope.hours)
+        starts_in_last_hour = vector(
+            total(commitment.start[max(0, t + 1 - per_hour) : t + 1]) for t in range(scope.periods)
+        )
+        warming = self.start_heat * starts_in_last_hour
+        heat = collected + stock.discharge - stock.charge - warming  # (S1)
+        power = self._convert(scope, heat, commitment.on)  # (S2)
+        tripped = self.capacity * commitment.trip
         return Operation(
             power,
-            cash,
-            tracks=tracks,
-            parts=_Plant(commitment.on, heat, stock),
-            breach=scope.hours * total(tracks["tripped"]),
-            off_target=unfilled,
+            cash={
+                OPERATING_COST: -self.cost * scope.hours * power,
+                START_COST: -self.switching_cost(commitment),
+            },
+            tracks={
+                "on": commitment.on,
+                "level": stock.level,
+                "block heat": heat,
+                "tripped": tripped,
+            },
+            parts=_Parts(commitment.on, heat, stock),
+            breach=scope.hours * total(tripped),
+            off_target=missing,
             carried=[stock.carry, *commitment.carried],
         )
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
-        plant: _Plant = operation.parts
-        store, stock, most = self.store, plant.stock, self.reserve_heat or self.curve[-1][0]
-        more, less = scope.var("more heat", 0, most), scope.var("less heat", 0, most)
-        for sign, change, offered in ((1, more, room.up), (-1, less, room.down)):
-            called = self._convert(scope, plant.heat + sign * change, plant.on)
-            scope.equal("called output", called, operation.power + sign * offered)
+        """A call changes the store's flow, but never turns it round.
 
-        # A call changes the store's flow, but never turns it round.
+        h+, h−   more, less     MW of heat for an up and a down call, 0 to reserve_heat
+        A, B     drawn, added   MWh if the whole day's reserve is called, 0 to usable
+        E        level          MWh
+        ηc, ηd   the store's charge_efficiency and discharge_efficiency
+
+        P + up = curve(q + h+),  P − down = curve(q − h−)                  (S3)
+        while charging:      h+ ≤ c,  c + h− ≤ the store's charge_power    (S4)
+        while discharging:   h− ≤ d,  d + h+ ≤ the store's power           (S5)
+        A = Σ h+ · Δt / ηd,  B = ηc · Σ h− · Δt                            (S6)
+        E − called_share · A and E + called_share · B keep its limits      (S7)
+        """
+        plant: _Parts = operation.parts
+        store, stock = self.store, plant.stock
+        full_load_heat, _ = self.curve[-1]
+        most = self.reserve_heat or full_load_heat
+        more = scope.var("more heat", 0, most)
+        less = scope.var("less heat", 0, most)
+        raised = self._convert(scope, plant.heat + more, plant.on)
+        scope.equal("called output", raised, operation.power + room.up)  # (S3)
+        lowered = self._convert(scope, plant.heat - less, plant.on)
+        scope.equal("called output", lowered, operation.power - room.down)  # (S3)
+
+        # The store's own mode is binary only where both its flows would run; here it always is.
         charging = scope.var("charging", binary=True)
         scope.equal("mode", charging, stock.charging)
-        scope.at_most("up call while charging", more, stock.charge + most * (1 - charging))
-        scope.at_most("down call while discharging", less, stock.discharge + most * charging)
-        spare_in, spare_out = max(0, most - store.intake), max(0, most - store.power)
-        scope.at_most("charge_power", stock.charge + less, store.intake + spare_in * (1 - charging))
-        scope.at_most("store power", stock.discharge + more, store.power + spare_out * charging)
+        discharging = 1 - charging
+        # In the other mode, each row is widened by just enough that it cannot bind.
+        charge_max = store.intake + max(0, most - store.intake) * discharging
+        discharge_max = store.power + max(0, most - store.power) * charging
+        more_max = stock.charge + most * discharging
+        less_max = stock.discharge + most * charging
+        scope.at_most("up call while charging", more, more_max)  # (S4)
+        scope.at_most("down call while discharging", less, less_max)  # (S5)
+        scope.at_most("charge_power", stock.charge + less, charge_max)  # (S4)
+        scope.at_most("store power", stock.discharge + more, discharge_max)  # (S5)
 
         drawn, added = scope.var("called heat", 0, store.usable, size=2)
-        scope.equal("called heat", drawn * store.discharge_efficiency, total(more) * scope.hours)
-        scope.equal("called heat", added, store.charge_efficiency * total(less) * scope.hours)
+        given_out = total(more) * scope.hours
+        stored = store.charge_efficiency * total(less) * scope.hours
+        scope.equal("called heat", drawn * store.discharge_efficiency, given_out)  # (S6)
+        scope.equal("called heat", added, stored)  # (S6)
         share = self.called_share
-        store.bound_level(scope, stock.level - share * drawn, stock.level + share * added)
+        store.bound_level(scope, stock.level - share * drawn, stock.level + share * added)  # (S7)
 
     def initial_state(self, inputs: Inputs) -> State:
         return {**super().initial_state(inputs), **self.store.first_level}
@@ -139,7 +188,11 @@ class SolarThermal(Committed):
         return self.field * inputs.value(self.profile).clip(0, MAX_SHARE)
 
     def _convert(self, scope: Scope, heat: Vector, on: Vector) -> Vector:
-        """Output on the curve. It is not concave, so binaries fill its segments in order."""
+        """Output on the curve, (S2). It is not concave, so binaries fill its segments in order.
+
+        heat = Σ width(k) · filled(k),  output = Σ rise(k) · filled(k),  over the segments k
+        filled(1) ≤ u,  filled(k+1) ≤ full(k) ≤ filled(k),  with full(k) binary
+        """
         widths, rises = np.diff(self.curve, axis=0).T
         filled = [scope.var("segment", 0, 1) for _ in widths]
         scope.at_most("block is on", filled[0], on)
@@ -148,8 +201,8 @@ class SolarThermal(Committed):
             scope.at_most("segments in order", upper, full)
             scope.at_most("segments in order", full, lower)
 
-        def along(steps: Array) -> Any:
-            return vector(total(steps * column) for column in np.transpose(filled))
+        def along(steps: Array) -> Vector:
+            return vector(total(steps * of_segments) for of_segments in np.transpose(filled))
 
         scope.equal("block heat", heat, along(widths))
         return along(rises)

@@ -33,6 +33,15 @@ class Cycle(NamedTuple):
     wear: float
 
 
+class _Pieces(NamedTuple):
+    """A concave function of the level, from empty upwards."""
+
+    widths: Array
+    """MWh."""
+    slopes: Array
+    """Money per MWh."""
+
+
 def worth_of_level(store: Cycle, price: Array, levels: Array) -> Array:
     """How much more than from empty a day earns from each level, if it ends at the target."""
     widths, slopes = _marginal_worth(store, tuple(price))
@@ -40,7 +49,7 @@ def worth_of_level(store: Cycle, price: Array, levels: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _marginal_worth(store: Cycle, price: tuple[float, ...]) -> tuple[Array, Array]:
+def _marginal_worth(store: Cycle, price: tuple[float, ...]) -> _Pieces:
     """Dynamic programming, backwards. The worth is concave, so its pieces are kept in order."""
     cost_in = (np.array(price) + store.wear) / store.charge_efficiency
     gain_out = (np.array(price) - store.wear) * store.discharge_efficiency
@@ -53,8 +62,9 @@ def _marginal_worth(store: Cycle, price: tuple[float, ...]) -> tuple[Array, Arra
         order = np.argsort(-slopes, kind="stable")
         ends = (widths[order].cumsum() - store.most_in).clip(0, store.usable)
         widths = np.diff(ends, prepend=0)
-        widths, slopes = widths[widths > 0], slopes[order][widths > 0]
-    return widths, slopes
+        remains = widths > 0
+        widths, slopes = widths[remains], slopes[order][remains]
+    return _Pieces(widths, slopes)
 
 
 class Switches(NamedTuple):
@@ -78,13 +88,18 @@ def worth_of_running(unit: Switches, margin: Array) -> WorthOfRunning:
     longest = max(unit.up_periods, unit.down_periods)
     horizon = len(margin) + longest
     earned = np.concatenate([[0], np.resize(margin, horizon + longest).cumsum()])
-    if_on, if_off = np.zeros((2, horizon + longest + 1))
+    # The most that it can earn from period t on, if it is on or off and free to switch.
+    if_on = np.zeros(horizon + longest + 1)
+    if_off = np.zeros(horizon + longest + 1)
     for t in reversed(range(horizon)):
-        free_on, free_off = t + unit.up_periods, t + unit.down_periods
-        starting = earned[free_on] - earned[t] - unit.start_cost + if_on[free_on]
-        if_on[t] = max(earned[t + 1] - earned[t] + if_on[t + 1], if_off[free_off] - unit.stop_cost)
+        run_ends, rest_ends = t + unit.up_periods, t + unit.down_periods
+        starting = earned[run_ends] - earned[t] - unit.start_cost + if_on[run_ends]
+        staying_on = earned[t + 1] - earned[t] + if_on[t + 1]
+        stopping = if_off[rest_ends] - unit.stop_cost
+        if_on[t] = max(staying_on, stopping)
         if_off[t] = max(if_off[t + 1], starting)
     held_on = (earned + if_on)[: unit.up_periods + 1]
+    held_off = if_off[: unit.down_periods + 1]
     return WorthOfRunning(
-        if_on[0] - if_off[0], np.diff(held_on), np.diff(if_off[: unit.down_periods + 1])
+        on=if_on[0] - if_off[0], held_on=np.diff(held_on), held_off=np.diff(held_off)
     )
