@@ -6,7 +6,7 @@ that moving an asset would lose less.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,7 +29,9 @@ MOST_SOLVES = 10
 _ONLY_TIGHTEN_FROM = 6
 """So that the limits hold in the end, even if the solutions jump between equally good ones."""
 _MOST_BACKING = 2.0
+"""MW that the assets may be asked to hold for a MW of reserve sold."""
 _HALVINGS = 12
+"""In the bisection for the most export."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,26 @@ class Loading:
     def states(self) -> tuple[str, ...]:
         return STATES if self.up else (SCHEDULED,)
 
+    def called(self, direction: str) -> Power:
+        """With all reserve of one direction called."""
+        if direction == "up":
+            return {name: mw + self.up.get(name, 0) for name, mw in self.power.items()}
+        return {name: mw - self.down.get(name, 0) for name, mw in self.power.items()}
+
+
+class _Tightening(NamedTuple):
+    """For one state: these two parts of an `AcCorrection`."""
+
+    excess: Array
+    ceiling: Array
+
 
 class AcFeeder:
     def __init__(self, portfolio: Portfolio, feeder: Feeder) -> None:
-        self.feeder, self.tree, self._limits = feeder, feeder.tree(), feeder.limits()
-        self._electric = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
+        self.feeder = feeder
+        self.tree = feeder.tree()
+        self._limits = feeder.limits()
+        self._electric = portfolio.electric_assets
 
     @staticmethod
     def of(portfolio: Portfolio) -> "AcFeeder | None":
@@ -79,18 +96,20 @@ class AcFeeder:
         scheduled = self.beyond_linear(loading.power)
         is_off = np.abs(scheduled.losses - used.losses) > _TOLERANCE * scheduled.losses + _NOISE
         excess, backing = dict(used.excess), dict(used.backing)
-        excess[SCHEDULED], ceiling = self._held(
+        excess[SCHEDULED], ceiling = self._tightening(
             excess[SCHEDULED], scheduled.excess, loading.power, may_relax
         )
-        for way, sign in (("up", 1), ("down", -1)):
-            if not (room := getattr(loading, way)):
+        for way, room in {"up": loading.up, "down": loading.down}.items():
+            if not room:
                 excess[way] = np.minimum(excess[way], excess[SCHEDULED])
                 continue
-            power = {name: mw + sign * room.get(name, 0) for name, mw in loading.power.items()}
+            power = loading.called(way)
             called = self.beyond_linear(power)
-            excess[way], if_called = self._held(excess[way], called.excess, power, may_relax)
+            excess[way], if_called = self._tightening(excess[way], called.excess, power, may_relax)
             ceiling = np.minimum(ceiling, if_called)
-            taken = sign * (called.losses - scheduled.losses)
+            # More losses weaken an up call, and fewer losses weaken a down call.
+            more_losses = called.losses - scheduled.losses
+            taken = more_losses if way == "up" else -more_losses
             doubt = _TOLERANCE * (called.losses + scheduled.losses)
             held = np.sum([*room.values()], axis=0)
             backing[way] = _backing(backing[way], held, taken, doubt, may_relax)
@@ -98,14 +117,18 @@ class AcFeeder:
         better = AcCorrection(losses, excess, backing, np.minimum(used.ceiling, ceiling))
         return None if better.equals(used, loading.states) else better
 
-    def _held(
-        self, used: Array, needed: Array, power: Power, may_relax: bool
-    ) -> tuple[Array, Array]:
-        """Excess and ceiling. They change where a limit is broken in AC, or binds too soon."""
+    def _tightening(self, used: Array, needed: Array, power: Power, may_relax: bool) -> _Tightening:
+        """It changes where a limit is broken in AC, or binds too soon.
+
+        `used` is the excess that the model had, and `needed` that of its solution in AC. Both have
+        a row per limit and a column per period.
+        """
         injection = self.injection(power)
-        linear, safe = self._linear(injection), _with_margin(needed)
+        linear = self._linear(injection)
+        safe = _with_margin(needed)
         room = self._limits.bound[:, np.newaxis] - linear
-        is_broken, binds = needed > room + _NOISE, room - used < _NOISE
+        is_broken = needed > room + _NOISE
+        binds = room - used < _NOISE
         # By its row, the export eases such a limit. So tightening the row would only ask for more.
         is_blind = (is_broken & (linear < 0)) | np.isnan(needed)
         exports_too_much = is_blind.any(axis=0) & (injection.real.sum(axis=0) > 0)
@@ -119,11 +142,12 @@ class AcFeeder:
         ceiling = np.full(injection.shape[1], np.inf)
         if exports_too_much.any():
             ceiling[exports_too_much] = self._most_export(injection[:, exports_too_much])
-        return np.where(renewed, safe, otherwise), ceiling
+        return _Tightening(excess=np.where(renewed, safe, otherwise), ceiling=ceiling)
 
     def _most_export(self, injection: Phasors) -> Array:
         """The MW at which these injections, scaled down, keep every limit in AC."""
-        holds, fails = np.zeros(injection.shape[1]), np.ones(injection.shape[1])
+        _, periods = injection.shape
+        holds, fails = np.zeros(periods), np.ones(periods)
         for _ in range(_HALVINGS):
             scale = (holds + fails) / 2
             excess = self.feeder.beyond_linear(self.tree, scale * injection).excess

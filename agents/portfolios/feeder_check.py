@@ -26,12 +26,13 @@ def check_feeder(
     ac = tree.sweep(injection)
     loading = ac.flow / tree.rating[:, None]
     violation = np.full(injection.shape, "", object)
-    for text, where in (
-        ("undervoltage", ac.voltage < feeder.min_voltage - TOLERANCE),
-        ("overvoltage", ac.voltage > feeder.max_voltage + TOLERANCE),
-        ("overload", loading > 1 + TOLERANCE),
-        (NO_CONVERGENCE, np.isnan(ac.voltage)),
-    ):
+    found = {
+        "undervoltage": ac.voltage < feeder.min_voltage - TOLERANCE,
+        "overvoltage": ac.voltage > feeder.max_voltage + TOLERANCE,
+        "overload": loading > 1 + TOLERANCE,
+        NO_CONVERGENCE: np.isnan(ac.voltage),
+    }
+    for text, where in found.items():
         violation[where] = [f"{old}, {text}" if old else text for old in violation[where]]
     parents = ["", *(tree.buses[parent] for parent in tree.parents[1:])]
     figures = {

@@ -1,4 +1,11 @@
-"""A network's limits, as rows on the power of a portfolio's assets and supply points."""
+"""A network's limits, as rows on the power of a portfolio's assets and supply points.
+
+    Σ weight · MW ≤ bound
+
+The flow equations are solved beforehand, so a model has no voltages, angles or line flows. On a
+feeder the rows stand for eqs. 2-5 of Pourghaderi et al. 2023, and for eqs. 27-38 with the reserve
+called. On a DC network they are the lines' ratings under eq. 17 of Shafiekhani et al. 2022.
+"""
 
 from typing import NamedTuple
 
@@ -31,27 +38,30 @@ def network_rows(portfolio: Portfolio) -> list[Row]:
 
 
 def uncached_rows(portfolio: Portfolio) -> list[Row]:
-    assets = {n: a for n, a in portfolio.assets.items() if a.carrier == "electricity"}
+    assets, points = portfolio.electric_assets, portfolio.supply_points
     if portfolio.network is None or not assets:
         return []
     limits = portfolio.network.limits()
-    at = [limits.buses.index(a.bus) if a.bus is not None else 0 for a in assets.values()]
-    reactive = np.tan(np.arccos([asset.power_factor for asset in assets.values()]))
-    points = portfolio.supply_points
-    injected = limits.active[:, at] + limits.reactive[:, at] * reactive
-    exported = limits.active[:, [limits.buses.index(point.bus) for point in points.values()]]
+    asset_buses = [0 if a.bus is None else limits.buses.index(a.bus) for a in assets.values()]
+    point_buses = [limits.buses.index(point.bus) for point in points.values()]
+    mvar_per_mw = np.tan(np.arccos([asset.power_factor for asset in assets.values()]))
+    injected = limits.active[:, asset_buses] + limits.reactive[:, asset_buses] * mvar_per_mw
+    exported = limits.active[:, point_buses]
     weights = np.hstack([injected, -exported]).round(12)
+
     ranges = [asset.power_range for asset in assets.values()]
-    low, high = np.transpose(ranges + [(-point.limit, point.limit) for point in points.values()])
-    most = np.maximum(weights * low, weights * high).sum(1)
+    ranges += [(-point.limit, point.limit) for point in points.values()]
+    low, high = np.transpose(ranges)
+    most_loading = np.maximum(weights * low, weights * high).sum(axis=1)
     if (feeder := lossy_feeder(portfolio)) is not None:
         extremes = {name: np.array(asset.power_range) for name, asset in assets.items()}
-        most = most + np.nan_to_num(feeder.beyond_linear(extremes).excess, nan=np.inf).max(1).clip(
-            0
-        )
+        excess = np.nan_to_num(feeder.beyond_linear(extremes).excess, nan=np.inf)
+        most_loading = most_loading + excess.max(axis=1).clip(0)
+
     rows = []
-    for row in np.flatnonzero(most > limits.bound).tolist():
-        scale = float(np.abs(weights[row]).max()) or 1.0
-        scaled = dict(zip([*assets, *points], (weights[row] / scale).tolist(), strict=True))
-        rows.append(Row(limits.names[row], scaled, float(limits.bound[row] / scale), row, scale))
+    for number in np.flatnonzero(most_loading > limits.bound).tolist():
+        scale = float(np.abs(weights[number]).max()) or 1.0
+        scaled = dict(zip([*assets, *points], (weights[number] / scale).tolist(), strict=True))
+        bound = float(limits.bound[number] / scale)
+        rows.append(Row(limits.names[number], scaled, bound, number, scale))
     return rows

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
@@ -17,7 +17,7 @@ from ...network.ac_correction import LOSSES
 from ...network.dc import SupplyPoint
 from ...network.limits import Network
 from ..assets import ASSETS
-from ..assets.base import Asset, Carrier, Inputs
+from ..assets.base import Asset, Carrier, Inputs, Reach
 
 NETWORKS: dict[str, type[Network]] = {"feeder": Feeder, "dc": DcNetwork}
 TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
@@ -30,13 +30,6 @@ AnyAsset = Annotated[
     SerializeAsAny[Asset], BeforeValidator(partial(build_by_type, ASSETS, base=Asset))
 ]
 AnyNetwork = Annotated[SerializeAsAny[Network], BeforeValidator(partial(build_by_type, NETWORKS))]
-
-
-class Reach(NamedTuple):
-    """Bounds on the MW fed in, per period."""
-
-    lowest: Array
-    highest: Array
 
 
 class Portfolio(Spec):
@@ -102,12 +95,14 @@ class Portfolio(Spec):
         if LOSSES in self.assets:
             found.append((("assets", LOSSES), "stands for a feeder's losses. Rename the asset."))
         for carrier in ("heat", "cooling"):
-            ends = {
+            injections = {
                 name: [asset.flows.get(carrier, 0) * end for end in asset.power_range]
                 for name, asset in self.assets.items()
             }
-            users = [name for name, (a, b) in ends.items() if min(a, b) < 0]
-            if users and not any(min(pair) >= 0 < max(pair) for pair in ends.values()):
+            users = [name for name, ends in injections.items() if min(ends) < 0]
+            # A store gives only what it took, so it is no maker.
+            has_maker = any(min(ends) >= 0 and max(ends) > 0 for ends in injections.values())
+            if users and not has_maker:
                 text = f"needs {carrier}, but no asset makes any. Add one that does."
                 found.append((("assets", users[0]), text))
         if found:
@@ -126,16 +121,23 @@ class Portfolio(Spec):
         classes = [id(type(asset)) for asset in self.assets.values()]
         return f"{classes}{self.model_dump_json(include=set(Portfolio.model_fields))}"
 
+    @property
+    def electric_assets(self) -> dict[str, Asset]:
+        """Those whose `power` is electricity."""
+        return {
+            name: asset for name, asset in self.assets.items() if asset.carrier == "electricity"
+        }
+
     @cached_property
     def power_range(self) -> tuple[float, float]:
         """The most that the assets could draw and feed in together, MW."""
-        ranges = [a.power_range for a in self.assets.values() if a.carrier == "electricity"]
+        ranges = [asset.power_range for asset in self.electric_assets.values()]
         return sum(low for low, _ in ranges), sum(high for _, high in ranges)
 
     @property
     def generating_capacity(self) -> float:
-        electric = (a for a in self.assets.values() if a.carrier == "electricity")
-        return sum(asset.rating for asset in electric if asset.power_range[1] > 0)
+        electric = self.electric_assets.values()
+        return sum(asset.rating for asset in electric if max(asset.power_range) > 0)
 
     @property
     def is_unconstrained(self) -> bool:
@@ -174,15 +176,16 @@ class Portfolio(Spec):
 
     def reach(self, extremes: Iterable[Conditions]) -> Reach:
         """No schedule under any of these conditions draws or feeds in more electricity."""
-        lowest, highest, cases = 0.0, 0.0, list(extremes)
-        for name, asset in self.assets.items():
-            if asset.carrier == "electricity":
-                ends = np.array([asset.reach(conditions[name]) for conditions in cases])
-                lowest, highest = lowest + ends[:, 0].min(0), highest + ends[:, 1].max(0)
-        none = np.zeros(next(iter(cases[0].values())).day.periods)
+        cases = list(extremes)
+        periods = next(iter(cases[0].values())).day.periods
+        lowest, highest = np.zeros(periods), np.zeros(periods)
+        for name, asset in self.electric_assets.items():
+            reaches = [asset.reach(conditions[name]) for conditions in cases]
+            lowest = lowest + np.min([low for low, _ in reaches], axis=0)
+            highest = highest + np.max([high for _, high in reaches], axis=0)
         most_in = np.inf if self.import_limit is None else self.import_limit
         most_out = np.inf if self.export_limit is None else self.export_limit
-        return Reach(np.maximum(none + lowest, -most_in), np.minimum(none + highest, most_out))
+        return Reach(np.maximum(lowest, -most_in), np.minimum(highest, most_out))
 
     def running_costs(self, gas_price: Array) -> dict[str, Array]:
         """Cost per MWh of each asset that makes electricity on demand.
@@ -202,11 +205,13 @@ class Portfolio(Spec):
         self, sign: int, energy_price: Array, gas_price: Array, expected: Callable[[Source], Array]
     ) -> dict[str, Array]:
         """Cost per MWh of calling each electric asset up (+1) or down (-1)."""
-        running, usual = self.running_costs(gas_price), float(energy_price.mean())
-        return {
-            name: sign * running[name]
-            if name in running
-            else expected(asset.call_cost(sign, usual))
-            for name, asset in self.assets.items()
-            if asset.carrier == "electricity"
-        }
+        running_costs = self.running_costs(gas_price)
+        energy_value = float(energy_price.mean())
+        costs = {}
+        for name, asset in self.electric_assets.items():
+            if name in running_costs:
+                # An up call spends the running cost, and a down call saves it.
+                costs[name] = running_costs[name] if sign > 0 else -running_costs[name]
+            else:
+                costs[name] = expected(asset.call_cost(sign, energy_value))
+        return costs

@@ -11,12 +11,13 @@ def shifting(portfolio: Portfolio) -> dict[str, Asset]:
         name: asset
         for name, asset in portfolio.assets.items()
         if set(asset.flows) == {"electricity"}
-        and asset.power_range[0] < 0
+        and min(asset.power_range) < 0
         and asset.marginal_cost is None
         and not isinstance(asset, Load)
     }
 
 
 def shifting_range(portfolio: Portfolio) -> tuple[float, float]:
+    """Their lowest and highest power together, MW."""
     ranges = [asset.power_range for asset in shifting(portfolio).values()]
     return sum(low for low, _ in ranges), sum(high for _, high in ranges)

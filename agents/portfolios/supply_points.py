@@ -24,6 +24,9 @@ def split_premium(
     flows = np.array([states[name, "export"] for name in points])
     extra = np.array([point.price_factor - 1 for point in points.values()])
     sold, bought = flows.clip(0), (-flows).clip(0)
-    selling, buying = (extra @ side / side.sum(0).clip(1e-12) for side in (sold, bought))
-    wheeling = np.minimum(sold.sum(0), bought.sum(0)) * (selling - buying)
+    all_sold, all_bought = sold.sum(axis=0), bought.sum(axis=0)
+    mean_extra_on_sales = extra @ sold / all_sold.clip(1e-12)
+    mean_extra_on_purchases = extra @ bought / all_bought.clip(1e-12)
+    wheeled = np.minimum(all_sold, all_bought)
+    wheeling = wheeled * (mean_extra_on_sales - mean_extra_on_purchases)
     return {LOCATION_PREMIUM: (extra @ flows - wheeling).round(9), WHEELING: wheeling.round(9)}
