@@ -1,35 +1,21 @@
 """A portfolio in one case: its assets joined by carrier balances and the network."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
 from functools import partial
 from operator import itemgetter
 from typing import Any
 
-import numpy as np
-
 from ...core.arrays import Array
 from ...core.optimisation.model import Scope, Vector, total, vector
 from ...core.optimisation.solver import Solution
-from ...network.ac_correction import SCHEDULED, AcCorrection
-from ..assets.base import UNSERVED, Carrier, Headroom, State
+from ...network.ac_correction import SCHEDULED
+from ..assets.base import UNSERVED, Carrier, Headroom, Scalar, State
 from ..portfolios.ac_feeder import lossy_feeder
-from ..portfolios.network_rows import Row, network_rows
+from ..portfolios.network_rows import network_rows
 from ..portfolios.portfolio import Conditions, Portfolio
-
-
-class Rank(IntEnum):
-    """What comes before money, gravest first. Each is measured in MWh."""
-
-    LIMITS = 0
-    """Minimum runs and ramps."""
-    SERVICE = 1
-    """Customers' demand, and heat that may not be vented."""
-    RESERVE = 2
-    """Reserve that has been sold."""
-    TARGETS = 3
-    """In plans: the stores' levels at midnight."""
+from .ac_terms import AcTerms, NoAcTerms, backing, losses
+from .rank import Rank
 
 
 @dataclass(frozen=True)
@@ -74,7 +60,18 @@ def commit(scope: Scope, portfolio: Portfolio) -> dict[str, Any]:
 
 
 class Case:
-    """The scope's data are `Conditions`."""
+    """The scope's data are `Conditions`.
+
+    net(carrier) is the MW that the assets inject together: the sum of `flows` · `power`. The
+    balances are those of Wang et al. 2023:
+
+        export = net(electricity) − losses      (10); also Nemati et al. 2025, eq. 13
+        gas = −net(gas) ≤ gas_import_limit      (13), (14)
+        net(heat) = vented                      (15), (S1)
+        net(cooling) = 0                        (16)
+
+    (S1) Surplus heat may be let go. Without `vent_heat`, that happens only if it must.
+    """
 
     def __init__(
         self,
@@ -95,18 +92,19 @@ class Case:
         self.power = {name: operation.power for name, operation in self.operations.items()}
         scope.model.tied += self.power.values()
         self._has_losses = lossy_feeder(portfolio) is not None
-        self.export = self._net("electricity", self.power)
+
+        self.export = self._net("electricity", self.power)  # (10)
         if self._has_losses:
-            self.export = self.export - scope.given(_losses)
-        self.gas = -self._net("gas", self.power)
-        self._limit_gas(scope, self.gas)
-        self.emissions = self._weighted(
-            {name: asset.emission_factor * scope.hours for name, asset in portfolio.assets.items()},
-            self.power,
-        )
+            self.export = self.export - scope.given(losses)
+        self.gas = -self._net("gas", self.power)  # (13)
+        self._limit_gas(scope, self.gas)  # (14)
+        tonnes_per_mw = {
+            name: asset.emission_factor * scope.hours for name, asset in portfolio.assets.items()
+        }
+        self.emissions = self._weighted(tonnes_per_mw, self.power)
         self.vented = scope.var("vented", high=None if portfolio.uses("heat") else 0)
-        scope.equal("heat balance", self._net("heat", self.power), self.vented)
-        scope.equal("cooling balance", self._net("cooling", self.power), 0)
+        scope.equal("heat balance", self._net("heat", self.power), self.vented)  # (15)
+        scope.equal("cooling balance", self._net("cooling", self.power), 0)  # (16)
         self.supply = self._limit_grid(scope, self.power, SCHEDULED)
         extra = {name: point.price_factor - 1 for name, point in portfolio.supply_points.items()}
         self.premium = self._weighted(extra, self.supply)
@@ -117,21 +115,14 @@ class Case:
         if not expects_calls:
             self.expect_calls({})
 
-        self.cash: dict[str, Vector] = {}
-        lost_load = portfolio.value_of_lost_load * scope.hours
-        for operation in self.operations.values():
-            items = dict(operation.cash)
-            if operation.unserved is not None:
-                items[UNSERVED] = -lost_load * operation.unserved
-            for item, amount in items.items():
-                self.cash[item] = self.cash.get(item, 0) + amount
+        self.cash = self._cash_by_item()
         penalty = total(operation.penalty for operation in self.operations.values())
         self._put_limits_first()
         for name, operation in self.operations.items():
             if keeps_targets:
                 scope.model.avoid(Rank.TARGETS, operation.off_target)
             else:
-                penalty += scope.number(lambda x, n=name: x[n].refill_price) * operation.off_target
+                penalty += scope.number(partial(_refill_price, name)) * operation.off_target
         self.closing = total(operation.closing for operation in self.operations.values())
         """What the state at midnight is worth tomorrow."""
         self.profit = total(map(total, self.cash.values())) - penalty + self.closing
@@ -150,45 +141,58 @@ class Case:
 
         If `exposed`, the scope's conditions may differ from the schedule's. If `momentary`, a
         call must be possible for one period, whatever that does to the later ones.
+
+            up, down = the sums over the electric assets      Wang et al. 2023, (18), (19)
+            up ≤ reserve_up_share · generating capacity       Nemati et al. 2025, (16d)
+
+        `reserve_down_share` does the same for down, which the paper ties to up instead.
         """
         portfolio, hours = self.portfolio, self.portfolio.sustain_hours
-        sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
         if momentary:
-            rooms = self.headroom(scope, activation_minutes, 1, recovers=True, is_offer=False)
+            rooms = self.headroom(
+                scope, activation_minutes, sustain=1, recovers=True, is_offer=False
+            )
         else:
-            terms = {"exposed": exposed, "recovers": portfolio.recovers_after_call}
-            rooms = self.headroom(scope, activation_minutes, sustain, **terms)
+            sustain = scope.periods if hours is None else max(1, round(hours / scope.hours))
+            recovers = portfolio.recovers_after_call
+            rooms = self.headroom(
+                scope, activation_minutes, sustain, exposed=exposed, recovers=recovers
+            )
         electric = {n: r for n, r in rooms.items() if portfolio.assets[n].carrier == "electricity"}
-        offered, backing = [], {}
-        for direction, sign, share in (
-            ("up", 1, portfolio.reserve_up_share),
-            ("down", -1, portfolio.reserve_down_share),
-        ):
-            part = scope.child(f"{direction} reserve called")
-            change = {name: sign * getattr(room, direction) for name, room in electric.items()}
-            self._follow(part, change, {n: r for n, r in rooms.items() if n not in electric})
-            called = {name: self.power[name] + change[name] for name in electric}
-            self._limit_grid(part, called, direction)
-            if self._has_losses:
-                backing[direction] = scope.given(partial(_backing, direction))
-            offered.append(sign * self._net("electricity", change))
-            if share is not None:
-                limit = share * portfolio.generating_capacity
-                scope.at_most(f"reserve_{direction}_share", offered[-1], limit)
-        return Reserve(offered[0], offered[1], electric, backing)
+        thermal = {name: room for name, room in rooms.items() if name not in electric}
+
+        raised = {name: room.up for name, room in electric.items()}
+        lowered = {name: -room.down for name, room in electric.items()}
+        up = self._net("electricity", raised)  # (18)
+        down = -self._net("electricity", lowered)  # (19)
+        self._allow_call(scope, "up", raised, thermal)
+        self._limit_share(scope, "reserve_up_share", up, portfolio.reserve_up_share)  # (16d)
+        self._allow_call(scope, "down", lowered, thermal)
+        self._limit_share(scope, "reserve_down_share", down, portfolio.reserve_down_share)
+        if not self._has_losses:
+            return Reserve(up, down, electric)
+        needed = {way: scope.given(partial(backing, way)) for way in ("up", "down")}
+        return Reserve(up, down, electric, backing=needed)
 
     def headroom(
-        self, scope: Scope, activation_minutes: float, sustain: int, **terms: bool
+        self,
+        scope: Scope,
+        activation_minutes: float,
+        sustain: int,
+        *,
+        exposed: bool = False,
+        recovers: bool = False,
+        is_offer: bool = True,
     ) -> dict[str, Headroom]:
-        """How far each asset could move, taken by itself. `terms` are fields of `Headroom`."""
+        """How far each asset could move, taken by itself. `Headroom` explains the arguments."""
         rooms = {}
         for name, asset in self.portfolio.assets.items():
             part = scope.child(name, itemgetter(name))
-            up, down = asset.most_reserve(activation_minutes)
-            rooms[name] = Headroom(
-                part.var("up", 0, up), part.var("down", 0, down), sustain, **terms
-            )
-            scope.model.tied += [rooms[name].up, rooms[name].down]
+            most_up, most_down = asset.most_reserve(activation_minutes)
+            up = part.var("up", 0, most_up)
+            down = part.var("down", 0, most_down)
+            scope.model.tied += [up, down]
+            rooms[name] = Headroom(up, down, sustain, exposed, recovers, is_offer)
             asset.reserve(part, self.operations[name], rooms[name])
         return rooms
 
@@ -206,11 +210,28 @@ class Case:
             tracks[name] = {key: solution[v] for key, v in wanted.items() if v is not None}
             choices[name] = asset.choices(tracks[name])
             next_state[name] = asset.next_state(tracks[name], conditions[name])
-        cash = {item: solution[amount] for item, amount in self.cash.items()}
-        export, gas, emissions = (solution[v] for v in (self.export, self.gas, self.emissions))
-        supply = {name: solution[flow] for name, flow in self.supply.items()}
-        vented = solution[self.vented] if self.portfolio.uses("heat") else None
-        return Schedule(export, gas, emissions, cash, tracks, choices, next_state, supply, vented)
+        return Schedule(
+            export=solution[self.export],
+            gas=solution[self.gas],
+            emissions=solution[self.emissions],
+            cash={item: solution[amount] for item, amount in self.cash.items()},
+            tracks=tracks,
+            choices=choices,
+            next_state=next_state,
+            supply={name: solution[flow] for name, flow in self.supply.items()},
+            vented=solution[self.vented] if self.portfolio.uses("heat") else None,
+        )
+
+    def _cash_by_item(self) -> dict[str, Vector]:
+        cash: dict[str, Vector] = {}
+        lost_load = self.portfolio.value_of_lost_load * self.scope.hours
+        for operation in self.operations.values():
+            items = dict(operation.cash)
+            if operation.unserved is not None:
+                items[UNSERVED] = -lost_load * operation.unserved
+            for item, amount in items.items():
+                cash[item] = cash.get(item, 0) + amount
+        return cash
 
     def _put_limits_first(self) -> None:
         model, hours = self.scope.model, self.scope.hours
@@ -221,25 +242,41 @@ class Case:
         if not self.portfolio.vent_heat:
             model.avoid(Rank.SERVICE, hours * total(self.vented))
 
-    def _follow(
+    def _allow_call(
+        self, scope: Scope, direction: str, change: dict[str, Vector], thermal: dict[str, Headroom]
+    ) -> None:
+        """The balances and the grid's limits hold if the electric assets move by `change` MW."""
+        part = scope.child(f"{direction} reserve called")
+        self._rebalance(part, change, thermal)
+        called = {name: self.power[name] + change[name] for name in change}
+        self._limit_grid(part, called, direction)
+
+    def _limit_share(self, scope: Scope, key: str, offered: Vector, share: float | None) -> None:
+        if share is not None:
+            scope.at_most(key, offered, share * self.portfolio.generating_capacity)
+
+    def _rebalance(
         self, scope: Scope, electric: dict[str, Vector], thermal: dict[str, Headroom]
     ) -> None:
-        """Heat and cooling devices make up for what a call does to their carriers."""
+        """Heat and cooling devices make up for what a call does to their carriers.
+
+        These are (14)-(16) under a full call. The paper checks them for the mean call alone.
+        """
         change = dict(electric)
         for name, room in thermal.items():
-            change[name] = scope.var(name, None)
+            change[name] = scope.var(name, low=None)
             scope.at_most(f"{name}: headroom", change[name], room.up)
             scope.at_most(f"{name}: headroom", -room.down, change[name])
-        self._limit_gas(scope, self.gas - self._net("gas", change))
-        scope.equal("cooling balance", self._net("cooling", change), 0)
+        self._limit_gas(scope, self.gas - self._net("gas", change))  # (14)
+        scope.equal("cooling balance", self._net("cooling", change), 0)  # (16)
         if not self.portfolio.vent_heat:
-            scope.equal("heat balance", self._net("heat", change), 0)
+            scope.equal("heat balance", self._net("heat", change), 0)  # (15)
         elif self.portfolio.uses("heat"):
-            scope.at_most("heat balance", -self.vented, self._net("heat", change))
+            scope.at_most("heat balance", -self.vented, self._net("heat", change))  # (15), (S1)
 
     def _keep_margin(self) -> None:
-        """Shafiekhani et al. 2022, eq. 23."""
-        short: Any = 0
+        """Shafiekhani et al. 2022, eq. 23: over the assets, Σ spare ≥ reserve_margin · Σ output."""
+        short: Scalar = 0
         for name, operation in self.operations.items():
             if operation.margin and self.portfolio.assets[name].carrier == "electricity":
                 spare, output = operation.margin
@@ -254,39 +291,35 @@ class Case:
     def _limit_grid(
         self, scope: Scope, power: Mapping[str, Vector], state: str
     ) -> dict[str, Vector]:
-        """Returns the MW exported at each supply point."""
-        portfolio, export = self.portfolio, self._net("electricity", power)
-        losses, counted = 0, 0
-        if self._has_losses:
-            losses = scope.given(_losses)
-            most = portfolio.power_range[1]
-            scope.at_most("export in AC", export, scope.given(partial(_ceiling, most)))
-            # A correction is of another dispatch, and must never leave idle assets infeasible.
-            waived = scope.var("waived", 0, 1)
-            scope.model.avoid(Rank.TARGETS, total(waived))
-            counted = 1 - waived
+        """Limit one dispatch, as scheduled or called. Returns the MW exported at each supply point.
 
-        def corrected(amount: Callable[[Conditions], Any], bound: float) -> Any:
-            if not self._has_losses:
-                return 0
-            within = scope.given(lambda x: np.minimum(amount(x), max(bound, 0)))
-            return (
-                within + scope.given(lambda x: np.maximum(amount(x) - max(bound, 0), 0)) * counted
-            )
+        fed_in − losses ≤ export_limit           Wang et al. 2023, (12)
+        losses − fed_in ≤ import_limit           Wang (12)
+        fed_in ≤ generating capacity             Nemati et al. 2025, (16a)
+        |supply| ≤ the supply point's limit      Shafiekhani et al. 2022, (16)
+        Σ supply over the points = fed_in        Shafiekhani (18)
+        Σ weight · MW + AC term ≤ bound          the network's limits: see `network_rows`
+        """
+        portfolio = self.portfolio
+        fed_in = self._net("electricity", power)
+        _, most_fed_in = portfolio.power_range
+        ac = AcTerms(scope, fed_in, most_fed_in) if self._has_losses else NoAcTerms()
 
-        if portfolio.export_limit is not None:
-            scope.at_most("export_limit", export - losses, portfolio.export_limit)
-        if portfolio.generating_capacity < portfolio.power_range[1]:
-            scope.at_most("generating capacity", export, portfolio.generating_capacity)
+        if (limit := portfolio.export_limit) is not None:
+            scope.at_most("export_limit", fed_in - ac.losses, limit)  # (12)
+        if portfolio.generating_capacity < most_fed_in:
+            scope.at_most("generating capacity", fed_in, portfolio.generating_capacity)  # (16a)
         if (limit := portfolio.import_limit) is not None:
-            scope.at_most("import_limit", corrected(_losses, limit) - export, limit)
-        supply = {n: scope.var(n, -p.limit, p.limit) for n, p in portfolio.supply_points.items()}
+            scope.at_most("import_limit", ac.on_import(limit) - fed_in, limit)  # (12)
+        supply = {
+            name: scope.var(name, -point.limit, point.limit)  # (16)
+            for name, point in portfolio.supply_points.items()
+        }
         if supply:
-            scope.equal("supply points", sum(supply.values()), export)
+            scope.equal("supply points", sum(supply.values()), fed_in)  # (18)
         for row in network_rows(portfolio):
-            excess = corrected(partial(_excess, row, state), row.bound)
             loading = self._weighted(row.weights, {**power, **supply})
-            scope.at_most(row.name, loading + excess, row.bound)
+            scope.at_most(row.name, loading + ac.on_row(row, state), row.bound)
         return supply
 
     def _net(self, carrier: Carrier, power: Mapping[str, Vector]) -> Vector:
@@ -295,24 +328,10 @@ class Case:
 
     def _weighted(self, weights: Mapping[str, float], power: Mapping[str, Vector]) -> Vector:
         used = [(weight, power[name]) for name, weight in weights.items() if weight]
-        return vector(total(w * p[t] for w, p in used) for t in range(self.scope.periods))
+        return vector(
+            total(weight * mw[t] for weight, mw in used) for t in range(self.scope.periods)
+        )
 
 
-def _ac(conditions: Conditions) -> AcCorrection | None:
-    return next(iter(conditions.values())).ac
-
-
-def _losses(conditions: Conditions) -> Array | float:
-    return 0.0 if (ac := _ac(conditions)) is None else ac.losses
-
-
-def _ceiling(most: float, conditions: Conditions) -> Array | float:
-    return most if (ac := _ac(conditions)) is None else np.minimum(ac.ceiling, most)
-
-
-def _backing(direction: str, conditions: Conditions) -> Array | float:
-    return 1.0 if (ac := _ac(conditions)) is None else ac.backing[direction]
-
-
-def _excess(row: Row, state: str, conditions: Conditions) -> Array | float:
-    return row.excess(_ac(conditions), state)
+def _refill_price(name: str, conditions: Conditions) -> float:
+    return conditions[name].refill_price

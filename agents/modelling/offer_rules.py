@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,50 +23,98 @@ def keep_offer_rules(
 
     `most` reads each period's bound on the offer from the scope's data: a far tighter big-M than
     the ratings give. Returns 1 for each period with an offer.
+
+        A   offer    MW; 0 before the day
+        M   bound    MW
+        I   on       binary
+        x   change   binary
+
+        least · I ≤ A ≤ M · I                                    (20), (21)
+        −M(t−1) · x ≤ A(t) − A(t−1) ≤ M(t) · x                   (30), (31)
+        Σ x over the last `periods` ≤ 1                          (S1)
+        I + x ≤ 1 in the day's last `periods` − 1 periods        (S2)
+
+    (S1) In place of (24)-(29). The printed (28) and (29) compare only the two ends of the window.
+    (S2) Too late to last its time, a change can only end the offer.
     """
     count = len(offer)
-    on, bound = scope.var("on", size=count, binary=True), scope.given(most, count)
-    scope.at_most("minimum size", least * on, offer)
-    scope.at_most("largest offer", offer, bound * on)
-    decided = on
+    on = scope.var("on", size=count, binary=True)
+    bound = scope.given(most, count)
+    scope.at_most("minimum size", least * on, offer)  # (20), (21)
+    scope.at_most("largest offer", offer, bound * on)  # (20), (21)
+    binaries = on
     if periods > 1:
         change = scope.var("change", size=count, binary=True)
         step = offer - previous(offer, 0)
-        scope.at_most("rise", step, bound * change)
-        scope.at_most("fall", -step, previous(bound, 0) * change)
-        recent = (total(change[max(0, t + 1 - periods) : t + 1]) for t in range(count))
-        scope.at_most("minimum duration", vector(recent), 1)
-        # Too late to last its time, a change can only end the offer.
+        scope.at_most("rise", step, bound * change)  # (30), (31)
+        scope.at_most("fall", -step, previous(bound, 0) * change)  # (30), (31)
+        recent = vector(total(change[max(0, t + 1 - periods) : t + 1]) for t in range(count))
+        scope.at_most("minimum duration", recent, 1)  # (S1)
         late = slice(max(0, count + 1 - periods), None)
-        scope.at_most("minimum duration", on[late] + change[late], 1)
-        decided = np.concatenate([on, change])
-    choose = partial(_nearest_blocks, least, periods)
-    scope.model.roundings.append(Rounding(0, decided, (offer, bound), choose))
+        scope.at_most("minimum duration", on[late] + change[late], 1)  # (S2)
+        binaries = np.concatenate([on, change])
+    choose = partial(_rounded_binaries, least, periods)
+    rounding = Rounding(stage=0, variables=binaries, reads=(offer, bound), choose=choose)
+    scope.model.roundings.append(rounding)
     return on
 
 
-def _nearest_blocks(least: float, periods: int, attempt: int, offer: Array, bound: Array) -> Array:
-    """The blocks that follow a relaxed offer most closely, by dynamic programming."""
-    count, stretch = len(offer), _STRETCH_COSTS[attempt % len(_STRETCH_COSTS)]
+class _Block(NamedTuple):
+    """Periods from `start` up to `end`, with one constant offer or with none."""
+
+    start: int
+    end: int
+    is_on: bool
+
+
+def _rounded_binaries(
+    least: float, periods: int, attempt: int, offer: Array, bound: Array
+) -> Array:
+    """Values of `on`, and then of `change` if there is one, near to a relaxed offer."""
+    stretch_cost = _STRETCH_COSTS[attempt % len(_STRETCH_COSTS)]
     if attempt >= ATTEMPTS:
         margin = _MARGINS[attempt - ATTEMPTS]
         bound = np.where(offer >= margin * max(least - 1e-6, 1e-6), bound, -np.inf)
-    cost, last = np.full(count + 1, np.inf), [(0, False)] * (count + 1)
-    cost[0] = 0
-    for end in range(1, count + 1):
-        # A longer run is two blocks. A pause at either end of the day may be short.
-        for start in range(max(0, end + 1 - 2 * periods), end):
-            part, full = offer[start:end], end - start >= periods
-            options = [(part.sum(), False)] if full or start == 0 or end == count else []
-            if full and bound[start:end].min() >= least and part.max() > 1e-6:
-                size = max(np.sort(part)[int((len(part) - 1) / (1 + stretch))], least)
-                options.append((np.maximum(part - size, stretch * (size - part)).sum(), True))
-            for miss, offers in options:
-                if cost[start] + miss < cost[end] - 1e-9:
-                    cost[end], last[end] = cost[start] + miss, (start, offers)
-    on, change, end = np.zeros(count), np.zeros(count), count
-    while end:
-        start, offers = last[end]
-        on[start:end], change[start], end = offers, 1, start
-    change *= np.maximum(on, np.concatenate([[0], on[:-1]]))
+    on, change = np.zeros(len(offer)), np.zeros(len(offer))
+    for block in _nearest_blocks(offer, bound, least, periods, stretch_cost):
+        on[block.start : block.end] = block.is_on
+        change[block.start] = 1
+    was_on = np.concatenate([[0], on[:-1]])
+    change[(on == 0) & (was_on == 0)] = 0  # From one pause to another, nothing changes.
     return np.concatenate([on, change]) if periods > 1 else on
+
+
+def _nearest_blocks(
+    offer: Array, bound: Array, least: float, periods: int, stretch_cost: float
+) -> list[_Block]:
+    """The blocks that follow a relaxed offer most closely, by dynamic programming."""
+    count = len(offer)
+    # For the periods before each `end`: the least distance from the offer, and its last block.
+    distance = np.full(count + 1, np.inf)
+    distance[0] = 0
+    last = [_Block(0, end, is_on=False) for end in range(count + 1)]
+
+    def consider(block: _Block, miss: float) -> None:
+        if distance[block.start] + miss < distance[block.end] - 1e-9:
+            distance[block.end] = distance[block.start] + miss
+            last[block.end] = block
+
+    for end in range(1, count + 1):
+        # A longer run is two blocks.
+        for start in range(max(0, end + 1 - 2 * periods), end):
+            part = offer[start:end]
+            is_long_enough = end - start >= periods
+            # A pause at either end of the day may be short.
+            if is_long_enough or start == 0 or end == count:
+                consider(_Block(start, end, is_on=False), miss=part.sum())
+            if is_long_enough and bound[start:end].min() >= least and part.max() > 1e-6:
+                # This quantile balances the MW given up against the MW added.
+                size = max(np.sort(part)[int((len(part) - 1) / (1 + stretch_cost))], least)
+                miss = np.maximum(part - size, stretch_cost * (size - part)).sum()
+                consider(_Block(start, end, is_on=True), miss)
+
+    blocks, end = [], count
+    while end:
+        blocks.append(last[end])
+        end = last[end].start
+    return blocks
