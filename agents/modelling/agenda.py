@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
-from ...market.products import Lot, Standby, first_of
+from ...core.arrays import Array
+from ...market.products import Lot, Market, Standby, first_of
 from ..assets.customer import Customer
 from ..knowledge.observation import Observation
 from ..portfolios.portfolio import TRADED
+from .notation import TradeKey
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,9 @@ class Slot:
     min_products: int
 
     @property
-    def keys(self) -> list[tuple[str, str]]:
-        return [(self.product, d) for d in (("up", "down") if self.is_reserve else ("none",))]
+    def keys(self) -> list[TradeKey]:
+        directions = ("up", "down") if self.is_reserve else ("none",)
+        return [(self.product, direction) for direction in directions]
 
     @property
     def is_reserve(self) -> bool:
@@ -43,7 +46,13 @@ class Agenda:
     def of(cls, seen: Observation) -> "Agenda":
         planned = [seen.markets[name] for name in markets_by_product(seen).values()]
         slots = [
-            Slot(m.type, m.minutes // seen.day.minutes, m.min_size, m.min_products) for m in planned
+            Slot(
+                product=market.type,
+                periods_per_product=market.minutes // seen.day.minutes,
+                min_size=market.min_size,
+                min_products=market.min_products,
+            )
+            for market in planned
         ]
         holds = {name for (name, _), sold in seen.position.awards.items() if sold.any()}
         speeds = [
@@ -73,7 +82,18 @@ def markets_by_product(seen: Observation) -> dict[str, str]:
     }
 
 
-def lots_of(seen: Observation) -> dict[tuple[str, str], Lot]:
+def market_for(seen: Observation, product: str) -> Market:
+    """The planned market that trades this product."""
+    return seen.markets[markets_by_product(seen)[product]]
+
+
+def held_reserve(seen: Observation, direction: str) -> dict[Lot, Array]:
+    """The MW that earlier gates have awarded in one direction."""
+    awards = seen.position.awards.items()
+    return {(market, way): mw for (market, way), mw in awards if way == direction}
+
+
+def lots_of(seen: Observation) -> dict[TradeKey, Lot]:
     """The lot behind each (product, direction) of the plan."""
     return {
         (product, direction): (name, direction)

@@ -1,12 +1,21 @@
-"""Departing from the contract, as an optimiser sees it."""
+"""Departing from the contract, as an optimiser sees it.
+
+    "imbalance"    delivered − contracted = surplus − shortfall, in MW
+    money = Σ (surplus price·surplus − shortfall price·shortfall)·Δt
+
+These are eqs. 37, 38 and 5 of Wang et al. (2023), and eqs. 41 and 42 of the p-robust paper. The
+other rows are our own. They mark the imbalance that a VPP would cause on purpose, so that the
+objective can steer away from it. Nobody pays that part.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.optimisation.model import Scope, Vector, total
+from .notation import Expression
 
 
 @dataclass(frozen=True)
@@ -29,34 +38,56 @@ class ImbalanceTerms:
         return np.minimum(self.surplus, self.shortfall)
 
 
+class Worth(NamedTuple):
+    value: Expression
+    unpaid: Expression
+    """The part of it that only steers the plan."""
+
+
 class ImbalanceRows:
     """The scope's data are `ImbalanceTerms`."""
 
     def __init__(self, scope: Scope, delivered: Vector, contracted: Vector) -> None:
-        self._parts = natural, forced, shortfall = [
-            scope.var(n) for n in ("natural", "surplus", "shortfall")
-        ]
+        # A surplus has two parts: what comes by itself, and the rest.
+        self._natural = natural = scope.var("natural")
+        self._forced = forced = scope.var("surplus")
+        self._shortfall = shortfall = scope.var("shortfall")
         self.size = natural + forced + shortfall
-        scope.equal("imbalance", delivered - contracted, natural + forced - shortfall)
-        scope.at_most("natural surplus", natural, scope.given(lambda x: x.natural_surplus))
+        """MW, of either sign."""
+        scope.equal("imbalance", delivered - contracted, natural + forced - shortfall)  # Eq. 37.
+        scope.at_most("natural surplus", natural, scope.given(lambda terms: terms.natural_surplus))
+
+        # Surplus beyond what is spillable is deliberate.
         self._deliberate = scope.var("deliberate surplus")
-        spillable = scope.given(lambda x: 0 if x.spillable is None else x.spillable)
+        spillable = scope.given(lambda terms: 0 if terms.spillable is None else terms.spillable)
         scope.at_most("spillable", natural + forced - self._deliberate, spillable)
+
+        # Shortfall beyond what is excusable charges a store.
         self._for_charging = scope.var("shortfall for charging")
-        excusable = scope.given(lambda x: 0 if x.excusable is None else x.excusable)
+        excusable = scope.given(lambda terms: 0 if terms.excusable is None else terms.excusable)
         scope.at_most("excusable", shortfall - self._for_charging, excusable)
         self.value, self.unpaid = self.worth(scope)
 
-    def worth(self, scope: Scope) -> tuple[Any, Any]:
-        """On the terms that are this scope's data; and the part of that which nobody pays."""
-        natural, forced, shortfall = self._parts
-        paid = scope.given(lambda x: x.paid)
-        charged, aversion = scope.given(lambda x: x.shortfall), scope.number(lambda x: x.aversion)
-        money = total(paid * (natural + forced) - charged * shortfall) * scope.hours
-        uncounted = scope.given(lambda x: x.paid.clip(0) * (x.spillable is not None))
-        dearer = scope.given(
-            lambda x: (x.shortfall.max() - x.shortfall) * (x.excusable is not None)
-        )
-        steering = uncounted * self._deliberate + dearer * self._for_charging
+    def worth(self, scope: Scope) -> Worth:
+        """On the terms that are this scope's data."""
+        natural, forced, shortfall = self._natural, self._forced, self._shortfall
+        paid = scope.given(lambda terms: terms.paid)
+        charged = scope.given(lambda terms: terms.shortfall)
+        money = total(paid * (natural + forced) - charged * shortfall) * scope.hours  # Eq. 5.
+
+        aversion = scope.number(lambda terms: terms.aversion)
+        taken_back = scope.given(_taken_back)
+        surcharge = scope.given(_surcharge)
+        steering = taken_back * self._deliberate + surcharge * self._for_charging
         unpaid = -total(steering + aversion * (forced + shortfall)) * scope.hours
-        return money + unpaid, unpaid
+        return Worth(value=money + unpaid, unpaid=unpaid)
+
+
+def _taken_back(terms: ImbalanceTerms) -> Array | float:
+    """Per MWh of deliberate surplus, so that it earns nothing."""
+    return 0.0 if terms.spillable is None else terms.paid.clip(0)
+
+
+def _surcharge(terms: ImbalanceTerms) -> Array | float:
+    """Per MWh of shortfall for charging, so that it costs the day's dearest price."""
+    return 0.0 if terms.excusable is None else terms.shortfall.max() - terms.shortfall

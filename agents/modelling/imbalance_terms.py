@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,11 @@ from .agenda import markets_by_product
 from .imbalance import ImbalanceTerms
 
 
+class PowerAndGas(NamedTuple):
+    power: ImbalanceTerms
+    gas: ImbalanceTerms
+
+
 def expected_terms(
     portfolio: Portfolio,
     markets: Mapping[str, Market],
@@ -35,12 +41,17 @@ def expected_terms(
     gas_price: Array,
     conditions: Conditions,
     contracted: Array,
-) -> tuple[ImbalanceTerms, ImbalanceTerms]:
+) -> PowerAndGas:
     """What power and gas imbalance are expected to be worth."""
     unsteered = portfolio.uncontrolled(conditions)
     spill = (portfolio.net("electricity", unsteered) - contracted).clip(0)
     surplus = prices.surplus - portfolio.export_fee * np.abs(prices.surplus)
-    power = ImbalanceTerms(surplus, prices.shortfall, portfolio.imbalance_aversion, spill)
+    power = ImbalanceTerms(
+        surplus=surplus,
+        shortfall=prices.shortfall,
+        aversion=portfolio.imbalance_aversion,
+        natural_surplus=spill,
+    )
     if not portfolio.trades_imbalance:
         power = replace(power, spillable=_spillable(portfolio, unsteered, contracted))
         if shifting(portfolio):
@@ -51,8 +62,9 @@ def expected_terms(
             power = replace(power, surplus=surplus, excusable=excusable)
     for market in markets.values():
         if isinstance(market, GasMarket):
-            return power, ImbalanceTerms(*spread_around(gas_price, market.imbalance_spread))
-    return power, power
+            gas = spread_around(gas_price, market.imbalance_spread)
+            return PowerAndGas(power, ImbalanceTerms(surplus=gas.surplus, shortfall=gas.shortfall))
+    return PowerAndGas(power=power, gas=power)
 
 
 def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted: Array) -> Array:
@@ -64,8 +76,9 @@ def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted:
     wind_and_sun = portfolio.net("electricity", {n: mw.clip(0) for n, mw in unsteered.items()})
     lacking = contracted - portfolio.net("electricity", unsteered)
     units = [asset for asset in portfolio.assets.values() if isinstance(asset, Generator)]
-    left = lacking - sum(unit.capacity * (unit.min_power <= lacking) for unit in units)
-    rests = [(unit.min_power - lacking) * (2 * left > unit.min_power) for unit in units]
+    capacity = sum(np.where(unit.min_power <= lacking, unit.capacity, 0) for unit in units)
+    left = lacking - capacity  # After the units whose minimum fits.
+    rests = [np.where(2 * left > unit.min_power, unit.min_power - lacking, 0) for unit in units]
     return np.max([wind_and_sun, -lacking, *rests], axis=0)
 
 
@@ -74,27 +87,28 @@ def _excusable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted:
     least = dict(unsteered)
     for name, asset in portfolio.assets.items():
         if not isinstance(asset, Battery | Load | Renewable):
-            least[name] = np.full(len(contracted), asset.power_range[0])
+            lowest, _ = asset.power_range
+            least[name] = np.full(len(contracted), lowest)
     return (contracted - portfolio.net("electricity", least)).clip(0)
 
 
-def planned_terms(
-    seen: Observation, conditions: Conditions
-) -> tuple[ImbalanceTerms, ImbalanceTerms]:
+def planned_terms(seen: Observation, conditions: Conditions) -> PowerAndGas:
     """The expected terms at a gate. As in delivery, imbalance is no better than a trade."""
     surplus, shortfall = seen.prices[SURPLUS].median, seen.prices[SHORTFALL].median
     if not seen.portfolio.trades_imbalance and first_of("energy", seen.markets):
         surplus = np.minimum(surplus, seen.energy_price)
         shortfall = np.maximum(shortfall, seen.energy_price)
-    prices, contracted = ImbalancePrices(surplus, shortfall), seen.position.energy
     return expected_terms(
-        seen.portfolio, seen.markets, prices, seen.gas_price, conditions, contracted
+        seen.portfolio,
+        seen.markets,
+        prices=ImbalancePrices(surplus, shortfall),
+        gas_price=seen.gas_price,
+        conditions=conditions,
+        contracted=seen.position.energy,
     )
 
 
-def imbalance_terms(
-    seen: Observation, conditions: Conditions
-) -> tuple[ImbalanceTerms, ImbalanceTerms]:
+def imbalance_terms(seen: Observation, conditions: Conditions) -> PowerAndGas:
     """The expected terms, made worse than any likely price wherever a market is still open."""
     power, gas = planned_terms(seen, conditions)
     planned = markets_by_product(seen)
@@ -103,17 +117,20 @@ def imbalance_terms(
         if name is None:
             return terms
         price: Forecast = seen.prices[name, "none"]
-        traded, reach = seen.markets[name].covers(seen.day), price.high - price.low
+        traded = seen.markets[name].covers(seen.day)
+        width = price.high - price.low
         # Wide enough for a band around the mean as well as one around the median.
-        low = np.minimum(price.low, price.mean - reach / 2) - hair(price.median)
+        low = np.minimum(price.low, price.mean - width / 2) - hair(price.median)
         low = low - fee * np.abs(price.median)
-        high = np.maximum(price.high, price.mean + reach / 2) + hair(price.median)
+        high = np.maximum(price.high, price.mean + width / 2) + hair(price.median)
         return replace(
             terms,
             surplus=np.where(traded, np.minimum(terms.surplus, low), terms.surplus),
             shortfall=np.where(traded, np.maximum(terms.shortfall, high), terms.shortfall),
-            natural_surplus=terms.natural_surplus * ~traded,
+            natural_surplus=np.where(traded, 0.0, terms.natural_surplus),
         )
 
-    power = discourage(power, planned.get("energy"), seen.portfolio.export_fee)
-    return power, discourage(gas, planned.get("gas"))
+    return PowerAndGas(
+        power=discourage(power, planned.get("energy"), fee=seen.portfolio.export_fee),
+        gas=discourage(gas, planned.get("gas")),
+    )

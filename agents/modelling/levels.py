@@ -1,7 +1,10 @@
-"""The prices that a VPP may ask for balancing, with their odds (Wang et al. 2023, eq. 3)."""
+"""The prices that a VPP may ask for balancing, with their odds.
+
+strategies/four_schedule.py has the symbols. Equation numbers are those of Wang et al. (2023).
+"""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field
@@ -28,35 +31,53 @@ class Levels:
     """One row per level, one column per product."""
 
     asked: Array
+    """λ, per MWh."""
     odds: Array
+    """σ: the chance of acceptance (eq. 3b)."""
     paid: Array
-    """Expected per MWh if accepted."""
+    """Expected per MWh if accepted. Under pay-as-bid it is λ (eq. 3d)."""
 
     @classmethod
     def given(cls, seen: Observation, lot: Lot, levels: tuple[Level, ...]) -> Self:
-        limits, asked, odds = seen.markets[lot[0]], [], []
+        market, direction = lot
+        floor, cap = seen.markets[market].price_floor, seen.markets[market].price_cap
+        prices, odds = [], []
         for n, level in enumerate(levels):
-            key = f"{lot[1]}_levels.{n}"
-            asked.append(
-                within(seen, f"{key}.price", level.price, limits.price_floor, limits.price_cap)
-            )
-            odds.append(within(seen, f"{key}.odds", level.odds, 0, 1))
-        return cls(*(per_product(seen, lot, np.array(rows)) for rows in (asked, odds, asked)))
+            key = f"{direction}_levels.{n}"
+            prices.append(within(seen, f"{key}.price", level.price, low=floor, high=cap))
+            odds.append(within(seen, f"{key}.odds", level.odds, low=0, high=1))
+        asked = per_product(seen, lot, np.array(prices))
+        return cls(asked=asked, odds=per_product(seen, lot, np.array(odds)), paid=asked)
 
     @classmethod
     def learned(cls, seen: Observation, lot: Lot, count: int) -> Self:
         """From the recent marginal prices: the boldest level succeeded about 1 time in `count`."""
-        sign, rules = 1 if lot[1] == "up" else -1, seen.markets[lot[0]]
-        samples = sign * per_product(seen, lot, seen.prices[lot].samples)
+        market, direction = lot
+        rules = seen.markets[market]
+        prices = per_product(seen, lot, seen.prices[lot].samples)
+        is_uniform = rules.pricing == "uniform"
+        if direction == "up":
+            return cls._of_sales(prices, count, rules.price_floor, rules.price_cap, is_uniform)
+        # Paying a price back is selling at its negative.
+        sales = cls._of_sales(-prices, count, -rules.price_cap, -rules.price_floor, is_uniform)
+        return cls(asked=-sales.asked, odds=sales.odds, paid=-sales.paid)
+
+    @classmethod
+    def _of_sales(
+        cls, samples: Array, count: int, floor: float, cap: float, is_uniform: bool
+    ) -> Self:
+        """For an offer that is accepted if the marginal price is at least what it asks."""
         asked = np.quantile(samples, np.arange(count) / count, axis=0)
         # The safest level undercuts every price seen, as a tie would be shared.
         asked[0] -= np.maximum(0.05 * np.abs(asked[0]), hair(samples))
-        asked = sign * (sign * asked).clip(rules.price_floor, rules.price_cap)
-        odds, paid = acceptance_odds(Forecast.from_samples(samples), asked), asked
-        if rules.pricing == "uniform":
-            above = samples >= asked[:, np.newaxis]
-            paid = np.maximum((samples * above).sum(1) / above.sum(1).clip(1), asked)
-        return cls(sign * asked, odds, sign * paid)
+        asked = asked.clip(floor, cap)
+        odds = acceptance_odds(Forecast.from_samples(samples), asked)  # Eqs. 3b and 3c.
+        if not is_uniform:
+            return cls(asked=asked, odds=odds, paid=asked)
+        # The paper has only pay-as-bid. Here it earns the mean of the prices that accept it.
+        accepts = samples >= asked[:, np.newaxis]
+        mean_price = (samples * accepts).sum(axis=1) / accepts.sum(axis=1).clip(1)
+        return cls(asked=asked, odds=odds, paid=np.maximum(mean_price, asked))
 
 
 @dataclass(frozen=True)
@@ -65,51 +86,64 @@ class Demand:
 
     levels: Levels
     needed: Array
-    """The chance that it needs this direction, per product."""
+    """χ: the chance that it needs this direction, per product."""
     weight: float
     """The probability of the schedule in which this direction is deployed."""
 
     @property
     def deployed(self) -> Array:
-        """MW in that schedule per MW offered, by level."""
+        """MW in that schedule per MW offered, by level. With a constant χ it is σ."""
         return self.levels.odds * self.needed / (self.weight or 1)
 
     @property
     def pay(self) -> Array:
-        """Expected per MW and hour offered, by level."""
+        """χ·σ·λ: expected per MW and hour offered, by level."""
         return self.levels.odds * self.needed * self.levels.paid
 
 
 class PricedOffer:
-    """An offer at one level per product (eqs. 3 and 22). The scope's data are a `Demand`."""
+    """An offer at one level per product. The scope's data are a `Demand`."""
 
-    def __init__(self, scope: Scope, offer: Vector, on: Vector, most: Any, count: int) -> None:
+    def __init__(self, scope: Scope, offer: Vector, on: Vector, most: Vector, count: int) -> None:
         self.chosen = [scope.var("level", binary=True) for _ in range(count)]
         parts = [scope.var("at this level") for _ in range(count)]
+        # Eqs. 22 and 23: one level while there is an offer, and otherwise none.
         scope.equal("one level", sum(self.chosen), on)
+        # A = Σ A(w), the left side of eqs. 18 and 19.
         scope.equal("offer", sum(parts), offer)
-        for picked, part in zip(self.chosen, parts, strict=True):
-            scope.at_most("level", part, most * picked)
+        for is_chosen, part in zip(self.chosen, parts, strict=True):
+            # The upper limit of eqs. 20 and 21. The lower is on the sum, in offer_rules.py.
+            scope.at_most("level", part, most * is_chosen)
+
         size = count * scope.periods
-        shares = scope.given(lambda x: x.deployed.ravel(), size)
-        pay = scope.given(lambda x: x.pay.ravel(), size)
-        self.deployed: Vector = (shares.reshape(count, -1) * np.array(parts)).sum(0)
+        shares = scope.given(lambda demand: demand.deployed.ravel(), size)
+        pay = scope.given(lambda demand: demand.pay.ravel(), size)
+        self.deployed: Vector = (shares.reshape(count, -1) * np.array(parts)).sum(axis=0)
+        """Σ σ·A, in eqs. 44 and 45."""
         self.paid = total(pay * np.concatenate(parts)) * scope.hours
+        """χ·Σ σ·λ·A: one direction's term of eq. 3."""
         reads = (on, offer, self.deployed, shares)
-        scope.model.roundings.append(Rounding(1, np.concatenate(self.chosen), reads, _nearest))
+        binaries = np.concatenate(self.chosen)
+        scope.model.roundings.append(
+            Rounding(stage=1, variables=binaries, reads=reads, choose=_nearest)
+        )
 
 
 def _nearest(_attempt: int, on: Array, offer: Array, deployed: Array, shares: Array) -> Array:
     """The level that deploys most nearly as much as the relaxed mix of levels did."""
     miss = np.abs(shares.reshape(-1, len(offer)) * offer - deployed)
-    chosen = (np.arange(len(miss))[:, np.newaxis] == miss.argmin(0)) * on.round()
+    is_nearest = np.arange(len(miss))[:, np.newaxis] == miss.argmin(axis=0)
+    chosen = np.where(is_nearest, on.round(), 0)
     # What later rounds decide can make up for these.
     return np.where(surer_half(miss.min(0)), chosen, np.nan).ravel()
 
 
 def per_product(seen: Observation, lot: Lot, values: Array) -> Array:
-    rules = seen.markets[lot[0]]
-    return rules.averaged(seen.day, values)[..., :: rules.minutes // seen.day.minutes]
+    """From a value per period to its mean in each product."""
+    market, _ = lot
+    rules = seen.markets[market]
+    length = rules.minutes // seen.day.minutes
+    return rules.averaged(seen.day, values)[..., ::length]
 
 
 def within(seen: Observation, key: str, source: float | str, low: float, high: float) -> Array:

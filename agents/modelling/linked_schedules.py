@@ -1,24 +1,30 @@
-"""Day-ahead, real-time, up and down schedules in one model (Wang et al. 2023)."""
+"""Day-ahead, real-time, up and down schedules in one model.
+
+strategies/four_schedule.py states the model. Equation numbers are those of Wang et al. (2023).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.optimisation.model import Model, Scope, Vector, total, vector
+from ...market.products import BalancingMarket
 from ..knowledge.observation import Observation
 from ..portfolios.portfolio import Conditions, Portfolio
-from .agenda import Agenda, lots_of
+from .agenda import Agenda, held_reserve, lots_of, market_for
 from .case import Case, Rank, Reserve, commit
 from .gate_model import GateModel, Outlook
 from .imbalance import ImbalanceRows
 from .levels import Demand, PricedOffer
+from .notation import Expression, TradeKey
 
 BALANCING = "balancing"
 WAYS = (("up", 1), ("down", -1))
+"""Each direction, and the sign of what it does to the export."""
 _LEAST_WEIGHT = 1e-4
 """Of the real-time schedule's costs. At 0 its dispatch would be arbitrary."""
 
@@ -30,8 +36,9 @@ class Shape:
     agenda: Agenda
     baseline: int | None
     """The periods in a day-ahead product; None once that market has cleared."""
-    levels: tuple[int, int]
-    """How many, up and down."""
+    up_levels: int
+    down_levels: int
+    """How many price levels."""
     other_reserve: bool
     """Whether reserve is held or planned outside the planned balancing market."""
 
@@ -44,6 +51,13 @@ class Prospects(Outlook):
     demand: Mapping[str, Demand]
 
 
+class _Final(NamedTuple):
+    """A schedule that may come about in the end."""
+
+    probability: Expression
+    case: Case
+
+
 class LinkedSchedules(GateModel):
     """The baseline fixes the trades; real time must keep the offers ready; deployment is paid for.
 
@@ -51,189 +65,259 @@ class LinkedSchedules(GateModel):
     """
 
     def __init__(self, portfolio: Portfolio, shape: Shape) -> None:
-        agenda, first, commitments = shape.agenda, None, None
-        model, self.shape = Model(agenda.periods, agenda.hours), shape
+        agenda, self.shape = shape.agenda, shape
+        model = Model(agenda.periods, agenda.hours)
+
+        # The day-ahead schedule: eqs. 10-16. Its longer periods take the place of eq. 17.
+        day_ahead, commitments = None, None
         if shape.baseline is not None:
-            scope = model.root.child("day-ahead", lambda x: x.baseline, shape.baseline)
-            first = Case(scope, portfolio, commit(scope, portfolio))
+            scope = model.root.child("day-ahead", lambda data: data.baseline, length=shape.baseline)
+            day_ahead = Case(scope, portfolio, commit(scope, portfolio))
             commitments = {
-                name: asset.refine(first.commitments[name], shape.baseline)
+                name: asset.refine(day_ahead.commitments[name], shape.baseline)
                 for name, asset in portfolio.assets.items()
             }
+
+        # The real-time schedule, `self.case`: eqs. 33-36.
         balancing = next((slot for slot in agenda.slots if slot.product == BALANCING), None)
         minutes = agenda.activation_minutes
         expects_calls = minutes is not None and balancing is None
         super().__init__(portfolio, agenda, expects_calls, model=model, commitments=commitments)
-        self.items: dict[str, Any] = {}
+        self.items: dict[str, Expression] = {}
         """Expected income by item. With `unpaid`, they add up to the objective."""
         self.offers: dict[str, PricedOffer] = {}
         self.keep_rules()
-        finals: list[tuple[Any, Case]] = [(1.0, self.case)]
+
+        finals = [_Final(1.0, self.case)]
         if minutes is not None:
-            room = self.case.reserve(self.assets, minutes)
+            room = self.case.reserve(self.assets, minutes)  # Eqs. 39 and 40.
             if balancing is None:
                 self.hold(room)
             else:
                 finals = self._deploy(room, balancing.periods_per_product)
             self._earn("holding reserve", self.profit)
-        if first is not None:
-            self._follow_baseline(first)
-        self._settle(finals, [self.case, *([first] if first else [])])
-        model.maximise(total(self.items.values()) + self.unpaid)
+        if day_ahead is not None:
+            self._follow_baseline(day_ahead)
+
+        self._earn_from_trades()
+        gaps = self._settle_imbalance(finals)
+        self._pay_running_costs(finals)
+        self.items |= self.duty()  # Eq. 32.
+        self.unpaid = self._steering(finals, day_ahead, gaps)
+        model.maximise(total(self.items.values()) + self.unpaid)  # Eq. 9, with its sign turned.
 
     def keep_rules(self) -> None:
+        """Eqs. 20, 21 and 24-31: minimum size and duration."""
         self.trades.keep_rules(BALANCING)
 
     def largest_offer(self, way: str) -> Vector:
+        """The upper limit in eqs. 20 and 21."""
         return self.trades.most_reserve(way)
 
-    def _earn(self, item: str, amount: Any) -> None:
+    def _earn(self, item: str, amount: Expression) -> None:
         self.items[item] = self.items.get(item, 0) + amount
 
-    def _deploy(self, room: Reserve, length: int) -> list[tuple[Any, Case]]:
-        """Eqs. 44 and 45. Returns the final schedules, each with its probability."""
-        root, trades, backed, finals = self.model.root, self.trades, [], []
+    def _deploy(self, room: Reserve, length: int) -> list[_Final]:
+        """The offers, and the final schedules. A product has `length` periods."""
+        root, trades = self.model.root, self.trades
+        level_counts = {"up": self.shape.up_levels, "down": self.shape.down_levels}
         usual = self._usual_calls() if self.shape.other_reserve else 0
-        for (way, sign), count in zip(WAYS, self.shape.levels, strict=True):
-            scope = root.child(f"{way} offers", lambda x, way=way: x.demand[way], length)
-            offer, on = trades.sold[BALANCING, way], trades.offering[BALANCING, way]
-            per_product = (part[::length] for part in (offer, on, self.largest_offer(way)))
-            self.offers[way] = priced = PricedOffer(scope, *per_product, count=count)
-            self._earn(f"{way} balancing", sign * priced.paid)
-            backed.append(getattr(room, way) + self._unsupplied(way, sign))
-            change = usual + sign * priced.deployed.repeat(length)
-            finals.append(
-                (scope.number(lambda x: x.weight), self._final(f"{way} deployed", change))
+        backed: dict[str, Vector] = {}
+        finals: dict[str, _Final] = {}
+        for way, sign in WAYS:
+            scope = root.child(f"{way} offers", lambda data, way=way: data.demand[way], length)
+            self.offers[way] = priced = PricedOffer(
+                scope,
+                offer=trades.sold[BALANCING, way][::length],
+                on=trades.offering[BALANCING, way][::length],
+                most=self.largest_offer(way)[::length],
+                count=level_counts[way],
             )
-        self.hold(replace(room, up=backed[0], down=backed[1]), counts_calls=False)
-        neither = self._final("reserve called", usual) if self.shape.other_reserve else self.case
-        return [*finals, (1 - finals[0][0] - finals[1][0], neither)]
+            # Eq. 3: up energy is paid for, and down energy is paid back.
+            self._earn(f"{way} balancing", priced.paid if way == "up" else -priced.paid)
+            backed[way] = getattr(room, way) + self._unsupplied(way)
+            # Eq. 44 adds Σ σ·A to the real-time export, and eq. 45 takes it away.
+            change = usual + sign * priced.deployed.repeat(length)
+            probability = scope.number(lambda demand: demand.weight)
+            finals[way] = _Final(probability, self._final(f"{way} deployed", change))
+        # Eqs. 41 and 42: headroom + unsupplied − own imbalance = the offer, and any other reserve.
+        self.hold(replace(room, up=backed["up"], down=backed["down"]), counts_calls=False)
 
-    def _unsupplied(self, way: str, sign: int) -> Vector:
-        """Eqs. 6 and 41-43. Returns the MW of the offer that need no headroom."""
+        # Our own: the system may need neither direction. In the paper the two χ add up to 1.
+        up, down = finals["up"], finals["down"]
+        neither = self._final("reserve called", usual) if self.shape.other_reserve else self.case
+        return [up, down, _Final(1 - up.probability - down.probability, neither)]
+
+    def _unsupplied(self, way: str) -> Vector:
+        """Returns the MW of the offer that need no headroom: unsupplied − own imbalance."""
         scope, trades = self.model.root.child(f"{way} reserve"), self.trades
         offer, on = trades.sold[BALANCING, way], trades.offering[BALANCING, way]
-        # While it offers, the VPP must first make up its own imbalance in that direction.
-        lag, unsupplied = scope.var("own imbalance"), scope.var("unsupplied")
-        behind, span = sign * (trades.energy - self.case.export), self.portfolio.span("electricity")
-        scope.at_most("own imbalance", behind - span * (1 - on), lag)
-        scope.at_most("own imbalance", lag, span * on)
-        scope.at_most("unsupplied reserve", unsupplied, offer + lag)
-        penalty = total(scope.given(partial(_penalty, way)) * unsupplied) * scope.hours
-        self._earn("unsupplied reserve", -penalty)
-        return unsupplied - lag
+        own_imbalance = scope.var("own imbalance")
+        unsupplied = scope.var("unsupplied")  # Never negative: eq. 43.
+        shortfall = trades.energy - self.case.export
+        to_make_up = shortfall if way == "up" else -shortfall
+        big_m = self.portfolio.span("electricity")
+
+        # The max{..., 0} of eqs. 41 and 42: while it offers, it first makes up its own imbalance.
+        scope.at_most("own imbalance", to_make_up - big_m * (1 - on), own_imbalance)
+        # Our own two bounds: 0 without an offer, and no more is unsupplied than is owed.
+        scope.at_most("own imbalance", own_imbalance, big_m * on)
+        scope.at_most("unsupplied reserve", unsupplied, offer + own_imbalance)
+        # Eq. 6.
+        penalty = scope.given(partial(_penalty, way))
+        self._earn("unsupplied reserve", -(total(penalty * unsupplied) * scope.hours))
+        return unsupplied - own_imbalance
 
     def _usual_calls(self) -> Vector:
-        """The net MW that other reserve is expected to be called for."""
+        """The net MW that other reserve is expected to be called for. The paper has none."""
         scope, power = self.trades.scope, np.zeros(self.model.periods)
         for way, sign in WAYS:
-            called, paid = scope.given(partial(_held_calls, way), 2 * scope.periods).reshape(2, -1)
+            called = scope.given(partial(_held_calls, way))
+            paid = scope.given(partial(_held_call_pay, way))
             for key, sold in self.trades.sold.items():
-                if key[1] == way and key[0] != BALANCING:
-                    share = scope.given(lambda x, key=key: x.call_share(lots_of(x)[key]))
-                    price = scope.given(lambda x, key=key: x.call_pay(lots_of(x)[key]))
-                    called, paid = called + share * sold, paid + price * sold
+                product, direction = key
+                if direction == way and product != BALANCING:
+                    share = scope.given(lambda seen, key=key: seen.call_share(lots_of(seen)[key]))
+                    price = scope.given(lambda seen, key=key: seen.call_pay(lots_of(seen)[key]))
+                    called = called + share * sold
+                    paid = paid + price * sold
             self._earn("called energy", sign * total(paid) * scope.hours)
             power = power + sign * called
         return power
 
     def _final(self, name: str, change: Vector | int) -> Case:
-        scope = self.model.root.child(name, lambda x: x.conditions)
+        """A schedule that exports `change` more than real time. It keeps eqs. 33-36 too."""
+        scope = self.model.root.child(name, lambda data: data.conditions)
         case = Case(scope, self.portfolio, self.case.commitments)
-        # Reserve that is held already may be more than can be delivered all day.
+        # Eqs. 44 and 45. `short` and `long` are our own, and stay at 0 if they can: reserve that
+        # is held already may be more than can be delivered all day.
         short, long = scope.var("short"), scope.var("long")
         scope.equal("deployment", case.export + short - long, self.case.export + change)
         self.model.avoid(Rank.RESERVE, total(short + long) * scope.hours)
         for asset_name, asset in self.portfolio.assets.items():
             if asset.reserve_share == 0:
+                # Our own: a device that offers no reserve takes no part in deployment.
                 scope.equal("no reserve", case.power[asset_name], self.case.power[asset_name])
         return case
 
-    def _follow_baseline(self, first: Case) -> None:
-        """Eqs. 10-19: trades and offers must be possible on the day-ahead forecast too."""
-        scope, trades = self.model.root.child("baseline", lambda x: x.seen), self.trades
-        length = scope.periods // first.scope.periods
-        for product, planned in (("energy", first.export), ("gas", -first.gas)):
+    def _follow_baseline(self, day_ahead: Case) -> None:
+        """Trades and offers must be possible on the day-ahead forecast too."""
+        scope, trades = self.model.root.child("baseline", lambda data: data.seen), self.trades
+        length = scope.periods // day_ahead.scope.periods
+        for product, planned in (("energy", day_ahead.export), ("gas", -day_ahead.gas)):
             if (sold := trades.sold.get((product, "none"))) is not None:
+                # Eqs. 10 and 11 for energy, and 13 for gas. The row is empty where `traded` is 0.
                 traded = scope.given(partial(_traded_whole, product))
                 scope.equal(product, traded * planned.repeat(length), traded * sold)
         minutes = self.agenda.activation_minutes
         if minutes is not None and any(slot.is_reserve for slot in self.agenda.slots):
-            room = first.reserve(first.scope, minutes)
-            for way, _ in WAYS:
-                new: Any = sum(sold for key, sold in trades.sold.items() if key[1] == way)
-                # On average, or a quarter of an hour's offer would need an hour's energy.
-                in_product = vector(map(total, new.reshape(-1, length))) / length
-                scope.equal(f"{way} reserve", in_product, getattr(room, way))
+            room = day_ahead.reserve(day_ahead.scope, minutes)
+            for way in ("up", "down"):
+                # Eqs. 18 and 19. On average, or a quarter of an hour's offer would need an hour's
+                # energy.
+                by_product = trades.new_reserve(way).reshape(-1, length)
+                mean_offer = vector(map(total, by_product)) / length
+                scope.equal(f"{way} reserve", mean_offer, getattr(room, way))
 
-    def _settle(self, finals: list[tuple[Any, Case]], others: list[Case]) -> None:
-        """Eqs. 1, 2, 4, 5, 7 and 8."""
+    def _earn_from_trades(self) -> None:
+        """Eqs. 1 and 2, and any reserve outside the balancing market."""
         root, trades = self.model.root, self.trades
         for key, sold in trades.sold.items():
-            if key[0] != BALANCING:
-                price = root.given(lambda x, key=key: x.seen.prices[lots_of(x.seen)[key]].median)
-                item = key[0] if key[1] == "none" else f"{key[1]} {key[0]}"
+            product, direction = key
+            if product != BALANCING:
+                price = root.given(partial(_median_price, key))
+                item = product if direction == "none" else f"{direction} {product}"
                 self._earn(item, total(price * sold) * root.hours)
-        self._earn("energy", -trades.export_fee)
+        self._earn("energy", -trades.export_fee)  # Eq. 1: a sale earns less than a purchase costs.
         # A constant, so that a relative gap means as much money at each gate of the day.
-        self._earn("earlier trades", root.number(lambda x: _already_traded(x.seen)))
-        power = root.child("power imbalance", lambda x: x.terms[0])
+        self._earn("earlier trades", root.number(lambda data: _already_traded(data.seen)))
+
+    def _settle_imbalance(self, finals: list[_Final]) -> list[ImbalanceRows]:
+        root, trades = self.model.root, self.trades
+        # Eqs. 37 and 38: real time against the trades.
+        power = root.child("power imbalance", lambda data: data.power_terms)
         gaps = {"power imbalance": ImbalanceRows(power, self.case.export, trades.energy)}
         if self.portfolio.uses("gas"):
-            burnt: Any = sum(case.gas * vector([chance]) for chance, case in finals)
-            gas = root.child("gas imbalance", lambda x: x.terms[1])
+            # Eqs. 46-49: the final schedules' expected gas against the trades.
+            burnt: Expression = sum(
+                final.case.gas * vector([final.probability]) for final in finals
+            )
+            gas = root.child("gas imbalance", lambda data: data.gas_terms)
             gaps["gas imbalance"] = ImbalanceRows(gas, -burnt, trades.gas)
         for item, gap in gaps.items():
-            self._earn(item, gap.value - gap.unpaid)
-        for chance, case in finals:
+            self._earn(item, gap.value - gap.unpaid)  # Eqs. 5 and 7.
+        return list(gaps.values())
+
+    def _pay_running_costs(self, finals: list[_Final]) -> None:
+        # Eqs. 4 and 8.
+        for probability, case in finals:
             for item, amount in case.cash.items():
-                self._earn(item, chance * _as_variable(case.scope, total(amount)))
+                self._earn(item, probability * _as_variable(case.scope, total(amount)))
+        # Supply points with prices of their own are not in this paper.
         if self.portfolio.most_premium:
-            price = root.given(lambda x: x.seen.energy_price * x.seen.day.hours)
-            for chance, case in finals:
+            price = self.model.root.given(lambda data: data.seen.energy_price * data.seen.day.hours)
+            for probability, case in finals:
                 paid = _as_variable(case.scope, total(price * case.premium))
-                self._earn("supply points", chance * paid)
-        self.items |= self.duty()
+                self._earn("supply points", probability * paid)
+
+    def _steering(
+        self, finals: list[_Final], day_ahead: Case | None, gaps: list[ImbalanceRows]
+    ) -> Expression:
+        """Our own terms of the objective, which nobody pays."""
+        cases = [self.case] if day_ahead is None else [self.case, day_ahead]
+        cases += [final.case for final in finals if final.case is not self.case]
         # An asset's own penalties guard every schedule, however unlikely it is.
-        cases = {id(case): case for case in [*others, *(case for _, case in finals)]}
-        unpaid = [-case.penalty for case in cases.values()] + [gap.unpaid for gap in gaps.values()]
-        unpaid += [chance * _as_variable(case.scope, case.closing) for chance, case in finals]
+        terms = [-case.penalty for case in cases]
+        terms += [gap.unpaid for gap in gaps]
+        # What the state at midnight is worth tomorrow.
+        terms += [chance * _as_variable(case.scope, case.closing) for chance, case in finals]
         if self.offers:
-            unpaid.append(_LEAST_WEIGHT * total(map(total, self.case.cash.values())))
-        self.unpaid = total(unpaid) + self.impact
+            terms.append(_LEAST_WEIGHT * total(map(total, self.case.cash.values())))
+        return total(terms) + self.impact
 
 
-def _as_variable(scope: Scope, amount: Any) -> Any:
+def _as_variable(scope: Scope, amount: Expression) -> Expression:
     """So that a probability may multiply what is already a product with data."""
-    variable = scope.var("cash", None, size=1)[0]
+    variable = scope.var("cash", low=None, size=1)[0]
     scope.equal("cash", variable, amount)
     return variable
 
 
+def _median_price(key: TradeKey, prospects: Prospects) -> Array:
+    return prospects.seen.prices[lots_of(prospects.seen)[key]].median
+
+
 def _penalty(way: str, prospects: Prospects) -> Array:
-    """What is not supplied is not paid either."""
+    """The price in eq. 6, and beyond the paper the pay that is forgone."""
     seen = prospects.seen
-    market: Any = seen.markets[lots_of(seen)[BALANCING, way][0]]
-    forgone = np.abs(prospects.demand[way].levels.paid).max(0)
+    market = cast(BalancingMarket, market_for(seen, BALANCING))
+    forgone = np.abs(prospects.demand[way].levels.paid).max(axis=0)
     return market.penalty + forgone.repeat(market.minutes // seen.day.minutes)
 
 
 def _already_traded(seen: Observation) -> float:
     income = 0.0
     for lot, sold in seen.position.awards.items():
-        if lot[1] == "none":
+        _, direction = lot
+        if direction == "none":
             price = seen.prices[lot].median
             income += price @ sold - seen.portfolio.export_fee * np.abs(price) @ sold.clip(0)
     return float(income) * seen.day.hours
 
 
 def _held_calls(way: str, seen: Observation) -> Array:
-    held = {lot: mw for lot, mw in seen.position.awards.items() if lot[1] == way}
-    parts = ([seen.call_share(lot) * mw, seen.call_pay(lot) * mw] for lot, mw in held.items())
-    return np.ravel(sum(map(np.array, parts), np.zeros((2, seen.day.periods))))
+    """The MW expected to be called of the reserve that is held."""
+    calls = (seen.call_share(lot) * mw for lot, mw in held_reserve(seen, way).items())
+    return sum(calls, np.zeros(seen.day.periods))
+
+
+def _held_call_pay(way: str, seen: Observation) -> Array:
+    """What those calls are worth per hour."""
+    pay = (seen.call_pay(lot) * mw for lot, mw in held_reserve(seen, way).items())
+    return sum(pay, np.zeros(seen.day.periods))
 
 
 def _traded_whole(product: str, seen: Observation) -> Array:
     """Where a market's products are those of the baseline."""
-    market, energy = (seen.markets[lots_of(seen)[kind, "none"][0]] for kind in (product, "energy"))
-    return market.covers(seen.day) * (market.minutes == energy.minutes)
+    market = market_for(seen, product)
+    return market.covers(seen.day) * (market.minutes == market_for(seen, "energy").minutes)

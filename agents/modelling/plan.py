@@ -36,8 +36,13 @@ class Dispatch:
         def of(tables: list[dict[str, Array]]) -> dict[str, Array]:
             return {name: merge(np.array([one[name] for one in tables])) for name in tables[0]}
 
-        keys = ("power", "unsteered", "up", "down", "on")
-        return cls(*(of([getattr(part, key) for part in parts]) for key in keys))  # pyright: ignore
+        return cls(
+            power=of([part.power for part in parts]),
+            unsteered=of([part.unsteered for part in parts]),
+            up=of([part.up for part in parts]),
+            down=of([part.down for part in parts]),
+            on=of([part.on for part in parts]),
+        )
 
     def held(self, direction: str, asset: str) -> Array:
         return getattr(self, direction).get(asset, np.zeros_like(self.power[asset]))

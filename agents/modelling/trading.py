@@ -1,20 +1,32 @@
-"""The market side of a plan: new trades on top of the position, and what they earn."""
+"""The market side of a plan: new trades on top of the position, and what they earn.
+
+    energy = the position + new sales              Nemati et al. (2025), right side of eqs. 13-15
+    "up reserve", "down reserve"
+        the assets' headroom = held + new reserve  Nemati, eqs. 13-15 when called;
+                                                   Pourghaderi et al. (2023), eqs. 27, 28;
+                                                   Wang et al. (2023), eqs. 41, 42
+    "up_per_down"    up = ϱ·down                   Nemati, eq. 16c
+    "exported"       exported ≥ new sales, and 0   Wang, eqs. 1, 11
+
+The other rows are our own. They keep trades within a market's window, need and products, and let
+held reserve go uncovered if nothing else is possible.
+"""
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.optimisation.model import Scope, Vector, total
-from ...market.products import Market, ReserveMarket
+from ...market.products import ReserveMarket
 from ..knowledge.most_reserve import most_headroom, most_to_sell
 from ..knowledge.observation import Observation
 from ..portfolios.portfolio import TRADED, Portfolio
-from .agenda import Agenda, Slot, lots_of, markets_by_product
+from .agenda import Agenda, Slot, lots_of, market_for
 from .case import Case, Rank, Reserve
 from .imbalance import ImbalanceRows
+from .notation import ENERGY, Expression, TradeKey
 from .offer_rules import keep_offer_rules
 
 
@@ -29,22 +41,24 @@ class Trades:
         self, scope: Scope, portfolio: Portfolio, agenda: Agenda, later: str | None = None
     ) -> None:
         self.scope, self.portfolio = scope, portfolio
-        self.sold: dict[tuple[str, str], Vector] = {}
-        self.offering: dict[tuple[str, str], Vector] = {}
+        self.sold: dict[TradeKey, Vector] = {}
+        self.offering: dict[TradeKey, Vector] = {}
         """1 in the periods with an offer, where the model needs to know."""
         self._later = next((slot for slot in agenda.slots if slot.product == later), None)
         self._slots = [slot for slot in agenda.slots if slot != self._later]
         for slot in self._slots:
             self.sold |= {key: self._add(slot, key) for key in slot.keys}
             self._keep_ratio(slot)
-        energy, gas = (self.sold.get((product, "none"), 0) for product in TRADED)
-        self.energy = scope.given(lambda x: x.position.energy) + energy
-        self.gas = scope.given(lambda x: x.position.gas) + gas
-        self.export_fee: Any = 0
-        if portfolio.export_fee and ("energy", "none") in self.sold:
+        new_energy = self.sold.get(ENERGY, 0)
+        self.energy = scope.given(lambda seen: seen.position.energy) + new_energy
+        """MW sold in all, with earlier gates."""
+        self.gas = scope.given(lambda seen: seen.position.gas) + self.sold.get(("gas", "none"), 0)
+        self.export_fee: Expression = 0
+        if portfolio.export_fee and ENERGY in self.sold:
+            # Wang eqs. 1 and 11: a sale earns less than a purchase costs.
             exported = scope.var("exported")
-            scope.at_most("exported", energy, exported)
-            price = scope.given(lambda x: np.abs(x.prices[lots_of(x)["energy", "none"]].median))
+            scope.at_most("exported", new_energy, exported)
+            price = scope.given(lambda seen: np.abs(seen.prices[lots_of(seen)[ENERGY]].median))
             self.export_fee = portfolio.export_fee * scope.hours * total(price * exported)
 
     def most_reserve(self, direction: str) -> Vector:
@@ -58,61 +72,90 @@ class Trades:
             self._keep_rules(slot, always, formulate)
 
     def _keep_rules(self, slot: Slot, always: str | None, formulate: Callable[..., Vector]) -> None:
-        if slot.is_reserve and (slot.min_size or slot.min_products > 1 or slot.product == always):
+        has_rules = slot.min_size or slot.min_products > 1
+        if slot.is_reserve and (has_rules or slot.product == always):
             length = slot.periods_per_product
             for key in slot.keys:
-                most = partial(_most_per_product, slot, key[1])
-                rules = (self.sold[key][::length], slot.min_size, slot.min_products, most)
-                is_offered = formulate(self.scope.child(" ".join(key)), *rules)
+                _, direction = key
+                scope, offer = self.scope.child(" ".join(key)), self.sold[key][::length]
+                most = partial(_most_per_product, slot, direction)
+                is_offered = formulate(scope, offer, slot.min_size, slot.min_products, most)
                 self.offering[key] = is_offered.repeat(length)
 
+    def new_reserve(self, direction: str) -> Expression:
+        """MW per period in all planned markets, or 0 if there are none."""
+        return sum(sold for (_, way), sold in self.sold.items() if way == direction)
+
     def up_offered(self) -> Vector:
-        new = sum(sold for (_, way), sold in self.sold.items() if way == "up")
-        return self.scope.given(lambda x: x.position.up) + new
+        return self.scope.given(lambda seen: seen.position.up) + self.new_reserve("up")
 
     def back_with(self, reserve: Reserve) -> None:
         """Cover new reserve in full, and held reserve if possible."""
-        scope, slot = self.scope, self._later
+        scope, later = self.scope, self._later
         for direction in ("up", "down"):
-            held = scope.given(lambda x, d=direction: getattr(x.position, d) * _to_come(x))
-            missing = scope.var("missing reserve")
-            new = sum(sold for (_, way), sold in self.sold.items() if way == direction)
-            backed = held - missing + new
-            if direction in reserve.backing:
-                # A variable, so that a price may multiply what is left.
-                gross, backed = reserve.backing[direction] * backed, scope.var("backed", None)
-                scope.equal("reserve with its losses", backed, gross)
-            left = getattr(reserve, direction) - backed
-            scope.at_most("held reserve", missing, held)
-            scope.model.avoid(Rank.RESERVE, scope.hours * total(missing))
-            if slot is None:
+            left = self._left_over(reserve, direction)
+            if later is None:
+                # The assets' headroom is exactly what has been sold.
                 scope.equal(f"{direction} reserve", left, 0)
-                continue
-            self.sold[slot.product, direction] = left
-            scope.at_most(f"{direction} reserve", 0, left)
-            most = scope.given(lambda x, d=direction: self._most(slot, d, x) * x.backing(d))
-            scope.at_most("window and need", left, most)
-            if (length := slot.periods_per_product) > 1:
-                scope.equal("whole products", left, left[::length].repeat(length))
-        if slot is not None:
-            self._keep_ratio(slot)
-            self._keep_rules(slot, None, keep_offer_rules)
-            for key in (key for key in slot.keys if key in self.offering and reserve.backing):
-                least = slot.min_size * reserve.backing[key[1]] * self.offering[key]
+            else:
+                self._offer_later(later, direction, left)
+        if later is None:
+            return
+        self._keep_ratio(later)
+        self._keep_rules(later, always=None, formulate=keep_offer_rules)
+        for key in later.keys:
+            _, direction = key
+            if key in self.offering and reserve.backing:
+                # The minimum must be left after a feeder's losses.
+                least = later.min_size * reserve.backing[direction] * self.offering[key]
                 scope.at_most("minimum size", least, self.sold[key])
 
-    def settle(self, scope: Scope, case: Case) -> Any:
-        """The worth of what a case leaves unbalanced. The scope's data are `imbalance_terms`."""
-        self.gaps = [ImbalanceRows(scope.child("power", lambda x: x[0]), case.export, self.energy)]
+    def _left_over(self, reserve: Reserve, direction: str) -> Vector:
+        """The MW of headroom beyond held and new reserve."""
+        scope = self.scope
+        held = scope.given(lambda seen: getattr(seen.position, direction) * _to_come(seen))
+        missing = scope.var("missing reserve")
+        backed = held - missing + self.new_reserve(direction)
+        if direction in reserve.backing:
+            with_losses = reserve.backing[direction] * backed
+            # A variable, so that a price may multiply what is left.
+            backed = scope.var("backed", low=None)
+            scope.equal("reserve with its losses", backed, with_losses)
+        # Only held reserve may be missing: forecasts have changed since it was sold.
+        scope.at_most("held reserve", missing, held)
+        scope.model.avoid(Rank.RESERVE, scope.hours * total(missing))
+        return getattr(reserve, direction) - backed
+
+    def _offer_later(self, slot: Slot, direction: str, left: Vector) -> None:
+        """Pourghaderi eqs. 27 and 28: the flexibility offer is all the headroom that is left."""
+        scope, length = self.scope, slot.periods_per_product
+        self.sold[slot.product, direction] = left
+        scope.at_most(f"{direction} reserve", 0, left)
+        most = scope.given(lambda seen: self._most(slot, direction, seen) * seen.backing(direction))
+        scope.at_most("window and need", left, most)
+        if length > 1:
+            scope.equal("whole products", left, left[::length].repeat(length))
+
+    def settle(self, scope: Scope, case: Case) -> Expression:
+        """The worth of what a case leaves unbalanced. The scope's data are an `Outlook`."""
+        power = scope.child("power", lambda outlook: outlook.power_terms)
+        self.power_gap = ImbalanceRows(power, delivered=case.export, contracted=self.energy)
+        self.gas_gap: ImbalanceRows | None = None
+        self.gaps = [self.power_gap]
         if self.portfolio.uses("gas"):
-            self.gaps.append(ImbalanceRows(scope.child("gas", lambda x: x[1]), -case.gas, self.gas))
+            gas = scope.child("gas", lambda outlook: outlook.gas_terms)
+            self.gas_gap = ImbalanceRows(gas, delivered=-case.gas, contracted=self.gas)
+            self.gaps.append(self.gas_gap)
         return total(gap.value for gap in self.gaps)
 
-    def _add(self, slot: Slot, key: tuple[str, str]) -> Vector:
+    def _add(self, slot: Slot, key: TradeKey) -> Vector:
+        """One variable per product, given back per period."""
         scope, length, reach = self.scope, slot.periods_per_product, self._reach(slot)
-        low, high = 0 if slot.is_reserve else -reach, 0 if slot.product == "gas" else reach
+        _, direction = key
+        low = 0 if slot.is_reserve else -reach  # Reserve is only sold.
+        high = 0 if slot.product == "gas" else reach  # Gas is only bought.
         sold = scope.var(" ".join(key), low, high, size=scope.periods // length)
-        limit = scope.given(lambda x: self._most(slot, key[1], x)[::length], len(sold))
+        limit = scope.given(lambda seen: self._most(slot, direction, seen)[::length], len(sold))
         scope.at_most("window and need", sold, limit)
         if low:
             scope.at_most("window", -limit, sold)
@@ -120,10 +163,12 @@ class Trades:
         return sold.repeat(length)
 
     def _reach(self, slot: Slot) -> float:
+        """MW that no trade needs to exceed."""
         return 2 * self.portfolio.span(TRADED.get(slot.product, "electricity"))
 
     def _most(self, slot: Slot, direction: str, seen: Observation) -> Array:
-        market = _market(seen, slot)
+        """MW that the market would take: its need, and 0 outside its window."""
+        market = market_for(seen, slot.product)
         need = seen.expected(getattr(market, direction, self._reach(slot)))
         most = market.averaged(seen.day, need * market.covers(seen.day))
         if isinstance(market, ReserveMarket):
@@ -133,18 +178,13 @@ class Trades:
     def _keep_ratio(self, slot: Slot) -> None:
         if slot.is_reserve and (ratio := self.portfolio.up_per_down) is not None:
             up, down = (self.sold[key] for key in slot.keys)
-            self.scope.equal(
-                "up_per_down", up, self.scope.given(lambda x: x.expected(ratio)) * down
-            )
+            up_per_down = self.scope.given(lambda seen: seen.expected(ratio))
+            self.scope.equal("up_per_down", up, up_per_down * down)  # Nemati eq. 16c.
 
 
 def _most_per_product(slot: Slot, direction: str, seen: Observation) -> Array:
-    most = most_headroom(direction, seen) * _market(seen, slot).covers(seen.day)
-    return most.reshape(-1, slot.periods_per_product).min(1)
-
-
-def _market(seen: Observation, slot: Slot) -> Market:
-    return seen.markets[markets_by_product(seen)[slot.product]]
+    most = most_headroom(direction, seen) * market_for(seen, slot.product).covers(seen.day)
+    return most.reshape(-1, slot.periods_per_product).min(axis=1)
 
 
 def _to_come(seen: Observation) -> Array:

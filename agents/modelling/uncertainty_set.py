@@ -1,12 +1,20 @@
 """What may deviate after the schedule is set, and which of a model's limits that moves.
 
-The set is eq. 63 of Pourghaderi et al. (2023). Its effects are read off the model itself, so the
-assets state their equations only once.
+The set is eq. 63 of Pourghaderi et al. (2023). For each uncertain quantity, in each period:
+
+    value = median + ζ·(high − median) − ξ·(median − low)    `_bound`, times `spread`
+    ζ + ξ ≤ 1                                                `Deviations.quantity`
+    Σ (ζ + ξ) ≤ Γ over each group                            `_budgets`
+
+A `Deviation` is one binary: ζ if its sign is +1, and ξ if it is -1. The paper prints ζ + ξ = 1,
+with which the budgets would mean nothing. Its bounds are symmetric; these are the forecast's.
+
+The effects are read off the model itself, so the assets state their equations only once.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,11 +35,14 @@ FULL_BUDGET = 24
 
 @dataclass(frozen=True)
 class Exposed(Outlook):
+    """The data of a `TwoStageModel`."""
+
     later: Conditions
     """What the second stage meets."""
     request: Mapping[str, Array]
     """MW of flexibility that must be offered, by direction."""
     outage_weight: float
+    """1 if the plan allows for outages, and 0 if it only reports their cost."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +54,16 @@ class Deviation:
     period: int | None
     """None for a daily quantity."""
     sign: int
+    """+1 for the upper bound, and -1 for the lower."""
 
 
 Effects = dict[Deviation, dict[int, float]]
 """What each deviation adds to the limits of rows."""
+
+
+class Harmful(NamedTuple):
+    by_name: list[Deviation]
+    in_numbers: "Deviations"
 
 
 @dataclass(frozen=True)
@@ -60,21 +77,30 @@ class UncertaintySet:
     def outlook(self, outage_weight: float = 0) -> Exposed:
         """The day without deviations."""
         seen, conditions = self.seen, self.seen.conditions()
-        request = {way: self._request(way, 0) for way in ("up", "down")}
-        terms = imbalance_terms(seen, conditions)
-        return Exposed(seen, conditions, terms, conditions, request, outage_weight)
+        request = {way: self._request(way, sign=0) for way in ("up", "down")}
+        return Exposed(
+            seen,
+            conditions,
+            terms=imbalance_terms(seen, conditions),
+            later=conditions,
+            request=request,
+            outage_weight=outage_weight,
+        )
 
     def with_least_output(self, outlook: Exposed) -> Exposed:
         """A schedule that is fixed beforehand must allow for wind and sun to fail in any period.
 
         The other deviations are guarded against in the second stage's limits already.
         """
-        stressed = {
-            (name, source): (self._bound(source, -1), self.seen.expected(source))
-            for name, asset in self.seen.portfolio.assets.items()
-            for group, source, *_ in asset.exposures
-            if group == "pv" and isinstance(source, str) and self.budget(group)
-        }
+        stressed = {}
+        for name, asset in self.seen.portfolio.assets.items():
+            for exposure in asset.exposures:
+                source = exposure.source
+                if exposure.group == "pv" and isinstance(source, str) and self.budget("pv"):
+                    stressed[name, source] = (
+                        self._bound(source, sign=-1),
+                        self.seen.expected(source),
+                    )
         conditions = self.seen.conditions(stressed)
         return replace(outlook, conditions=conditions, terms=imbalance_terms(self.seen, conditions))
 
@@ -96,7 +122,7 @@ class UncertaintySet:
                     effects[replace(kind, period=period)][row] = change[row]
         return effects
 
-    def budgeted(self, effects: Effects, rows: int) -> "tuple[list[Deviation], Deviations]":
+    def budgeted(self, effects: Effects, rows: int) -> Harmful:
         """The deviations that can do harm, by name and in numbers."""
         from scipy import sparse
 
@@ -108,26 +134,40 @@ class UncertaintySet:
             for deviation, changes in effects.items()
             if budgets[deviation.group] and min(changes.values(), default=0) < 0
         ]
-        entries = [(row, k, c) for k, d in enumerate(harmful) for row, c in effects[d].items()]
-        row, column, change = np.reshape(entries, (-1, 3)).T
-        numbers: dict[Deviation, int] = {}
-        return harmful, Deviations(
-            sparse.csr_array((change, (row.astype(int), column.astype(int))), (rows, len(harmful))),
-            np.array([numbers.setdefault(replace(d, sign=0), len(numbers)) for d in harmful], int),
-            np.array([list(budgets).index(d.group) for d in harmful], int),
-            np.array(list(budgets.values()), float),
+        rows_moved, columns, amounts = [], [], []
+        for column, deviation in enumerate(harmful):
+            for row, amount in effects[deviation].items():
+                rows_moved.append(row)
+                columns.append(column)
+                amounts.append(amount)
+        places = np.array(rows_moved, int), np.array(columns, int)
+
+        # The rise and the fall of one quantity share a number.
+        unsigned = [replace(deviation, sign=0) for deviation in harmful]
+        number_of = {quantity: n for n, quantity in enumerate(dict.fromkeys(unsigned))}
+        groups = list(budgets)
+        in_numbers = Deviations(
+            effect=sparse.csr_array((np.array(amounts, float), places), (rows, len(harmful))),
+            quantity=np.array([number_of[quantity] for quantity in unsigned], int),
+            group=np.array([groups.index(deviation.group) for deviation in harmful], int),
+            budgets=np.array(list(budgets.values()), float),
         )
+        return Harmful(harmful, in_numbers)
 
     def _budgets(self, effects: Effects) -> dict[str, int]:
-        """As in the paper, a fleet's three series count once a period, and so do the requests."""
-        places: dict[str, set[tuple[str, int | None]]] = {}
-        for d in effects:
-            place = "" if d.group == "request" else d.owner or d.series
-            places.setdefault(d.group, set()).add((place, d.period))
-        return {
-            group: int(min(self.budget(group) / FULL_BUDGET, 1) * len(places[group]) + 1e-9)
-            for group in places
-        }
+        """Each group's Γ, as a share of its maximum.
+
+        As in the paper, a fleet's three series count once a period, and so do the requests.
+        """
+        counted: dict[str, set[tuple[str, int | None]]] = {}
+        for deviation in effects:
+            place = "" if deviation.group == "request" else deviation.owner or deviation.series
+            counted.setdefault(deviation.group, set()).add((place, deviation.period))
+        budgets = {}
+        for group, places in counted.items():
+            share = min(self.budget(group) / FULL_BUDGET, 1)
+            budgets[group] = int(share * len(places) + 1e-9)
+        return budgets
 
     def _exposed_periods(self) -> list[int]:
         """Those that any planned market trades."""
@@ -139,37 +179,48 @@ class UncertaintySet:
         """Each series at a bound in all periods at once. Period 0 stands for every period."""
         users: dict[Deviation, list[str]] = {}
         for name, asset in self.seen.portfolio.assets.items():
-            for group, source, signs, shared, daily in asset.exposures:
-                if isinstance(source, str):
-                    owner, period = "" if shared else name, None if daily else 0
-                    for sign in signs:
-                        kind = Deviation(group, owner, source, period, sign)
-                        users.setdefault(kind, []).append(name)
+            for exposure in asset.exposures:
+                if not isinstance(exposure.source, str):
+                    continue
+                for sign in exposure.signs:
+                    kind = Deviation(
+                        group=exposure.group,
+                        owner="" if exposure.shared else name,
+                        series=exposure.source,
+                        period=None if exposure.daily else 0,
+                        sign=sign,
+                    )
+                    users.setdefault(kind, []).append(name)
         for kind, names in users.items():
-            moved, later = {kind.series: self._bound(kind.series, kind.sign)}, dict(outlook.later)
+            moved = {kind.series: self._bound(kind.series, kind.sign)}
+            later = dict(outlook.later)
             for name in names:
                 later[name] = replace(later[name], values={**later[name].values, **moved})
             yield kind, replace(outlook, later=later)
         for way, request in outlook.request.items():
             if request.any():
-                more = {**outlook.request, way: self._request(way, +1)}
-                yield Deviation("request", "", way, 0, +1), replace(outlook, request=more)
+                more = {**outlook.request, way: self._request(way, sign=+1)}
+                kind = Deviation(group="request", owner="", series=way, period=0, sign=+1)
+                yield kind, replace(outlook, request=more)
 
     def _bound(self, source: float | str, sign: int) -> Array:
+        """The upper bound for sign +1, the lower for -1, and the median for 0."""
         median = self.seen.expected(source)
         if not isinstance(source, str) or not sign:
             return median
         forecast = self.seen.forecasts[source]
-        return median + self.spread * ((forecast.high if sign > 0 else forecast.low) - median)
+        extreme = forecast.high if sign > 0 else forecast.low
+        return median + self.spread * (extreme - median)
 
     def _request(self, direction: str, sign: int) -> Array:
+        """The right side of eq. 25 or 26: this VPP's share of the operator's need."""
         day, lot = self.seen.day, lots_of(self.seen).get((FLEXIBILITY, direction))
         if lot is None:
             return np.zeros(day.periods)
-        market = self.seen.markets[lot[0]]
-        expected, need = (
-            market.averaged(day, self._bound(getattr(market, direction), way) * market.covers(day))
-            for way in (0, sign)
-        )
+        name, _ = lot
+        market = self.seen.markets[name]
+        source, window = getattr(market, direction), market.covers(day)
+        expected = market.averaged(day, self.seen.expected(source) * window)
+        need = market.averaged(day, self._bound(source, sign) * window)
         # Plans offer no more than the expected need, so more could only be met by slack.
         return np.minimum(self.request_share * need, expected)

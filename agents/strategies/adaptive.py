@@ -1,17 +1,54 @@
-"""Two-stage adaptive robust bidding (Pourghaderi et al. 2023), and its static counterpart."""
+"""Two-stage adaptive robust bidding, and its static counterpart.
+
+Equation numbers are those of Pourghaderi et al. (2023).
+
+    P(t)            trades.sold["energy", "none"]     MW sold (the paper's P_VTP is MW bought)
+    U(t), D(t)      trades.sold["flexibility", ...]   MW of up and of down flexibility
+    U_Tr, D_Tr      Exposed.request                   MW of each that the operator requests
+    π_E, π_U, π_D   seen.pay                          their prices, per MWh or per MW and hour
+    z               a list of Deviation               the series that are at a bound: ζ and ξ
+    Γ               budget, budgets                   how many of a group may be, in 24ths of all
+
+    maximise over the schedule [ OF1 + min over z of max over the flexibility of OF2 ]
+
+    OF1 = Σ π_E(t)·P(t)·Δt + retail income − running costs                       eq. 1
+    OF2 = Σ (π_U(t)·U(t) + π_D(t)·D(t))·Δt − costs of calls − customers' fees    eq. 24
+    "request"    U(t) ≥ U_Tr(t), and D(t) ≥ D_Tr(t)                              eqs. 25, 26
+
+Where the rows are:
+
+    eqs. 1, 24-26       objective and request         modelling/two_stage_model.py
+    eqs. 2-5, 29-38     network, also when called     modelling/case.py
+    eqs. 27, 28         offer = the assets' sum       modelling/trading.py, `back_with`
+    eqs. 6-23, 39-62    the assets                    assets/
+    eq. 63              the uncertainty set           modelling/uncertainty_set.py
+    eqs. 64-67          the master problem            core/optimisation/two_stage.py
+    eqs. 68-74          the subproblem                core/optimisation/subproblem.py
+    case V              line outages                  modelling/contingency.py
+
+The model is written once, for a day without deviations. `formulate` then cuts its matrix into the
+two stages, and reads off how each deviation moves its limits.
+
+Departures (more in docs/technical-vpp.md):
+
+- The second stage can be infeasible, so the request and each row that a deviation moves have
+  penalised slack. Any that is used is reported.
+- Eq. 24 counts all up and all down flexibility as called. Here the usual share of it is.
+- Worst cases are mostly found by search, and a recourse rule proves the lower bound.
+"""
 
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.optimisation.highs import Problem
-from ...core.optimisation.model import TOLERANCE, Vector, cached, total
+from ...core.optimisation.model import TOLERANCE, cached
 from ...core.optimisation.solver import (
     Solution,
     SolveRecord,
@@ -24,14 +61,15 @@ from ...market.products import Market
 from ...network import Feeder
 from ..knowledge.observation import Observation
 from ..modelling.agenda import Agenda, lots_of
-from ..modelling.contingency import Contingency, Outages
-from ..modelling.gate_model import GateModel
+from ..modelling.contingency import Contingency
 from ..modelling.plan import Plan
+from ..modelling.two_stage_model import Shape, TwoStageModel
 from ..modelling.uncertainty_set import FLEXIBILITY, Deviation, Exposed, UncertaintySet
 from ..portfolios.portfolio import Portfolio
 from .optimiser import Optimiser
 
 if TYPE_CHECKING:
+    from ...core.optimisation.second_stage import Deviations
     from ...core.optimisation.two_stage import Outcome, TwoStage
 
 Group = Literal["pv", "temperature", "energy", "ev", "request"]
@@ -39,94 +77,68 @@ Group = Literal["pv", "temperature", "energy", "ev", "request"]
 _LEVERAGE = 4
 """Allows for a unit of slack that frees more than a MW, as through a store's losses."""
 _DEARER = (1e1, 1e2, 1e4)
-
-
-class TwoStageModel(GateModel):
-    """The schedule comes first. Who provides reserve, and how much flexibility, comes later."""
-
-    def __init__(
-        self,
-        portfolio: Portfolio,
-        agenda: Agenda,
-        waits: bool,
-        value_energy: bool,
-        contingency: Contingency | None,
-        penalty: float,
-    ) -> None:
-        expects_calls = value_energy and agenda.activation_minutes is not None
-        super().__init__(portfolio, agenda, expects_calls, FLEXIBILITY if waits else None)
-        model, root = self.model, self.model.root
-        scheduled = len(model.variables)
-        outages = contingency and Outages(self.assets, self.case, contingency)
-        self.outage_cost: Any = outages.cost if outages else 0.0
-        self.first_stage, self.first_profit = len(model.variables), self.profit
-        self.outage_columns = list(range(scheduled, self.first_stage))
-        self.request_rows: list[int] = []
-        self.waits = waits
-        if agenda.activation_minutes is not None:
-            later = root.child("second stage", lambda x: x.later)
-            reserve = self.case.reserve(later, agenda.activation_minutes, exposed=True)
-            self.hold(reserve, value_energy)
-            for direction in ("up", "down"):
-                if (FLEXIBILITY, direction) in self.trades.sold:
-                    spare = self._meet_request(direction)
-                    if outages:
-                        offered = {n: getattr(r, direction) for n, r in reserve.assets.items()}
-                        before = len(model.variables)
-                        self.outage_cost += penalty * outages.unmet_request(root, spare, offered)
-                        self.outage_columns += range(before, len(model.variables))
-        for key, sold in self.trades.sold.items():
-            price = root.given(partial(self._pay, key))
-            self.profit += (income := total(price * sold) * agenda.hours)
-            if key[1] == "none":
-                self.first_profit += income
-        self.profit += total(self.duty().values())
-        model.maximise(self.profit - root.number(lambda x: x.outage_weight) * self.outage_cost)
-
-    def per_mw_sold(self, key: tuple[str, str], seen: Observation) -> Array | float:
-        """Flexibility that waits is counted at the assets, before a feeder's losses."""
-        return seen.backing(key[1]) if self.waits and key[0] == FLEXIBILITY else 1.0
-
-    def _pay(self, key: tuple[str, str], outlook: Exposed) -> Array:
-        seen = outlook.seen
-        return seen.pay(lots_of(seen)[key]) / self.per_mw_sold(key, seen)
-
-    def split(self, problem: Problem) -> tuple[Problem, Array]:
-        """Marks the recourse. It must be an LP, so its on/off choices join the schedule."""
-        later = np.arange(len(problem.gain)) >= self.first_stage
-        modes = self.model.columns(mode for rule in self.model.exclusions for mode in rule.mode)
-        integer = problem.integer.copy()
-        integer[modes] |= later[modes]
-        return replace(problem, integer=integer), later & ~integer
-
-    def _meet_request(self, direction: str) -> Vector:
-        """Returns the MW offered beyond the request."""
-        model, root = self.model, self.model.root
-        key = FLEXIBILITY, direction
-        request = root.given(lambda x: x.request[direction] * self.per_mw_sold(key, x.seen))
-        spare = self.trades.sold[FLEXIBILITY, direction] - request
-        self.request_rows += range(len(model.rows), len(model.rows) + model.periods)
-        # In MWh, so that its slack costs the same on any grid.
-        root.at_most("request", 0, spare * model.hours)
-        return spare
+"""The factors by which the penalty on slack is raised, in turn."""
 
 
 @dataclass(frozen=True)
 class Formulation:
+    """One gate's problem in numbers, ready to be cut into its stages."""
+
+    settings: "Adaptive"
     built: TwoStageModel
     outlook: Exposed
     data: Array
-    problem: Problem
-    """The day without deviations, and without the request, which may need slack."""
-    in_stages: Callable[[Problem, float], "TwoStage"]
-    """With that penalty on slack."""
+    requested: Problem
+    """The day without deviations."""
+    later: Array
+    """Marks the second stage's columns."""
+    soft: Array
+    """Marks the rows that have slack."""
     penalty: float
+    """Per unit of slack."""
     deviations: list[Deviation]
     """In the order of the stages' cases."""
+    uncertainty_set: "Deviations"
+    """The same in numbers, with their budgets."""
+
+    @cached_property
+    def problem(self) -> Problem:
+        """Without the request, which may need slack."""
+        row_high = np.where(self._is_request, np.inf, self.requested.row_high)
+        return replace(self.requested, row_high=row_high)
 
     @cached_property
     def stages(self) -> "TwoStage":
         return self.in_stages(self.problem, self.penalty)
+
+    def in_stages(self, unrequested: Problem, penalty: float) -> "TwoStage":
+        """A variant of `problem`, with the request put back and that penalty on slack."""
+        from ...core.optimisation.second_stage import Periods, Stages
+        from ...core.optimisation.two_stage import TwoStage
+
+        model, settings = self.built.model, self.settings
+        row_high = np.where(self._is_request, self.requested.row_high, unrequested.row_high)
+        stages = Stages(
+            replace(unrequested, row_high=row_high),
+            later=self.later,
+            deviations=self.uncertainty_set,
+            soft=self.soft,
+            penalty=penalty,
+            periods=Periods(
+                of_rows=np.array([period for *_, period in model.rows]),
+                of_columns=np.array([variable.index() for variable in model.variables]),
+            ),
+            # A problem without gains only looks for the least slack, and has no ties to break.
+            preferences=model.preferences(self.data) if unrequested.gain.any() else None,
+        )
+        solve = partial(
+            solve_problem, model, self.data, gap=settings.gap / 10, nodes=settings.nodes
+        )
+        return TwoStage(stages, solve, avoids_slack=settings.slack_penalty is None)
+
+    @property
+    def _is_request(self) -> Array:
+        return np.isin(np.arange(len(self.built.model.rows)), self.built.request_rows)
 
 
 class Adaptive(Optimiser):
@@ -168,32 +180,37 @@ class Adaptive(Optimiser):
         began = time.perf_counter()
         posed = self.formulate(seen)
         built, outlook = posed.built, posed.outlook
-
         maximise = partial(self._with_least_slack, posed)
         outcome = limits_first(built.model, posed.data, posed.problem, maximise)
+
         best = outcome.guarantee
-        record = SolveRecord(outcome.status, best.profit, outcome.bound, 0.0)
+        record = SolveRecord(outcome.status, best.profit, outcome.bound, seconds=0.0)
         solution = Solution(built.model, posed.data, outcome.values, record)
+        # The figures are in money alone: without what steers the plan, or the slack's penalty.
         steering = solution[built.unpaid].item()
         unpaid = steering + best.profit - outcome.without_penalty
-        profit, energy = best.profit - unpaid, solution[built.first_profit].item() - steering
-        outages = _outage_cost(posed, outcome) if self.contingency else 0.0
-        details = {
+        profit = best.profit - unpaid
+        energy_profit = solution[built.first_profit].item() - steering
+        outage_cost = _outage_cost(posed, outcome) if self.contingency else 0.0
+        details: dict[str, Any] = {
             "lower_bound": profit,
             "upper_bound": record.bound - unpaid,
             "iterations": outcome.iterations,
-            "energy_profit": energy,
-            "flexibility_profit": profit - energy + outlook.outage_weight * outages,
-            "slack": round(float(best.slack), 6) + 0.0,
-            "worst_case": [vars(posed.deviations[k]) for k in np.flatnonzero(outcome.worst)],
+            "energy_profit": energy_profit,
+            "flexibility_profit": profit - energy_profit + outlook.outage_weight * outage_cost,
+            "slack": round(float(best.slack), 6) or 0.0,  # Never -0.0.
+            "worst_case": [asdict(posed.deviations[k]) for k in np.flatnonzero(outcome.worst)],
         }
         if details["slack"]:
             details["slack_penalty"] = posed.penalty
         if self.contingency:
-            details["outage_cost"] = outages
+            details["outage_cost"] = outage_cost
+
         record = replace(record, seconds=time.perf_counter() - began)
-        plan, lots = built.plan(solution, outlook, record, details), lots_of(seen).items()
-        sold = {lot: plan.sold[lot] / built.per_mw_sold(key, seen) for key, lot in lots}
+        plan = built.plan(solution, outlook, record, details)
+        sold = {
+            lot: plan.sold[lot] / built.per_mw_sold(key, seen) for key, lot in lots_of(seen).items()
+        }
         return replace(plan, sold=sold, unpaid=unpaid)
 
     def _with_least_slack(self, posed: Formulation, problem: Problem) -> "Outcome":
@@ -201,8 +218,8 @@ class Adaptive(Optimiser):
         outcome = self.solve(posed.in_stages(problem, posed.penalty))
         if self.slack_penalty is not None or outcome.guarantee.slack < TOLERANCE:
             return outcome
-        for_nothing = replace(problem, gain=np.zeros_like(problem.gain), offset=0.0)
-        least = self.solve(posed.in_stages(for_nothing, 1.0)).guarantee.slack
+        without_gains = replace(problem, gain=np.zeros_like(problem.gain), offset=0.0)
+        least = self.solve(posed.in_stages(without_gains, penalty=1.0)).guarantee.slack
         for factor in _DEARER:
             if outcome.guarantee.slack <= least * (1 + self.gap) + TOLERANCE:
                 break
@@ -213,51 +230,50 @@ class Adaptive(Optimiser):
         return stages.adaptive(self.gap, self.iterations, self.nodes)
 
     def formulate(self, seen: Observation) -> Formulation:
-        from ...core.optimisation.two_stage import TwoStage
-
-        built = self._model(seen)
-        uncertainty = UncertaintySet(seen, self._budget, self.spread, self.request_share)
-        outlook = uncertainty.outlook(bool(self.contingency and self.contingency.anticipate))
-        outlook = self._for_the_schedule(uncertainty, outlook)
-        model, data = built.model, built.model.read(outlook)
+        built, contingency = self._model(seen), self.contingency
+        uncertainty = UncertaintySet(
+            seen, budget=self._budget, spread=self.spread, request_share=self.request_share
+        )
+        outage_weight = 1.0 if contingency and contingency.anticipate else 0.0
+        outlook = self._for_the_schedule(uncertainty, uncertainty.outlook(outage_weight))
+        model = built.model
+        data = model.read(outlook)
         problem, later = built.split(problem_of(model, data))
+
         effects = uncertainty.effects(model, outlook, data)
-        harmful, deviations = uncertainty.budgeted(effects, len(model.rows))
-        soft = [*built.request_rows, *(row for changes in effects.values() for row in changes)]
-        requests = np.isin(np.arange(len(model.rows)), built.request_rows)
-
-        def in_stages(unrequested: Problem, penalty: float) -> TwoStage:
-            row_high = np.where(requests, problem.row_high, unrequested.row_high)
-            return TwoStage(
-                replace(unrequested, row_high=row_high),
-                later=later,
-                deviations=deviations,
-                soft=np.isin(np.arange(len(model.rows)), soft),
-                penalty=penalty,
-                periods=(
-                    np.array([row[3] for row in model.rows]),
-                    np.array([variable.index() for variable in model.variables]),
-                ),
-                solve=lambda wider: solve_problem(model, data, wider, self.gap / 10, self.nodes),
-                preferences=model.preferences(data) * unrequested.gain.any(),
-                avoids_slack=self.slack_penalty is None,
-            )
-
-        unrequested = replace(problem, row_high=np.where(requests, np.inf, problem.row_high))
-        penalty = self._slack_penalty(seen)
-        return Formulation(built, outlook, data, unrequested, in_stages, penalty, harmful)
+        harmful = uncertainty.budgeted(effects, len(model.rows))
+        moved_rows = [row for changes in effects.values() for row in changes]
+        return Formulation(
+            settings=self,
+            built=built,
+            outlook=outlook,
+            data=data,
+            requested=problem,
+            later=later,
+            soft=np.isin(np.arange(len(model.rows)), built.request_rows + moved_rows),
+            penalty=self._slack_penalty(seen),
+            deviations=harmful.by_name,
+            uncertainty_set=harmful.in_numbers,
+        )
 
     def _for_the_schedule(self, uncertainty: UncertaintySet, outlook: Exposed) -> Exposed:
         return outlook
 
     def _model(self, seen: Observation) -> TwoStageModel:
-        waits = seen.rules.type != FLEXIBILITY
-        # `anticipate` is only data, so both of its values share a model.
-        outages = self.contingency and self.contingency.model_copy(update={"anticipate": True})
-        missed_request = (self.slack_penalty or outages.value_of_lost_load) if outages else 0.0
-        shape = Agenda.of(seen), waits, self.value_shifted_energy, outages, missed_request
-        key = (TwoStageModel, seen.portfolio.fingerprint, *shape)
-        return cached(key, lambda: TwoStageModel(seen.portfolio, *shape))
+        contingency, unmet_request_price = None, 0.0
+        if self.contingency:
+            # `anticipate` is only data, so both of its values share a model.
+            contingency = self.contingency.model_copy(update={"anticipate": True})
+            unmet_request_price = self.slack_penalty or contingency.value_of_lost_load
+        shape = Shape(
+            agenda=Agenda.of(seen),
+            waits=seen.rules.type != FLEXIBILITY,
+            value_energy=self.value_shifted_energy,
+            contingency=contingency,
+            unmet_request_price=unmet_request_price,
+        )
+        key = (TwoStageModel, seen.portfolio.fingerprint, shape)
+        return cached(key, lambda: TwoStageModel(seen.portfolio, shape))
 
     def _slack_penalty(self, seen: Observation) -> float:
         """Slack is charged in the worst case alone, so it must outweigh a whole day's gain."""
@@ -265,8 +281,8 @@ class Adaptive(Optimiser):
         daily_pay = sum(float(np.abs(seen.pay(lot)).sum()) for lot in lots)
         return self.slack_penalty or _LEVERAGE * daily_pay or 1.0
 
-    def _budget(self, group: Any) -> float:
-        return self.budgets.get(group, self.budget)
+    def _budget(self, group: str) -> float:
+        return self.budgets.get(cast(Group, group), self.budget)
 
 
 class Static(Adaptive):
@@ -286,22 +302,22 @@ class Static(Adaptive):
 
 def _outage_cost(posed: Formulation, outcome: "Outcome") -> float:
     """In the worst case found, with its offers and the best response to each outage."""
-    built, model = posed.built, posed.built.model
-    data = posed.data
+    built, model, data = posed.built, posed.built.model, posed.data
     problem = problem_of(model, data)
     responds = np.isin(np.arange(len(outcome.values)), built.outage_columns)
     # Only the outages' rows matter here. The fixed values may have needed slack in the others.
-    ignored = np.where(abs(problem.matrix) @ responds > 0, 0, np.inf)
-    moved = posed.stages.deviations.effect @ outcome.worst
+    is_outage_row = abs(problem.matrix) @ responds > 0
+    widening = np.where(is_outage_row, 0, np.inf)
+    moved = posed.uncertainty_set.effect @ outcome.worst
     cost = model.terms(built.outage_cost)
-    gain = -np.bincount(cost.column, cost.weights(data), len(responds) + 1)[1:]
+    gain = -np.bincount(cost.column, cost.weights(data), len(responds) + 1)[1:]  # 0 is a constant.
     problem = replace(
         problem.fixing(~responds, outcome.values[~responds]),
         gain=gain / max(np.abs(gain).max(), 1e-12),
         offset=0.0,
-        row_low=problem.row_low + moved - ignored,
-        row_high=problem.row_high + moved + ignored,
+        row_low=problem.row_low + moved - widening,
+        row_high=problem.row_high + moved + widening,
     )
-    answer = solve_problem(model, data, problem, 1e-4, None)
+    answer = solve_problem(model, data, problem, gap=1e-4, nodes=None)
     assert answer.values is not None
-    return float(cost.evaluate(data, answer.values)[0])
+    return cost.evaluate(data, answer.values).item()

@@ -1,8 +1,32 @@
-"""Profit against emissions by augmented ε-constraint (Mavrotas 2009; Shafiekhani et al. 2022)."""
+"""Profit against emissions, by the ε-constraint method.
+
+Equation numbers are those of Shafiekhani et al. (2022).
+
+    f1     earned    the day's profit (eq. 4)
+    f2     emitted   the day's emissions, in tonnes (eq. 37)
+    e2     Aim.cap   the most that may be emitted
+    ω      profit_weight, emission_weight
+
+    maximise f1 − δ·f2                                                    eq. 38
+    "emission cap"    f2 ≤ e2, for `points` evenly spaced values of e2    eq. 38
+    "service"         penalties ≤ those of the richest plan               our own
+
+Each point's profit and emissions are then scaled from 0 at their worst to 1 at their best (eqs. 39,
+40), and the point with the highest weighted mean is chosen (eq. 41).
+
+The rows that it borrows: f1 is the objective of `SingleStage` in robust.py, with Γ = 0, and f2 is
+summed in modelling/case.py. Later gates keep to the choice through modelling/emission_cap.py.
+
+Departures (more in docs/risk-methods.md):
+
+- Eq. 38 prints "Min" for the profit.
+- δ is the small augmentation of Mavrotas (2009). Without it a point may be dominated.
+- The row "service" keeps a plan from cutting emissions by failing its customers.
+"""
 
 import time
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,6 +39,7 @@ from ...market.clearing import hair
 from ..knowledge.observation import EmissionCap, Observation
 from ..modelling.agenda import Agenda
 from ..modelling.emission_cap import excess_penalty
+from ..modelling.notation import Expression
 from ..modelling.plan import Plan
 from .robust import Banded, Deterministic, SingleStage
 
@@ -26,42 +51,74 @@ _PROBE = 0.05
 
 @dataclass(frozen=True)
 class Aim(Banded):
+    """The data of a `FrontModel`."""
+
     profit_weight: float = 1.0
     emission_price: float = 0.0
+    """δ, per tonne."""
     cap: float | None = None
     most_failure: float | None = None
+    """The most that the plan's penalties may add up to."""
+
+
+class _Point(NamedTuple):
+    solution: Solution
+    profit: float
+    emissions: float
+    failures: float
+    """The penalties that steer the plan."""
 
 
 class FrontModel(SingleStage):
-    def objective(self, profit: Any) -> Any:
+    """The model at the top of this file."""
+
+    def objective(self, profit: Expression) -> Expression:
         root = self.model.root
-        self.totals = root.var("totals", None, size=3)
-        """Profit, emissions, and the penalties that steer the plan."""
-        earned, emitted, failed = self.totals
-        imbalance = total(self.trades.gaps[0].size) * root.hours * self.portfolio.imbalance_aversion
-        root.equal("profit", earned, profit + self.trades.scope.number(lambda x: x.income))
-        root.equal("emissions", emitted, total(self.case.emissions))
-        root.equal("failures", failed, self.case.penalty + imbalance)
-        capped = root.number(lambda x: x.cap is not None)
-        root.at_most("emission cap", capped * emitted, root.number(lambda x: x.cap or 0))
-        # What those penalties guard is not to be given up for lower emissions.
-        guarded = root.number(lambda x: x.most_failure is not None)
-        root.at_most("service", guarded * failed, root.number(lambda x: x.most_failure or 0))
-        weight, price = (
-            root.number(lambda x: x.profit_weight),
-            root.number(lambda x: x.emission_price),
-        )
+        self._totals = root.var("totals", low=None, size=3)
+        earned, emitted, failed = self._totals
+        earlier_income = self.trades.scope.number(lambda seen: seen.income)
+        root.equal("profit", earned, profit + earlier_income)  # Eq. 4.
+        root.equal("emissions", emitted, total(self.case.emissions))  # Eq. 37.
+        imbalance = total(self.trades.power_gap.size) * root.hours
+        aversion = imbalance * self.portfolio.imbalance_aversion
+        root.equal("failures", failed, self.case.penalty + aversion)  # For the row "service".
+
+        # Eq. 38. Without a cap the row is empty.
+        is_capped = root.number(lambda aim: aim.cap is not None)
+        root.at_most("emission cap", is_capped * emitted, root.number(lambda aim: aim.cap or 0))
+        # Our own: what those penalties guard is not to be given up for lower emissions.
+        is_guarded = root.number(lambda aim: aim.most_failure is not None)
+        root.at_most("service", is_guarded * failed, root.number(lambda aim: aim.most_failure or 0))
+
+        weight = root.number(lambda aim: aim.profit_weight)
+        price = root.number(lambda aim: aim.emission_price)
         self.model.tie_scale *= weight
-        chosen = root.child("chosen earlier", lambda x: x.seen.emission_cap or EmissionCap())
-        return weight * earned - price * emitted - excess_penalty(chosen, self.case)
+        chosen = root.child("chosen earlier", lambda aim: aim.seen.emission_cap or EmissionCap())
+        return weight * earned - price * emitted - excess_penalty(chosen, self.case)  # Eq. 38.
+
+    def point(self, solution: Solution) -> _Point:
+        profit, emissions, failures = solution[self._totals].tolist()
+        return _Point(solution, profit=profit, emissions=emissions, failures=failures)
 
 
 def memberships(profit: Array, emissions: Array, weights: tuple[float, float]) -> Array:
-    """The weighted fuzzy satisfaction of each point (eqs. 39-41)."""
-    liked = [
-        (x - x.min()) / np.ptp(x) if np.ptp(x) else np.ones(len(x)) for x in (profit, -emissions)
-    ]
-    return np.average(liked, axis=0, weights=weights)
+    """The weighted fuzzy satisfaction of each point."""
+    of_profit = _scaled(profit)  # Eq. 39.
+    of_emissions = _scaled(-emissions)  # Eq. 40.
+    return np.average([of_profit, of_emissions], axis=0, weights=weights)  # Eq. 41.
+
+
+def _scaled(values: Array) -> Array:
+    """From 0 at the least to 1 at the greatest."""
+    span = np.ptp(values)
+    return (values - values.min()) / span if span else np.ones(len(values))
+
+
+class _Front(NamedTuple):
+    points: list[_Point]
+    """From the cleanest to the richest."""
+    aim: Aim
+    """It guards customers' service."""
 
 
 class Pareto(Deterministic):
@@ -84,60 +141,81 @@ class Pareto(Deterministic):
         built = cached(
             (FrontModel, portfolio.fingerprint, agenda), lambda: FrontModel(portfolio, agenda)
         )
-        aim, details = Aim(**vars(self.outlooks(seen)[0])), {}
+        medians = self.outlooks(seen)[0]
+        aim = Aim(seen, medians.conditions, medians.terms, medians.bands)
+        details: dict[str, Any] = {}
         if (cap := seen.emission_cap) is not None:
-            chosen = solve(built.model, aim, self.gap, self.nodes)
+            chosen = self._best(built, aim)
         else:
             front, aim = self._front(built, aim)
-            profit, emissions, _ = np.transpose([point[built.totals] for point in front])
-            liked = memberships(profit, emissions, (self.profit_weight, self.emission_weight))
-            chosen = front[at := int(liked.argmax())]
-            cap = EmissionCap(float(emissions[at]), self._holding_price(built, aim, front[at:]))
-            details |= {"chosen_point": at + 1, "emission_price": cap.price}
-            profit = profit - [point[built.unpaid].item() for point in front]
+            satisfaction = memberships(
+                profit=np.array([point.profit for point in front]),
+                emissions=np.array([point.emissions for point in front]),
+                weights=(self.profit_weight, self.emission_weight),
+            )
+            place = int(satisfaction.argmax())
+            chosen, *dirtier = front[place:]
+            cap = EmissionCap(chosen.emissions, self._holding_price(built, aim, chosen, dirtier))
+            details["chosen_point"] = place + 1
+            details["emission_price"] = cap.price
             details["front"] = [
-                {"profit": float(p), "emissions": float(e), "membership": float(m)}
-                for p, e, m in zip(profit, emissions, liked, strict=True)
+                {
+                    "profit": point.profit - point.solution[built.unpaid].item(),
+                    "emissions": point.emissions,
+                    "membership": float(membership),
+                }
+                for point, membership in zip(front, satisfaction, strict=True)
             ]
-        earned, details["emissions"], _ = chosen[built.totals].tolist()
-        found = chosen.record
-        bound = earned + found.bound - found.objective
-        record = replace(found, objective=earned, bound=bound, seconds=time.perf_counter() - began)
-        return replace(built.plan(chosen, aim, record, details), emission_cap=cap)
+        details["emissions"] = chosen.emissions
+        found = chosen.solution.record
+        record = replace(
+            found,
+            objective=chosen.profit,
+            bound=chosen.profit + found.bound - found.objective,
+            seconds=time.perf_counter() - began,
+        )
+        return replace(built.plan(chosen.solution, aim, record, details), emission_cap=cap)
 
-    def _holding_price(self, built: FrontModel, aim: Aim, points: list[Solution]) -> float:
-        """Just above what a tonne beyond the first of these points would earn."""
-        if len(points) == 1:
+    def _best(self, built: FrontModel, aim: Aim) -> _Point:
+        return built.point(solve(built.model, aim, self.gap, self.nodes))
+
+    def _holding_price(
+        self, built: FrontModel, aim: Aim, chosen: _Point, dirtier: list[_Point]
+    ) -> float:
+        """Just above what a tonne beyond the chosen point would earn."""
+        if not dirtier:
             return 0.0
-        (profit, emissions, _), *dirtier = (point[built.totals] for point in points)
         # The front is steepest right beside a point.
-        nearby = replace(aim, cap=emissions + _PROBE * (dirtier[0][1] - emissions))
-        dirtier.append(solve(built.model, nearby, self.gap, self.nodes)[built.totals])
-        rates = ((p - profit) / (e - emissions) for p, e, _ in dirtier if e > emissions + 1e-7)
-        return 1.05 * float(max(rates, default=0))
+        step = _PROBE * (dirtier[0].emissions - chosen.emissions)
+        nearby = self._best(built, replace(aim, cap=chosen.emissions + step))
+        slopes = [
+            (point.profit - chosen.profit) / (point.emissions - chosen.emissions)
+            for point in [*dirtier, nearby]
+            if point.emissions > chosen.emissions + 1e-7
+        ]
+        return 1.05 * max(slopes, default=0.0)
 
-    def _front(self, built: FrontModel, aim: Aim) -> tuple[list[Solution], Aim]:
-        """From the cleanest point to the richest, and the aim that guards customers' service."""
+    def _front(self, built: FrontModel, aim: Aim) -> _Front:
+        # The two ends.
+        richest = self._best(built, aim)
+        aim = replace(aim, most_failure=richest.failures + 1e-4)
+        cleanest = self._best(built, replace(aim, profit_weight=0, emission_price=1e3))
+        least_emissions = cleanest.emissions + 1e-7
+        emission_range = richest.emissions - least_emissions
+        if emission_range < 1e-6:
+            return _Front([richest], aim)
+        least_profit = self._best(built, replace(aim, cap=least_emissions)).profit
+        profit_range = max(richest.profit - least_profit, hair(aim.seen.energy_price))
 
-        def best(**changes: Any) -> Solution:
-            return solve(built.model, replace(aim, **changes), self.gap, self.nodes)
+        # Eq. 38 at each cap.
+        price = _AUGMENTATION * profit_range / emission_range
+        caps = np.linspace(least_emissions, richest.emissions, self.points)
+        found = [self._best(built, replace(aim, cap=cap, emission_price=price)) for cap in caps]
 
-        richest = best()
-        most_profit, dirtiest, failed = richest[built.totals]
-        aim = replace(aim, most_failure=failed + 1e-4)
-        cleanest = best(profit_weight=0, emission_price=1e3)[built.totals][1] + 1e-7
-        if dirtiest - cleanest < 1e-6:
-            return [richest], aim
-        least_profit = best(cap=cleanest)[built.totals][0]
-        span = max(most_profit - least_profit, hair(aim.seen.energy_price))
-        price = _AUGMENTATION * span / (dirtiest - cleanest)
-        caps = np.linspace(cleanest, dirtiest, self.points)
-        found = [best(cap=cap, emission_price=price) for cap in caps]
-        front: list[Solution] = []
         # Within the solver's gap, or where the front has a step, a point may add nothing.
-        for point in sorted(
-            found, key=lambda x: (x[built.totals][1].round(6), -x[built.totals][0])
-        ):
-            if not front or point[built.totals][0] > front[-1][built.totals][0] + 1e-4:
+        found.sort(key=lambda point: (np.round(point.emissions, 6), -point.profit))
+        front: list[_Point] = []
+        for point in found:
+            if not front or point.profit > front[-1].profit + 1e-4:
                 front.append(point)
-        return front, aim
+        return _Front(front, aim)

@@ -1,10 +1,46 @@
-"""Single-stage budgeted robust bidding (Nemati et al. 2025), and its deterministic limit."""
+"""Single-stage budgeted robust bidding, and its deterministic limit.
+
+Equation numbers are those of Nemati et al. (2025). Each product (energy, up reserve, down reserve)
+has its own copy of these symbols:
+
+    p(t)    sold          MW sold in period t; a purchase is negative
+    λ(t)    Band.centre   the median price, per MWh or per MW and hour
+    λ-(t)   Band.fall     how far it may fall
+    λ+(t)   Band.rise     how far it may rise
+    Γ       Band.budget   in how many periods it may do so
+    v       threshold     money ≥ 0: the loss counted for each of those periods
+    η(t)    excess        money ≥ 0: a period's loss beyond v
+    Δt      scope.hours   hours in a period
+
+    maximise  Σ over products of [Σ λ(t)·p(t)·Δt − Γ·v − Σ η(t)] − costs    eqs. 7, 9, 11
+    "price fall"    λ-(t)·p(t)·Δt ≤ v + η(t)                                eqs. 8a-d, 10a-d, 12a-b
+    "price rise"   −λ+(t)·p(t)·Δt ≤ v + η(t)                                eqs. 8a-b, 10c-d, 12a-b
+
+The paper has a model for each gate: day-ahead (7, 8), reserve (9, 10) and intraday (11, 12). Here
+one model serves all three, with earlier trades as data.
+
+The rows that it borrows:
+
+    eqs. 13-15    balance, also when called    modelling/case.py, modelling/trading.py
+    eqs. 16-18    limits on trades             modelling/case.py, modelling/trading.py
+    eq. 19        wind and sun                 assets/renewable.py
+    eq. 22        flexible demand              assets/flexible_demand.py
+    eq. 23        solar thermal                assets/solar_thermal.py
+
+Departures (more in docs/renewable-vpp.md):
+
+- Two rows replace y(t) and eq. 8b, whose ratio of deviations fails if one is zero.
+- The binaries of eqs. 5, 6, 19e-k, 22c-h and 23b-h only pick a source's Γ largest deviations. So
+  `largest_deviations` sorts them, and the assets are given the stressed series as data.
+- Our own: the row "hedged", for batteries, which the paper lacks; and imbalance and expected
+  reserve calls (modelling/gate_model.py), which a simulation settles.
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, islice, product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +48,7 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.errors import suggest
 from ...core.optimisation.model import Scope, Vector, cached, summed, total
-from ...core.optimisation.solver import solve
+from ...core.optimisation.solver import Solution, solve
 from ...core.spec import Mistake, NonNegative
 from ...market.products import Lot, Market
 from ..assets.storage import Battery
@@ -21,12 +57,14 @@ from ..knowledge.observation import Observation, Stressed
 from ..modelling.agenda import Agenda, lots_of
 from ..modelling.gate_model import GateModel, Outlook
 from ..modelling.imbalance_terms import imbalance_terms
+from ..modelling.notation import Expression, TradeKey
 from ..modelling.plan import Plan
 from ..portfolios.portfolio import Portfolio
 from ..portfolios.shifting import shifting
 from .optimiser import Optimiser
 
 _MOST_TIES = 32
+"""The most ways to settle tied deviations that are tried. Each is one more solve."""
 
 
 @dataclass(frozen=True)
@@ -43,69 +81,118 @@ class Band:
 
 @dataclass(frozen=True)
 class Banded(Outlook):
-    bands: Mapping[tuple[str, str], Band]
+    """The data of a `SingleStage`."""
+
+    bands: Mapping[TradeKey, Band]
 
 
-def protected_income(scope: Scope, sold: Vector, more: Any = 0) -> tuple[Any, Any]:
-    """Income at the central price, and the most that deviations can take from it (eqs. 7, 8).
+class ProtectedIncome(NamedTuple):
+    income: Expression
+    """At the central price: Σ λ·p·Δt."""
+    protection: Expression
+    """The most that deviations can take from it: Γ·v + Σ η."""
 
-    The scope's data are a `Band`. `more` are further MW whose income moves with the price.
+
+class StressedSeries(NamedTuple):
+    planned: Array
+    """With its deviation."""
+    usual: Array
+
+
+def protected_income(scope: Scope, sold: Vector, more: Expression = 0) -> ProtectedIncome:
+    """One product's terms of eq. 7, and its rows of eq. 8. The scope's data are a `Band`.
+
+    `more` are further MW whose income moves with the price.
     """
-    threshold, excess = scope.var("threshold", size=1)[0], scope.var("excess")
-    energy, at_stake = sold * scope.hours, (sold + more) * scope.hours
-    scope.at_most("price fall", scope.given(lambda x: x.fall) * at_stake, excess + threshold)
-    scope.at_most("price rise", -scope.given(lambda x: x.rise) * at_stake, excess + threshold)
-    income = total(scope.given(lambda x: x.centre) * energy)
-    return income, scope.number(lambda x: x.budget) * threshold + total(excess)
+    threshold = scope.var("threshold", size=1)[0]
+    excess = scope.var("excess")
+    energy = sold * scope.hours
+    at_stake = (sold + more) * scope.hours
+
+    # Eqs. 8a-b for a sale, and 8c-d for reserve: it loses if the price falls.
+    fall = scope.given(lambda band: band.fall)
+    scope.at_most("price fall", fall * at_stake, excess + threshold)
+    # Eqs. 8a-b for a purchase: it loses if the price rises.
+    rise = scope.given(lambda band: band.rise)
+    scope.at_most("price rise", -rise * at_stake, excess + threshold)
+
+    centre = scope.given(lambda band: band.centre)
+    budget = scope.number(lambda band: band.budget)
+    return ProtectedIncome(
+        income=total(centre * energy),  # Eq. 7, line 1.
+        protection=budget * threshold + total(excess),  # Eq. 7, lines 3 and 4.
+    )
 
 
 def largest_deviations(deviation: Array, budget: float) -> list[Array]:
-    """Keep the `budget` largest, a fraction of the next, and none of the rest (eq. 19e-k).
+    """Keep the `budget` largest, a fraction of the next, and none of the rest (eqs. 19e-k).
 
     Deviations that tie at the cut-off give several answers; the first favours the earliest.
     """
     size = deviation.round(12)
-    order = np.argsort(-size, kind="stable")
-    share = np.empty(len(size))
-    share[order] = (budget - np.arange(len(size))).clip(0, 1)
-    cut = size[order[int(budget)]] if budget < len(size) else 0
-    if budget % 1 or cut == 0:
+    periods = len(size)
+    largest_first = np.argsort(-size, kind="stable")
+    share = np.empty(periods)  # The paper's binary χ(t), which sums to Γ (eq. 19i).
+    share[largest_first] = (budget - np.arange(periods)).clip(0, 1)
+
+    cut_off = size[largest_first[int(budget)]] if budget < periods else 0
+    is_fractional = budget % 1 != 0
+    if is_fractional or cut_off == 0:
         return [deviation * share]
-    tied, ways = np.flatnonzero(size == cut), []
-    for chosen in islice(combinations(tied, int(share[tied].sum())), _MOST_TIES + 1):
+
+    tied = np.flatnonzero(size == cut_off)
+    places_left = int(share[tied].sum())
+    answers = []
+    for chosen in islice(combinations(tied, places_left), _MOST_TIES + 1):
         share[tied] = np.isin(tied, chosen)
-        ways.append(deviation * share)
-    return ways
+        answers.append(deviation * share)
+    return answers
 
 
 class SingleStage(GateModel):
-    """One case of the portfolio with its reserve, traded at uncertain prices."""
+    """The model at the top of this file. Its data are a `Banded`."""
 
     def __init__(self, portfolio: Portfolio, agenda: Agenda) -> None:
         super().__init__(portfolio, agenda, expects_calls=agenda.activation_minutes is not None)
         if agenda.activation_minutes is not None:
+            # Eq. 13, with all up reserve called and with all down reserve called.
             self.hold(self.case.reserve(self.assets, agenda.activation_minutes))
-        root, profit = self.model.root, self.profit + total(self.duty().values())
-        self.protection: Any = 0.0
-        for key, sold in self.trades.sold.items():
-            scope = root.child(" ".join(key), lambda x, key=key: x.bands[key])
-            more = self.indexed - self._hedged(scope) if key[0] == "energy" else 0
-            income, protection = protected_income(scope, sold, more)
-            profit, self.protection = profit + income, self.protection + protection
-        self.model.maximise(self.objective(profit - self.protection))
 
-    def objective(self, profit: Any) -> Any:
+        # Eq. 7, line 2: the assets' costs. A capacity contract is not in this paper.
+        profit = self.profit + total(self.duty().values())
+        self.protection: Expression = 0.0
+        for key, sold in self.trades.sold.items():
+            kind, _ = key
+            scope = self.model.root.child(" ".join(key), lambda data, key=key: data.bands[key])
+            also_at_stake = self.indexed - self._hedged(scope) if kind == "energy" else 0
+            terms = protected_income(scope, sold, also_at_stake)
+            profit = profit + terms.income
+            self.protection = self.protection + terms.protection
+        self.model.maximise(self.objective(profit - self.protection))  # Eq. 7.
+
+    def objective(self, profit: Expression) -> Expression:
+        """What to maximise. The models of other methods override it."""
         return profit
 
-    def _hedged(self, scope: Scope) -> Any:
-        """An error that lasts all day cancels between a battery's purchases and its sales."""
-        assets = shifting(self.portfolio).items()
-        stores = [self.case.power[name] for name, asset in assets if isinstance(asset, Battery)]
-        if not stores:
+    def _hedged(self, scope: Scope) -> Expression:
+        """The MW of batteries that are not at stake. The scope's data are a `Band`."""
+        batteries = [
+            self.case.power[name]
+            for name, asset in shifting(self.portfolio).items()
+            if isinstance(asset, Battery)
+        ]
+        if not batteries:
             return 0
-        hedged = scope.var("hedged", None)
-        scope.equal("hedged", hedged, scope.given(lambda x: x.lasting) * summed(stores))
+        # Our own: an error that lasts all day cancels between a battery's purchases and its sales.
+        hedged = scope.var("hedged", low=None)
+        lasting = scope.given(lambda band: band.lasting)
+        scope.equal("hedged", hedged, lasting * summed(batteries))
         return hedged
+
+
+class _Attempt(NamedTuple):
+    solution: Solution
+    outlook: Banded
 
 
 class Deterministic(Optimiser):
@@ -117,51 +204,75 @@ class Deterministic(Optimiser):
         agenda, portfolio = Agenda.of(seen), seen.portfolio
         key = (SingleStage, portfolio.fingerprint, agenda)
         built = cached(key, lambda: SingleStage(portfolio, agenda))
-        tried = [(solve(built.model, o, self.gap, self.nodes), o) for o in self.outlooks(seen)]
-        solution, outlook = max(tried, key=lambda pair: pair[0].record.objective)
+        attempts = [
+            _Attempt(solve(built.model, outlook, self.gap, self.nodes), outlook)
+            for outlook in self.outlooks(seen)
+        ]
+        solution, outlook = max(attempts, key=lambda one: one.solution.record.objective)
         record = replace(
             solution.record,
-            bound=max(other.record.bound for other, _ in tried),
-            seconds=sum(other.record.seconds for other, _ in tried),
+            bound=max(one.solution.record.bound for one in attempts),
+            seconds=sum(one.solution.record.seconds for one in attempts),
         )
-        details = {"price_protection": float(solution[built.protection][0])}
+        details = {"price_protection": solution[built.protection].item()}
         return built.plan(solution, outlook, record, details)
 
     def outlooks(self, seen: Observation) -> list[Banded]:
         """One for each way to settle ties. As in the paper's model, the optimiser picks."""
-        none = np.zeros(seen.day.periods)
-        # A balancing offer names its own price, so what is uncertain there is only its acceptance.
-        bands = {
-            key: Band(seen.pay(lot), none, none, 0)
-            if key[0] == "balancing"
-            else self.band(seen, lot)
-            for key, lot in lots_of(seen).items()
-        }
-        ways: dict[tuple[str, str], list[Stressed]] = {}
-        for asset, source, harmful in seen.uncertain:
-            mine = self.stress(seen, asset, seen.forecasts[source], harmful)
-            # Only one of an asset's alternatives is used, so their ties need not be combined.
-            group = (asset, "" if seen.portfolio.assets[asset].picks_one_source else source)
-            others = ways.get(group, [{}])
-            ways[group] = [
-                {**others[i % len(others)], (asset, source): mine[i % len(mine)]}
-                for i in range(max(len(mine), len(others)))
-            ]
-        few = math.prod(map(len, ways.values())) <= _MOST_TIES
+        bands = self._bands(seen)
+        by_group = self._ways_to_stress(seen)
+        combination_count = math.prod(len(ways) for ways in by_group)
+        most_tried = None if combination_count <= _MOST_TIES else 1
         outlooks = []
-        for parts in islice(product(*ways.values()), None if few else 1):
-            conditions = seen.conditions({key: part[key] for part in parts for key in part})
+        for combination in islice(product(*by_group), most_tried):
+            stressed = {key: series for part in combination for key, series in part.items()}
+            conditions = seen.conditions(stressed)
             outlooks.append(Banded(seen, conditions, imbalance_terms(seen, conditions), bands))
         return outlooks
 
     def band(self, seen: Observation, lot: Lot) -> Band:
+        """How a price may deviate. With Γ = 0 it never does."""
         price = seen.prices[lot]
-        return Band(price.median, price.median - price.low, price.high - price.median, 0.0)
+        return Band(
+            centre=price.median,
+            fall=price.median - price.low,
+            rise=price.high - price.median,
+            budget=0.0,
+        )
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
-    ) -> list[tuple[Array, Array]]:
-        return [(forecast.median, forecast.median)]
+    ) -> list[StressedSeries]:
+        """The series to plan with; several if deviations tie.
+
+        `harmful` is +1 if more of it hurts, as with demand, and -1 if less does, as with wind.
+        """
+        return [StressedSeries(planned=forecast.median, usual=forecast.median)]
+
+    def _bands(self, seen: Observation) -> dict[TradeKey, Band]:
+        bands, zero = {}, np.zeros(seen.day.periods)
+        for key, lot in lots_of(seen).items():
+            kind, _ = key
+            if kind == "balancing":
+                # Such an offer names its own price, so only its acceptance is uncertain.
+                bands[key] = Band(centre=seen.pay(lot), fall=zero, rise=zero, budget=0)
+            else:
+                bands[key] = self.band(seen, lot)
+        return bands
+
+    def _ways_to_stress(self, seen: Observation) -> list[list[Stressed]]:
+        """For each group of series whose ties are settled together, the ways to settle them."""
+        by_group: dict[tuple[str, str], list[Stressed]] = {}
+        for asset, source, harmful in seen.uncertain:
+            ways = self.stress(seen, asset, seen.forecasts[source], harmful)
+            # Only one of an asset's profiles is used (eq. 22b), so their ties need not be combined.
+            group = (asset, "" if seen.portfolio.assets[asset].picks_one_source else source)
+            so_far = by_group.get(group, [{}])
+            by_group[group] = [
+                {**so_far[n % len(so_far)], (asset, source): ways[n % len(ways)]}
+                for n in range(max(len(ways), len(so_far)))
+            ]
+        return list(by_group.values())
 
 
 class Robust(Deterministic):
@@ -177,7 +288,12 @@ class Robust(Deterministic):
     )
 
     def objections(self, portfolio: Portfolio, markets: Mapping[str, Market]) -> list[Mistake]:
-        lots = [f"{n}/{d}" for n, m in markets.items() for d in m.directions if d != "none"]
+        lots = [
+            f"{name}/{direction}"
+            for name, market in markets.items()
+            for direction in market.directions
+            if direction != "none"
+        ]
         known = [*portfolio.assets, *markets, *lots]
         return [
             (("budgets", name), f"names no asset or market. {suggest(name, known)}")
@@ -186,18 +302,28 @@ class Robust(Deterministic):
         ]
 
     def band(self, seen: Observation, lot: Lot) -> Band:
-        hours = self.budgets.get("/".join(lot), self.budgets.get(lot[0], self.budget))
-        plain = super().band(seen, lot)
-        window = seen.markets[lot[0]].covers(seen.day)
-        return replace(plain, budget=_periods(hours, window), lasting=_lasting(seen.prices[lot]))
+        market, direction = lot
+        market_hours = self.budgets.get(market, self.budget)
+        hours = self.budgets.get(f"{market}/{direction}", market_hours)
+        window = seen.markets[market].covers(seen.day)
+        return replace(
+            super().band(seen, lot),
+            budget=_budget_in_periods(hours, window),
+            lasting=_all_day_share(seen.prices[lot]),
+        )
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
-    ) -> list[tuple[Array, Array]]:
-        bound, window = forecast.high if harmful > 0 else forecast.low, seen.rules.covers(seen.day)
-        budget = _periods(self.budgets.get(asset, self.budget), window)
-        ways = largest_deviations(np.abs(bound - forecast.median) * window, budget)
-        return [(forecast.median + harmful * deviation, forecast.median) for deviation in ways]
+    ) -> list[StressedSeries]:
+        median, window = forecast.median, seen.rules.covers(seen.day)
+        budget = _budget_in_periods(self.budgets.get(asset, self.budget), window)
+        if harmful > 0:
+            # Eqs. 6a and 22a: demand is its median plus y(t).
+            rises = largest_deviations(np.abs(forecast.high - median) * window, budget)
+            return [StressedSeries(planned=median + rise, usual=median) for rise in rises]
+        # Eqs. 5a, 19d and 23a: production is at most its median less y(t).
+        falls = largest_deviations(np.abs(forecast.low - median) * window, budget)
+        return [StressedSeries(planned=median - fall, usual=median) for fall in falls]
 
 
 class Symmetric(Robust):
@@ -206,24 +332,31 @@ class Symmetric(Robust):
     type: str = "symmetric"
 
     def band(self, seen: Observation, lot: Lot) -> Band:
+        """Eq. 2: the same deviation each way."""
         price = seen.prices[lot]
         half = (price.high - price.low) / 2
         return replace(super().band(seen, lot), centre=price.mean, fall=half, rise=half)
 
     def stress(
         self, seen: Observation, asset: str, forecast: Forecast, harmful: int
-    ) -> list[tuple[Array, Array]]:
+    ) -> list[StressedSeries]:
         share = min(self.budgets.get(asset, self.budget) / 24, 1)
         half = (forecast.high - forecast.low) / 2
-        return [(forecast.mean + harmful * share * half, forecast.mean)]
+        deviation = share * half
+        planned = forecast.mean + deviation if harmful > 0 else forecast.mean - deviation
+        return [StressedSeries(planned, usual=forecast.mean)]
 
 
-def _lasting(price: Forecast) -> float:
+def _all_day_share(price: Forecast) -> float:
+    """The share of the errors' spread that goes when each day's mean error is taken out.
+
+    `Forecast.persistence` measures something else: the correlation from one hour to the next.
+    """
     errors = price.samples - price.mean
     within_days = errors - errors.mean(axis=1, keepdims=True)
     return float(1 - within_days.std() / errors.std()) if errors.std() > 1e-9 else 0.0
 
 
-def _periods(hours: float, window: Array) -> float:
-    """A budget shrinks with the window, so that 24 always means every period."""
+def _budget_in_periods(hours: float, window: Array) -> float:
+    """Γ. It shrinks with the window, so that 24 always means every period."""
     return min(hours, 24) * int(window.sum()) / 24

@@ -197,15 +197,18 @@ def test_the_full_case_has_the_published_size():
 def test_the_full_case_is_proven_and_holds_on_sampled_points():
     scenario = load_scenario("tvpp-rbts")
     strategy = scenario.agents["tvpp"].strategy
-    stages = strategy.formulate(first_observation(scenario, "tvpp")).stages
-    outcome = strategy.solve(stages)
+    method = strategy.formulate(first_observation(scenario, "tvpp")).stages
+    outcome, stages, subproblem = strategy.solve(method), method.stages, method.subproblem
     promise, rng = outcome.guarantee, np.random.default_rng(1)
     assert outcome.bound - promise.profit <= 0.01 * promise.profit
-    first_profit = stages.first.gain @ promise.first + stages.first.offset
+    first_profit = stages.first_profit(promise.first)
     vertices = [stages.deviations.best(rng.random(len(outcome.worst))) for _ in range(6)]
     for case in [outcome.worst, *vertices, np.mean(vertices, axis=0)]:
-        assert stages.least_slack(promise.first, case) <= promise.slack + 1e-5
-        assert first_profit + stages.respond(promise.first, case).objective >= promise.profit - 1e-3
+        assert subproblem.least_slack(promise.first, case) <= promise.slack + 1e-5
+        assert (
+            first_profit + subproblem.respond(promise.first, case).objective
+            >= promise.profit - 1e-3
+        )
 
 
 def test_profit_falls_with_budget_and_bounds_and_adaptive_beats_static():

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 from vppsim.core.optimisation.highs import Problem, run_highs
-from vppsim.core.optimisation.second_stage import Deviations
+from vppsim.core.optimisation.second_stage import Deviations, Periods, Stages
 from vppsim.core.optimisation.two_stage import TwoStage
 
 FIRST, SECOND, ROWS, PENALTY = 3, 4, 6, 40.0
@@ -36,22 +36,15 @@ def example(seed):
         np.full(size, 4.0),
         np.zeros(size, bool),
     )
-    periods = rng.integers(0, 2, ROWS), rng.integers(0, 2, size)
-    stages = TwoStage(
-        problem,
-        np.arange(size) >= FIRST,
-        deviations,
-        np.ones(ROWS, bool),
-        PENALTY,
-        periods,
-        run_highs,
-    )
+    periods = Periods(rng.integers(0, 2, ROWS), rng.integers(0, 2, size))
+    later, soft = np.arange(size) >= FIRST, np.ones(ROWS, bool)
+    method = TwoStage(Stages(problem, later, deviations, soft, PENALTY, periods), run_highs)
     vertices = [
         np.concatenate([signs > 0, signs < 0]) * 1.0
         for signs in map(np.array, itertools.product((-1, 0, 1), repeat=4))
         if np.abs(signs[:3]).sum() <= deviations.budgets[0]
     ]
-    return stages, matrix, gain, limit, effect, vertices
+    return method, matrix, gain, limit, effect, vertices
 
 
 def extensive_optimum(matrix, gain, limit, effect, vertices):
@@ -78,21 +71,24 @@ def extensive_optimum(matrix, gain, limit, effect, vertices):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_generation_reaches_the_optimum_over_all_vertices(seed):
-    stages, *data = example(seed)
-    outcome, best = stages.adaptive(0, 60, None), extensive_optimum(*data)
+    method, *data = example(seed)
+    outcome, best = method.adaptive(0, 60, None), extensive_optimum(*data)
     assert outcome.status == "optimal"
     assert (outcome.guarantee.profit, outcome.bound) == pytest.approx((best, best), abs=1e-4)
-    assert stages.static().guarantee.profit <= best + 1e-6
+    assert method.static().guarantee.profit <= best + 1e-6
 
 
 @pytest.mark.parametrize("thorough", [False, True])
 @pytest.mark.parametrize("seed", range(25))
 def test_the_recourse_rule_promises_no_more_than_every_vertex_gives(seed, thorough):
-    stages, _, gain, _, _, vertices = example(seed)
-    promise = stages.rule(thorough=thorough)
-    worst = min(stages.respond(promise.first, z).objective for z in vertices)
+    method, _, gain, _, _, vertices = example(seed)
+    promise = method.rule(thorough=thorough)
+    worst = min(method.subproblem.respond(promise.first, z).objective for z in vertices)
     assert promise.profit <= 5 + gain @ promise.first + worst + 1e-5
-    assert max(stages.least_slack(promise.first, z) for z in vertices) <= promise.slack + 1e-6
+    assert (
+        max(method.subproblem.least_slack(promise.first, z) for z in vertices)
+        <= promise.slack + 1e-6
+    )
 
 
 def pooled(seed):
@@ -111,29 +107,30 @@ def pooled(seed):
     effect = sparse.csr_array(np.vstack([-np.diag(fall), np.zeros((5, 6))]))
     deviations = Deviations(effect, np.arange(6), np.zeros(6, int), np.array([budget * 1.0]))
     each = [0, 0, 0, 1, 1, 1]
-    periods = np.array([*each, 0, 1, -1, -1, -1]), np.array([0, 1, *each])
+    periods = Periods(np.array([*each, 0, 1, -1, -1, -1]), np.array([0, 1, *each]))
     later, soft = np.arange(8) >= 2, np.arange(11) < 6
-    stages = TwoStage(problem, later, deviations, soft, 1e5, periods, run_highs, avoids_slack=True)
+    split = Stages(problem, later, deviations, soft, 1e5, periods)
+    method = TwoStage(split, run_highs, avoids_slack=True)
     vertices = [np.array(z) for z in itertools.product((0.0, 1), repeat=6) if sum(z) <= budget]
-    return stages, gain, vertices
+    return method, gain, vertices
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_pooling_and_cuts_by_period_keep_the_bounds_true(seed):
-    stages, gain, vertices = pooled(seed)
-    best, plain, promise = stages.master(vertices)[1], stages.rule(), stages.rule(thorough=True)
-    worst = min(stages.respond(promise.first, z).objective for z in vertices)
+    method, gain, vertices = pooled(seed)
+    best, plain, promise = method.master(vertices).profit, method.rule(), method.rule(thorough=True)
+    worst = min(method.subproblem.respond(promise.first, z).objective for z in vertices)
     assert plain.profit - 1e-6 <= promise.profit <= gain @ promise.first + worst + 1e-6
     assert seed % 3 == 2 or promise.profit > plain.profit + 0.1
-    outcome = stages.adaptive(0, 60, None)
+    outcome = method.adaptive(0, 60, None)
     assert (outcome.guarantee.profit, outcome.bound) == pytest.approx((best, best), abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_unused_slack_earns_nothing(seed):
-    stages, matrix, gain, limit, *_ = example(seed)
+    method, matrix, gain, limit, *_ = example(seed)
     second = np.hstack([matrix[:, FIRST:], -np.eye(ROWS)])
     cost = np.concatenate([-gain[FIRST:], np.full(ROWS, PENALTY)])
     best = -linprog(cost, second, limit, bounds=[(0, 4)] * SECOND + [(0, None)] * ROWS).fun
-    found = stages.respond(np.zeros(FIRST + SECOND), np.zeros(8))
+    found = method.subproblem.respond(np.zeros(FIRST + SECOND), np.zeros(8))
     assert found.objective == pytest.approx(best, abs=1e-8)
