@@ -1,4 +1,8 @@
-"""A tree of energy price, weather, intraday and imbalance prices, from the forecasts' samples."""
+"""A tree of energy price, weather, intraday and imbalance prices, from the forecasts' samples.
+
+It has the four kinds of scenario of the p-robust paper's section 4. A sample is known by its age:
+how many days ago its evidence lies. Samples of the same age belong together.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -49,17 +54,21 @@ class Leaf:
     """The observation of somebody who knew that this scenario will happen."""
 
 
-def fast_forward(samples: Array, count: int) -> tuple[list[int], Array]:
-    """Fast forward selection among equally likely rows (Heitsch and Römisch 2003).
+class Selection(NamedTuple):
+    kept: list[int]
+    """Distinct rows."""
+    nearest: Array
+    """For every row, the place of the nearest among them."""
 
-    Returns up to `count` distinct rows, and for every row the place of the nearest among them.
-    """
+
+def fast_forward(samples: Array, count: int) -> Selection:
+    """Up to `count` of equally likely rows, by fast forward selection (Heitsch, Römisch 2003)."""
     distance = np.array([np.linalg.norm(samples - row, axis=1) for row in samples])
     kept, nearest = [], np.full(len(samples), np.inf)
     while len(kept) < count and nearest.max() > 1e-9:
         kept.append(int(np.minimum(distance, nearest).sum(1).argmin()))
         nearest = np.minimum(nearest, distance[kept[-1]])
-    return kept, distance[kept].argmin(0)
+    return Selection(kept, nearest=distance[kept].argmin(axis=0))
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,22 @@ class _Branch:
     of: Callable[[Forecast], Array]
     """Its values of a forecast."""
     is_mean: bool = False
+
+
+class _Weather(NamedTuple):
+    news: int
+    """Its group."""
+    branch: _Branch
+    forecasts: dict[str, Forecast]
+    """The series that it brings."""
+
+
+class _LaterPrices(NamedTuple):
+    """A branch of intraday or imbalance prices."""
+
+    probability: float
+    distances: dict[Lot, Array]
+    """How far they lie above the energy price."""
 
 
 def _varies(forecast: Forecast) -> bool:
@@ -83,7 +108,10 @@ def _common_ages(forecasts: list[Forecast]) -> Array:
 
 
 def _rows(forecast: Forecast, ages: Array) -> Array:
-    return forecast.samples[forecast.age - 1 - ages if _varies(forecast) else 0 * ages]
+    """The samples of these ages."""
+    if not _varies(forecast):
+        return forecast.samples[np.zeros_like(ages)]
+    return forecast.samples[forecast.age - 1 - ages]  # Counted from the end: the latest is last.
 
 
 def _days_like(parent: _Branch, forecasts: list[Forecast]) -> Array:
@@ -100,13 +128,14 @@ def _branch(weighted: list[tuple[Forecast, float]], count: int, ages: Array) -> 
     days = np.hstack([_rows(forecast, ages) * weight for forecast, weight in weighted])
     if len(np.unique(days.round(9), axis=0)) > count:
         return _reduced(days.sum(axis=1), count, ages)
+    # Too few distinct days: some are repeated, and share their probability.
     kept, home = fast_forward(days, count)
     places = np.arange(count) % len(kept)
     return [
         _Branch(
-            float(np.mean(home == at) / np.sum(places == at)),
-            ages[home == at],
-            lambda forecast, at=at: _rows(forecast, ages)[kept[at]],
+            probability=float(np.mean(home == at) / np.sum(places == at)),
+            members=ages[home == at],
+            of=lambda forecast, at=at: _rows(forecast, ages)[kept[at]],
         )
         for at in places
     ]
@@ -123,9 +152,9 @@ def _reduced(totals: Array, count: int, ages: Array) -> list[_Branch]:
     middles = by_total[((places[:-1] + places[1:]) / 2).astype(int)]
     return [
         _Branch(
-            float(chances[at]),
-            ages[by_total[math.floor(places[at]) : math.ceil(places[at + 1])]],
-            lambda forecast, at=at: stretched(_rows(forecast, ages), middles, chances)[at],
+            probability=float(chances[at]),
+            members=ages[by_total[math.floor(places[at]) : math.ceil(places[at + 1])]],
+            of=lambda forecast, at=at: stretched(_rows(forecast, ages), middles, chances)[at],
         )
         for at in range(count)
     ]
@@ -163,40 +192,49 @@ def grow(seen: Observation, branches: Branches) -> list[Leaf]:
     market = markets_by_product(seen).get("energy")
     energy = seen.prices[market, "none"] if market else Forecast.certain(seen.energy_price)
     # The branches that a certain price does not need go to the weather.
-    weather = branches.weather or (15 if market and not _varies(energy) else 5)
-    skies = [
-        (news, forecasts, sky.probability, _imbalance(seen, energy, sky, branches.imbalance))
-        for news, sky, forecasts in _weather(seen, weather, branches.news)
-    ]
-    leaves, is_day_ahead = [], market is not None and market == first_of("energy", seen.markets)
-    for p, price in enumerate(_branch([(energy, 1.0)], branches.prices, _common_ages([energy]))):
+    weather_count = branches.weather or (15 if market and not _varies(energy) else 5)
+    weathers = _weather(seen, weather_count, branches.news)
+    imbalances = [_imbalance(seen, energy, one.branch, branches.imbalance) for one in weathers]
+    is_day_ahead = market is not None and market == first_of("energy", seen.markets)
+
+    leaves = []
+    price_branches = _branch([(energy, 1.0)], branches.prices, _common_ages([energy]))
+    for price_number, price in enumerate(price_branches):
         level = price.of(energy)
         prices = {lot: forecast.mean for lot, forecast in seen.prices.items()}
         if is_day_ahead:
             # What balancing earns is its distance from the day-ahead price.
-            lots = [(n, d) for n, m in seen.markets.items() for d in m.directions]
-            for lot in (lot for lot in lots if seen.markets[lot[0]].type == "balancing"):
+            for lot in _balancing_lots(seen):
                 prices[lot] = prices[lot] + level - energy.median
-        prices |= {(market, "none"): level} if market else {}
-        intraday = _intraday(seen, energy, price, branches.intraday)
-        for w, (news, forecasts, chance, imbalance) in enumerate(skies):
-            for (second, later), (third, settled) in product(intraday, imbalance):
-                # Imbalance prices move with the day-ahead price, and not with a later one.
-                reference = level if is_day_ahead else energy.median
-                known = prices | {lot: level + gap for lot, gap in later.items()}
-                known |= {lot: reference + gap for lot, gap in settled.items()}
+        if market:
+            prices[market, "none"] = level
+        # Imbalance prices move with the day-ahead price, and not with a later one.
+        reference = level if is_day_ahead else energy.median
+        intradays = _intraday(seen, energy, price, branches.intraday)
+        for weather_number, weather in enumerate(weathers):
+            chance = price.probability * weather.branch.probability
+            for intraday, imbalance in product(intradays, imbalances[weather_number]):
+                known = prices | {lot: level + gap for lot, gap in intraday.distances.items()}
+                known |= {lot: reference + gap for lot, gap in imbalance.distances.items()}
                 certain = {lot: Forecast.certain(values) for lot, values in known.items()}
-                known_to = replace(seen, forecasts=forecasts, prices=certain)
-                leaves.append(
-                    Leaf(p, news, w, price.probability * chance * second * third, known_to)
+                leaf = Leaf(
+                    price=price_number,
+                    news=weather.news,
+                    weather=weather_number,
+                    probability=chance * intraday.probability * imbalance.probability,
+                    seen=replace(seen, forecasts=weather.forecasts, prices=certain),
                 )
+                leaves.append(leaf)
     return leaves
 
 
-def _weather(
-    seen: Observation, count: int, groups: int
-) -> list[tuple[int, _Branch, dict[str, Forecast]]]:
-    """Each branch, between its group of news and the series that it brings."""
+def _balancing_lots(seen: Observation) -> list[Lot]:
+    markets = {name: one for name, one in seen.markets.items() if one.type == "balancing"}
+    return [(name, direction) for name, one in markets.items() for direction in one.directions]
+
+
+def _weather(seen: Observation, count: int, groups: int) -> list[_Weather]:
+    """In the order of their groups of news."""
     weights: dict[str, float] = {}
     for asset, series, harmful in seen.uncertain:
         weights[series] = weights.get(series, 0) - harmful * _weight(seen, asset, series)
@@ -205,7 +243,7 @@ def _weather(
     news = np.zeros(len(skies), int)
     if intraday_after(seen) and len(skies) > 1:
         rows = [np.hstack([sky.of(f) * weight for f, weight in uncertain]) for sky in skies]
-        news = fast_forward(np.array(rows), groups)[1]
+        news = fast_forward(np.array(rows), groups).nearest
 
     def series_of(sky: _Branch) -> dict[str, Forecast]:
         return {
@@ -213,19 +251,17 @@ def _weather(
             for name, forecast in seen.forecasts.items()
         }
 
-    return [(int(news[w]), skies[w], series_of(skies[w])) for w in np.argsort(news, kind="stable")]
-
-
-_Distances = list[tuple[float, dict[Lot, Array]]]
-"""Branches: the probability of each, and how far its prices lie above the energy price."""
+    by_news = np.argsort(news, kind="stable")
+    return [_Weather(int(news[n]), skies[n], series_of(skies[n])) for n in by_news]
 
 
 def _distance(seen: Observation, lot: Lot, energy: Forecast) -> Forecast:
     """How far a later price lies above the energy price that is being planned for."""
-    later, market = seen.prices[lot], seen.markets.get(lot[0])
+    name, direction = lot
+    later, market = seen.prices[lot], seen.markets.get(name)
     day_ahead = markets_by_product(seen).get("energy") == first_of("energy", seen.markets)
     # The price board has taken each day's day-ahead price out of the prices that follow it.
-    if day_ahead and (market is None or lot[1] not in market.forecast):
+    if day_ahead and (market is None or direction not in market.forecast):
         return Forecast.from_samples(later.samples - energy.median, later.age)
     ages = _common_ages([later, energy])[::-1]
     if not len(ages):
@@ -233,14 +269,17 @@ def _distance(seen: Observation, lot: Lot, energy: Forecast) -> Forecast:
     return Forecast.from_samples(_rows(later, ages) - _rows(energy, ages), int(ages[-1]))
 
 
-def _imbalance(seen: Observation, energy: Forecast, sky: _Branch, count: int) -> _Distances:
+def _imbalance(seen: Observation, energy: Forecast, sky: _Branch, count: int) -> list[_LaterPrices]:
     prices = {lot: seen.prices[lot] for lot in (SURPLUS, SHORTFALL)}
     gaps = {
         lot: Forecast.from_samples(_steadied(price.samples - energy.median), price.age)
         for lot, price in prices.items()
     }
     found = _branch([(gap, 1.0) for gap in gaps.values()], count, _days_like(sky, [*gaps.values()]))
-    return [(one.probability, {lot: one.of(gap) for lot, gap in gaps.items()}) for one in found]
+    return [
+        _LaterPrices(one.probability, {lot: one.of(gap) for lot, gap in gaps.items()})
+        for one in found
+    ]
 
 
 def _steadied(samples: Array) -> Array:
@@ -252,15 +291,18 @@ def _steadied(samples: Array) -> Array:
     return samples - min(noise / max(means.var(), 1e-18), 1) * (means - means.mean())
 
 
-def _intraday(seen: Observation, energy: Forecast, price: _Branch, count: int) -> _Distances:
+def _intraday(
+    seen: Observation, energy: Forecast, price: _Branch, count: int
+) -> list[_LaterPrices]:
     """The branches' mean is the proven premium, or the plan would speculate on sampling noise."""
     if (later := intraday_after(seen)) is None:
-        return [(1.0, {})]
-    gap = _distance(seen, lot := (later, "none"), energy)
+        return [_LaterPrices(1.0, {})]
+    lot = later, "none"
+    gap = _distance(seen, lot, energy)
     ages = _days_like(price, [gap])
     found = _branch([(gap, 1.0)], count, ages)
     offset = _proven_mean(gap, ages) - sum(one.probability * one.of(gap) for one in found)
-    return [(one.probability, {lot: one.of(gap) + offset}) for one in found]
+    return [_LaterPrices(one.probability, {lot: one.of(gap) + offset}) for one in found]
 
 
 def _proven_mean(forecast: Forecast, ages: Array) -> Array:
@@ -281,11 +323,8 @@ def _proven_mean(forecast: Forecast, ages: Array) -> Array:
 
 def _weight(seen: Observation, name: str, series: str) -> float:
     """MW per unit of a series, so that scenarios are told apart by what matters."""
-    asset, forecast, inputs = (
-        seen.portfolio.assets[name],
-        seen.forecasts[series],
-        seen.conditions()[name],
-    )
+    asset, forecast = seen.portfolio.assets[name], seen.forecasts[series]
+    inputs = seen.conditions()[name]
     low, high = (
         asset.uncontrolled(replace(inputs, values={**inputs.values, series: bound}))
         for bound in (forecast.low, forecast.high)

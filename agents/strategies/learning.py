@@ -1,8 +1,22 @@
-"""Mark-ups on another strategy's day-ahead offers: given, or learned after Roth and Erev."""
+"""Mark-ups on another strategy's day-ahead offers: given, or learned after Roth and Erev.
 
-from collections.abc import Mapping
+Each hour of the day, and each step of that hour's offer, learns by itself:
+
+    q(j)   propensity        of mark-up j, which is drawn with the chance q(j) / Σ q
+    R      reward            yesterday's margin, as a share of the step's worth; at least 0
+    φ      recency
+    ε      experimentation
+
+    q(j) becomes (1 − φ)·q(j) + (1 − ε)·R    for the mark-up that was drawn
+                 (1 − φ)·q(j) + ε/2·R        for each of its neighbours
+                 (1 − φ)·q(j)                for the others
+
+A step that was not offered forgets nothing.
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +24,7 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.clearing import hair
-from ...market.orders import Book
+from ...market.orders import Book, Order
 from ...market.products import Market
 from ..knowledge.observation import Observation
 from ..knowledge.odds import within_limits
@@ -22,7 +36,7 @@ from .robust import Deterministic
 _LEAST_SCALE = 0.02
 """Rewards are measured against the hour's price, but at least this share of the day's."""
 _STEPS = 8
-"""That are told apart in each hour."""
+"""How many steps of an offer are told apart in each hour."""
 _SAME_STEP = 0.1
 """A step whose cost has moved by more than this share of the price counts as a new one."""
 
@@ -44,10 +58,13 @@ class Repricing(Strategy):
 
     def marked_up(self, at_cost: Decision, seen: Observation, markups: Array) -> Decision:
         """Each sale's price rises by its share of the expected price. There is one per order."""
-        level, rules, orders = np.abs(seen.price().median), seen.rules, []
+        level = np.abs(seen.price().median)
+        orders = []
         for order, markup in zip(at_cost.orders, markups, strict=True):
-            asked = order.price + markup * level[order.period] * (order.side == "sell")
-            price = float(within_limits(rules, order.side, asked, order.price))
+            asked = order.price
+            if order.side == "sell":
+                asked = order.price + markup * level[order.period]
+            price = float(within_limits(seen.rules, order.side, asked, order.price))
             orders.append(replace(order, price=price))
         return replace(at_cost, orders=orders)
 
@@ -60,7 +77,7 @@ def _hours(decision: Decision, seen: Observation) -> Array:
 class FixedMarkups(Repricing):
     markups: tuple[float, ...] = Field(min_length=24, max_length=24, description="By local hour")
 
-    def bid(self, seen: Observation) -> Any:
+    def bid(self, seen: Observation) -> Decision | Iterable[Order]:
         if not seen.day_ahead:
             return self.base.bid(seen)
         at_cost = self.at_cost(seen)
@@ -87,17 +104,20 @@ class RothErev(Repricing):
         description="First propensity; a whole step sold at the expected price earns 1",
     )
 
-    def bid(self, seen: Observation) -> Any:
+    def bid(self, seen: Observation) -> Decision | Iterable[Order]:
         if not seen.day_ahead:
             return self.base.bid(seen)
         shape = 24, _STEPS, len(self.markups)
         propensity = seen.memory.get("propensity", np.full(shape, self.initial))
         if "chosen" in seen.memory:
             propensity = self._reinforce(propensity, seen.memory, seen.past_auctions[-1])
-        odds = (propensity + 1e-12).cumsum(-1)
-        chosen = (odds < seen.random().random((24, _STEPS, 1)) * odds[..., -1:]).sum(-1)
+        # One draw for each hour and step, with chances in proportion to the propensities.
+        cumulative = (propensity + 1e-12).cumsum(axis=-1)
+        draw = seen.random().random((24, _STEPS, 1)) * cumulative[..., -1:]
+        chosen = (cumulative < draw).sum(axis=-1)
 
-        at_cost, level = self.at_cost(seen), np.abs(seen.price().median)
+        at_cost = self.at_cost(seen)
+        level = np.abs(seen.price().median)
         level = level.clip(_LEAST_SCALE * level.mean() + hair(level))
         book, hour = Book.of(at_cost.orders), _hours(at_cost, seen)
         known = seen.memory.get("step_costs", np.full((24, _STEPS), np.nan))
@@ -122,19 +142,29 @@ class RothErev(Repricing):
         if len(own) != len(memory["costs"]):
             return propensity
         cell = last.day.clock.astype(int)[own.period], memory["steps"]
-        margin, most = np.zeros((2, 24, _STEPS))
-        np.add.at(margin, cell, (last.payment - last.accepted * memory["costs"]) * own.sell)
-        np.add.at(most, cell, own.quantity * own.sell * memory["scale"][own.period])
-        reward = (margin.clip(0) / most.clip(1e-9))[..., np.newaxis]
+        # By hour and step, over the sales: the margin earned, and their worth if all had sold.
+        margin, worth = np.zeros((2, 24, _STEPS))
+        earned = last.payment - last.accepted * memory["costs"]
+        offered = own.quantity * memory["scale"][own.period]
+        np.add.at(margin, cell, np.where(own.sell, earned, 0))
+        np.add.at(worth, cell, np.where(own.sell, offered, 0))
+        reward = (margin.clip(0) / worth.clip(1e-9))[..., np.newaxis]
 
         distance = np.abs(np.arange(len(self.markups)) - memory["chosen"][..., np.newaxis])
         to_chosen, to_neighbour = 1 - self.experimentation, self.experimentation / 2
-        share = (distance == 0) * to_chosen + (distance == 1) * to_neighbour
-        was_offered = (most > 0)[..., np.newaxis]
-        return (1 - self.recency * was_offered) * propensity + share * reward
+        share = np.select([distance == 0, distance == 1], [to_chosen, to_neighbour], default=0)
+        was_offered = (worth > 0)[..., np.newaxis]
+        remembered = np.where(was_offered, 1 - self.recency, 1)
+        return remembered * propensity + share * reward
 
 
-def _steps(book: Book, hour: Array, known: Array, tolerance: float) -> tuple[Array, Array]:
+class _Steps(NamedTuple):
+    of_orders: Array
+    costs: Array
+    """By hour and step; NaN for a step that has not been seen."""
+
+
+def _steps(book: Book, hour: Array, known: Array, tolerance: float) -> _Steps:
     """Which of its hour's steps each sale is, told by its cost; and those costs, updated."""
     from scipy.optimize import linear_sum_assignment
 
@@ -146,4 +176,4 @@ def _steps(book: Book, hour: Array, known: Array, tolerance: float) -> tuple[Arr
         rows, places = linear_sum_assignment(distance)
         known[one, places] = costs[rows]
         step[sales] = np.nanargmin(np.abs(book.price[sales, np.newaxis] - known[one]), axis=1)
-    return step, known
+    return _Steps(of_orders=step, costs=known)

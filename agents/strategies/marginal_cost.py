@@ -1,13 +1,22 @@
 """The truthful bidder of textbooks."""
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
+from ...core.arrays import Array
 from ...market.orders import Order
 from ..knowledge.observation import Observation
 from ..knowledge.odds import within_limits
 from ..portfolios.ac_feeder import losses_of
 from .base import Decision
 from .naive import Naive
+
+
+class _Step(NamedTuple):
+    side: Literal["buy", "sell"]
+    price: Array
+    quantity: Array
 
 
 class MarginalCost(Naive):
@@ -21,19 +30,20 @@ class MarginalCost(Naive):
         if not seen.day_ahead:
             return Decision([])
         portfolio, rules, day = seen.portfolio, seen.rules, seen.day
-        power, steps = dict(self.plan(seen).power), []
+        power = dict(self.plan(seen).power)
+        steps: list[_Step] = []
         losses = losses_of(portfolio, power)
         for name, cost in portfolio.running_costs(seen.gas_price).items():
             asset = portfolio.assets[name]
             if len(asset.flows) == 1:
                 available = power[name] if asset.sources else np.full(day.periods, asset.rating)
-                steps.append(("sell", cost, available))
-                power[name] = 0 * available
+                steps.append(_Step("sell", cost, available))
+                power[name] = np.zeros(day.periods)
         # What is left follows demand, and so takes any price.
         rest = rules.averaged(day, portfolio.net("electricity", power) - losses)
         steps += [
-            ("sell", 0 * rest + rules.price_floor, rest),
-            ("buy", 0 * rest + rules.price_cap, -rest),
+            _Step("sell", np.full_like(rest, rules.price_floor), rest),
+            _Step("buy", np.full_like(rest, rules.price_cap), -rest),
         ]
         orders = []
         for side, price, quantity in steps:

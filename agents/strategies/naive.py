@@ -23,14 +23,17 @@ class Naive(Planner):
             makers = {n: a for n, a in portfolio.assets.items() if len(a.flows) > 1}
             for name in sorted(makers, key=lambda name: makers[name].marginal_cost is not None):
                 asset, factor = makers[name], makers[name].flows.get(carrier, 0)
-                if factor * sum(asset.power_range) > 0:
+                low, high = asset.power_range
+                supplies_carrier = factor * (low + high) > 0
+                if supplies_carrier:
                     lacking = (-portfolio.net(carrier, power)).clip(0)
-                    power[name] = (lacking / factor).clip(*asset.power_range)
+                    power[name] = (lacking / factor).clip(low, high)
         price = seen.prices[markets["energy"], "none"].median if "energy" in markets else -np.inf
         for name, cost in portfolio.running_costs(seen.gas_price).items():
             asset = portfolio.assets[name]
             if not asset.sources and len(asset.flows) == 1:
-                power[name] = asset.power_range[1] * (price > cost)
+                _, capacity = asset.power_range
+                power[name] = np.where(price > cost, capacity, 0.0)
         sold = {}
         for product, carrier in TRADED.items():
             if name := markets.get(product):

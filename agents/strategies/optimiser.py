@@ -52,14 +52,17 @@ class Optimiser(Planner):
             if self.on_failure == "error":
                 where = f"agent '{seen.agent}', market '{seen.market}' for {seen.day.date}"
                 raise SolveError(f"{where}: {error}") from None
-            plan = replace(Naive().plan(seen), record=SolveRecord("fallback", np.nan, np.nan, 0))
+            failed = SolveRecord("fallback", objective=np.nan, bound=np.nan, seconds=0)
+            plan = replace(Naive().plan(seen), record=failed)
         if (record := plan.record) is None:
             return plan
+        # Report money alone, without what only steered the plan.
         profit, bound = record.objective - plan.unpaid, record.bound - plan.unpaid
         seconds = time.perf_counter() - began
         return replace(plan, record=SolveRecord(record.status, profit, bound, seconds))
 
     def _in_ac(self, seen: Observation) -> Plan:
+        """On a lossy feeder, solve again until the linear model agrees with AC power flow."""
         if (feeder := lossy_feeder(seen.portfolio)) is None:
             return self.optimise(seen)
         first, most_solves = self._ac_start(feeder, seen)

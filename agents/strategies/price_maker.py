@@ -1,7 +1,19 @@
-"""A VPP that knows that its day-ahead sales move the price."""
+"""A VPP that knows that its day-ahead sales move the price. It follows none of the papers.
+
+    q(t)      sold               MW sold, from the VPP's lowest power to its highest
+    R(t, q)   Curved.revenues    revenue per hour: the concave envelope of q × the price at q
+    s(t, k)   "segment"          MW in the k-th of equal segments of that range
+
+    maximise  Σ R(t, q(t))·Δt − costs
+    "sold"    q(t) = lowest + Σ s(t, k),  with 0 ≤ s(t, k) ≤ width
+    R(t, q(t)) = R(t, lowest) + Σ slope(t, k)·s(t, k)
+
+R is concave, so the segments fill in order without binaries. All other rows are those of
+`SingleStage` in robust.py, with Γ = 0.
+"""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +26,7 @@ from ..knowledge.clock import clock_slots
 from ..knowledge.forecast import Forecast
 from ..knowledge.observation import Observation
 from ..modelling.agenda import Agenda
+from ..modelling.notation import ENERGY, Expression
 from ..modelling.plan import Plan
 from .base import Decision
 from .robust import Banded, Deterministic, SingleStage
@@ -29,29 +42,38 @@ class Curved(Banded):
 
 
 class PriceMakerModel(SingleStage):
-    def objective(self, profit: Any) -> Any:
-        root, (low, high) = self.model.root, self.portfolio.power_range
-        sold, width = self.trades.sold["energy", "none"], (high - low) / _SEGMENTS
+    """The model at the top of this file. Its data are a `Curved`."""
+
+    def objective(self, profit: Expression) -> Expression:
+        root, sold = self.model.root, self.trades.sold[ENERGY]
+        low, high = self.portfolio.power_range
+        width = (high - low) / _SEGMENTS
         parts = [root.var("segment", 0, width) for _ in range(_SEGMENTS)]
         root.equal("sold", sold, low + sum(parts))
-        revenue = total(root.given(lambda x: x.revenues[0]))
+
+        revenue = total(root.given(lambda curve: curve.revenues[0]))  # At the lowest power.
         for k, part in enumerate(parts):
-            slope = root.given(lambda x, k=k: (x.revenues[k + 1] - x.revenues[k]) / width)
+            slope = root.given(
+                lambda curve, k=k: (curve.revenues[k + 1] - curve.revenues[k]) / width
+            )
             revenue += total(slope * part)
         # In place of the price taker's income, which is in `profit`.
-        taken = total(root.given(lambda x: x.bands["energy", "none"].centre) * sold)
-        return profit + (revenue - taken) * root.hours
+        price_takers = total(root.given(lambda curve: curve.bands[ENERGY].centre) * sold)
+        return profit + (revenue - price_takers) * root.hours
 
 
 def concave_envelope(x: Array, y: Array) -> Array:
+    """The lowest concave curve on or above the points. `x` must rise."""
     hull: list[int] = []
-    for k in range(len(x)):
+    for new in range(len(x)):
         while len(hull) > 1:
-            a, b = hull[-2:]
-            if (y[b] - y[a]) * (x[k] - x[a]) > (y[k] - y[a]) * (x[b] - x[a]):
+            before, last = hull[-2:]
+            # The last point stays if it lies above the chord from the one before to the new one.
+            rise_to_last, rise_to_new = y[last] - y[before], y[new] - y[before]
+            if rise_to_last * (x[new] - x[before]) > rise_to_new * (x[last] - x[before]):
                 break
             hull.pop()
-        hull.append(k)
+        hull.append(new)
     return np.interp(x, x[hull], y[hull])
 
 
@@ -75,7 +97,9 @@ class PriceMaker(Deterministic):
             return decision
         # It commits to quantities. Offers at cost would make flooding the market harmless to all.
         lowest = max(seen.rules.price_floor, 0)
-        return decision.repriced(lambda o: min(o.price, lowest) if o.side == "sell" else o.price)
+        return decision.repriced(
+            lambda order: min(order.price, lowest) if order.side == "sell" else order.price
+        )
 
     def optimise(self, seen: Observation) -> Plan:
         if not seen.day_ahead or not seen.past_auctions:
@@ -83,16 +107,24 @@ class PriceMaker(Deterministic):
         agenda, portfolio = Agenda.of(seen), seen.portfolio
         key = (PriceMakerModel, portfolio.fingerprint, agenda)
         built = cached(key, lambda: PriceMakerModel(portfolio, agenda))
-        quantities = np.linspace(*portfolio.power_range, _SEGMENTS + 1)
+        low, high = portfolio.power_range
+        quantities = np.linspace(low, high, _SEGMENTS + 1)
         prices = self._curve(seen, quantities)
-        revenues = np.transpose([concave_envelope(quantities, quantities * p) for p in prices])
-        outlook = Curved(**vars(self.outlooks(seen)[0]), quantities=quantities, revenues=revenues)
+        revenues = [concave_envelope(quantities, quantities * curve) for curve in prices]
+        medians = self.outlooks(seen)[0]
         # The shortfall price follows the price that it makes, so selling short never pays.
-        power, gas = outlook.terms
-        shortfall = np.maximum(power.shortfall, prices.max(1) + hair(prices))
-        outlook = replace(outlook, terms=(replace(power, shortfall=shortfall), gas))
+        power, gas = medians.terms
+        shortfall = np.maximum(power.shortfall, prices.max(axis=1) + hair(prices))
+        outlook = Curved(
+            seen,
+            conditions=medians.conditions,
+            terms=(replace(power, shortfall=shortfall), gas),
+            bands=medians.bands,
+            quantities=quantities,
+            revenues=np.transpose(revenues),
+        )
         solution = solve(built.model, outlook, self.gap, self.nodes)
-        plan = built.plan(solution, outlook, solution.record, {})
+        plan = built.plan(solution, outlook, solution.record, details={})
         sold = plan.sold[seen.market, "none"]
         expected = [
             np.interp(mw, quantities, curve) for mw, curve in zip(sold, prices, strict=True)
@@ -108,14 +140,19 @@ class PriceMaker(Deterministic):
         day, rules, recent = seen.day, seen.rules, seen.past_auctions[-self.days :]
         slots, curves = clock_slots(day)[rules.product_start(day)], []
         for slot, expected in zip(slots, seen.price().median, strict=True):
-            then = [(a, t) for a in recent for t in np.flatnonzero(clock_slots(a.day) == slot)[:1]]
-            known = [a.residual_price(t, quantities) for a, t in then]
+            # The same time of day in each recent auction. A clock change may skip or repeat it.
+            same_time = [
+                (auction, period)
+                for auction in recent
+                for period in np.flatnonzero(clock_slots(auction.day) == slot)[:1]
+            ]
+            known = [auction.residual_price(period, quantities) for auction, period in same_time]
             known = [curve for curve in known if np.isfinite(curve).all()]
             if not known:
                 curves.append(np.full(len(quantities), expected))
                 continue
-            traded = [a.price[t] for a, t in then if np.isfinite(a.price[t])]
-            shift = expected - np.median(traded) if len(traded) == len(then) else 0
+            cleared = [auction.price[period] for auction, period in same_time]
+            shift = expected - np.median(cleared) if np.isfinite(cleared).all() else 0
             # A mean over several days damps the swings of rivals who all answer at once.
             curves.append((np.mean(known, axis=0) + shift).clip(rules.price_floor, rules.price_cap))
         return np.array(curves)

@@ -1,4 +1,39 @@
-"""Three-stage stochastic bidding with offer curves, with CVaR or a bound on regret."""
+"""Three-stage stochastic bidding with offer curves, with CVaR or a bound on regret.
+
+Equation numbers are those of the p-robust paper, whose text does not name its authors.
+
+    P_DA(s, t)   trades.sold["energy", "none"]   MW offered in scenario s, period t
+    P_IN(s, t)   intraday sold − bought          MW traded at the next energy auction
+    ρ(s, t)      curve_price                     the energy price, per MWh
+    Q(s)         Future.probabilities            the scenario's probability
+    Z(s)         TreeModel.profits               its profit
+    Z*(s)        Future.optima                   its best profit, if it were known in advance
+    r            TreeModel.regret                the largest relative regret
+    p            Future.most_regret              the most that is allowed
+    w, α         cvar_weight, cvar_level
+
+    stochastic    maximise (1 − w)·Σ Q(s)·Z(s) + w·CVaR       eq. 38 if w = 0
+    p-robust      maximise Σ Q(s)·Z(s)                        eq. 49
+
+In modelling/tree_model.py:
+
+    "profit"               Z(s) = both auctions' income + imbalance − costs   eq. 38
+    "imbalance"            export − (P_DA + P_IN) = surplus − shortfall       eqs. 40-42
+    "rising offer curve"   P_DA(s, t) ≥ P_DA(s', t) if ρ(s, t) ≥ ρ(s', t)     eqs. 45, 46
+    "not known yet"        scenarios with the same prices trade alike         eq. 46
+    "regret", "p"          Z(s) ≥ Z*(s) − r·|Z*(s)|, and r ≤ p                eqs. 47, 48, 50
+    "tail"                 below(s) ≥ VaR − Z(s), and 0
+                           CVaR = VaR − Σ Q(s)·below(s) / (1 − α)             not in the paper
+
+The rows that it borrows: the balance is in modelling/case.py, and the demand response contracts
+are in assets/contracts.py. The scenarios come from modelling/scenario_tree.py.
+
+Departures (more in docs/risk-methods.md):
+
+- The paper prints p ≤ 0 and (1 − p)·Z*, which fails for a loss. Here p ≥ 0, of the magnitude.
+- Intraday trades are bounded by `intraday_share`, or a price difference would be free money.
+- Stores and flexible customers do the same at any price, because periods clear one by one.
+"""
 
 import math
 import time
@@ -17,13 +52,13 @@ from ...core.optimisation.solver import Solution, solve
 from ...core.spec import NonNegative, Share
 from ...network.ac_correction import AcCorrection
 from ..knowledge.observation import Observation
-from ..modelling.agenda import Agenda, lots_of
+from ..modelling.agenda import Agenda, lots_of, market_for
 from ..modelling.gate_model import Outlook
 from ..modelling.imbalance_terms import imbalance_terms
+from ..modelling.notation import ENERGY
 from ..modelling.plan import Curve, Dispatch, Plan
 from ..modelling.scenario_tree import Branches, Leaf, grow, intraday_after
 from ..modelling.tree_model import (
-    ENERGY,
     REGRET_SCALE,
     Future,
     Path,
@@ -58,7 +93,8 @@ class OnTree(Optimiser):
         """A tree is slow, and no one correction fits all its leaves. So a plain plan goes first."""
         plain = Deterministic(gap=self.gap, nodes=self.nodes).plan(seen)
         assert plain.ac is not None
-        return plain.ac, 2
+        most_solves = 2
+        return plain.ac, most_solves
 
 
 class TreeProblem:
@@ -74,8 +110,8 @@ class TreeProblem:
 
     def solve(self, start: Solution | None = None, **aim: Any) -> Solution:
         """`aim` holds fields of `Future`."""
-        limits = self.settings.gap, self.settings.nodes
-        return solve(self.built.model, replace(self.future, **aim), *limits, start)
+        future, settings = replace(self.future, **aim), self.settings
+        return solve(self.built.model, future, settings.gap, settings.nodes, start=start)
 
     def profits(self, solution: Solution) -> Array:
         """Each scenario's, in money alone."""
@@ -83,7 +119,8 @@ class TreeProblem:
 
     def plan(self, solution: Solution) -> Plan:
         chances, profits = self.future.probabilities, self.profits(solution)
-        nodes, likeliest = [self.built.nodes[path] for path in self.paths], int(chances.argmax())
+        nodes = [self.built.nodes[path] for path in self.paths]
+        likeliest = int(chances.argmax())
         details: dict[str, Any] = {"expected_profit": float(chances @ profits)}
         details["schedule"] = _SCHEDULE
         details["scenarios"] = [
@@ -116,6 +153,7 @@ class TreeProblem:
             expected = partial(np.average, axis=0, weights=self.future.probabilities[own])
             parts = [nodes[index].dispatch(solution, leaves[index]) for index in own]
             dispatch.append(Dispatch.merged(parts, expected))
+        # Each row takes, in each period, the dispatch of the branch whose price has that rank.
         periods = np.arange(self.seen.day.periods)
         rows = [
             Dispatch.merged(dispatch, itemgetter((branch, periods)))
@@ -125,20 +163,26 @@ class TreeProblem:
 
 
 def _model(seen: Observation, paths: tuple[Path, ...]) -> TreeModel:
-    later, lots = intraday_after(seen), lots_of(seen)
-    gate = seen.markets[lots[ENERGY][0]].gate_hour if ENERGY in lots else math.inf
-    early = {
-        kind
-        for (kind, _), (name, _) in lots.items()
-        if kind != "energy" and (name == seen.market or seen.markets[name].gate_hour <= gate)
-    }
-    length = seen.markets[later].minutes // seen.day.minutes if later else None
-    shape, portfolio = Shape(Agenda.of(seen), paths, length, tuple(sorted(early))), seen.portfolio
+    lots = lots_of(seen)
+    energy_gate = market_for(seen, "energy").gate_hour if ENERGY in lots else math.inf
+    early = set()
+    for (product, _), (market, _) in lots.items():
+        closes_first = market == seen.market or seen.markets[market].gate_hour <= energy_gate
+        if product != "energy" and closes_first:
+            early.add(product)
+    later, portfolio = intraday_after(seen), seen.portfolio
+    shape = Shape(
+        agenda=Agenda.of(seen),
+        paths=paths,
+        intraday=seen.markets[later].minutes // seen.day.minutes if later else None,
+        early=tuple(sorted(early)),
+    )
     return cached((TreeModel, portfolio.fingerprint, shape), lambda: TreeModel(portfolio, shape))
 
 
 def _outlooks(leaves: list[Leaf]) -> list[Outlook]:
-    portfolio, conditions = leaves[0].seen.portfolio, [leaf.seen.conditions() for leaf in leaves]
+    portfolio = leaves[0].seen.portfolio
+    conditions = [leaf.seen.conditions() for leaf in leaves]
     unsteered = [portfolio.net("electricity", portfolio.uncontrolled(c)) for c in conditions]
     poorest, outlooks = np.min(unsteered, axis=0), []
     for leaf, mine, output in zip(leaves, conditions, unsteered, strict=True):
@@ -176,19 +220,20 @@ class Stochastic(OnTree):
 
 def cvar(outcomes: Array, probabilities: Array, level: float) -> float:
     """The mean of the worst `1 - level` of the outcomes."""
-    order, tail = np.argsort(outcomes), 1 - level
-    reached = np.minimum(probabilities[order].cumsum(), tail)
-    return float(np.diff(reached, prepend=0) @ outcomes[order] / tail)
+    worst_first, tail = np.argsort(outcomes), 1 - level
+    reached = np.minimum(probabilities[worst_first].cumsum(), tail)
+    chance_in_tail = np.diff(reached, prepend=0)
+    return float(chance_in_tail @ outcomes[worst_first] / tail)
 
 
 class RegretProblem(TreeProblem):
     @cached_property
     def optima(self) -> Array:
-        """What each scenario would earn if it were known in advance.
+        """Z*: what each scenario would earn if it were known in advance.
 
         It is the solver's bound, so that a regret is never understated.
         """
-        alone, limits = _model(self.seen, (Path(0, 0, 0),)), self.settings
+        alone, limits = _model(self.seen, (Path(price=0, news=0, weather=0),)), self.settings
         futures = (
             replace(self.future, leaves=[leaf], probabilities=np.ones(1))
             for leaf in self.future.leaves
@@ -204,10 +249,10 @@ class RegretProblem(TreeProblem):
     @property
     def smallest_p(self) -> float:
         """Rounded up, so that it works when it is typed in."""
-        return math.ceil(self.safest[self.built.regret][0] * 1e6 + 0.1) / 1e6
+        return math.ceil(self.safest[self.built.regret].item() * 1e6 + 0.1) / 1e6
 
     def within(self, p: float, start: Solution | None = None) -> Solution:
-        """The best plan with no regret above p. `start` is a solution for a smaller p."""
+        """The best plan with no regret above p (eqs. 49, 50). `start` is one for a smaller p."""
         if p < self.smallest_p:
             proven = math.floor((1 - self.safest.record.bound / REGRET_SCALE) * 1e6) / 1e6
             doubt = f", or as little as {max(proven, 0):.6f} with a finer `gap` and more `nodes`"
@@ -222,6 +267,7 @@ class RegretProblem(TreeProblem):
         return self.solve(start or self.safest, optima=self.optima, most_regret=p)
 
     def regrets(self, solution: Solution) -> Array:
+        """The left side of eq. 47."""
         return (self.optima - solution[self.built.profits]) / yardstick(self.optima)
 
     def plan(self, solution: Solution) -> Plan:
@@ -252,6 +298,7 @@ class PRobust(OnTree):
         problem = RegretProblem(self, seen)
         if self.p == "inf":
             return problem.plan(problem.solve())
-        plan = problem.plan(problem.within(problem.smallest_p if self.p == "smallest" else self.p))
+        p = problem.smallest_p if self.p == "smallest" else self.p
+        plan = problem.plan(problem.within(p))
         plan.details["smallest_p"] = problem.smallest_p
         return plan
