@@ -2,7 +2,7 @@
 
 An asset's `operate` adds its schedule to a model, and `reserve` what it can offer on top. Their
 docstrings give the equations, and each row cites one. A plain number, such as (58), is that of the
-paper named there. (S1), (S2) and so on are our own, and are numbered anew in each file.
+paper named there. (X1), (X2) and so on are our own, and are numbered anew in each file.
 
 Equations hold for each period t, which is left out where it can be. Δt is a period's length in
 hours, and Σ runs over the day. A name that no table explains is a key of the scenario.

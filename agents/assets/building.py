@@ -92,15 +92,15 @@ class Building(Customer):
 
             0 ≤ P ≤ count · capacity                          Pourghaderi (8)
             θ(t) = a·θ(t−1) + (1 − a)·θo − (1 − a)·K·P        Wang (73)
-            θ ≤ max_temperature − margin + K·unserved         Wang (75), Pourghaderi (9); (S1)
-            θ ≥ floor                                         Wang (75), Pourghaderi (9); (S2)
+            θ ≤ max_temperature − margin + K·unserved         Wang (75), Pourghaderi (9); (X1)
+            θ ≥ floor                                         Wang (75), Pourghaderi (9); (X2)
 
         Pourghaderi's (10) is the Euler step of (73), and can overshoot. Wang's thermostat (74) is
         left out: the band keeps comfort without a binary. `margin` is 0 except in a baseline.
 
-        (S1) A hot day must not be infeasible. Discomfort counts as `unserved`: the MW that would
+        (X1) A hot day must not be infeasible. Discomfort counts as `unserved`: the MW that would
              hold the building that much cooler.
-        (S2) The floor is min_temperature + margin, or lower in cold weather: it has no heating.
+        (X2) The floor is min_temperature + margin, or lower in cold weather: it has no heating.
         """
         keep = self._keep(scope.hours)
         outdoor = scope.given(self._outdoor)
@@ -116,8 +116,8 @@ class Building(Customer):
         margin = scope.number(self._band_margin)
         below_max = self.max_temperature + self._cooling * unserved - temperature
         above_min = temperature - scope.given(self._floor)
-        scope.at_most("max_temperature", margin, below_max)  # (75), (S1)
-        scope.at_most("min_temperature", 0, above_min)  # (75), (S2)
+        scope.at_most("max_temperature", margin, below_max)  # (75), (X1)
+        scope.at_most("min_temperature", 0, above_min)  # (75), (X2)
 
         cash = self.sales(scope, taken)
         too_cold = scope.given(lambda inputs: self._floor(inputs) < self._coolest(inputs))
@@ -143,7 +143,7 @@ class Building(Customer):
             θ − (1 − a)·K·(added − warmer) ≥ floor                            (47), (49)
 
         The last two rows are divided by (1 − a)·K, to be in MW. The paper's call lasts one period.
-        By (S2), the last row ignores `warmer` where the weather alone is too cold for the band.
+        By (X2), the last row ignores `warmer` where the weather alone is too cold for the band.
         """
         scheduled: _Parts = operation.parts
         scope.at_most("use", room.up, -operation.power)  # (44)
@@ -195,7 +195,7 @@ class Building(Customer):
         return self.min_temperature + self._band_margin(inputs)
 
     def _floor(self, inputs: Inputs) -> Array:
-        """(S2): the band's lower end, or the uncooled temperature where that is lower."""
+        """(X2): the band's lower end, or the uncooled temperature where that is lower."""
         keep = self._keep(inputs.day.hours)
         coolest = self._coolest(inputs)
         temperature = min(self._state(inputs).temperature, coolest)

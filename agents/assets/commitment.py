@@ -87,13 +87,13 @@ class Committed(Asset):
             trip                 0 to 1
 
             v − w = u(t) − u(t−1)                          Wang (52)
-            Σ v over the last min_up_hours ≤ u + trip      Shafiekhani (21); (S1)
+            Σ v over the last min_up_hours ≤ u + trip      Shafiekhani (21); (X1)
             Σ w over the last min_down_hours ≤ 1 − u       Shafiekhani (22)
-            trip ≤ 1 − u                                   (S1)
+            trip ≤ 1 − u                                   (X1)
 
         Both sums include period t, and reach back into yesterday.
 
-        (S1) A run begun yesterday may be impossible to finish today. The unit then trips. That is
+        (X1) A run begun yesterday may be impossible to finish today. The unit then trips. That is
              a `breach`, so it happens only if nothing else is feasible.
         """
         on = scope.var("on", binary=True)
@@ -103,7 +103,7 @@ class Committed(Asset):
         scope.equal("switching", start - stop, on - previous(on, was_on))  # (52)
 
         trip = scope.var("trip", 0, 1 if self.min_up_hours else 0)
-        scope.at_most("trip", trip, 1 - on)  # (S1)
+        scope.at_most("trip", trip, 1 - on)  # (X1)
 
         up_periods = _periods_in(self.min_up_hours, scope)
         held_on = scope.given(partial(self._held_on, up_periods), up_periods)

@@ -70,18 +70,18 @@ class Contract(Committed):
         minimum times imply F + W ≤ 1, which is (9), (16) and (37). The paper's (6) asks for a stop
         soon after each start; ours asks for a recent start, which also works over midnight.
 
-        (S1) An event need not be begun, so only one from yesterday may be broken off (`trip`).
-        (S2) With a window, no event begins too late to last min_up_hours before midnight.
+        (X1) An event need not be begun, so only one from yesterday may be broken off (`trip`).
+        (X2) With a window, no event begins too late to last min_up_hours before midnight.
         """
         events = self.switching(scope)  # (5), (8), (9)
         unfinished = scope.given(lambda inputs: self._held_on(inputs.day.periods, inputs))
-        scope.at_most("min_up_hours", events.trip, unfinished)  # (S1)
+        scope.at_most("min_up_hours", events.trip, unfinished)  # (X1)
         if self.window != _WHOLE_DAY:
             is_open = scope.given(lambda inputs: inside(self.window, inputs.day))
             scope.at_most("window", events.on, is_open)  # (17)
             too_late = max(math.ceil(self.min_up_hours / scope.hours) - 1, 0)
             latest_first = events.start[::-1]
-            scope.at_most("window", total(latest_first[:too_late]), 0)  # (S2)
+            scope.at_most("window", total(latest_first[:too_late]), 0)  # (X2)
         if self.max_starts is not None:
             scope.at_most("max_starts", total(events.start), self.max_starts)  # (7)
         if self.max_up_hours is not None:

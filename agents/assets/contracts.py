@@ -98,19 +98,19 @@ class ShiftingContract(Reduction):
         """Eq. 10, and the recovery. Both `reduced` and `recovered` are in MW.
 
             reduced = quantity · Y                                                   (10)
-            recovered ≤ recovery_power · (1 − Y) in recovery_window, and 0 outside   (S1)
-            Σ recovered = recovery_share · Σ reduced                                 (S2)
+            recovered ≤ recovery_power · (1 − Y) in recovery_window, and 0 outside   (X1)
+            Σ recovered = recovery_share · Σ reduced                                 (X2)
 
-        (S1), (S2) The paper leaves the recovery to the system operator, which gives the VPP energy
+        (X1), (X2) The paper leaves the recovery to the system operator, which gives the VPP energy
         for nothing.
         """
         reduced = self.quantity * commitment.on  # (10)
         recovered = scope.var("recovered")
         is_open = scope.given(lambda inputs: inside(self.recovery_window, inputs.day))
         most = self._most_recovered * is_open * (1 - commitment.on)
-        scope.at_most("recovery_window", recovered, most)  # (S1)
+        scope.at_most("recovery_window", recovered, most)  # (X1)
         owed = self.recovery_share * total(reduced)
-        scope.equal("recovery_share", total(recovered), owed)  # (S2)
+        scope.equal("recovery_share", total(recovered), owed)  # (X2)
         operation = self._operation(scope, commitment, reduced, taken=recovered)
         operation.tracks["recovered"] = recovered
         return operation
@@ -148,23 +148,23 @@ class StorageContract(Store, Reduction):
 
             d ≤ power · Y                                   (30)
             d(t) − d(t−1) ≤ ramp · Δt                       (31)
-            d(t−1) − d(t) ≤ ramp · Δt                       (32), (S4)
+            d(t−1) − d(t) ≤ ramp · Δt                       (32), (X4)
             Σ d · Δt / ηd ≤ cycles_per_day · usable         (33)
-            c ≤ charge_power · (1 − Y)                      (S3)
+            c ≤ charge_power · (1 − Y)                      (X3)
 
-        (S3) The VPP recharges it, which needs a level. The paper leaves that to the operator.
-        (S4) Not in the first period: it may stop at midnight, since it may be empty then.
+        (X3) The VPP recharges it, which needs a level. The paper leaves that to the operator.
+        (X4) Not in the first period: it may stop at midnight, since it may be empty then.
         """
         stock, missing = self.daily_stock(scope)
         scope.at_most("power", stock.discharge, self.power * commitment.on)  # (30)
-        scope.at_most("charge_power", stock.charge, self.intake * (1 - commitment.on))  # (S3)
+        scope.at_most("charge_power", stock.charge, self.intake * (1 - commitment.on))  # (X3)
         drawn = total(stock.discharge) * scope.hours / self.discharge_efficiency
         scope.at_most("cycles_per_day", drawn, self.cycles_per_day * self.usable)  # (33)
         before = scope.number(lambda inputs: self._state(inputs).discharge)
         if self.ramp is not None and (step := self.ramp * scope.hours) < self.power:
             rise = stock.discharge - previous(stock.discharge, before)
             scope.at_most("ramp", rise, step)  # (31)
-            scope.at_most("ramp", -rise[1:], step)  # (32), (S4)
+            scope.at_most("ramp", -rise[1:], step)  # (32), (X4)
         operation = self._operation(scope, commitment, reduced=stock.discharge, taken=stock.charge)
         operation.off_target = missing
         last_discharge = Carry.one(before, stock.discharge[-1])
@@ -203,11 +203,11 @@ class GenerationContract(Contract, Generator):
         (24), (25). Its costs (19), (20) are paid to the customers. The fuel is limited by
 
             burnt = fuel_rate · Σ P · Δt + start_fuel · Σ F ≤ fuel_limit       (26), (27)
-            burnt ≤ fuel_limit · (Σ F + Y at the end of yesterday)             (S5)
+            burnt ≤ fuel_limit · (Σ F + Y at the end of yesterday)             (X5)
 
         Both also hold with all up reserve called.
 
-        (S5) Implied, but it keeps the relaxation from burning it all on a fraction of a start.
+        (X5) Implied, but it keeps the relaxation from burning it all on a fraction of a start.
         """
         operation = super().operate(scope, commitment)
         owed_as = {OPERATING_COST: CUSTOMER_FEE, START_COST: INITIATION_FEE}
@@ -221,4 +221,4 @@ class GenerationContract(Contract, Generator):
             burnt = self.fuel_rate * scope.hours * total(power.high) + self.start_fuel * starts
             scope.at_most("fuel_limit", burnt, self.fuel_limit)  # (26), (27)
             runs = starts + switching.was_on
-            scope.at_most("fuel_limit", burnt, self.fuel_limit * runs)  # (S5)
+            scope.at_most("fuel_limit", burnt, self.fuel_limit * runs)  # (X5)

@@ -110,13 +110,13 @@ class EvFleet(Losses, Customer):
 
             c · d = 0                                                       (13)
             c + d ≤ C                                                       (14), (15)
-            S(t) = S(t−1) + (ηc·c − d/ηd + unserved − spared) · Δt + I      (16), (S1)
+            S(t) = S(t−1) + (ηc·c − d/ηd + unserved − spared) · Δt + I      (16), (X1)
             min_level · B ≤ S ≤ B                                           (17)
-            |S(last) − initial_level · B(last)| ≤ off_target                (S2)
+            |S(last) − initial_level · B(last)| ≤ off_target                (X2)
 
-        (S1) Where there is no other way, vehicles leave emptier than asked (`unserved`, MW) or
+        (X1) Where there is no other way, vehicles leave emptier than asked (`unserved`, MW) or
              fuller (`spared`, MW, a `breach`).
-        (S2) The paper has no level for midnight. Here the next day starts from it.
+        (X2) The paper has no level for midnight. Here the next day starts from it.
         """
         lowest, highest = self.power_range
         unserved = scope.var("unserved")
@@ -138,7 +138,7 @@ class EvFleet(Losses, Customer):
 
         (off_target,) = scope.var("off target", size=1)
         surplus = stock.level[-1] - scope.number(self._target)
-        scope.at_most("level at midnight", vector([surplus, -surplus]), off_target)  # (S2)
+        scope.at_most("level at midnight", vector([surplus, -surplus]), off_target)  # (X2)
 
         # Only what stays in the battery is billed, so cycling is the VPP's loss and not its sale.
         round_trip = self.charge_efficiency * self.discharge_efficiency

@@ -115,20 +115,20 @@ class FlexibleDemand(Customer):
             s   shift      MW   departure from the profile
             P   served     MW   power = −P
 
-            P = D + s − unserved                        (22a), (S1)
+            P = D + s − unserved                        (22a), (X1)
             −s ≤ min(decrease · M, D − min_power)       (22i), (22j), for a shift
             s ≤ min(increase · M, capacity − D)         (22k), (22l), for a shift
-            (D + s)(t) − (D + s)(t−1) ≤ ramp_up · Δt    (22m), (S2)
-            (D + s)(t−1) − (D + s)(t) ≤ ramp_down · Δt  (22n), (S2)
-            Σ (min(D, M) + s) · Δt ≥ min_energy         (22q), (S2), (S3)
-            Σ s ≤ 0                                     (S4)
+            (D + s)(t) − (D + s)(t−1) ≤ ramp_up · Δt    (22m), (X2)
+            (D + s)(t−1) − (D + s)(t) ≤ ramp_down · Δt  (22n), (X2)
+            Σ (min(D, M) + s) · Δt ≥ min_energy         (22q), (X2), (X3)
+            Σ s ≤ 0                                     (X4)
 
-        (S1) s = 0 day-ahead, as in (22a), unless `band_day_ahead`. Demand that cannot be met goes
+        (X1) s = 0 day-ahead, as in (22a), unless `band_day_ahead`. Demand that cannot be met goes
              `unserved`, so a run can go on.
-        (S2) A profile's own steps and own daily energy are always allowed. Forecast profiles and
+        (X2) A profile's own steps and own daily energy are always allowed. Forecast profiles and
              short days would otherwise be infeasible.
-        (S3) Demand that a worst case only assumes does not count. `loose_energy` counts all of D.
-        (S4) Otherwise the VPP would raise consumption to earn the tariff or a negative price.
+        (X3) Demand that a worst case only assumes does not count. `loose_energy` counts all of D.
+        (X4) Otherwise the VPP would raise consumption to earn the tariff or a negative price.
         """
         chosen = commitment
         shift = scope.var("shift", low=None)
@@ -141,7 +141,7 @@ class FlexibleDemand(Customer):
         self._keep_ramps(scope, chosen, scheduled)  # (22m), (22n)
         counted = _of_choice(scope, chosen, self._counted) + shift
         self._meet_energy(scope, chosen, counted)  # (22q)
-        scope.at_most("no extra demand", total(shift), 0)  # (S4)
+        scope.at_most("no extra demand", total(shift), 0)  # (X4)
 
         fees = np.array([profile.fee for profile in self.profiles.values()])
         cash = self.sales(scope, served)
@@ -167,14 +167,14 @@ class FlexibleDemand(Customer):
             s + down ≤ min(increase · M, capacity − D)          (22l), within the band
             the ramps hold between s − up and s + down          (22m), (22n)
             Σ (min(D, M) + s − up) · Δt ≥ min_energy            (22q), if min_energy_when_called
-            up ≤ P                                              (S1)
-            Σ s + down accumulated over a call ≤ 0              (S4), unless loose_energy
+            up ≤ P                                              (X1)
+            Σ s + down accumulated over a call ≤ 0              (X4), unless loose_energy
 
         The printed (22q) lacks the Δt on `up`.
         """
         parts: _Parts = operation.parts
         chosen, shift = parts.chosen, parts.shift
-        scope.at_most("demand", room.up, -operation.power)  # (S1)
+        scope.at_most("demand", room.up, -operation.power)  # (X1)
         scope.at_most("band", room.up, _of_choice(scope, chosen, self._most_decrease))  # (22i)
         scope.at_most("band", room.down, _of_choice(scope, chosen, self._most_increase))  # (22k)
         called = Range(low=shift - room.up, high=shift + room.down)
@@ -184,7 +184,7 @@ class FlexibleDemand(Customer):
             self._meet_energy(scope, chosen, parts.counted - room.up)  # (22q)
         if room.is_offer and not self.loose_energy:
             extra = total(shift) + room.accumulated(scope, room.down)
-            scope.at_most("no extra demand", extra, 0)  # (S4)
+            scope.at_most("no extra demand", extra, 0)  # (X4)
 
     def choices(self, tracks: Mapping[str, Array]) -> State:
         return {"profile": round(tracks["profile"][0])}
@@ -273,10 +273,10 @@ class FlexibleDemand(Customer):
             scope.at_most("ramp_down", was.high - shift.low, fall_left)  # (22n)
 
     def _rise_left(self, ramp: float, inputs: Inputs) -> Array:
-        return (ramp * inputs.day.hours - self._steps(inputs)).clip(0)  # (S2)
+        return (ramp * inputs.day.hours - self._steps(inputs)).clip(0)  # (X2)
 
     def _fall_left(self, ramp: float, inputs: Inputs) -> Array:
-        return (ramp * inputs.day.hours + self._steps(inputs)).clip(0)  # (S2)
+        return (ramp * inputs.day.hours + self._steps(inputs)).clip(0)  # (X2)
 
     def _steps(self, inputs: Inputs) -> Array:
         """MW by which each profile rises into each period."""

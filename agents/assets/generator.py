@@ -1,4 +1,7 @@
-"""Dispatchable generators and CHP (Wang et al. 2023, eqs. 50-55 and 76-79)."""
+"""Dispatchable generators and CHP (Wang et al. 2023, eqs. 4, 50, 51, 54, 55 and 76-79).
+
+A label such as (X1) marks an extra row or term, which is not in the paper.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Self
@@ -92,21 +95,30 @@ class Generator(Committed):
             Ru, Rd    step              MW   ramp_up · Δt, ramp_down · Δt
 
             min_power · u ≤ P ≤ capacity · u                              (51)
-            P(t) − P(t−1) ≤ Ru + max(0, min_power − Ru) · v               (54), (S1)
-            P(t−1) − P(t) ≤ Rd + max(0, min_power − Rd) · w + dropped     (55), (S1), (S2)
-            Σ P · Δt ≤ daily_energy                                       (S3)
+            P(t) − P(t−1) ≤ Ru + max(0, min_power − Ru) · v               (54), (X1)
+            P(t−1) − P(t) ≤ Rd + max(0, min_power − Rd) · w + dropped     (55), (X1), (X2)
+            Σ P · Δt ≤ daily_energy                                       (X3)
 
-        These are also eqs. 6 and 7 of Pourghaderi et al. 2023, and eqs. 15, 19 and 20 of
+        Its terms of the objective:
+
+            − cost · P · Δt                                               (8), the generators' term
+            − start_cost · v − stop_cost · w                              (4)
+            + `closing`, what its state at midnight is worth tomorrow     (X4)
+
+        The rows are also eqs. 6 and 7 of Pourghaderi et al. 2023, and eqs. 15, 19 and 20 of
         Shafiekhani et al. 2022.
 
-        (S1) A start or stop may move by min_power, as in Wang, or by a whole ramp, as in the
+        (X1) A start or stop may move by min_power, as in Wang, or by a whole ramp, as in the
              other two papers, whichever is more.
-        (S2) Yesterday's output may leave no feasible way down. `dropped` MW are a `breach`.
-        (S3) For hydro and biomass. It is in the code of Nemati et al. 2025, not in their paper.
+        (X2) Yesterday's output may leave no feasible way down. `dropped` MW are a `breach`:
+             it has no price, and stays at zero unless nothing else is feasible. So is a `trip`,
+             a stop before min_up_hours are over.
+        (X3) For hydro and biomass. It is in the code of Nemati et al. 2025, not in their paper.
+        (X4) A day's plan would otherwise ignore the start or the ramp that tomorrow needs.
         """
         power = scope.var("power", 0, self.capacity)
         scheduled = Range(power, power)
-        self._limit_output(scope, commitment, scheduled)  # (51), (S3)
+        self._limit_output(scope, commitment, scheduled)  # (51), (X3)
         dropped = scope.var("dropped", 0, None if self.ramp_down else 0)
         before = scope.number(lambda inputs: self._state(inputs).power)
         parts = _Parts(commitment, before, dropped)
@@ -139,9 +151,9 @@ class Generator(Committed):
             P − down ≥ min_power · u                                (77)
             (P + up)(t) − (P − down)(t−1) ≤ the limit of (54)       (78)
             (P + up)(t−1) − (P − down)(t) ≤ the limit of (55)       (79)
-            Σ (P + up) · Δt ≤ daily_energy                          (S3)
+            Σ (P + up) · Δt ≤ daily_energy                          (X3)
 
-        If a call lasts one period, (78) and (79) have it at either end of a step, not at both.
+        If a call lasts one period, (78) and (79) have the reserve called in t or in t−1, not both.
         (76) and (77) are also eqs. 39 and 40 of Pourghaderi et al. 2023. Their (41) and (42) give
         a call a whole ramp of its own, so a rising unit could fail it.
         """
@@ -169,9 +181,9 @@ class Generator(Committed):
     def _winding_down(self, scope: Scope, last_power: Scalar) -> Scalar:
         """What its ramp forces it to lose after midnight, above its minimum.
 
-            forced(n) ≥ P(last) − (min_power + n · Rd), in tomorrow's period n = 1, 2, …     (S4)
+            forced(n) ≥ P(last) − (min_power + n · Rd), in tomorrow's period n = 1, 2, …     (X4)
 
-        (S4) The papers end at midnight. Here the next day starts from this output.
+        (X4) The papers end at midnight. Here the next day starts from this output.
         """
         if self.ramp_down is None:
             return 0.0
@@ -189,7 +201,7 @@ class Generator(Committed):
 
         forced = scope.var("forced tomorrow", size=count)
         above = vector(last_power - threshold for threshold in thresholds)
-        scope.at_most("ramp_down tomorrow", above, forced)  # (S4)
+        scope.at_most("ramp_down tomorrow", above, forced)  # (X4)
         return total(scope.given(loss_per_mw, count) * forced)
 
     def _limit_output(self, scope: Scope, switching: Switching | None, power: Range) -> None:
@@ -198,7 +210,7 @@ class Generator(Committed):
         scope.at_most("capacity", power.high, self.capacity * on)  # (51), (76)
         if self.daily_energy is not None:
             energy = total(power.high) * scope.hours
-            scope.at_most("daily_energy", energy, self.daily_energy)  # (S3)
+            scope.at_most("daily_energy", energy, self.daily_energy)  # (X3)
 
     def _limit_ramps(self, scope: Scope, parts: _Parts, move: Move) -> None:
         """A ramp that spans the whole capacity in one period needs no row."""

@@ -74,15 +74,15 @@ class Load(Customer):
             d−   curtailed   MW
             d+   added       MW
 
-            −power = D − d− + d+ − unserved       (67), (68); (S1)
+            −power = D − d− + d+ − unserved       (67), (68); (X1)
             0 ≤ d− ≤ decrease · D                 (69), (71)
             0 ≤ d+ ≤ increase · D                 (70), (72)
-            power ≤ 0                             (S1)
+            power ≤ 0                             (X1)
 
         (66) follows from these. In a day-ahead baseline d− = d+ = 0. The paper's binary against
         having both at once is left out: both cost money, so an optimum never does.
 
-        (S1) Demand that cannot be met goes `unserved`, up to all of it, so a run can go on.
+        (X1) Demand that cannot be met goes `unserved`, up to all of it, so a run can go on.
         """
         unserved = scope.var("unserved")
         wanted = -scope.given(self.uncontrolled)
@@ -103,7 +103,7 @@ class Load(Customer):
             operation.cash[CUSTOMER_FEE] = -scope.hours * fees_per_hour
             # Shafiekhani et al. 2022, eq. 23, has the curtailed load on both sides.
             operation.margin = Margin(spare=curtailed, output=curtailed)
-        scope.at_most("demand", operation.power, 0)  # (S1)
+        scope.at_most("demand", operation.power, 0)  # (X1)
         return operation
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
@@ -111,7 +111,7 @@ class Load(Customer):
 
         (d− − d+) + up ≤ decrease · D         (87)
         down − (d− − d+) ≤ increase · D       (88)
-        power + up ≤ 0                        (S1)
+        power + up ≤ 0                        (X1)
         """
         parts: _Parts | None = operation.parts
         if parts is None:
@@ -120,7 +120,7 @@ class Load(Customer):
         wanted, net_curtailed = parts.wanted, parts.net_curtailed
         scope.at_most("decrease", net_curtailed + room.up, self.decrease * wanted)  # (87)
         scope.at_most("increase", room.down - net_curtailed, self.increase * wanted)  # (88)
-        scope.at_most("demand", operation.power + room.up, 0)  # (S1)
+        scope.at_most("demand", operation.power + room.up, 0)  # (X1)
 
     def _movable(self, inputs: Inputs) -> Array:
         """The MW of which `decrease` and `increase` are shares."""

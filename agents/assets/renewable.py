@@ -59,11 +59,11 @@ class Renewable(Asset):
             F   floor       MW   min(min_power, A)
 
             P ≤ A       (19d)
-            P ≥ F       (19c), (S1)
+            P ≥ F       (19c), (X1)
 
         A robust strategy takes the deviation y of (19d-k) off the profile beforehand.
 
-        (S1) The paper's floor is min_power alone, which is infeasible when less is available.
+        (X1) The paper's floor is min_power alone, which is infeasible when less is available.
         """
         power = scope.var("power", 0, self.capacity)
         available = scope.given(self.uncontrolled)

@@ -61,11 +61,11 @@ class ResponsiveLoad(Customer):
             E   needed   MWh   energy · the day's mean of need
 
             0 ≤ P ≤ capacity                     (11)
-            Σ P · Δt + unmet ≥ E                 (12), (S1)
-            Σ P · Δt ≤ E + extra · energy        (S2)
+            Σ P · Δt + unmet ≥ E                 (12), (X1)
+            Σ P · Δt ≤ E + extra · energy        (X2)
 
-        (S1) A need that cannot be met counts as unserved in the last period, so a run can go on.
-        (S2) Without an upper limit, the retail margin would run the load flat out.
+        (X1) A need that cannot be met counts as unserved in the last period, so a run can go on.
+        (X2) Without an upper limit, the retail margin would run the load flat out.
         """
         taken = scope.var("taken", 0, self.capacity)  # (11)
         (unmet,) = scope.var("unmet", size=1)
@@ -74,7 +74,7 @@ class ResponsiveLoad(Customer):
         covered = used + unmet
         scope.at_most("energy", needed, covered)  # (12)
         still_accepted = needed + self.extra * self.energy - used
-        scope.at_most("extra", 0, still_accepted)  # (S2)
+        scope.at_most("extra", 0, still_accepted)  # (X2)
         return Operation(
             power=-taken,
             cash=self.sales(scope, taken),
@@ -89,7 +89,7 @@ class ResponsiveLoad(Customer):
         up ≤ P                                                          (50)
         P + down ≤ capacity                                             (51)
         Σ (P − up) · Δt + unmet ≥ E'                                    (52)
-        (Σ P + down accumulated over a call) · Δt ≤ E + extra · energy  (S2)
+        (Σ P + down accumulated over a call) · Δt ≤ E + extra · energy  (X2)
         """
         scheduled: _Parts = operation.parts
         scope.at_most("use", room.up, -operation.power)  # (50)
@@ -97,7 +97,7 @@ class ResponsiveLoad(Customer):
         needed = scope.number(self._needed)
         scope.at_most("energy", needed, scheduled.covered - total(room.up) * scope.hours)  # (52)
         added = room.accumulated(scope, room.down) * scope.hours
-        scope.at_most("extra", added, scheduled.still_accepted)  # (S2)
+        scope.at_most("extra", added, scheduled.still_accepted)  # (X2)
 
     def _needed(self, inputs: Inputs) -> float:
         return self.energy * max(float(inputs.value(self.need).mean()), 0)

@@ -88,7 +88,7 @@ class SolarThermal(Committed):
         return self.switching(scope)
 
     def operate(self, scope: Scope, commitment: Switching) -> Operation:
-        """Nemati et al. 2025, eq. 23a. The paper omits the rest, so (S1)-(S7) follow their code.
+        """Nemati et al. 2025, eq. 23a. The paper omits the rest, so (X1)-(X7) follow their code.
 
             s      collected           MW of heat from the field
             c, d   charge, discharge   MW of heat, with the store's rows in `Store.daily_stock`
@@ -97,8 +97,8 @@ class SolarThermal(Committed):
             u, v   on, start           from `Committed.switching`
 
             0 ≤ s ≤ field · profile                                    (23a)
-            q = s + d − c − start_heat · Σ v over the last hour        (S1)
-            P = curve(q), with q = 0 unless u = 1                      (S2)
+            q = s + d − c − start_heat · Σ v over the last hour        (X1)
+            P = curve(q), with q = 0 unless u = 1                      (X2)
 
         A robust strategy takes the deviation y of (23a-h) off the profile beforehand.
         """
@@ -110,8 +110,8 @@ class SolarThermal(Committed):
             total(commitment.start[max(0, t + 1 - per_hour) : t + 1]) for t in range(scope.periods)
         )
         warming = self.start_heat * starts_in_last_hour
-        heat = collected + stock.discharge - stock.charge - warming  # (S1)
-        power = self._convert(scope, heat, commitment.on)  # (S2)
+        heat = collected + stock.discharge - stock.charge - warming  # (X1)
+        power = self._convert(scope, heat, commitment.on)  # (X2)
         tripped = self.capacity * commitment.trip
         return Operation(
             power,
@@ -139,11 +139,11 @@ class SolarThermal(Committed):
         E        level          MWh
         ηc, ηd   the store's charge_efficiency and discharge_efficiency
 
-        P + up = curve(q + h+),  P − down = curve(q − h−)                  (S3)
-        while charging:      h+ ≤ c,  c + h− ≤ the store's charge_power    (S4)
-        while discharging:   h− ≤ d,  d + h+ ≤ the store's power           (S5)
-        A = Σ h+ · Δt / ηd,  B = ηc · Σ h− · Δt                            (S6)
-        E − called_share · A and E + called_share · B keep its limits      (S7)
+        P + up = curve(q + h+),  P − down = curve(q − h−)                  (X3)
+        while charging:      h+ ≤ c,  c + h− ≤ the store's charge_power    (X4)
+        while discharging:   h− ≤ d,  d + h+ ≤ the store's power           (X5)
+        A = Σ h+ · Δt / ηd,  B = ηc · Σ h− · Δt                            (X6)
+        E − called_share · A and E + called_share · B keep its limits      (X7)
         """
         plant: _Parts = operation.parts
         store, stock = self.store, plant.stock
@@ -152,9 +152,9 @@ class SolarThermal(Committed):
         more = scope.var("more heat", 0, most)
         less = scope.var("less heat", 0, most)
         raised = self._convert(scope, plant.heat + more, plant.on)
-        scope.equal("called output", raised, operation.power + room.up)  # (S3)
+        scope.equal("called output", raised, operation.power + room.up)  # (X3)
         lowered = self._convert(scope, plant.heat - less, plant.on)
-        scope.equal("called output", lowered, operation.power - room.down)  # (S3)
+        scope.equal("called output", lowered, operation.power - room.down)  # (X3)
 
         # The store's own mode is binary only where both its flows would run; here it always is.
         charging = scope.var("charging", binary=True)
@@ -165,18 +165,18 @@ class SolarThermal(Committed):
         discharge_max = store.power + max(0, most - store.power) * charging
         more_max = stock.charge + most * discharging
         less_max = stock.discharge + most * charging
-        scope.at_most("up call while charging", more, more_max)  # (S4)
-        scope.at_most("down call while discharging", less, less_max)  # (S5)
-        scope.at_most("charge_power", stock.charge + less, charge_max)  # (S4)
-        scope.at_most("store power", stock.discharge + more, discharge_max)  # (S5)
+        scope.at_most("up call while charging", more, more_max)  # (X4)
+        scope.at_most("down call while discharging", less, less_max)  # (X5)
+        scope.at_most("charge_power", stock.charge + less, charge_max)  # (X4)
+        scope.at_most("store power", stock.discharge + more, discharge_max)  # (X5)
 
         drawn, added = scope.var("called heat", 0, store.usable, size=2)
         given_out = total(more) * scope.hours
         stored = store.charge_efficiency * total(less) * scope.hours
-        scope.equal("called heat", drawn * store.discharge_efficiency, given_out)  # (S6)
-        scope.equal("called heat", added, stored)  # (S6)
+        scope.equal("called heat", drawn * store.discharge_efficiency, given_out)  # (X6)
+        scope.equal("called heat", added, stored)  # (X6)
         share = self.called_share
-        store.bound_level(scope, stock.level - share * drawn, stock.level + share * added)  # (S7)
+        store.bound_level(scope, stock.level - share * drawn, stock.level + share * added)  # (X7)
 
     def initial_state(self, inputs: Inputs) -> State:
         return {**super().initial_state(inputs), **self.store.first_level}
@@ -188,7 +188,7 @@ class SolarThermal(Committed):
         return self.field * inputs.value(self.profile).clip(0, MAX_SHARE)
 
     def _convert(self, scope: Scope, heat: Vector, on: Vector) -> Vector:
-        """Output on the curve, (S2). It is not concave, so binaries fill its segments in order.
+        """Output on the curve, (X2). It is not concave, so binaries fill its segments in order.
 
         heat = Σ width(k) · filled(k),  output = Σ rise(k) · filled(k),  over the segments k
         filled(1) ≤ u,  filled(k+1) ≤ full(k) ≤ filled(k),  with full(k) binary

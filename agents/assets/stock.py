@@ -94,9 +94,9 @@ class Losses(Spec):
         """Wang et al. 2023, eqs. 91 and 92, as distances from the scheduled level.
 
             drawn = up accumulated over a call · Δt / ηd        (91)
-            added = down accumulated over a call · Δt / ηd      (92), (S1)
+            added = down accumulated over a call · Δt / ηd      (92), (X1)
 
-        (S1) The paper multiplies by ηc. But a down call may be met by discharging less, which
+        (X1) The paper multiplies by ηc. But a down call may be met by discharging less, which
              saves more than charging would store.
         """
         mwh_per_mw = scope.hours / self.discharge_efficiency
@@ -154,11 +154,11 @@ class Store(Losses):
         The rows of `stock`, and Wang et al. 2023, eqs. 59 and 60:
 
             min_level · energy ≤ E ≤ max_level · energy       (59)
-            E(last) ≥ target + shift − missing                (60), (S2)
+            E(last) ≥ target + shift − missing                (60), (X2)
 
-        (S2) The paper's day ends where it began. Here levels carry over, so it may end higher, and
+        (X2) The paper's day ends where it began. Here levels carry over, so it may end higher, and
              lower if it must. The target is initial_level · energy, for a store that has one.
-        (S3) With `free_initial_level`, as in the code of Nemati et al. 2025, the first day starts
+        (X3) With `free_initial_level`, as in the code of Nemati et al. 2025, the first day starts
              from E(0) + shift and ends there too. `free` is `energy` on that day and 0 after it:
 
             |shift| ≤ free
@@ -171,7 +171,7 @@ class Store(Losses):
         if self.free_initial_level:
             free = scope.number(lambda inputs: self.energy if self._starts_anywhere(inputs) else 0)
             (shift,) = scope.var("shift", low=None, size=1)
-            scope.at_most("initial level", vector([shift, -shift]), free)  # (S3)
+            scope.at_most("initial level", vector([shift, -shift]), free)  # (X3)
         stock = self.stock(
             scope,
             charge_max=self.intake,
@@ -182,7 +182,7 @@ class Store(Losses):
         if self.free_initial_level:
             change = stock.level[-1] - initial - shift
             either_way = vector([change, -change])
-            scope.at_most("same level at both ends", either_way, self.energy - free)  # (S3)
+            scope.at_most("same level at both ends", either_way, self.energy - free)  # (X3)
         self.bound_level(scope, stock.level, stock.level)  # (59)
         (missing,) = scope.var("missing", size=1)
         scope.at_most("level at midnight", target + shift - missing, stock.level[-1])  # (60)

@@ -76,9 +76,9 @@ class Battery(Store, Asset):
             E(last) ≥ target − missing                        (60), relaxed
             Σ d · Δt ≤ cycles_per_day · usable                (61)
             |P(t) − P(t−1)| ≤ ramp · Δt                       Pourghaderi et al. 2023, (23)
-            P = d − c − expected_call                         (S1)
+            P = d − c − expected_call                         (X1)
 
-        (S1) Reserve is called in a simulation. So c, d and E include the usual call, while P, which
+        (X1) Reserve is called in a simulation. So c, d and E include the usual call, while P, which
              is traded, does not.
         """
         expected_call = scope.var("expected call", low=None)
@@ -87,7 +87,7 @@ class Battery(Store, Asset):
             discharged = total(stock.discharge) * scope.hours
             scope.at_most("cycles_per_day", discharged, self.cycles_per_day * self.usable)  # (61)
         wear = self.cost * scope.hours * (stock.charge + stock.discharge)
-        power = stock.discharge - stock.charge - expected_call  # (S1)
+        power = stock.discharge - stock.charge - expected_call  # (X1)
         operation = Operation(
             power,
             cash={OPERATING_COST: -wear},
@@ -120,11 +120,11 @@ class Battery(Store, Asset):
             E + added ≤ max_level · energy                    (94)
             up · down = 0                                     (95), if neutral_reserve
             Σ up = ηc · ηd · Σ down                           (96), if neutral_reserve
-            E + expected_call · Δt · ηc keeps to (59)         (S2)
-            Σ d · Δt + ηd · drawn ≤ cycles_per_day · usable   (S3)
+            E + expected_call · Δt · ηc keeps to (59)         (X2)
+            Σ d · Δt + ηd · drawn ≤ cycles_per_day · usable   (X3)
 
-        (S2) The schedule must also be possible if the usual call of that very period stays away.
-        (S3) Calls wear the battery too, so they count towards (61).
+        (X2) The schedule must also be possible if the usual call of that very period stays away.
+        (X3) Calls wear the battery too, so they count towards (61).
         """
         scope.at_most("power", operation.power + room.up, self.power)  # (89)
         scope.at_most("charge_power", room.down - operation.power, self.intake)  # (90)
@@ -138,11 +138,11 @@ class Battery(Store, Asset):
         self.bound_level(scope, level - drawn, level + added)  # (93), (94)
         if operation.expected_call is not None:
             uncalled = level + operation.expected_call * scope.hours * self.charge_efficiency
-            self.bound_level(scope, uncalled, uncalled)  # (S2)
+            self.bound_level(scope, uncalled, uncalled)  # (X2)
         if self.cycles_per_day is not None:
             discharged = total(operation.tracks["discharge"]) * scope.hours
             when_called = discharged + drawn * self.discharge_efficiency
-            scope.at_most("cycles_per_day", when_called, self.cycles_per_day * self.usable)  # (S3)
+            scope.at_most("cycles_per_day", when_called, self.cycles_per_day * self.usable)  # (X3)
         if isinstance(ramp := operation.parts, StoreRamp):
             ramp.limit_calls(scope, operation.power, room)
             stored = level[-1] - self.min_level * self.energy
@@ -165,9 +165,9 @@ class Battery(Store, Asset):
     def _closing(self, scope: Scope, level: Scalar) -> Scalar:
         """The worth of the level at midnight, less that of the level at the start.
 
-            E(last) = min_level · energy + Σ filled(k),   0 ≤ filled(k) ≤ width(k)       (S4)
+            E(last) = min_level · energy + Σ filled(k),   0 ≤ filled(k) ≤ width(k)       (X4)
 
-        (S4) In a run of several days, tomorrow's prices take the place of (60). The worth is
+        (X4) In a run of several days, tomorrow's prices take the place of (60). The worth is
              concave in the level, so its pieces k fill in order without binaries.
         """
         if self.refills or self.carrier != "electricity" or not self.usable:
@@ -178,8 +178,8 @@ class Battery(Store, Asset):
         edges = np.unique([target * (1 - spacing), target + (self.usable - target) * spacing])
         widths = np.diff(edges)
         filled = scope.var("closing level", size=len(widths))
-        scope.at_most("closing level", filled, widths)  # (S4)
-        scope.equal("closing level", level, lowest + total(filled))  # (S4)
+        scope.at_most("closing level", filled, widths)  # (X4)
+        scope.equal("closing level", level, lowest + total(filled))  # (X4)
 
         def at_edges(inputs: Inputs) -> Array:
             is_delivery = StoreState.of(inputs).planned_level is not None
@@ -196,9 +196,9 @@ class Battery(Store, Asset):
     def _behind_plan(self, scope: Scope, level: Scalar) -> Scalar:
         """What it costs a delivery to end the day below the plan's level.
 
-            E(last) ≥ planned level − lacking       (S5)
+            E(last) ≥ planned level − lacking       (X5)
 
-        (S5) In delivery only a lack counts, or all stores would fill up through imbalance.
+        (X5) In delivery only a lack counts, or all stores would fill up through imbalance.
         """
         lowest = self.min_level * self.energy
         (lacking,) = scope.var("behind the plan", size=1)
@@ -212,7 +212,7 @@ class Battery(Store, Asset):
             empty, as_planned = self._worth(inputs, np.array([0, planned(inputs)]))
             return max(as_planned - empty, 0) / (planned(inputs) or 1)
 
-        scope.at_most("planned level", lowest + scope.number(planned) - lacking, level)  # (S5)
+        scope.at_most("planned level", lowest + scope.number(planned) - lacking, level)  # (X5)
         return scope.number(per_mwh) * lacking
 
     def _worth(self, inputs: Inputs, levels: Array) -> Array:

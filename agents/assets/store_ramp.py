@@ -17,16 +17,16 @@ class StoreRamp:
         P   power   MW, positive when it discharges
         R   _step   MW   ramp · Δt
 
-        |P(t) − P(t−1)| ≤ R + jump                                     (23), (S1)
+        |P(t) − P(t−1)| ≤ R + jump                                     (23), (X1)
         up ≤ R                                                         (61)
         down ≤ R                                                       (62)
-        (23) also holds between P − down and P + up                    (S2)
-        (n · P(last) − R · n(n+1)/2) · Δt / ηd ≤ stored, n = 1, 2, …   (S3)
-        (−n · P(last) − R · n(n+1)/2) · Δt · ηc ≤ space, n = 1, 2, …   (S3)
+        (23) also holds between P − down and P + up                    (X2)
+        (n · P(last) − R · n(n+1)/2) · Δt / ηd ≤ stored, n = 1, 2, …   (X3)
+        (−n · P(last) − R · n(n+1)/2) · Δt · ηc ≤ space, n = 1, 2, …   (X3)
 
-    (S1) Yesterday's power may leave no feasible way on. `jump` MW are a `breach`.
-    (S2) A call shares the ramp with the schedule, or a battery that is ramping could fail it.
-    (S3) It must end the day with the energy, or the space, to come to rest. The left side is the
+    (X1) Yesterday's power may leave no feasible way on. `jump` MW are a `breach`.
+    (X2) A call shares the ramp with the schedule, or a battery that is ramping could fail it.
+    (X3) It must end the day with the energy, or the space, to come to rest. The left side is the
          MWh of n more periods in which it slows down as fast as it may.
     """
 
@@ -57,7 +57,7 @@ class StoreRamp:
         scope.at_most("ramp", room.up, self._step)  # (61)
         scope.at_most("ramp", room.down, self._step)  # (62)
         for move in room.ramps(power):
-            self.keep(scope, move)  # (S2)
+            self.keep(scope, move)  # (X2)
 
     def leave_time_to_stop(self, scope: Scope, power: Range, stored: Scalar, space: Scalar) -> None:
         """At midnight, the level is `stored` MWh above its lowest and `space` below its highest."""
@@ -67,5 +67,5 @@ class StoreRamp:
         taken_in = vector(-n * power.low[-1] for n in periods) - slowed
         drawn = given_out * scope.hours / self._store.discharge_efficiency
         added = taken_in * scope.hours * self._store.charge_efficiency
-        scope.at_most("ramp after midnight", drawn, vector([stored]))  # (S3)
-        scope.at_most("ramp after midnight", added, vector([space]))  # (S3)
+        scope.at_most("ramp after midnight", drawn, vector([stored]))  # (X3)
+        scope.at_most("ramp after midnight", added, vector([space]))  # (X3)

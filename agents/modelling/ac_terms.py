@@ -32,18 +32,18 @@ class NoAcTerms:
 class AcTerms:
     """For one dispatch: as scheduled, or with all reserve of one direction called.
 
-        fed_in ≤ ceiling                                                             (S1)
-        term = min(correction, bound) + max(correction − bound, 0) · (1 − waived)    (S2)
+        fed_in ≤ ceiling                                                             (X1)
+        term = min(correction, bound) + max(correction − bound, 0) · (1 − waived)    (X2)
 
-    (S1) Heavy export can lower voltages, which no linear row sees.
-    (S2) This is added to the left of a row `… ≤ bound`. A correction is of another dispatch, and
+    (X1) Heavy export can lower voltages, which no linear row sees.
+    (X2) This is added to the left of a row `… ≤ bound`. A correction is of another dispatch, and
          must never leave idle assets infeasible. So its part beyond the bound may be waived.
     """
 
     def __init__(self, scope: Scope, fed_in: Vector, most_fed_in: float) -> None:
         self._scope = scope
         self.losses = scope.given(losses)
-        scope.at_most("export in AC", fed_in, scope.given(partial(_ceiling, most_fed_in)))  # (S1)
+        scope.at_most("export in AC", fed_in, scope.given(partial(_ceiling, most_fed_in)))  # (X1)
         waived = scope.var("waived", 0, 1)
         scope.model.avoid(Rank.TARGETS, total(waived))
         self._not_waived = 1 - waived
@@ -60,7 +60,7 @@ class AcTerms:
         room = max(bound, 0)
         within = self._scope.given(lambda conditions: np.minimum(correction(conditions), room))
         beyond = self._scope.given(lambda conditions: np.maximum(correction(conditions) - room, 0))
-        return within + beyond * self._not_waived  # (S2)
+        return within + beyond * self._not_waived  # (X2)
 
 
 def losses(conditions: Conditions) -> Array | float:

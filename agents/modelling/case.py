@@ -67,10 +67,10 @@ class Case:
 
         export = net(electricity) − losses      (10); also Nemati et al. 2025, eq. 13
         gas = −net(gas) ≤ gas_import_limit      (13), (14)
-        net(heat) = vented                      (15), (S1)
+        net(heat) = vented                      (15), (X1)
         net(cooling) = 0                        (16)
 
-    (S1) Surplus heat may be let go. Without `vent_heat`, that happens only if it must.
+    (X1) Surplus heat may be let go. Without `vent_heat`, that happens only if it must.
     """
 
     def __init__(
@@ -272,7 +272,7 @@ class Case:
         if not self.portfolio.vent_heat:
             scope.equal("heat balance", self._net("heat", change), 0)  # (15)
         elif self.portfolio.uses("heat"):
-            scope.at_most("heat balance", -self.vented, self._net("heat", change))  # (15), (S1)
+            scope.at_most("heat balance", -self.vented, self._net("heat", change))  # (15), (X1)
 
     def _keep_margin(self) -> None:
         """Shafiekhani et al. 2022, eq. 23: over the assets, Σ spare ≥ reserve_margin · Σ output."""

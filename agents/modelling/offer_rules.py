@@ -31,11 +31,11 @@ def keep_offer_rules(
 
         least · I ≤ A ≤ M · I                                    (20), (21)
         −M(t−1) · x ≤ A(t) − A(t−1) ≤ M(t) · x                   (30), (31)
-        Σ x over the last `periods` ≤ 1                          (S1)
-        I + x ≤ 1 in the day's last `periods` − 1 periods        (S2)
+        Σ x over the last `periods` ≤ 1                          (X1)
+        I + x ≤ 1 in the day's last `periods` − 1 periods        (X2)
 
-    (S1) In place of (24)-(29). The printed (28) and (29) compare only the two ends of the window.
-    (S2) Too late to last its time, a change can only end the offer.
+    (X1) In place of (24)-(29). The printed (28) and (29) compare only the two ends of the window.
+    (X2) Too late to last its time, a change can only end the offer.
     """
     count = len(offer)
     on = scope.var("on", size=count, binary=True)
@@ -49,9 +49,9 @@ def keep_offer_rules(
         scope.at_most("rise", step, bound * change)  # (30), (31)
         scope.at_most("fall", -step, previous(bound, 0) * change)  # (30), (31)
         recent = vector(total(change[max(0, t + 1 - periods) : t + 1]) for t in range(count))
-        scope.at_most("minimum duration", recent, 1)  # (S1)
+        scope.at_most("minimum duration", recent, 1)  # (X1)
         late = slice(max(0, count + 1 - periods), None)
-        scope.at_most("minimum duration", on[late] + change[late], 1)  # (S2)
+        scope.at_most("minimum duration", on[late] + change[late], 1)  # (X2)
         binaries = np.concatenate([on, change])
     choose = partial(_rounded_binaries, least, periods)
     rounding = Rounding(stage=0, variables=binaries, reads=(offer, bound), choose=choose)

@@ -10,11 +10,15 @@ has its own copy of these symbols:
     Γ       Band.budget   in how many periods it may do so
     v       threshold     money ≥ 0: the loss counted for each of those periods
     η(t)    excess        money ≥ 0: a period's loss beyond v
-    Δt      scope.hours   hours in a period
+    Δt      scope.hours   hours in a period; the paper prices reserve per period, without it
 
     maximise  Σ over products of [Σ λ(t)·p(t)·Δt − Γ·v − Σ η(t)] − costs    eqs. 7, 9, 11
     "price fall"    λ-(t)·p(t)·Δt ≤ v + η(t)                                eqs. 8a-d, 10a-d, 12a-b
     "price rise"   −λ+(t)·p(t)·Δt ≤ v + η(t)                                eqs. 8a-b, 10c-d, 12a-b
+
+For energy, both rows have p + indexed − hedged in place of p. These two are our own, and 0 in the
+paper. `indexed` is the MW of customers whose tariff follows the price. `hedged` is the batteries'
+MW times Band.lasting, the share of a price error that lasts all day.
 
 The paper has a model for each gate: day-ahead (7, 8), reserve (9, 10) and intraday (11, 12). Here
 one model serves all three, with earlier trades as data.
@@ -23,7 +27,7 @@ The rows that it borrows:
 
     eqs. 13-15    balance, also when called    modelling/case.py, modelling/trading.py
     eqs. 16-18    limits on trades             modelling/case.py, modelling/trading.py
-    eq. 19        wind and sun                 assets/renewable.py
+    eqs. 19-21    wind and sun                 assets/renewable.py
     eq. 22        flexible demand              assets/flexible_demand.py
     eq. 23        solar thermal                assets/solar_thermal.py
 
@@ -104,6 +108,7 @@ def protected_income(scope: Scope, sold: Vector, more: Expression = 0) -> Protec
 
     `more` are further MW whose income moves with the price.
     """
+    # Both are at least 0: eqs. 8e, 10e and 12c.
     threshold = scope.var("threshold", size=1)[0]
     excess = scope.var("excess")
     energy = sold * scope.hours
@@ -158,7 +163,8 @@ class SingleStage(GateModel):
             # Eq. 13, with all up reserve called and with all down reserve called.
             self.hold(self.case.reserve(self.assets, agenda.activation_minutes))
 
-        # Eq. 7, line 2: the assets' costs. A capacity contract is not in this paper.
+        # `self.profit` is minus the assets' costs (eq. 7, line 2). `duty` is our own: the fee and
+        # the penalty of a capacity contract.
         profit = self.profit + total(self.duty().values())
         self.protection: Expression = 0.0
         for key, sold in self.trades.sold.items():
