@@ -119,7 +119,7 @@ def steps(block, where, script):
             return [partial(json.loads, block.text)]
         case "toml":
             return [partial(tomllib.loads, block.text)]
-        case "text":
+        case "text" | "mermaid":
             return []
     pytest.fail(f"{where}: nothing checks a block in '{block.language}'.")
 
