@@ -55,3 +55,14 @@ class Day:
         zone, step = ZoneInfo(self.zone), dt.timedelta(minutes=self.minutes)
         local = [(self.start + step * t).astimezone(zone) for t in range(self.periods)]
         return read_only([time.hour + time.minute / 60 for time in local])
+
+    def split(self, minutes: int) -> Array:
+        """How many periods each part has, if the day is cut every `minutes`.
+
+        Parts of several hours follow the local clock, so a clock change stretches or shrinks one.
+        """
+        if minutes <= 60:
+            return np.bincount(np.arange(self.periods) // (minutes // self.minutes))
+        # A clock that is put back never reopens a part.
+        part = np.maximum.accumulate(self.clock * 60 // minutes)
+        return np.unique(part, return_counts=True)[1]

@@ -9,7 +9,7 @@ from .cells import Row, is_number, is_value, name_key
 
 SEPARATORS = "\t;|,"  # the comma is last, since it also occurs in names and numbers
 HEADER_WITHIN = 200
-_TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt|average|mean):?", re.I)
+TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt|average|mean):?", re.I)
 
 
 def best_header(
@@ -67,7 +67,7 @@ def _is_footer(body: list[Row], index: int, width: int) -> bool:
     """A total or a remark. A row of data that was cut short is neither, and must be reported."""
     cells = body[index][1]
     first, sparse = cells[0], 2 * _filled(cells) <= width
-    if _TOTAL.fullmatch(first):
+    if TOTAL.fullmatch(first):
         return sparse or is_value(body[0][1][0])
     if sparse and re.match(r"[^\W\d][\w ]*:( |$)", first):  # "Source: ..."
         return True

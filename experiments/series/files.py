@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from ...core.arrays import Array, read_only
 from ...core.errors import InputError
 from ...core.reading.series.data_file import DataFile, NotCovered
@@ -38,15 +40,23 @@ class Loader:
             if spec.file is None:
                 continue
             if spec.period is None:
-                columns = [self._column(name, *pair) for pair in spec.readings.items()]
-                if columns[0] is not None and columns[-1] is not None:
-                    self.recorded[name] = Recorded(columns[0], columns[-1])
+                self._record(name, spec)
             elif file := self._file(name, spec.file):
                 with self._reporting(name, "file"):
                     if len(file.sheets) > 1:
                         raise InputError(f"{file.source}: holds several files. Unpack the one.")
                     self.typical[name] = as_daily(file.sheets[0].table, spec)
                     self._keep(spec.file, file.sheets[0].table.notes)
+
+    def _record(self, name: str, spec: Series) -> None:
+        read = [self._column(name, key, reading) for key, reading in spec.readings.items()]
+        columns = [column for column in read if column is not None]
+        if len(columns) < len(read):
+            return
+        if spec.columns:
+            weighted = zip(spec.columns.values(), columns, strict=True)
+            columns = [read_only(np.sum([weight * values for weight, values in weighted], axis=0))]
+        self.recorded[name] = Recorded(actual=columns[0], forecast=columns[-1])
 
     def _file(self, name: str, file: str) -> DataFile | None:
         if file not in self._files:
@@ -66,12 +76,17 @@ class Loader:
     def _column(self, name: str, key: str, reading: Reading) -> Array | None:
         """The mean over each period of the timeline. A population's sites share one reading."""
         assert reading.file is not None
-        same, first, last = reading.model_dump_json(), self.timeline.first, self.timeline.last
+        first, last = self.timeline.first, self.timeline.last
+        initially, until = self.series[name].initially, self.series[name].until
+        same = f"{reading.model_dump_json()} {initially} {until}"
         if same not in self._columns and (file := self._file(name, reading.file)):
             self._columns[same] = None
             span = int(first.start.timestamp()), int(last.end.timestamp())
             with self._reporting(name, key):
-                periods, notes = file.read(reading, first.zone, span)
+                if initially is None:
+                    periods, notes = file.read(reading, first.zone, span)
+                else:
+                    periods, notes = file.read_changes(reading, first.zone, span, initially, until)
                 self._columns[same] = read_only(periods.mean_over(*span, 60 * first.minutes))
                 self._keep(reading.file, notes)
         return self._columns.get(same)

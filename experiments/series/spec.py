@@ -55,8 +55,22 @@ class Error(Spec):
 
 
 class Series(Reading):
-    """One quantity over time. Give one of `file`, `daily`, `synthetic`, `weibull` and `beta`."""
+    """A quantity over time, from `file`, `daily`, `monthly`, `synthetic`, `weibull` or `beta`."""
 
+    columns: Annotated[dict[str, float], Field(min_length=1)] | None = Field(
+        default=None, description="In place of `column`: several to add up, each with its weight"
+    )
+    initially: float | None = Field(
+        default=None,
+        description="For a file that lists changes, each holding until the next: the value "
+        "before the first",
+    )
+
+    until: str | None = Field(
+        default=None,
+        description="With `initially`: the column of times at which rows stop holding. Where rows "
+        "overlap, the lowest holds",
+    )
     forecast: Annotated[str | Reading, WrapValidator(_column_or_reading)] | None = Field(
         default=None,
         description="Column with the day-ahead forecast, or a mapping with its own file and column",
@@ -67,6 +81,9 @@ class Series(Reading):
     )
     daily: tuple[float, ...] | None = Field(
         default=None, description="24, 48 or 96 values by the local clock, repeated every day"
+    )
+    monthly: Annotated[tuple[float, ...], Field(min_length=12, max_length=12)] | None = Field(
+        default=None, description="A value for the middle of each month, joined by straight lines"
     )
     below: Deviations | None = Field(
         default=None,
@@ -123,6 +140,8 @@ class Series(Reading):
     def readings(self) -> dict[str, Reading]:
         """How to read the actual values and any forecast, by the key that names each."""
         own = Reading.model_construct(**{key: getattr(self, key) for key in Reading.model_fields})
+        if self.columns:
+            return {f"columns.{c}": own.model_copy(update={"column": c}) for c in self.columns}
         if isinstance(other := self.forecast, str):
             other = own.model_copy(update={"column": other})
         elif other and other.file is None:
@@ -131,7 +150,7 @@ class Series(Reading):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        keys = ("file", "daily", "synthetic", "weibull", "beta")
+        keys = ("file", "daily", "monthly", "synthetic", "weibull", "beta")
         origins = [key for key in keys if getattr(self, key) is not None]
         if len(origins) != 1:
             got = " and ".join(origins) or "none"
@@ -145,7 +164,17 @@ class Series(Reading):
 
     def _file_mistakes(self) -> list[Mistake]:
         if self.file is None:
-            return self._strays("file", "forecast", "period", *Reading.model_fields)
+            own = ("forecast", "period", "columns", "initially", "until")
+            return self._strays("file", *own, *Reading.model_fields)
+        if self.initially is None and self.until is not None:
+            return self._strays("initially", "until")
+        for key, rivals in (
+            ("columns", ("column", "forecast", "period", "initially")),
+            ("initially", ("forecast", "period", "gaps", "stamps")),
+        ):
+            given = [rival for rival in rivals if getattr(self, rival) is not None]
+            if given and getattr(self, key) is not None:
+                return [((key,), f"cannot go together with `{given[0]}`. Remove one of the two.")]
         if self.period is None:
             return []
         if self.column is None:

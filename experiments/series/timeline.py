@@ -1,5 +1,6 @@
 """The periods of a whole run, warm-up included, numbered from zero."""
 
+import calendar
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
@@ -63,6 +64,16 @@ class Timeline:
         if not same_grid or not self.first.date <= day.date <= self.last.date:
             raise ValueError(f"{day} is outside the inputs loaded, {self.first} to {self.last}.")
         return slice(self.elapsed(day.start), self.elapsed(day.end))
+
+    def through_months(self, monthly: ArrayLike) -> Array:
+        """One value for each day, on the straight line between the middles of two months."""
+        values = []
+        for day in self.days:
+            length = calendar.monthrange(day.date.year, day.date.month)[1]
+            month = day.date.month - 1 + (day.date.day - 0.5) / length
+            value = np.interp(month, np.arange(12) + 0.5, np.asarray(monthly, float), period=12)
+            values.append(np.full(day.periods, value))
+        return np.concatenate(values)
 
     def repeat(self, daily: ArrayLike) -> Array:
         """A day's profile on every day, by the local clock."""

@@ -71,6 +71,8 @@ class _Track:
             return self.recorded.actual
         if self.spec.synthetic:
             return getattr(Site(self.name, self.timeline, self.noise), self.spec.synthetic)()
+        if self.spec.monthly:
+            return self.timeline.through_months(self.spec.monthly)
         return self.timeline.repeat(self.spec.daily or ())
 
     @cached_property

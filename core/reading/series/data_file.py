@@ -17,14 +17,24 @@ from ..files import ZIP_START, read_bytes, unzip
 from ..table import Table
 from ..workbook import is_workbook
 from .instants import Instants, read_instants
-from .labels import day_comes_first, read_labels, time_columns
-from .periods import FILL, Periods, filled, on_clock, utc, without_holes, without_repeats
+from .labels import day_comes_first, names_an_end, read_labels, time_columns
+from .periods import (
+    FILL,
+    Periods,
+    filled,
+    lowest_in_force,
+    on_clock,
+    utc,
+    without_holes,
+    without_repeats,
+)
 from .publishers import open_sheet
 from .rows import Part, Rows
 from .settings import Reading, setting
 from .sheet import Sheet, rows_where
 
 _NO_DATA = re.compile(r"(^|/)(\.|readme|licen[cs]e|leeme)[^/]*$|licen[cs]e\.txt$|\.(pdf|md)$", re.I)
+_YEAR = 366 * 86400
 _TIME_KEYS = {"time", "tz", "dates", "shift_days", "swap_days"}
 
 
@@ -84,6 +94,38 @@ class DataFile:
         kinds += ["whole days"] * (len(short) < len(lengths))
         notes.append(f"Periods last {' and '.join(kinds)}.")
         return periods, list(dict.fromkeys(notes))
+
+    def read_changes(
+        self,
+        reading: Reading,
+        home: str,
+        needed: tuple[int, int],
+        initially: float,
+        until: str | None = None,
+    ) -> tuple[Periods, list[str]]:
+        """A column whose rows each hold until the next one, or until their time in `until`."""
+        notes, rows = list(self.notes), Rows(self._parts(reading, home, []))
+        changes = rows.changes(reading)
+        for origin in changes.origins[np.isnan(changes.values)][:1]:
+            raise InputError(f"{rows.place(origin)}: the cell is empty. Fill it, or drop the row.")
+        if until is None:
+            changes = without_repeats(changes, reading.repeats, rows.repeat_error, notes)
+            ends = np.append(changes.starts[1:], max(needed[1], changes.starts[-1]))
+        else:
+            at_end = reading.model_copy(update={"time": until})
+            endings = Rows(self._parts(at_end, home, [])).changes(at_end)
+            ends = endings.starts[np.argsort(endings.origins)][changes.origins]
+            for origin in changes.origins[ends < changes.starts][:1]:
+                raise InputError(f"{rows.place(origin)}: ends before it starts. Correct the times.")
+        if changes.starts[0] >= needed[1] + _YEAR or changes.starts[-1] < needed[0] - _YEAR:
+            notes.append(f"Warning: a list has no row near {utc(needed[0])}. Check its year.")
+        notes.append(f"Each row holds until {f'its {until!r}' if until else 'the next one'}.")
+        return lowest_in_force(replace(changes, ends=ends), *needed, initially), notes
+
+    def end_times(self, reading: Reading) -> list[str]:
+        """The columns that seem to say when each row ends."""
+        _, with_times = time_columns(self.sheets[0].table, reading.time)
+        return sorted(filter(names_an_end, with_times))
 
     def _parts(self, reading: Reading, home: str, notes: list[str]) -> list[Part]:
         chosen = []

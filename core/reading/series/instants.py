@@ -81,13 +81,21 @@ def read_instants(
     walls = [day + (clock.seconds if clock else 0) for day, clock in zip(days, clocks, strict=True)]
     starts, skipped = _on_the_clock(walls, clocks, zone, table.notes)
     for index, (_, end) in enumerate(labels.spans):
-        if end and not skipped[index]:
-            wall = midnight(end, index) + (end.clock.seconds if end.clock else 0)
+        if end is None:
+            continue
+        wall = midnight(end, index) + (end.clock.seconds if end.clock else 0)
+        # A block of several hours follows the clock, so a change stretches or shrinks it.
+        is_block = 3600 < wall - walls[index] < DAY
+        skipped[index] &= not is_block
+        if not skipped[index]:
             offset = end.clock.offset if end.clock and not by_wall_clock else None
             ends = _readings(wall, zone) if offset is None else (wall - offset,)
             options = [instant - starts[index] for instant in ends]
-            # Publishers differ on the clock of an end that falls on a clock change.
-            options += [wall - walls[index]] if wall - walls[index] < DAY else []
+            if is_block:
+                options = options[:1]
+            elif wall - walls[index] < DAY:
+                # Publishers differ on the clock of an end that falls on a clock change.
+                options.append(wall - walls[index])
             if not (lengths_found := [length for length in options if length > 0]):
                 raise table.error(index, labels.columns[-1], "ends before it starts. Correct it.")
             lengths[index] = min(lengths_found)

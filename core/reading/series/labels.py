@@ -46,7 +46,7 @@ def time_columns(table: Table, named: str | None) -> tuple[list[str], set[str]]:
 
     def of(*wanted: str) -> list[str]:
         found = [name for kind in wanted for name in kinds if kinds[name] == kind]
-        return sorted(found, key=lambda name: bool(_END.search(name)))
+        return sorted(found, key=names_an_end)
 
     if named is not None:
         names = [named] if table.has(named) else named.split("+")
@@ -66,6 +66,10 @@ def time_columns(table: Table, named: str | None) -> tuple[list[str], set[str]]:
         counts = sorted(of("count"), key=lambda name: -len(set(table.text(name))))
         chosen += [name for name in of("clock") or counts if name not in chosen][:1]
     return chosen, every.union(chosen)
+
+
+def names_an_end(column: str) -> bool:
+    return bool(_END.search(column))
 
 
 def read_labels(table: Table, columns: list[str]) -> Labels:

@@ -152,6 +152,19 @@ def without_holes(periods: Periods, zone: dt.tzinfo, place: Place) -> tuple[Peri
     return whole, np.insert(np.zeros(len(lengths), bool), at, True)
 
 
+def lowest_in_force(rows: Periods, start: int, end: int, otherwise: float) -> Periods:
+    """From `start` to `end` without a gap, out of rows that may overlap or leave gaps."""
+    edges = np.unique(np.concatenate([[start, end], rows.starts, rows.ends]).clip(start, end))
+    values = np.full(len(edges) - 1, np.inf)
+    firsts, lasts = (
+        np.searchsorted(edges, times.clip(start, end)) for times in (rows.starts, rows.ends)
+    )
+    for first, last, value in zip(firsts, lasts, rows.values, strict=True):
+        values[first:last] = np.minimum(values[first:last], value)
+    values[np.isinf(values)] = otherwise
+    return Periods(edges[:-1], edges[1:], values, np.zeros(len(values), int))
+
+
 def filled(periods: Periods, method: str) -> Periods:
     """Except for `zero`, the first and the last period must have a value."""
     known = ~np.isnan(periods.values)

@@ -15,6 +15,8 @@ from .settings import Reading, setting
 from .sheet import Sheet, numbers_in
 from .units import AS_IS, parse_unit, unit_in
 
+_LABEL = re.compile(r"[A-Za-z]+_")
+
 
 @dataclass(frozen=True)
 class Part:
@@ -101,6 +103,16 @@ class Rows:
         periods = Periods(starts, starts + lengths, values, np.arange(len(starts)))[~skipped]
         return periods[np.argsort(periods.starts, kind="stable")]
 
+    def changes(self, reading: Reading) -> Periods:
+        """In order of time, as instants. An energy counts as that of one hour."""
+        values = [
+            part.in_standard_unit(part.numbers(reading), np.array(3600), reading)
+            for part in self.parts
+        ]
+        starts = np.concatenate([part.instants.starts for part in self.parts])
+        changes = Periods(starts, starts, np.concatenate(values), np.arange(len(starts)))
+        return changes[np.argsort(starts, kind="stable")]
+
     def place(self, origin: int) -> str:
         part, index = self._locate(origin)
         return f"{part.table.source}, row {part.table.rows[index]}, column '{part.column}'"
@@ -117,6 +129,11 @@ class Rows:
             few = len(texts) <= (min(12, len(cells) // 4) if table.holds_numbers(place) else 100)
             if name not in {part.column, *part.time_columns} and few and cells[one] != cells[other]:
                 labels.append((table.holds_numbers(place), len(texts), name, texts))
+            elif name in part.time_columns and cells[one] != cells[other]:
+                # A label before the hours, as in POS_00_04, tells the series apart.
+                kinds = sorted({found[0] for text in texts if (found := _LABEL.match(text))})
+                if len(kinds) > 1:
+                    labels.append((False, len(kinds), name, [f"{kind}*" for kind in kinds]))
         keep = setting("repeats", "first", "last", "mean")
         if not labels:
             return InputError(f"{problem} Remove one, or say what to keep with {keep}.")

@@ -20,7 +20,8 @@ class Reading(Spec):
         default=None, description="Column with the values; by default the obvious one"
     )
     where: dict[str, _Text] = Field(
-        default={}, description="Use only the rows with these texts in these columns"
+        default={},
+        description="Use only the rows with these texts in these columns; a final * is any ending",
     )
     time: str | None = Field(
         default=None, description="Column with the times, or 'Date + Hour'; by default it is found"

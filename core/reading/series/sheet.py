@@ -95,7 +95,10 @@ class Sheet:
 
 
 def rows_where(table: Table, where: Mapping[str, str]) -> list[int]:
-    """The rows that have these texts, regardless of case and spacing."""
+    """The rows that have these texts, regardless of case and spacing.
+
+    A text that ends in `*`, and that no cell equals, stands for all that begin like it.
+    """
 
     def plain(text: str) -> str:
         return " ".join(text.casefold().split())
@@ -104,6 +107,8 @@ def rows_where(table: Table, where: Mapping[str, str]) -> list[int]:
     for column, text in where.items():
         cells = table.text(column)
         equal = {cell for cell in set(cells) if plain(cell) == plain(text)}
+        if not equal and plain(text).endswith("*"):
+            equal = {cell for cell in set(cells) if plain(cell).startswith(plain(text)[:-1])}
         rows = [row for row in rows if cells[row] in equal]
     return rows
 

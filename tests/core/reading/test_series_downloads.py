@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from builders import simulate
 from vppsim.core import InputError
 from vppsim.experiments import read_series, run
 
@@ -158,6 +159,24 @@ def test_the_swapped_days_are_warned_of_and_repaired_on_request(read):
 
 def test_gas_moves_to_its_delivery_day(read):
     assert read("gas/*", shift_days=1, **GAS)[pd.Timestamp("2015-12-17T00:00+01:00")] == 19.67
+
+
+def test_germanys_balancing_prices_reach_the_market_as_published(data_dir):
+    folder = data_dir / "germany" / "balancing"
+    imbalance = read_series(next(folder.glob("Ausgleich*")), "Preis")
+    assert imbalance.mean() == pytest.approx(85.7, abs=0.05)
+    for product, mean in (("POS_*", 12.06), ("NEG_*", 11.63)):
+        keys = {"column": "GERMANY_AVERAGE_CAPACITY_PRICE", "where": {"PRODUCT": product}}
+        prices = read_series(next(folder.glob("RESULT*")), **keys)
+        assert prices.mean() == pytest.approx(mean, abs=0.005)
+
+    changes = {"start": "2024-03-31", "days": 1, "agents.town": None, "agents.district": None}
+    tables = simulate("germany-2024-balancing", changes, data_dir)
+    prices = tables["prices"].set_index("time")
+    assert prices[prices.direction == "down"].price.tolist()[:2] == [6.11, 5.5]
+    for side in ("surplus", "shortfall"):
+        settled = prices[prices.direction == side].price
+        assert settled.tolist() == pytest.approx(imbalance[settled.index].tolist())
 
 
 def test_germany_runs_across_the_clock_change_and_below_zero(data_dir, read, tmp_path):

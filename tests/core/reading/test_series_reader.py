@@ -279,3 +279,27 @@ def test_a_damaged_series_gives_a_result_or_a_clear_error(saved, sample, damage,
     with suppress(InputError):
         series = read_series(saved(data), tz=ZONE, gaps=gaps, repeats=gaps and "mean")
         assert series.index.is_monotonic_increasing and series.index.is_unique
+
+
+@pytest.mark.parametrize(
+    ("date", "hours", "lengths"),
+    [
+        ("2024-03-31", 4, [3, 4]),
+        ("2024-10-27", 4, [5, 4]),
+        ("2024-03-31", 2, [2, 1]),
+        ("2024-10-27", 2, [2, 3]),
+    ],
+)
+def test_labelled_blocks_of_hours_follow_the_clock(saved, date, hours, lengths):
+    rows = [
+        f"{date},{label}_{start:02}_{start + hours:02},{sign * start}"
+        for label, sign in (("POS", 1), ("NEG", -1))
+        for start in range(0, 24, hours)
+    ]
+    file = saved("\n".join(["date,product,price", *rows]))
+    keys = {"time": "date + product", "tz": ZONE}
+    series = read_series(file, where={"product": "neg_*"}, **keys)
+    assert series.tolist() == list(range(0, -24, -hours))
+    assert (series.index.diff()[1:3] / pd.Timedelta(hours=1)).tolist() == lengths
+    with pytest.raises(InputError, match=r"differ in 'product': NEG_\*; POS_\*"):
+        read_series(file, **keys)
