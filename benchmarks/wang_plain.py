@@ -28,9 +28,11 @@ _HIGHS_DEFAULTS = {"mip_lp_solver": "choose", "mip_allow_restart": True} | {
 }
 
 
-def plain_rules(scope: Scope, offer: Vector, least: float, periods: int, _most: Any) -> Vector:
+def plain_rules(
+    scope: Scope, offer: Vector, least: float, durations: tuple[int, ...], _most: Any
+) -> Vector:
     """Eqs. 20-31: an offer may change only after it has been stable for `periods`."""
-    count = len(offer)
+    count, periods = len(offer), max(durations)
     on, may_change = (scope.var(name, size=count, binary=True) for name in ("on", "may change"))
     scope.at_most("minimum size", least * on, offer)
     scope.at_most("largest offer", offer, BIG_M * on)

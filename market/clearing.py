@@ -104,9 +104,14 @@ def around_blocks(book: Book, accepted: Array) -> Book:
 
 
 def pay(
-    book: Book, accepted: Array, price: Array, hours: float, pricing: Pricing, buyers_pay: BuyersPay
+    book: Book,
+    accepted: Array,
+    price: Array,
+    hours: Array | float,
+    pricing: Pricing,
+    buyers_pay: BuyersPay,
 ) -> Outcome:
-    """The payments for given awards and marginal prices."""
+    """The payments for given awards and marginal prices. `hours` may differ by order."""
     sold = np.flatnonzero(book.sell & (accepted > 0))
     # Summed in a fixed order, so that not even the last digit depends on the order of the rows.
     sold = sold[np.lexsort((accepted[sold], book.price[sold]))]

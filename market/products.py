@@ -1,6 +1,5 @@
 """The rules of each market, and of imbalance settlement."""
 
-import math
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -112,11 +111,22 @@ class Market(Spec):
 
     @property
     def hours(self) -> float:
+        """A product's usual length. `product_hours` also holds on the day of a clock change."""
         return self.minutes / 60
 
-    @property
-    def min_products(self) -> int:
-        return max(1, math.ceil(self.min_minutes / self.minutes))
+    def product_hours(self, day: Day) -> Array:
+        """For each period of the day, the length of the product that holds it."""
+        lengths = day.split(self.minutes)
+        return (lengths * day.hours).repeat(lengths)
+
+    def min_products(self, day: Day) -> Array:
+        """For each product, how many in a row from it last `min_minutes`, even past midnight."""
+        minutes = day.split(self.minutes) * day.minutes
+        ends = minutes.cumsum()
+        due = ends - minutes + self.min_minutes
+        past_midnight = np.ceil((due - ends[-1]).clip(0) / self.minutes).astype(int)
+        last = np.searchsorted(ends[:-1], due) + past_midnight
+        return (last + 1 - np.arange(len(ends))).clip(1)
 
     def covers(self, day: Day) -> Array:
         """Whether each period of the day is traded here."""
@@ -124,8 +134,8 @@ class Market(Spec):
 
     def product_start(self, day: Day) -> Array:
         """For each period of the day, the first period of the product that holds it."""
-        length = self.minutes // day.minutes
-        return np.arange(day.periods) // length * length
+        lengths = day.split(self.minutes)
+        return (lengths.cumsum() - lengths).repeat(lengths)
 
     def opens(self, day: Day) -> Array:
         """Whether each period starts a traded product, and so can take orders."""
@@ -136,10 +146,15 @@ class Market(Spec):
         return self.over_products(day, values, np.mean)
 
     def over_products(self, day: Day, values: Array, reduce: Callable[..., Array]) -> Array:
-        length = self.minutes // day.minutes
-        if length == 1:
+        if self.minutes == day.minutes:
             return values.astype(float)
-        return reduce(values.reshape(*values.shape[:-1], -1, length), -1).repeat(length, -1)
+        lengths = day.split(self.minutes)
+        if (lengths == lengths[0]).all():
+            reduced = reduce(values.reshape(*values.shape[:-1], -1, lengths[0]), -1)
+        else:
+            products = np.split(values, lengths.cumsum()[:-1], axis=-1)
+            reduced = np.stack([reduce(product, -1) for product in products], axis=-1)
+        return reduced.repeat(lengths, -1)
 
 
 class EnergyMarket(Market):
@@ -196,6 +211,9 @@ class ReserveMarket(Standby):
 
     type: str = "reserve"
     gate: Gate = Field(default="D-1 16:00", description="Local closing time; D is the delivery day")
+    minutes: Literal[15, 30, 60, 120, 240] = Field(  # pyright: ignore[reportIncompatibleVariableOverride]
+        default=60, description="Length of one product by the local clock, minutes"
+    )
     price_floor: float = Field(default=0, description="Lowest price of an order, per MW and hour")
     price_cap: float = Field(default=500, description="Highest price of an order, per MW and hour")
     initial_price: float = Field(

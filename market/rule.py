@@ -20,7 +20,10 @@ class ClearingRule(Spec):
 
     @abstractmethod
     def clear(self, book: Book, periods: int, hours: float) -> Outcome:
-        """Clear one direction of one market for a day. Each product lasts `hours`."""
+        """Clear one direction of one market for a day. Each product lasts `hours`.
+
+        Where a clock change stretches or shrinks a product, the operator scales its payments.
+        """
 
 
 def clear_by(rule: ClearingRule, where: str, book: Book, periods: int, hours: float) -> Outcome:

@@ -53,12 +53,14 @@ def beyond(book: Book, most: Array) -> Array:
 
 def short_or_small(book: Book, rules: Market, day: Day) -> Array:
     """Why each of one VPP's valid orders is refused, judging its total per period and side."""
-    reasons, length = np.full(len(book), "", dtype=object), rules.minutes // day.minutes
-    kind, product = 2 * book.direction + book.sell, book.period // length
+    reasons, lengths = np.full(len(book), "", dtype=object), day.split(rules.minutes)
+    kind = 2 * book.direction + book.sell
+    product = np.searchsorted(lengths.cumsum(), book.period, side="right")
     for rows in (kind == one for one in np.unique(kind)):
-        size = np.bincount(product[rows], book.quantity[rows], day.periods // length)
+        size = np.bincount(product[rows], book.quantity[rows], len(lengths))
         run = (np.abs(np.diff(size, prepend=0)) > _WATT).cumsum()
-        short, small = np.bincount(run)[run] < rules.min_products, size < rules.min_size - _WATT
+        short = np.bincount(run, lengths * day.minutes)[run] < rules.min_minutes
+        small = size < rules.min_size - _WATT
         reasons[rows & short[product]] = f"held for less than {rules.min_minutes:g} minutes"
         reasons[rows & small[product]] = f"below the minimum size of {rules.min_size:g} MW"
     return reasons

@@ -1,6 +1,6 @@
 """The rest of the system's consumers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, NamedTuple, Self
 
@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array, in_merit_order
-from ...core.spec import Positive, Source, Spec, mistakes
+from ...core.spec import NonNegativeSource, Positive, Source, Spec, mistakes
 from ...market.clearing import without_residue
-from ...market.orders import Book
+from ...market.orders import Book, Side
 from ...market.products import Market
 from ...network.limits import Bus
 from ..assets.base import Carrier
@@ -66,6 +66,12 @@ class DemandSpec(AgentSpec):
     buses: Annotated[dict[Bus, Positive], Field(min_length=1)] | None = Field(
         default=None, description="In place of `bus`: weights by which buses share the demand"
     )
+    exports: NonNegativeSource = Field(
+        default=0.0, description="MW that leave the system at any price, and add to the demand"
+    )
+    imports: NonNegativeSource = Field(
+        default=0.0, description="MW that enter it at any price, and come off the demand"
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -73,6 +79,11 @@ class DemandSpec(AgentSpec):
             raise ValueError("has both `bus` and `buses`. Keep one.")
         if self.curve and self.value is not None:
             raise ValueError("has both `value` and `curve`. Keep one.")
+        if (self.exports or self.imports) and (self.buses or self.curve or self.value is not None):
+            raise ValueError(
+                "`exports` and `imports` flow at one bus and at any price, so they cannot go with "
+                "`buses`, `value` or `curve`. Give them to another demand."
+            )
         whole = sum(step.share for step in self.curve or ())
         if self.curve and abs(whole - 1) > 1e-6:
             text = f"has shares that add up to {whole:.7g}. Make them add up to 1."
@@ -90,6 +101,10 @@ class DemandSpec(AgentSpec):
                 rows += [(step.share / _PIECES, value) for value in (edges[1:] + edges[:-1]) / 2]
         share, value = np.array(rows).T[..., np.newaxis]
         return Steps(share / share.sum(), value)
+
+    def with_trade(self, read: Callable[[float | str], Array]) -> Array:
+        """MW. `read` gives a constant or a series."""
+        return self.peak * read(self.profile).clip(0) + read(self.exports) - read(self.imports)
 
     def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
         return [(("buses", bus), bus) for bus in self.buses or ()] or super().locations(markets)
@@ -113,7 +128,10 @@ class DemandSpec(AgentSpec):
 class Demand(Background):
     spec_class = DemandSpec
     spec: DemandSpec
-    public_side = "buy"
+
+    @property
+    def public_sides(self) -> tuple[Side, ...]:
+        return ("buy",)
 
     def orders(self, context: Context, market: str) -> Book:
         rules = context.markets[market]
@@ -155,13 +173,13 @@ class Demand(Background):
         return Reach(super().reach(context).lowest, np.zeros(context.day.periods))
 
     def expected(self, context: Context) -> Array:
-        return self.spec.peak * context.forecast(self.spec.profile).median.clip(0)
+        return self.spec.with_trade(lambda source: context.forecast(source).median).clip(0)
 
-    def expected_stack(self, context: Context) -> Stack:
+    def expected_stack(self, context: Context, side: Side) -> Stack:
         return self._stack(self.expected(context))
 
     def actual_stack(self, context: Context) -> Stack:
-        return self._stack(self.spec.peak * context.actual(self.spec.profile).clip(0))
+        return self._stack(self.spec.with_trade(context.actual).clip(0))
 
     def _stack(self, demand: Array) -> Stack:
         """Value and MW, one row per step."""

@@ -11,7 +11,7 @@ from ...core.spec import Mistake, NonNegative, Positive, SeriesName, Source, Spe
 from ...market.orders import Book, Direction, Side
 from ...market.products import BalancingMarket, Market, ReserveMarket, first_of
 from ..knowledge.context import Context
-from ..participants.messages import Call, Output
+from ..participants.messages import Call, Output, Stack
 from ..participants.participant import Participant
 from ..participants.spec import AgentSpec
 from .base import Background
@@ -40,6 +40,11 @@ class ResidualSpec(AgentSpec):
     net_demand: dict[SeriesName, float] = Field(
         default={}, description="Its own demand: MW per unit of each series, negative for output"
     )
+    public: bool = Field(
+        default=False,
+        description="Whether its day-ahead curve is known beforehand, as for trade with "
+        "neighbours. Price forecasts then count it into the fleets' merit order",
+    )
 
     def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
         found: list[Mistake] = []
@@ -52,6 +57,11 @@ class ResidualSpec(AgentSpec):
                 found.append(
                     (("curves", name, "price"), "missing. Only intraday curves can do without.")
                 )
+        day_ahead = self.curves.get(first_of("energy", markets) or "")
+        if self.public and not (day_ahead and day_ahead.slope and day_ahead.depth):
+            found.append(
+                (("public",), "needs a day-ahead curve with `slope` and `depth`. Add them.")
+            )
         return found
 
     def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
@@ -73,7 +83,21 @@ class Residual(Background):
     offers_depth = True
 
     def brings_prices(self, context: Context, market: str) -> bool:
-        return market in self.spec.curves
+        return market in self.spec.curves and not self.spec.public
+
+    @property
+    def public_sides(self) -> tuple[Side, ...]:
+        return ("sell", "buy") if self.spec.public else ()
+
+    def expected_stack(self, context: Context, side: Side) -> Stack:
+        assert context.board.reference is not None
+        market, _ = context.board.reference
+        curve = self.spec.curves[market]
+        assert curve.price is not None
+        edges, move = self._steps(curve, context.markets[market])
+        given = context.forecast(curve.price).median
+        price = given + move if side == "sell" else given - move
+        return Stack(price, np.broadcast_to(np.diff(edges, axis=0), price.shape))
 
     def sets_price(self, market: str) -> bool:
         """Two at one bus cannot both have their price, so there a stated `depth` holds."""
@@ -92,13 +116,7 @@ class Residual(Background):
         curve, rules = self.spec.curves.get(market), context.markets[market]
         if curve is None:
             return Book.of([])
-        # Steps widen away from the given price, so that small and large VPPs both feel the slope.
-        count = _STEPS if curve.slope else 1
-        depth = curve.depth or self._depth(rules)
-        edges = depth * np.linspace(0, 1, count + 1)[:, np.newaxis] ** 2
-        # Each step has the price of its middle, but the first has the given price.
-        move = curve.slope * (edges[1:] + edges[:-1]) / 2
-        move[0] = 0
+        edges, move = self._steps(curve, rules)
 
         def steps(side: Side, price: Array, quantity: Array, direction: Direction) -> Book:
             limited = rules.averaged(context.day, price)
@@ -138,6 +156,17 @@ class Residual(Background):
         called = 0 if call is None else call.power
         export = position.energy + called - (demand - expected)
         return Output(export=export, gas=-position.gas, emissions=np.zeros_like(export))
+
+    def _steps(self, curve: Curve, rules: Market) -> tuple[Array, Array]:
+        """The MW at which the steps meet, and how far each one's price is from the given one."""
+        # Steps widen away from the given price, so that small and large VPPs both feel the slope.
+        count = _STEPS if curve.slope else 1
+        depth = curve.depth or self._depth(rules)
+        edges = depth * np.linspace(0, 1, count + 1)[:, np.newaxis] ** 2
+        # Each step has the price of its middle, but the first has the given price.
+        move = curve.slope * (edges[1:] + edges[:-1]) / 2
+        move[0] = 0
+        return edges, move
 
     def _intraday_price(self, context: Context, curve: Curve) -> Array:
         """The day-ahead price, moved along the curve by its news and its trades since."""

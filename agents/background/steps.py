@@ -1,8 +1,13 @@
 """Stacks of steps, one row each: as orders, and filled in merit order."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from ...core.arrays import Array
 from ...market.clearing import without_residue
 from ...market.orders import Book, Direction, Side
+from ...market.products import Market
 from ..knowledge.context import Context
 from ..knowledge.odds import limit_price
 
@@ -21,3 +26,22 @@ def as_orders(
     )
     offered = without_residue(rules.averaged(context.day, quantity)) * rules.opens(context.day)
     return Book.steps(side, price, offered, way)
+
+
+def on_ticks(book: Book, tick: float, rules: Market) -> Book:
+    """One order for each period and multiple of `tick`, none on worse terms than before.
+
+    The orders must be of one side and direction.
+    """
+    if not len(book):
+        return book
+    away_from_loss = np.ceil if book.sell[0] else np.floor
+    ticks = away_from_loss((book.price / tick).round(9))
+    is_allowed = (rules.price_floor <= book.price) & (book.price <= rules.price_cap)
+    rounded = (ticks * tick).round(9).clip(rules.price_floor, rules.price_cap)
+    price = np.where(is_allowed, rounded, book.price)
+    order = np.lexsort((price, book.period))
+    is_new = (np.diff(price[order]) != 0) | (np.diff(book.period[order]) != 0)
+    firsts = np.flatnonzero(np.append(True, is_new))
+    quantity = np.add.reduceat(book.quantity[order], firsts).round(9)
+    return replace(book[order[firsts]], price=price[order[firsts]], quantity=quantity)

@@ -72,6 +72,7 @@ class Auction:
         self.rules = context.markets[market]
         self.grid = grid
         self.traders = list(books)
+        self._hours = self.rules.product_hours(context.day)
 
         # These have an entry for each trader, and a last one for the operator.
         self.names = np.array([trader.name for trader in books] + [OPERATOR], dtype=object)
@@ -192,6 +193,7 @@ class Auction:
     def _match(self, entered: _Entered, records: Records) -> _Cleared:
         """Clear on the grid, by the user's own rule, or else as a double auction."""
         rules, day, book = self.rules, self.context.day, entered.book
+        hours = self._hours[book.period]
         # Orders with the same number here are netted against each other; -1 is never netted.
         netted_by = np.where(self._is_netted[entered.owner], entered.owner, -1)
         if self.grid is not None:
@@ -202,6 +204,7 @@ class Auction:
         if rules.clearing is not None:
             where = f"market '{self.market}' for {day.date}"
             gross = clear_by(rules.clearing, where, book, day.periods, rules.hours)
+            gross = replace(gross, payment=gross.payment * (hours / rules.hours))
             return _netted_afterwards(book, gross, self_trades(book, gross.accepted, netted_by))
         pricing = rules.pricing or "uniform"
         gross = clear_book(
@@ -217,7 +220,7 @@ class Auction:
         netted = self_trades(book, gross.accepted, netted_by)
         accepted = np.where(netted > 0, (gross.accepted - netted).round(9), gross.accepted)
         price = self._with_given_price(entered, gross.price)
-        return _Cleared(pay(book, accepted, price, rules.hours, pricing, rules.buyers_pay), netted)
+        return _Cleared(pay(book, accepted, price, hours, pricing, rules.buyers_pay), netted)
 
     def _price_choice(self, entered: _Entered) -> PriceChoice:
         choice = self.rules.price_choice
@@ -240,7 +243,7 @@ class Auction:
         lot = (self.market, direction)
         board.publish(lot, day, outcome.price[self.rules.product_start(day)])
         # Looking back, each order has what it matched: a trade with oneself at the marginal price.
-        worth = cleared.netted * np.nan_to_num(outcome.price[book.period]) * self.rules.hours
+        worth = cleared.netted * np.nan_to_num(outcome.price * self._hours)[book.period]
         payment = outcome.payment + np.where(book.sell, worth, -worth)
         as_matched = replace(outcome, accepted=cleared.matched, payment=payment)
         owners = self.names[entered.owner]
@@ -284,7 +287,7 @@ class Auction:
         unsold = self._by_trader(book, owner, (book.quantity - cleared.matched) * book.sell)
         sales = self._by_trader(book, owner, outcome.payment * book.sell)
         purchases = self._by_trader(book, owner, outcome.payment * ~book.sell)
-        price = (sales + purchases) / np.where(sold != 0, sold * rules.hours, np.inf)
+        price = (sales + purchases) / np.where(sold != 0, sold * self._hours, np.inf)
 
         product = rules.type if direction == "none" else f"{direction} {rules.type}"
         start = rules.product_start(day)

@@ -72,7 +72,7 @@ class AuctionRecords:
         if operator_sells:
             # The price of interest is what the buyers of down energy paid back.
             paid = np.bincount(book.period, -outcome.payment * ~book.sell, minlength=day.periods)
-            energy = np.where(outcome.volume > 0, outcome.volume * rules.hours, np.nan)
+            energy = np.where(outcome.volume > 0, outcome.volume * rules.product_hours(day), np.nan)
             average_price = paid / energy
             at_any_price = book.sell & (book.price == rules.price_floor)
         else:

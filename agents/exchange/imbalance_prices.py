@@ -48,7 +48,9 @@ def publish_imbalance_prices(
         local.board.publish(IF_LONG, day, prices.surplus)
         local.board.publish(IF_SHORT, day, prices.shortfall)
         if rules.rule == "single":
-            single = np.where(system_imbalance == 0, day_ahead, prices.for_side(system_imbalance))
+            # A system in balance has no side, which matters only if the sides' prices differ.
+            is_undecided = (system_imbalance == 0) & (prices.surplus != prices.shortfall)
+            single = np.where(is_undecided, day_ahead, prices.for_side(system_imbalance))
             prices = ImbalancePrices(surplus=single, shortfall=single)
         local.board.publish(SURPLUS, day, prices.surplus)
         local.board.publish(SHORTFALL, day, prices.shortfall)

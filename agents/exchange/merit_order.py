@@ -37,16 +37,18 @@ class MeritOrder:
     def __init__(self, history_days: int) -> None:
         self._vpp_sales: deque[dict[str | None, Array]] = deque(maxlen=history_days)
         """By bus and time of day: what the VPPs sold beyond their forecast weather and load."""
+        self._latest: tuple[object, _Supply] | None = None
+        """With its gate, which asks for it several times."""
 
     @property
     def days_learned(self) -> int:
         return len(self._vpp_sales)
 
     def sets_price(self, context: Context, market: str, traders: Sequence[Participant]) -> bool:
-        """Whether fleets meet consumers there, with no residual or replay."""
+        """Whether fleets meet consumers there, with nobody who brings given prices."""
         if any(trader.brings_prices(context, market) for trader in traders):
             return False
-        return {"sell", "buy"} <= {trader.public_side for trader in traders}
+        return {"sell", "buy"} <= {side for trader in traders for side in trader.public_sides}
 
     def estimate(
         self, context: Context, market: str, traders: Sequence[Participant], more: Array | float
@@ -64,7 +66,9 @@ class MeritOrder:
         cost, supplied, need = self._stack(context, market, traders)
         rules, left = context.markets[market], need - more[:, np.newaxis]
         cost = np.vstack([cost, np.full(context.day.periods, rules.price_cap)])
-        last = (supplied[:, np.newaxis] < left).sum(0)
+        last = np.transpose(
+            [np.searchsorted(*period) for period in zip(supplied.T, left.T, strict=True)]
+        )
         prices = np.where(left > 0, np.take_along_axis(cost, last, 0), rules.price_floor)
         return rules.averaged(context.day, prices)
 
@@ -76,21 +80,12 @@ class MeritOrder:
         return np.abs(sales - sales.mean(0)).max(0)[clock_slots(day)]
 
     def _stack(self, context: Context, market: str, traders: Sequence[Participant]) -> _Supply:
-        stacks = [agent.expected_stack(context) for agent in traders if agent.public_side == "sell"]
-        loads = [agent.expected_stack(context) for agent in traders if agent.public_side == "buy"]
+        gate = context.day, context.now, market
+        if self._latest is None or self._latest[0] != gate:
+            self._latest = gate, _public_supply(context, market, traders)
+        supply = self._latest[1]
         vpp_sales = self._expected_sales(context, market, traders).values()
-        need = np.sum([load.power.sum(0) for load in loads], axis=0) - sum(vpp_sales)
-        # Demand that gives way at its value is like a station at that cost.
-        for load in loads:
-            has_value = np.isfinite(load.price[:, 0])
-            if has_value.any():
-                stacks.append(Stack(load.price[has_value], load.power[has_value]))
-        rules = context.markets[market]
-        cost = np.vstack([stack.price for stack in stacks]).clip(rules.price_floor, rules.price_cap)
-        available = np.vstack([stack.power for stack in stacks])
-        order = np.argsort(cost, axis=0, kind="stable")
-        supplied = np.take_along_axis(available, order, 0).cumsum(0)
-        return _Supply(np.take_along_axis(cost, order, 0), supplied, need)
+        return supply._replace(need=supply.need - sum(vpp_sales))
 
     def by_bus(
         self,
@@ -113,11 +108,11 @@ class MeritOrder:
             books.append((bus, Book.steps(side, price, power * rules.opens(context.day))))
 
         for agent in traders:
-            if agent.public_side == "sell":
-                cost, available = agent.expected_stack(context)
+            if "sell" in agent.public_sides:
+                cost, available = agent.expected_stack(context, "sell")
                 add(agent.spec.bus, "sell", cost, available)
-            elif agent.public_side == "buy":
-                value, wanted = agent.expected_stack(context)
+            if "buy" in agent.public_sides:
+                value, wanted = agent.expected_stack(context, "buy")
                 add(agent.spec.bus, "buy", np.minimum(value, rules.price_cap), wanted)
         for bus, expected in self._expected_sales(context, market, traders).items():
             sold = expected + (more or {}).get(bus, 0)
@@ -155,3 +150,21 @@ class MeritOrder:
             own = vpp.unsteered(context) if is_day_ahead else vpp.position(context.day).energy
             sales[vpp.spec.bus] = sales.get(vpp.spec.bus, 0) + own
         return sales
+
+
+def _public_supply(context: Context, market: str, traders: Sequence[Participant]) -> _Supply:
+    """Without the VPPs."""
+    stacks = [one.expected_stack(context, "sell") for one in traders if "sell" in one.public_sides]
+    loads = [one.expected_stack(context, "buy") for one in traders if "buy" in one.public_sides]
+    need = np.sum([load.power.sum(0) for load in loads], axis=0)
+    # Demand that gives way at its value is like a station at that cost.
+    for load in loads:
+        has_value = np.isfinite(load.price[:, 0])
+        if has_value.any():
+            stacks.append(Stack(load.price[has_value], load.power[has_value]))
+    rules = context.markets[market]
+    cost = np.vstack([stack.price for stack in stacks]).clip(rules.price_floor, rules.price_cap)
+    available = np.vstack([stack.power for stack in stacks])
+    order = np.argsort(cost, axis=0, kind="stable")
+    supplied = np.take_along_axis(available, order, 0).cumsum(0)
+    return _Supply(np.take_along_axis(cost, order, 0), supplied, need)

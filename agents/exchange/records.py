@@ -1,6 +1,7 @@
 """The rows of the result tables, gathered as columns."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,13 @@ SCHEMAS = {
 }
 
 
+class Repeated(NamedTuple):
+    """A column in which each text stands on several rows in turn."""
+
+    texts: Sequence[str]
+    times: int
+
+
 class _Block(NamedTuple):
     """The rows of one call of `Records.add`."""
 
@@ -59,13 +67,15 @@ class Records:
 
     def __init__(self) -> None:
         self.enabled = True
+        self.tables: Collection[str] = tuple(SCHEMAS)
+        """Those that it fills."""
         self.earned: dict[Day, Counter[str]] = defaultdict(Counter)
         """Each agent's balance on the days that are still open."""
         self._blocks: dict[str, list[_Block]] = {table: [] for table in SCHEMAS}
 
     def add(self, table: str, **columns: Any) -> None:
         """Arrays give one row per element; anything else is repeated on each row."""
-        if self.enabled:
+        if self._keeps(table):
             arrays = {
                 name: value.copy()
                 for name, value in columns.items()
@@ -73,6 +83,26 @@ class Records:
             }
             rows = len(next(iter(arrays.values()))) if arrays else 1
             self._blocks[table].append(_Block(rows, columns | arrays))
+
+    def add_tracks(
+        self,
+        table: str,
+        day: Day,
+        agent: str,
+        tracks: Mapping[tuple[str, str], Array],
+        columns: tuple[str, str],
+    ) -> None:
+        """A row for each asset, kind and period. `columns` are those of the kind and the value."""
+        if tracks and self._keeps(table):
+            assets, kinds = (Repeated(texts, day.periods) for texts in zip(*tracks, strict=True))
+            kind, value = columns
+            named = {kind: kinds, value: np.concatenate(list(tracks.values()))}
+            self.add(
+                table, time=np.tile(day.times, len(tracks)), agent=agent, asset=assets, **named
+            )
+
+    def _keeps(self, table: str) -> bool:
+        return self.enabled and table in self.tables
 
     def pay(self, day: Day, market: str, agent: str, item: str, amount: Array, other: str) -> None:
         """`agent` receives `amount` from `other` in each period."""
@@ -100,12 +130,31 @@ def _column(blocks: list[_Block], field: pa.Field) -> pa.Array:
     if not blocks:
         return pa.array([], field.type)
     if field.type == pa.string():
-        dtype = object
-    else:
-        dtype = {"time": "datetime64[us]", "day": "datetime64[D]"}.get(field.name, float)
+        return _texts(blocks, field.name)
+    dtype = {"time": "datetime64[us]", "day": "datetime64[D]"}.get(field.name, float)
     values = np.empty(sum(block.rows for block in blocks), dtype)
     start = 0
     for block in blocks:
         values[start : start + block.rows] = block.columns[field.name]
         start += block.rows
     return pa.array(values, field.type, from_pandas=True)
+
+
+def _texts(blocks: list[_Block], column: str) -> pa.Array:
+    """Each run of equal texts is converted once, since conversion is what takes the time."""
+    texts: list[Any] = []
+    lengths: list[int] = []
+    for block in blocks:
+        value = block.columns[column]
+        if isinstance(value, Repeated):
+            texts += value.texts
+            lengths += [value.times] * len(value.texts)
+        elif not isinstance(value, np.ndarray):
+            texts.append(value)
+            lengths.append(block.rows)
+        elif block.rows:
+            firsts = np.flatnonzero(np.append(True, value[1:] != value[:-1]))
+            texts += value[firsts].tolist()
+            lengths += np.diff(firsts, append=block.rows).tolist()
+    distinct = pa.array(texts, pa.string(), from_pandas=True)
+    return distinct.take(np.repeat(np.arange(len(texts)), lengths))

@@ -179,10 +179,8 @@ class Settlement:
     def _record_delivery(self, agent: Participant, output: Output, imbalance: Array) -> None:
         day, records = self.context.day, self.records
         row = {"time": day.times, "agent": agent.name}
-        for (asset, carrier), power in output.flows.items():
-            records.add("dispatch", **row, asset=asset, carrier=carrier, power=power)
-        for (asset, quantity), value in output.states.items():
-            records.add("states", **row, asset=asset, quantity=quantity, value=value)
+        records.add_tracks("dispatch", day, agent.name, output.flows, ("carrier", "power"))
+        records.add_tracks("states", day, agent.name, output.states, ("quantity", "value"))
         network_columns = agent.network_check(day, output)
         if network_columns:
             records.add("network", agent=agent.name, **network_columns)

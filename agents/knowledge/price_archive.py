@@ -13,6 +13,7 @@ from .forecasters.base import Forecaster, PriceHistory
 from .forecasters.regression import Regression
 
 _MOST_DAYS = 366
+_WEEKS = 8
 
 
 class PriceArchive:
@@ -66,6 +67,15 @@ class PriceArchive:
         history = PriceHistory(following, rows, {}, None, self._history_days)
         expected = by_clock(following, Regression().forecast(history).median)
         return read_only(fill(expected[np.newaxis, clock_slots(day)], 0.0)[0])
+
+    def usual_change(self, day: Day, of_estimates: bool = False) -> Array:
+        """The mean rise in price from this weekday to the next, over the last weeks on record."""
+        record = self._estimates if of_estimates else self._prices
+        same_weekday = (day.plus(-7 * weeks) for weeks in range(1, _WEEKS + 1))
+        rises = [record[one.plus(1)] - record[one] for one in same_weekday if one in record]
+        if not rises:
+            return np.zeros(day.periods)
+        return fill(np.array(rises)[:, clock_slots(day)], 0.0).mean(axis=0)
 
     def _history(self, forecaster: Forecaster, day: Day) -> PriceHistory:
         past = [other for other in self._prices if other.date < day.date]

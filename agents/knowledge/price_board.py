@@ -176,6 +176,25 @@ class PriceBoard:
             self._forecasts[key] = Forecast.certain(prices)
         return self._forecasts[key].median
 
+    def day_after_by_weekday(self, day: Day, now: dt.datetime) -> Array:
+        """A quicker `day_after`: this day's forecast, moved as prices usually move overnight."""
+        assert self.reference is not None
+        return self.forecast(self.reference, day, now).median + self._archive.usual_change(day)
+
+    def fundamental_prices(self, day: Day, now: dt.datetime) -> tuple[Array, Array]:
+        """For a day and the next: the forecast's level, in the shape of the merit-order estimate.
+
+        Plants make the price. If they took its shape from past prices, any shape would last.
+        """
+        assert self.reference is not None
+        market, direction = self.reference
+        forecast = self.forecast(self.reference, day, now).median
+        if day not in self._published[ESTIMATE] or direction in self._markets[market].forecast:
+            return forecast, self.day_after_by_weekday(day, now)
+        estimate = self._published[ESTIMATE][day]
+        today = estimate + np.median(forecast - estimate)
+        return today, today + self._archive.usual_change(day, of_estimates=True)
+
     def expected_imbalance(self, day: Day, now: dt.datetime, span: float) -> ImbalancePrices:
         """The mean prices for somebody whose own imbalance may reach `span` MW.
 
@@ -221,6 +240,9 @@ class PriceBoard:
         if is_energy_price and reference is not None and lot != reference:
             spreads = rows - self._rows(reference, past, day)
             return self.forecast(reference, day, now).median + fill(spreads, 0.0)
+        if market is not None and market.hours > 1:
+            # The hour that spring skipped has the price of the rest of its product.
+            rows = market.over_products(day, rows, np.fmax.reduce)
         return fill(rows, market.initial_price if market else 0.0)
 
     def _price_by_formula(self, lot: Lot, day: Day, now: dt.datetime) -> Array:

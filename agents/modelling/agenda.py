@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...core.arrays import Array
 from ...market.products import Lot, Market, Standby, first_of
 from ..assets.customer import Customer
@@ -15,9 +17,16 @@ class Slot:
     """One product in a plan. It holds only what shapes the model, so similar gates share one."""
 
     product: str
-    periods_per_product: int
+    lengths: tuple[int, ...]
+    """The periods in each of the day's products."""
     min_size: float
-    min_products: int
+    min_products: tuple[int, ...]
+    """For each of them, how many in a row an offer that starts there must last."""
+
+    @property
+    def starts(self) -> Array:
+        """The first period of each product."""
+        return np.cumsum((0, *self.lengths[:-1]))
 
     @property
     def keys(self) -> list[TradeKey]:
@@ -48,9 +57,9 @@ class Agenda:
         slots = [
             Slot(
                 product=market.type,
-                periods_per_product=market.minutes // seen.day.minutes,
+                lengths=tuple(seen.day.split(market.minutes).tolist()),
                 min_size=market.min_size,
-                min_products=market.min_products,
+                min_products=tuple(market.min_products(seen.day).tolist()),
             )
             for market in planned
         ]

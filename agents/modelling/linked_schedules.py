@@ -94,7 +94,7 @@ class LinkedSchedules(GateModel):
             if balancing is None:
                 self.hold(room)
             else:
-                finals = self._deploy(room, balancing.periods_per_product)
+                finals = self._deploy(room, balancing.lengths[0])
             self._earn("holding reserve", self.profit)
         if day_ahead is not None:
             self._follow_baseline(day_ahead)
@@ -118,7 +118,7 @@ class LinkedSchedules(GateModel):
         self.items[item] = self.items.get(item, 0) + amount
 
     def _deploy(self, room: Reserve, length: int) -> list[_Final]:
-        """The offers, and the final schedules. A product has `length` periods."""
+        """The offers, and the final schedules. Each product has `length` periods."""
         root, trades = self.model.root, self.trades
         level_counts = {"up": self.shape.up_levels, "down": self.shape.down_levels}
         usual = self._usual_calls() if self.shape.other_reserve else 0

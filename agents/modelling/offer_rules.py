@@ -1,6 +1,6 @@
 """Offers that keep a market's minimum size and minimum duration (Wang et al. 2023, eqs. 20-31)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,9 +17,9 @@ _MARGINS = (1.0, 1.3, np.inf)
 
 
 def keep_offer_rules(
-    scope: Scope, offer: Vector, least: float, periods: int, most: Callable[[Any], Array]
+    scope: Scope, offer: Vector, least: float, periods: Sequence[int], most: Callable[[Any], Array]
 ) -> Vector:
-    """Make `offer` 0 or at least `least`, and constant for `periods` in a row once changed.
+    """Make `offer` 0 or at least `least`, and constant for `periods[t]` once changed in t.
 
     `most` reads each period's bound on the offer from the scope's data: a far tighter big-M than
     the ratings give. Returns 1 for each period with an offer.
@@ -31,8 +31,8 @@ def keep_offer_rules(
 
         least · I ≤ A ≤ M · I                                    (20), (21)
         −M(t−1) · x ≤ A(t) − A(t−1) ≤ M(t) · x                   (30), (31)
-        Σ x over the last `periods` ≤ 1                          (X1)
-        I + x ≤ 1 in the day's last `periods` − 1 periods        (X2)
+        Σ x over the changes that still bind in t ≤ 1            (X1)
+        I + x ≤ 1 where a change would bind past midnight        (X2)
 
     (X1) In place of (24)-(29). The printed (28) and (29) compare only the two ends of the window.
     (X2) Too late to last its time, a change can only end the offer.
@@ -43,14 +43,15 @@ def keep_offer_rules(
     scope.at_most("minimum size", least * on, offer)  # (20), (21)
     scope.at_most("largest offer", offer, bound * on)  # (20), (21)
     binaries = on
-    if periods > 1:
+    if max(periods) > 1:
+        free_from = np.arange(count) + periods
         change = scope.var("change", size=count, binary=True)
         step = offer - previous(offer, 0)
         scope.at_most("rise", step, bound * change)  # (30), (31)
         scope.at_most("fall", -step, previous(bound, 0) * change)  # (30), (31)
-        recent = vector(total(change[max(0, t + 1 - periods) : t + 1]) for t in range(count))
+        recent = vector(total(change[: t + 1][free_from[: t + 1] > t]) for t in range(count))
         scope.at_most("minimum duration", recent, 1)  # (X1)
-        late = slice(max(0, count + 1 - periods), None)
+        late = free_from > count
         scope.at_most("minimum duration", on[late] + change[late], 1)  # (X2)
         binaries = np.concatenate([on, change])
     choose = partial(_rounded_binaries, least, periods)
@@ -68,7 +69,7 @@ class _Block(NamedTuple):
 
 
 def _rounded_binaries(
-    least: float, periods: int, attempt: int, offer: Array, bound: Array
+    least: float, periods: Sequence[int], attempt: int, offer: Array, bound: Array
 ) -> Array:
     """Values of `on`, and then of `change` if there is one, near to a relaxed offer."""
     stretch_cost = _STRETCH_COSTS[attempt % len(_STRETCH_COSTS)]
@@ -81,11 +82,11 @@ def _rounded_binaries(
         change[block.start] = 1
     was_on = np.concatenate([[0], on[:-1]])
     change[(on == 0) & (was_on == 0)] = 0  # From one pause to another, nothing changes.
-    return np.concatenate([on, change]) if periods > 1 else on
+    return np.concatenate([on, change]) if max(periods) > 1 else on
 
 
 def _nearest_blocks(
-    offer: Array, bound: Array, least: float, periods: int, stretch_cost: float
+    offer: Array, bound: Array, least: float, periods: Sequence[int], stretch_cost: float
 ) -> list[_Block]:
     """The blocks that follow a relaxed offer most closely, by dynamic programming."""
     count = len(offer)
@@ -101,9 +102,9 @@ def _nearest_blocks(
 
     for end in range(1, count + 1):
         # A longer run is two blocks.
-        for start in range(max(0, end + 1 - 2 * periods), end):
+        for start in range(max(0, end + 1 - 2 * max(periods)), end):
             part = offer[start:end]
-            is_long_enough = end - start >= periods
+            is_long_enough = end - start >= periods[start]
             # A pause at either end of the day may be short.
             if is_long_enough or start == 0 or end == count:
                 consider(_Block(start, end, is_on=False), miss=part.sum())

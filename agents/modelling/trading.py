@@ -72,15 +72,14 @@ class Trades:
             self._keep_rules(slot, always, formulate)
 
     def _keep_rules(self, slot: Slot, always: str | None, formulate: Callable[..., Vector]) -> None:
-        has_rules = slot.min_size or slot.min_products > 1
+        has_rules = slot.min_size or max(slot.min_products) > 1
         if slot.is_reserve and (has_rules or slot.product == always):
-            length = slot.periods_per_product
             for key in slot.keys:
                 _, direction = key
-                scope, offer = self.scope.child(" ".join(key)), self.sold[key][::length]
+                scope, offer = self.scope.child(" ".join(key)), self.sold[key][slot.starts]
                 most = partial(_most_per_product, slot, direction)
                 is_offered = formulate(scope, offer, slot.min_size, slot.min_products, most)
-                self.offering[key] = is_offered.repeat(length)
+                self.offering[key] = is_offered.repeat(slot.lengths)
 
     def new_reserve(self, direction: str) -> Expression:
         """MW per period in all planned markets, or 0 if there are none."""
@@ -128,13 +127,13 @@ class Trades:
 
     def _offer_later(self, slot: Slot, direction: str, left: Vector) -> None:
         """Pourghaderi eqs. 27 and 28: the flexibility offer is all the headroom that is left."""
-        scope, length = self.scope, slot.periods_per_product
+        scope = self.scope
         self.sold[slot.product, direction] = left
         scope.at_most(f"{direction} reserve", 0, left)
         most = scope.given(lambda seen: self._most(slot, direction, seen) * seen.backing(direction))
         scope.at_most("window and need", left, most)
-        if length > 1:
-            scope.equal("whole products", left, left[::length].repeat(length))
+        if max(slot.lengths) > 1:
+            scope.equal("whole products", left, left[slot.starts].repeat(slot.lengths))
 
     def settle(self, scope: Scope, case: Case) -> Expression:
         """The worth of what a case leaves unbalanced. The scope's data are an `Outlook`."""
@@ -150,17 +149,17 @@ class Trades:
 
     def _add(self, slot: Slot, key: TradeKey) -> Vector:
         """One variable per product, given back per period."""
-        scope, length, reach = self.scope, slot.periods_per_product, self._reach(slot)
+        scope, starts, reach = self.scope, slot.starts, self._reach(slot)
         _, direction = key
         low = 0 if slot.is_reserve else -reach  # Reserve is only sold.
         high = 0 if slot.product == "gas" else reach  # Gas is only bought.
-        sold = scope.var(" ".join(key), low, high, size=scope.periods // length)
-        limit = scope.given(lambda seen: self._most(slot, direction, seen)[::length], len(sold))
+        sold = scope.var(" ".join(key), low, high, size=len(starts))
+        limit = scope.given(lambda seen: self._most(slot, direction, seen)[starts], len(sold))
         scope.at_most("window and need", sold, limit)
         if low:
             scope.at_most("window", -limit, sold)
         scope.model.tied.append(sold)
-        return sold.repeat(length)
+        return sold.repeat(slot.lengths)
 
     def _reach(self, slot: Slot) -> float:
         """MW that no trade needs to exceed."""
@@ -178,13 +177,17 @@ class Trades:
     def _keep_ratio(self, slot: Slot) -> None:
         if slot.is_reserve and (ratio := self.portfolio.up_per_down) is not None:
             up, down = (self.sold[key] for key in slot.keys)
-            up_per_down = self.scope.given(lambda seen: seen.expected(ratio))
+            up_per_down = self.scope.given(partial(_mean_per_product, slot, ratio))
             self.scope.equal("up_per_down", up, up_per_down * down)  # Nemati eq. 16c.
 
 
 def _most_per_product(slot: Slot, direction: str, seen: Observation) -> Array:
     most = most_headroom(direction, seen) * market_for(seen, slot.product).covers(seen.day)
-    return most.reshape(-1, slot.periods_per_product).min(axis=1)
+    return np.minimum.reduceat(most, slot.starts)
+
+
+def _mean_per_product(slot: Slot, source: float | str, seen: Observation) -> Array:
+    return market_for(seen, slot.product).averaged(seen.day, seen.expected(source))
 
 
 def _to_come(seen: Observation) -> Array:

@@ -116,10 +116,25 @@ class Steps:
         yield Step(name, room - held, cost)
         coming = [market for market in seen.planned if isinstance(seen.markets[market], Standby)]
         if coming and held.any():
-            forgone = np.max([seen.pay((market, way)) for market in coming], axis=0).clip(0)
+            by_market = [self._forgone(market, way, cost) for market in coming]
+            forgone = np.max(by_market, axis=0).clip(0)
             price = cost + forgone if way == "up" else cost - forgone
             unsold = (held - seen.position.held(way)).clip(0)
             yield Step(name, unsold, price)
+
+    def _forgone(self, market: str, way: str, cost: Array) -> Array:
+        """Each period's part of the reserve pay, per MW and hour.
+
+        A product of several hours is lost whole if one period's room is traded away. So its pay
+        first makes up for what each period gives up in energy, and the rest is shared equally.
+        """
+        seen = self.seen
+        rules, pay = seen.markets[market], seen.pay((market, way))
+        if rules.hours <= 1:
+            return pay
+        margin = seen.price().median - cost
+        given_up = (margin if way == "up" else -margin).clip(0)
+        return given_up + rules.averaged(seen.day, pay - given_up)
 
     def _loads(self, direction: Literal["up", "down"]) -> Iterator[Step]:
         """Customers take less for one fee, and more for another."""

@@ -104,7 +104,9 @@ class HindsightDay:
 
     def built(self) -> "Hindsight":
         rules = [(name, market.model_dump_json()) for name, market in self.markets.items()]
-        key = Hindsight, self.portfolio.fingerprint, self.day.periods, self.day.hours, *rules
+        products = [tuple(self.day.split(market.minutes)) for market in self.markets.values()]
+        shape = self.day.periods, self.day.hours, *products
+        key = Hindsight, self.portfolio.fingerprint, shape, *rules
         return cached(key, lambda: Hindsight(self))
 
     @property
@@ -122,7 +124,7 @@ def _quote(settled: Settled, context: Context, lot: Lot) -> Quote:
     discount, share = np.zeros((2, day.periods))
     if lot[1] == "none" and market.pricing == "pay-as-bid":
         paid = np.bincount(book.period, -outcome.payment * ~book.sell, day.periods)
-        energy = np.where(outcome.volume > 0, outcome.volume * market.hours, np.nan)
+        energy = np.where(outcome.volume > 0, outcome.volume * market.product_hours(day), np.nan)
         discount = np.nan_to_num(price - (paid / energy)[start]).clip(0)
     # A price taker trades any energy, but no more reserve or balancing than the operator wanted.
     volume = np.inf if lot[1] == "none" else outcome.volume[start]
@@ -166,6 +168,7 @@ class Hindsight:
 
     def __init__(self, like: HindsightDay) -> None:
         self._portfolio, self._markets = portfolio, markets = like.portfolio, like.markets
+        self._lengths = {name: like.day.split(market.minutes) for name, market in markets.items()}
         self.model = Model(like.day.periods, like.day.hours)
         root = self.model.root
         self._known = KnownCase(root.child("known", attrgetter("known")), portfolio, markets)
@@ -188,8 +191,8 @@ class Hindsight:
         return found + self._known.caveats(day.known)
 
     def _per_product(self, scope: Scope, name: str, market: str) -> Vector:
-        length = round(self._markets[market].hours / scope.hours)
-        return scope.var(name, size=scope.periods // length).repeat(length)
+        lengths = self._lengths[market]
+        return scope.var(name, size=len(lengths)).repeat(lengths)
 
     def _sell_reserve(self, root: Scope) -> Any:
         """Returns the net MW called."""

@@ -85,10 +85,15 @@ class Planner:
 
     def _add_fleet(self, scope: Scope, fleet: PlannedFleet) -> None:
         for row, unit in enumerate(fleet.spec.units.values()):
-            power, available = scope.var("power"), scope.given(lambda x, row=row: x.available[row])
-            scope.at_most("available output", power, available)
+            parts, widths = [], []
+            for step in range(len(fleet.supply.cost)):
+                cell = step, row
+                parts.append(scope.var("power"))
+                widths.append(scope.given(lambda x, cell=cell: x.supply.width[cell]))
+                scope.at_most("available output", parts[-1], widths[-1])
+                self._spend(scope.given(lambda x, cell=cell: x.supply.cost[cell]), parts[-1])
+            power, available = summed(parts), summed(widths)
             self._fed_in[fleet.bus].append(power)
-            self._spend(scope.given(lambda x, row=row: x.cost[row]), power)
             if unit.reserve_share and self._lots:
                 held, ready = self._holding(scope)
                 scope.at_most("up reserve", ready["up"], available - power)

@@ -14,7 +14,9 @@ from ...market.orders import Book, Direction
 from ...market.products import SHORTFALL, SURPLUS, BalancingMarket, Lot, Market, Standby, first_of
 from ...network.grid import Grid
 from ..background.demand import Demand
-from ..background.fleet import Fleet, FleetSpec
+from ..background.fleet.agent import Fleet
+from ..background.fleet.spec import FleetSpec
+from ..background.fleet.supply import Supply
 from ..background.residual import Residual
 from ..exchange.market_operator import Settled
 from ..exchange.system_balance import reference_price
@@ -57,8 +59,7 @@ class PlannedVpp(NamedTuple):
 class PlannedFleet(NamedTuple):
     spec: FleetSpec
     bus: Place
-    cost: Array
-    available: Array
+    supply: Supply
 
 
 class Need(NamedTuple):
@@ -134,7 +135,7 @@ class SystemDay:
             line_limits=np.array(limits),
             value_of_lost_load=value_of_lost_load,
             vpps=[PlannedVpp(v.spec, view.bus(v), Known.of(v, context, outputs[v])) for v in vpps],
-            fleets=[PlannedFleet(f.spec, view.bus(f), *f.actual_stack(context)) for f in fleets],
+            fleets=[PlannedFleet(f.spec, view.bus(f), f.actual_supply(context)) for f in fleets],
             steps=steps,
             fixed=view.fixed(),
             needs={lot: view.need(lot) for lot in reserve_lots(context.markets)},
@@ -177,6 +178,14 @@ class _View:
         deviation = sum(off, self.none) - sum(called.values())
         if settled.is_balance_given and without_residue(deviation).any():
             yield "the system's imbalance is given, so the run's deviations became an outside need"
+        units = [
+            unit
+            for one in settled.outputs
+            if isinstance(one, Fleet)
+            for unit in one.spec.units.values()
+        ]
+        if any(unit.min_power or unit.ramp for unit in units):
+            yield "it runs the fleets without their minimum loads, starts and ramps"
         for name, way in reserve_lots(self._context.markets):
             procured = sum(agent.awards(day)[name, way].sold for agent in settled.outputs)
             if without_residue(wanted_reserve(self._context, (name, way)) - procured).clip(0).any():

@@ -26,8 +26,6 @@ class Participant(mesa.Agent):
     optimises: ClassVar[bool] = False
     """Whether it plans against price forecasts. Its costs are then private, and it must keep a
     market's minimum size and duration."""
-    public_side: ClassVar[Side | None] = None
-    """The side of the merit order that it stands on, if its costs or values are public."""
     stands_for_many: ClassVar[bool] = False
     """Whether it is a whole market, with no assets or trading book of its own."""
     offers_depth: ClassVar[bool] = False
@@ -110,8 +108,13 @@ class Participant(mesa.Agent):
         """Whether its orders there come from given prices, which no merit order could foresee."""
         return False
 
-    def expected_stack(self, context: Context) -> Stack:
-        """For one with a `public_side`: its forecast costs or values, and their MW."""
+    @property
+    def public_sides(self) -> tuple[Side, ...]:
+        """The sides of the merit order that it stands on, if its costs or values are public."""
+        return ()
+
+    def expected_stack(self, context: Context, side: Side) -> Stack:
+        """On one of those sides: its forecast costs or values, and their MW."""
         raise NotImplementedError
 
     def unsteered(self, context: Context) -> Array:

@@ -31,8 +31,10 @@ def fees_on_award(
     reserve fee = sales * customers_share     (to the customers who stand behind the reserve)
     export fee  = export_fee * |sales|        (to the operator, on energy only)
     """
-    sales = award.sold.clip(0) * award.price * market.hours * market.opens(context.day)
-    yield Fee(RESERVE_FEE, sales * customers_share, CUSTOMERS)
+    day = context.day
+    sales = award.sold.clip(0) * award.price * market.product_hours(day) * market.opens(day)
+    share = market.averaged(day, np.broadcast_to(customers_share, day.periods))
+    yield Fee(RESERVE_FEE, sales * share, CUSTOMERS)
     if market.type == "energy":
         yield Fee(EXPORT_FEE, portfolio.export_fee * np.abs(sales), OPERATOR)
 

@@ -284,10 +284,16 @@ class Vpp(Participant):
         """The outlook for the day after. Only assets that hand on a state need it."""
         if not self._has_state:
             return None
-        price = context.board.day_after(context.day, context.now)
+        price = self._price_the_day_after(context)
         if price is None:
             return None
         return Tomorrow(price, not context.is_last_day, impact.slope if impact else 0.0)
+
+    def _price_the_day_after(self, context: Context) -> Array | None:
+        board = context.board
+        if self.forecaster.day_after == "weekday" and board.reference is not None:
+            return board.day_after_by_weekday(context.day, context.now)
+        return board.day_after(context.day, context.now)
 
     def _with_aims(self, context: Context, conditions: Conditions) -> Conditions:
         """In delivery a battery aims at its planned level, and units look ahead as in a plan."""

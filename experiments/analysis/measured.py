@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -37,6 +38,7 @@ class Measured:
         start = Day(dt.date.fromisoformat(scenario["start"]), scenario["timezone"])
         self._first = start.plus(scenario["burn_in_days"])
         self._results, self._tables = results, {}
+        self._lengths: dict[int, Array] = {}
 
     def __getitem__(self, table: str) -> Any:
         """With a column `period`, counted from the first that is measured."""
@@ -131,14 +133,43 @@ class Measured:
 
     def in_each_period(self, rows: Any, market: str) -> Any:
         """A market's rows, repeated for each period of their product."""
-        length = round(self.markets[market]["minutes"] / 60 / self.hours)
-        if length == 1:
+        lengths = self._product_lengths(market)[rows.period]
+        if (lengths == 1).all():
             return rows
         step = pd.Timedelta(hours=self.hours)
         later = (
-            rows.assign(time=rows.time + k * step, period=rows.period + k) for k in range(length)
+            rows.assign(time=rows.time + k * step, period=rows.period + k)[lengths > k]
+            for k in range(lengths.max())
         )
         return pd.concat(later, ignore_index=True)
+
+    def product_periods(self, rows: Any) -> Array:
+        """For rows of any markets, the number of periods in each one's product."""
+        periods = np.ones(len(rows), int)
+        for market in self.markets:
+            own = (rows.market == market).to_numpy()
+            periods[own] = self._product_lengths(market)[rows.period[own]]
+        return periods
+
+    def by_duration(self, rows: Any) -> Any:
+        """Rows of any markets, repeated so that means and shares weigh each product by its length.
+
+        Only products of several hours need that, since a clock change makes them unequal.
+        """
+        long = [name for name, rules in self.markets.items() if rules["minutes"] > 60]
+        if not long:
+            return rows
+        repeats = np.where(rows.market.isin(long), self.product_periods(rows), 1)
+        return rows.iloc[np.arange(len(rows)).repeat(repeats)].reset_index(drop=True)
+
+    def _product_lengths(self, market: str) -> Array:
+        """For each period, how many its product has."""
+        minutes = self.markets[market]["minutes"]
+        if minutes not in self._lengths:
+            first = replace(self._first, minutes=round(60 * self.hours))
+            lengths = np.concatenate([first.plus(day).split(minutes) for day in range(self.days)])
+            self._lengths[minutes] = lengths.repeat(lengths)
+        return self._lengths[minutes]
 
     def price(self, market: str, direction: str = "none") -> Any:
         """The marginal price in each period; missing where there is none."""

@@ -188,7 +188,7 @@ def _imbalance_cost(run: Measured) -> dict[str, Array]:
 
 def _offers(run: Measured) -> dict[tuple[str, str, str], Array]:
     """By market, direction and agent: each day's MW offered, matched, and left after netting."""
-    orders = run["orders"]
+    orders = run.by_duration(run["orders"])
     buys_back = orders.market.isin(run.markets_of("balancing")) & (orders.direction == "down")
     offers = orders[((orders.side == "sell") != buys_back) & (orders.agent != OPERATOR)]
     sums = [
@@ -200,7 +200,7 @@ def _offers(run: Measured) -> dict[tuple[str, str, str], Array]:
 
 def _markets(run: Measured) -> Iterator[Row]:
     offers, residuals, prices = _offers(run), run.of_type("residual", "replay"), run["prices"]
-    traded = prices[prices.market != IMBALANCE]
+    traded = run.by_duration(prices[prices.market != IMBALANCE])
     planned = planner_prices(run) if run.scenario.get("optimum") else {}
     for (market, direction), rows in traded.groupby(["market", "direction"], sort=False):
         sold = {key[2]: mw[2] for key, mw in offers.items() if key[:2] == (market, direction)}

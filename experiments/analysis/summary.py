@@ -109,7 +109,7 @@ def _across(frames: dict[Any, Any]) -> Any:
 
 
 def _prices(run: Measured) -> pd.DataFrame:
-    prices, planned = run["prices"], planner_prices(run)
+    prices, planned = run.by_duration(run["prices"]), planner_prices(run)
     groups = prices.assign(
         money=prices.average_price * prices.volume, untraded=prices.price.isna()
     ).groupby(["market", "direction"], sort=False)

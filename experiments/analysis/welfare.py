@@ -144,8 +144,8 @@ def _taken_by(run: Measured, assets: list[tuple[str, str]]) -> Array:
 def _worth_of_residuals_trades(run: Measured) -> Array:
     """Each step at its own price on the curve."""
     rows = residuals_awards(run)
-    hours = rows.market.map({name: rules["minutes"] / 60 for name, rules in run.markets.items()})
-    return -run.by_day(rows, rows.sold * rows.price * hours.astype(float))
+    hours = run.product_periods(rows) * run.hours
+    return -run.by_day(rows, rows.sold * rows.price * hours)
 
 
 def _called_from_residuals(run: Measured) -> Any:

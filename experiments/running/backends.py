@@ -5,7 +5,7 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -73,6 +73,17 @@ def choose_backend(name: str, workers: int | None, scenarios: Sequence[Scenario]
     solves = sum(_vpps(s) * (len(s.markets) + 1) * s.days for s in scenarios)
     saved = solves * SECONDS_PER_SOLVE * (1 - 1 / ray.workers)
     return ray if name == "ray" or saved >= SECONDS_WORTH_RAY else Backend()
+
+
+@contextmanager
+def task_runner(name: str, workers: int | None) -> Iterator[MapTasks]:
+    """For many long tasks of plain data. With one CPU, `auto` runs them in this process."""
+    workers = workers or available_cpus()
+    if name == "local" or (name == "auto" and workers == 1):
+        yield lambda tasks: [task() for task in tasks]
+    else:
+        with ray_session(workers):
+            yield partial(_map_on_ray, workers=workers)
 
 
 def available_cpus() -> int:

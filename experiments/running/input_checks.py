@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 
 from ...agents.assets.base import MAX_SHARE
-from ...agents.background.fleet import FleetSpec
+from ...agents.background.demand import DemandSpec
+from ...agents.background.fleet.spec import FleetSpec
+from ...agents.background.fleet.supply import UnitTable
 from ...agents.background.replay import ReplaySpec
 from ...agents.background.residual import ResidualSpec
 from ...agents.knowledge.forecast import World
@@ -25,6 +27,7 @@ def check_inputs(scenario: Scenario, inputs: Inputs, days: list[Day]) -> None:
     for name, agent in scenario.agents.items():
         problems += _shares_out_of_range(name, agent, world, days)
         problems += _prices_beyond_limits(name, agent, scenario, world, days)
+        problems += _imports_beyond_demand(name, agent, world, days)
     problems += _nothing_below_the_cap(scenario, world, days)
     if scenario.grid is not None:
         problems += limit_problems(scenario.grid, world, inputs.timeline.days)
@@ -37,13 +40,27 @@ def _shares_out_of_range(name: str, agent: AgentSpec, world: World, days: list[D
     problems = []
     for key, source in agent.shares.items():
         # The daily mean forgives a rare extreme, and still catches MW given for a share.
-        usual = np.mean([world.actual(source, day).mean() for day in days[:30]])
-        if not 0 <= usual <= MAX_SHARE:
+        usual = source
+        if isinstance(source, str):
+            usual = np.mean([world.actual(source, day).mean() for day in days[:30]])
+        if not 0 <= float(usual) <= MAX_SHARE:
             problems.append(
                 f"agents.{name}.{key}: should be a share of the rating, but '{source}' "
                 f"averages {usual:.4g}. Give the series a `scale` of 1 over its own rating."
             )
     return problems
+
+
+def _imports_beyond_demand(name: str, agent: AgentSpec, world: World, days: list[Day]) -> list[str]:
+    if not isinstance(agent, DemandSpec) or not agent.imports:
+        return []
+    for day in days:
+        if (least := agent.with_trade(partial(world.actual, day=day)).min()) < 0:
+            return [
+                f"agents.{name}.imports: on {day.date} they exceed demand and exports by "
+                f"{-least:,.4g} MW. Check the unit, or make the imports a fleet's unit."
+            ]
+    return []
 
 
 def _prices_beyond_limits(
@@ -55,7 +72,7 @@ def _prices_beyond_limits(
     problems = []
     for market, curve in agent.curves.items():
         rules = scenario.markets[market]
-        sources = {source for source in (curve.price, curve.down_price) if source is not None}
+        sources = [one for one in dict.fromkeys([curve.price, curve.down_price]) if one is not None]
         for source in sources:
             prices = np.concatenate([world.actual(source, day) for day in days])
             if prices.min() < rules.price_floor or prices.max() > rules.price_cap:
@@ -75,11 +92,9 @@ def _nothing_below_the_cap(scenario: Scenario, world: World, days: list[Day]) ->
     if market is None or not units or any(_brings_prices(agent, market) for agent in agents):
         return []
     cap = scenario.markets[market].price_cap
-    cheapest = np.inf
+    cheapest, table = np.inf, UnitTable(units)
     for day in days:
-        read = partial(world.actual, day=day)
-        for unit in units:
-            cheapest = min(cheapest, unit.running_cost(read).min())
+        cheapest = min(cheapest, table.running_cost(partial(world.actual, day=day)).min())
         if cheapest <= cap:
             return []
     return [

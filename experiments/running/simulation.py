@@ -155,6 +155,9 @@ class Simulation(mesa.Model):
             review = self._optimum.add if self.spec.optimum and is_measured else None
             self.operator.settle(context, traders, review)
             self.today = event.day.plus(1)
+            if event.day == self._last_day:
+                # Mesa 3.3 counts agents in a table by model, which would keep this one for ever.
+                getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _context(self, event: Event) -> Context:
         return Context(

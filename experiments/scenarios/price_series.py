@@ -22,7 +22,9 @@ def price_series(scenario: Scenario) -> tuple[str, ...]:
     """Those that a residual's day-ahead curve runs through, or that are stated as its forecast."""
     if (market := first_of("energy", scenario.calendar)) is None:
         return ()
-    residuals = [one for one in scenario.agents.values() if isinstance(one, ResidualSpec)]
+    residuals = [
+        one for one in scenario.agents.values() if isinstance(one, ResidualSpec) and not one.public
+    ]
     named = [one.curves[market].price for one in residuals if market in one.curves]
     if len(named) > 1:
         named = []  # each has a price of its own

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
@@ -39,6 +39,12 @@ class Forecaster(Spec):
     inputs: tuple[SeriesName, ...] | None = Field(
         default=None,
         description="Series whose forecasts it sees; by default the system's load and weather",
+    )
+
+    day_after: Literal["regression", "weekday"] = Field(
+        default="regression",
+        description="For the day after, which values what is left at midnight: a regression, or "
+        "more quickly the usual change from this weekday to the next",
     )
 
     @abstractmethod

@@ -272,3 +272,10 @@ def test_in_spain_a_single_price_pays_more_than_dual_prices(data_dir):
     outcomes = run("spain-2018", overrides=changes, data=data_dir, backend="local").outcomes()
     dual, single = outcomes.query("subject == 'green' and outcome == 'imbalance_cost'").value
     assert single < 0.8 * dual
+
+
+def test_one_stated_price_for_both_sides_holds_in_a_balanced_system():
+    rules = {"rule": "single", "surplus_price": 80, "shortfall_price": 80}
+    engine = {"type": "generator", "capacity": 10, "cost": 30}
+    prices = simulate(price_taker({"engine": engine}, imbalance=rules))["prices"]
+    assert set(prices[prices.market == "imbalance"].price) == {80}
