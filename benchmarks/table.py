@@ -3,6 +3,7 @@
 import argparse
 
 import auctions
+import germany
 import runs
 import solves
 
@@ -15,6 +16,7 @@ BENCHMARKS = {
     "ray": runs.ray,
     "scaling": runs.scaling,
     "year": runs.year,
+    "germany": germany.year,
     "help": runs.start_up,
 }
 

@@ -19,6 +19,7 @@ from vppsim.experiments.scenarios.populations import Population
 from vppsim.experiments.scenarios.rts_gmlc import RtsGmlc
 from vppsim.experiments.scenarios.scenario import Scenario
 from vppsim.experiments.scenarios.sweeps import Design
+from vppsim.experiments.scenarios.table_keys import AgentTable
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
 INTRODUCTION = """# Scenario reference
@@ -61,6 +62,7 @@ ROOTS: dict[Kind, str] = {
     Design: "Sweeps and variants",
     Population: "Populations",
     NetworkFromCase: "A network from a case file",
+    AgentTable: "Under an agent's `table`",
     RtsGmlc: "Under `rts_gmlc`",
 }
 _PLAIN = {

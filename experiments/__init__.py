@@ -4,6 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .backtest.fitting import fit
+    from .backtest.scoring import score
     from .checking import check_strategy
     from .games.search import equilibrium
     from .plans.assessment import assess
@@ -26,10 +28,12 @@ __all__ = [
     "check_strategy",
     "compare",
     "equilibrium",
+    "fit",
     "load_scenario",
     "open_results",
     "read_series",
     "run",
+    "score",
     "solve",
     "study",
     "validate",
@@ -46,10 +50,12 @@ _MODULES = {
     "check_strategy": "checking",
     "compare": "results",
     "equilibrium": "games.search",
+    "fit": "backtest.fitting",
     "load_scenario": "scenarios.loading",
     "open_results": "results",
     "read_series": "series.one_file",
     "run": "running.runner",
+    "score": "backtest.scoring",
     "solve": "plans.planning",
     "study": "studies",
     "validate": "running.runner",

@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 from ...core.errors import InputError, VppsimError
-from . import experimenting, planning, tools
+from . import backtesting, experimenting, planning, tools
 
 app = typer.Typer(
     help="Simulate virtual power plants in electricity markets. Start with: vppsim run demo",
@@ -41,6 +41,7 @@ for command in (
     *(experimenting.run, experimenting.compare, experimenting.equilibrium, experimenting.report),
     *(experimenting.new, experimenting.validate, experimenting.list_names),
     *(planning.solve, planning.assess, planning.study),
+    *(backtesting.score, backtesting.fit),
     *(tools.clear, tools.dcopf, tools.powerflow, tools.series),
 ):
     app.command(command.__name__.removesuffix("_names"))(command)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ..text.text_table import TextTable
-from .options import Data, Json, Overrides, Overwrite, Source
+from .options import Backend, Data, Json, Overrides, Overwrite, Source
 
 
 def solve(
@@ -84,6 +84,7 @@ def study(
         Path | None,
         Option(metavar="DIR", help="Folder for the results. Default: results/study-NAME."),
     ] = None,
+    backend: Backend = "auto",
     overwrite: Overwrite = False,
     overrides: Overrides = None,
     data: Data = None,
@@ -101,6 +102,7 @@ def study(
         agent=agent,
         overrides=overrides or [],
         data=data,
+        backend=backend,
         overwrite=overwrite,
         progress=True,
     )

@@ -15,6 +15,7 @@ from ...agents.strategies.base import Strategy
 from ...core import limits
 from ...core.errors import InputError, suggest
 from ...core.reading.files import read_bytes
+from .agent_tables import with_tables
 from .network_cases import with_cases
 from .overrides import Overrides, as_changes
 from .populations import with_populations
@@ -64,14 +65,7 @@ def load_variants(
     source: ScenarioSource, overrides: Overrides = (), data: Path | str | None = None
 ) -> dict[str, Variant]:
     """Read and check every variant of a scenario. The first is the baseline."""
-    if isinstance(source, Scenario):
-        raw, where, folders = _as_written(source), source.name, list(source._folders)
-    elif isinstance(source, Mapping):
-        where, (raw, folders) = "scenario", _extend(copy.deepcopy(dict(source)), Path.cwd(), ())
-    else:
-        file = _locate(source)
-        where, (raw, folders) = str(source), _extend(_read(file), file.parent, (file.resolve(),))
-        raw.setdefault("name", file.stem)
+    raw, where, folders = unchecked(source)
     if data := data or os.environ.get("VPPSIM_DATA"):
         folders.append(Path(data).resolve())
     try:
@@ -81,11 +75,25 @@ def load_variants(
 
     def load(changes: dict[str, Any]) -> Variant:
         check = partial(_checked, folders=folders)
-        return Variant(changes, with_populations(changed(raw, changes, others), check))
+        written_out = with_tables(changed(raw, changes, others), folders)
+        return Variant(changes, with_populations(written_out, check))
 
     variants = for_each_variant(where, design.changes(), load)
     check_total_size(where, variants)
     return variants
+
+
+def unchecked(source: ScenarioSource) -> tuple[dict[str, Any], str, list[Path]]:
+    """The scenario's keys as written, its name for messages, and the folders of its files."""
+    if isinstance(source, Scenario):
+        raw, where, folders = _as_written(source), source.name, list(source._folders)
+    elif isinstance(source, Mapping):
+        where, (raw, folders) = "scenario", _extend(copy.deepcopy(dict(source)), Path.cwd(), ())
+    else:
+        file = _locate(source)
+        where, (raw, folders) = str(source), _extend(_read(file), file.parent, (file.resolve(),))
+        raw.setdefault("name", file.stem)
+    return raw, where, folders
 
 
 def check_total_size(where: str, variants: Mapping[str, Variant]) -> None:

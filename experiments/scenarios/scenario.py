@@ -28,6 +28,7 @@ from ...market.products import (
 )
 from ...network.grid import Grid
 from ..series import Series
+from .fit_keys import Fit
 from .game import Game
 from .placement import grid_mistakes
 from .sweeps import LOADING_KEYS
@@ -84,6 +85,7 @@ class Scenario(Spec):
     equilibrium: Game = Field(
         default=Game(), description="Who may switch strategy, and to what, in `vppsim equilibrium`"
     )
+    fit: Fit = Field(default=Fit(), description="The numbers that `vppsim fit` fits to real prices")
     grid: Grid | None = Field(
         default=None, description="Zones or a nodal network for energy markets; by default one bus"
     )
@@ -158,6 +160,6 @@ class Scenario(Spec):
 
     @property
     def first_day(self) -> Day:
-        """On the grid of the finest market."""
-        minutes = min((market.minutes for market in self.markets.values()), default=60)
+        """On the grid of the finest market, with periods of an hour at most."""
+        minutes = min([60, *(market.minutes for market in self.markets.values())])
         return Day(self.start, self.timezone, minutes)

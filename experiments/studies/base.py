@@ -24,6 +24,8 @@ class Setup:
     settings: Any
     """An instance of the study's `settings`."""
     progress: bool
+    backend: str = "auto"
+    """For a study that simulates."""
 
     def vary(self, overrides: Mapping[str, Any]) -> Scenario:
         return load_scenario(self.scenario, overrides)

@@ -12,12 +12,13 @@ from pydantic import ValidationError
 from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError, suggest
 from ...core.spec import Spec
+from ..running.backends import check_options
 from ..running.runner import PACKAGES
 from ..running.simulation import prepare
 from ..scenarios.loading import ScenarioSource, load_scenario
 from ..scenarios.overrides import Overrides, as_changes
 from ..scenarios.scenario import Scenario
-from . import igdt, mevpp, p_robust, pareto, rvpp, tvpp
+from . import growth, igdt, mevpp, p_robust, pareto, rvpp, tvpp
 from .base import Setup, Study
 from .findings import FORMAT, Findings, check_folder
 
@@ -28,6 +29,7 @@ STUDIES: dict[str, Study] = {
     "p-robust": p_robust.STUDY,
     "igdt": igdt.STUDY,
     "pareto": pareto.STUDY,
+    "growth": growth.STUDY,
 }
 
 _OWN = "study."
@@ -41,18 +43,20 @@ def study(
     agent: str | None = None,
     overrides: Overrides = (),
     data: str | Path | None = None,
+    backend: str = "auto",
     overwrite: bool = False,
     progress: bool = False,
 ) -> Findings:
     """Run a study, and write its tables and report.html if a folder `out` is given."""
     if name not in STUDIES:
         raise InputError(f"no study is named '{name}'. {suggest(name, STUDIES)}")
+    check_options(backend, None, None)
     chosen, pairs = STUDIES[name], as_changes(overrides)
     own = {key.removeprefix(_OWN): value for key, value in pairs if key.startswith(_OWN)}
     others = {key: value for key, value in pairs if not key.startswith(_OWN)}
     settings = _settings(chosen, own)
     loaded = load_scenario(chosen.scenario if scenario is None else scenario, others, data)
-    setup = Setup(loaded, _agent(chosen, loaded, agent), settings, progress)
+    setup = Setup(loaded, _agent(chosen, loaded, agent), settings, progress, backend)
     if out is not None:
         check_folder(Path(out), overwrite)
     manifest = {

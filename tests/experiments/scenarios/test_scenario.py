@@ -13,7 +13,8 @@ def complaint(*overrides, source="demo"):
 
 @pytest.mark.parametrize("name", bundled())
 def test_a_resolved_scenario_loads_as_itself(name, request):
-    data = request.getfixturevalue("data_dir") if name == "rts-gmlc" else None
+    tables = {"rts-gmlc": "", "germany-backtest": "germany/2019", "germany-vpps": "germany/2019"}
+    data = request.getfixturevalue("data_dir") / tables[name] if name in tables else None
     for variant in load_variants(name, data=data).values():
         assert load_scenario(variant.scenario).model_dump() == variant.scenario.model_dump()
 

@@ -1,0 +1,1 @@
+"""Simulated prices against real ones: scoring a run, and fitting a scenario."""
