@@ -49,6 +49,7 @@ DATA = Path(folder).resolve() if (folder := os.environ.get("VPPSIM_DATA")) else 
 ONLY_CHECKED = {
     r" --address\b": "needs a cluster; test_cluster.py starts one",
     r"^vppsim study ": "dozens of solves; each study has tests of its own",
+    r"^vppsim fit ": "hundreds of runs; test_backtest.py fits small cases",
     r"^vppsim equilibrium pricing-rules": "thirty mixes; the next example runs two",
     r"^vppsim assess ": "a solve for each of 100 draws; the Python example runs 20",
     r"^vppsim (run|solve|assess) (tvpp-rbts|mevpp-italy|ancillary)\b": "a paper's case, in full",
@@ -170,7 +171,13 @@ def run_line(line):
     if "--data" in words:
         if DATA is None:
             raise NeedsDataError
-        words[words.index("--data") + 1] = str(DATA)
+        # DIR stands for the data folder.
+        for place in (n + 1 for n, word in enumerate(words) if word in ("--data", "--test")):
+            words[place] = str(DATA.joinpath(*Path(words[place]).parts[1:]))
+    if "--against" in words and words[0] == "score":
+        if DATA is None:
+            raise NeedsDataError
+        words = [word.replace("DIR/", f"{DATA}/") for word in words]
     if any(re.search(pattern, line) for pattern in ONLY_CHECKED):
         check_command(*words)
     else:
@@ -186,7 +193,8 @@ def check_command(name, *words):
             assert not cli.app([name, *words, "--overwrite"], standalone_mode=False)
         return
     given = typer.main.get_command(cli.app).commands[name].make_context(name, list(words)).params
-    variants = runner.validate(given["scenario"], list(given["overrides"] or ()), given["data"])
+    data = [*given["data"], *given["test"]][-1] if name == "fit" else given["data"]
+    variants = runner.validate(given["scenario"], list(given["overrides"] or ()), data)
     for scenario in variants.values() if "agent" in given else ():
         assert given["agent"] in scenario.agents
 
