@@ -1,4 +1,4 @@
-"""Stacks of steps, one row each: as orders, and filled in merit order."""
+"""Stacks of steps, one row each, as orders."""
 
 from dataclasses import replace
 

@@ -9,7 +9,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from ...core.errors import InputError
 from ...core.reading.series.data_file import DataFile
@@ -22,11 +21,7 @@ class RealPrices:
     def __init__(self, file: str | Path, zone: str, settings: Mapping[str, Any]) -> None:
         """`settings` are the keys of a series that say how to read it. Gaps are left out."""
         given = {key: value for key, value in settings.items() if value is not None}
-        try:
-            reading = Reading.model_validate({"gaps": "blank", **given})
-        except ValidationError as error:
-            lines = (f"{'.'.join(map(str, item['loc']))}: {item['msg']}" for item in error.errors())
-            raise InputError("\n".join(lines)) from None
+        reading = Reading.checked({"gaps": "blank", **given})
         opened = DataFile.open(file, reading.headers)
         self.source, self.digest, self._zone = opened.source, opened.digest, zone
         try:

@@ -13,12 +13,12 @@ from ...agents.background.fleet.spec import Unit
 from ...agents.portfolios.portfolio import AnyAsset
 from ...core.arrays import Array
 from ...core.errors import InputError, suggest
-from ...core.reading.cells import BLANKS, Mark
+from ...core.reading.cells import BLANKS
 from ...core.reading.formats import read_table
 from ...core.reading.layout import TOTAL
 from ...core.reading.series.data_file import DataFile
 from ...core.reading.series.settings import Reading
-from ...core.reading.series.sheet import rows_where
+from ...core.reading.series.sheet import MARKS, rows_where
 from ...core.reading.table import Table
 from ...core.spec import Mistake, mistakes
 from ...core.words import listing
@@ -28,7 +28,6 @@ from .table_keys import AgentTable, Column, Outages, RowGroup
 
 KEY = "table"
 _UNIT, _ASSET = TypeAdapter(Unit), TypeAdapter(AnyAsset)
-_MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 _TEXT_KEYS = ("bus", "type")
 _ADDED_UP = ("energy", "power", "charge_power")
 
@@ -168,7 +167,7 @@ class _Rows:
         return cells
 
     def _numbers(self, table: Table, column: str, rows: Sequence[int]) -> Array:
-        mark = _MARKS.get(self._keys.decimal)
+        mark = MARKS.get(self._keys.decimal)
         remedy = f"Say which with `{KEY}.decimal: point` or `comma`."
         return table.select(rows).numbers(column, blanks=True, decimal=mark, remedy=remedy)
 

@@ -3,9 +3,6 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import ValidationError
-
-from ...core.errors import InputError
 from ...core.reading.series.data_file import DataFile
 from ...core.reading.series.settings import Reading
 
@@ -20,11 +17,7 @@ def read_series(file: str | Path, column: str | None = None, **settings: Any) ->
     """
     import pandas as pd
 
-    try:
-        reading = Reading.model_validate({"column": column, **settings})
-    except ValidationError as error:
-        lines = (f"{'.'.join(map(str, item['loc']))}: {item['msg']}" for item in error.errors())
-        raise InputError("\n".join(lines)) from None
+    reading = Reading.checked({"column": column, **settings})
     periods, notes = DataFile.open(file, reading.headers).read(reading)
     times = pd.DatetimeIndex(periods.starts.astype("M8[s]"), tz="UTC", name="time")
     series = pd.Series(periods.values, times, name="value")

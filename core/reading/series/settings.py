@@ -1,9 +1,11 @@
 """How to read a column: keys of a series, and equally the flags of `vppsim series`."""
 
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
+from ...errors import InputError
 from ...spec import Spec, Zone
 from .units import known_unit
 
@@ -56,6 +58,15 @@ class Reading(Spec):
     swap_days: bool = Field(
         default=False, description="Repair dates whose day and month were swapped on days 1 to 12"
     )
+
+    @classmethod
+    def checked(cls, settings: Mapping[str, Any]) -> Self:
+        """From flags or arguments, with each mistake on a line of an `InputError`."""
+        try:
+            return cls.model_validate(settings)
+        except ValidationError as error:
+            lines = (f"{'.'.join(map(str, item['loc']))}: {item['msg']}" for item in error.errors())
+            raise InputError("\n".join(lines)) from None
 
     @property
     def headers(self) -> list[str]:

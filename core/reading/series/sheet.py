@@ -10,7 +10,7 @@ from ..cells import Mark, name_key
 from ..table import Table
 from .settings import Reading, setting
 
-_MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
+MARKS: dict[str | None, Mark] = {"point": ".", "comma": ","}
 _IDS = re.compile(r"(geo)?id|index|column1|unnamed:0|n[or]\.?")
 
 
@@ -116,5 +116,5 @@ def rows_where(table: Table, where: Mapping[str, str]) -> list[int]:
 def numbers_in(table: Table, column: str, reading: Reading, likely: Mark | None = None) -> Array:
     """With NaN for a blank."""
     remedy = f"Say which with {setting('decimal', 'point', 'comma')}."
-    decimal = _MARKS.get(reading.decimal)
+    decimal = MARKS.get(reading.decimal)
     return table.numbers(column, blanks=True, decimal=decimal, likely=likely, remedy=remedy)
