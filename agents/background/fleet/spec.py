@@ -6,8 +6,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ....core.arrays import Array
-from ....core.spec import NonNegative, Positive, Share, Source, Spec, mistakes
-from ....market.products import Market
+from ....core.spec import Mistake, NonNegative, Positive, Share, Source, Spec, mistakes
+from ....market.products import Market, first_of
 from ....network.limits import Bus
 from ...assets.base import Carrier
 from ...participants.spec import AgentSpec
@@ -92,6 +92,16 @@ class FleetSpec(AgentSpec):
         default=None,
         description="Round its prices to multiples of this, and send one order for each price",
     )
+
+    def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
+        if first_of("energy", markets) is not None:
+            return []
+        text = "needs a day-ahead auction. Add an energy market, or remove this key."
+        keys = ("min_power", "ramp")
+        units = self.units.items()
+        return [
+            (("units", n, key), text) for n, unit in units for key in keys if getattr(unit, key)
+        ]
 
     def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
         own = [(("units", name, "bus"), unit.bus) for name, unit in self.units.items()]

@@ -10,6 +10,7 @@ from flat_days import check, flat, measure
 from hypothesis import given
 from hypothesis import strategies as st
 from vppsim.agents.background.fleet.commitment import Timing, best_schedule
+from vppsim.core import InputError
 
 PLANT = {"capacity": 100, "min_power": 40, "cost": 50, "start_cost": 2000}
 
@@ -172,6 +173,13 @@ def test_one_plant_turns_down_so_that_another_can_start():
     plant = {"capacity": 100, "min_power": 60, "min_up_hours": 8}
     get = measure(flat({"a": plant | {"cost": 50}, "b": plant | {"cost": 60}}, {"peak": 125}))
     check(get, unserved_energy=0, imbalance=0, welfare=-24 * (65 * 50 + 60 * 60))
+
+
+def test_a_plant_needs_an_energy_market():
+    scenario = flat({"plant": PLANT}, imbalance={"surplus_price": 10, "shortfall_price": 90})
+    scenario["markets"] = {"reserve": {"type": "reserve", "up": 5, "down": 5}}
+    with pytest.raises(InputError, match=r"plant\.min_power: needs a day-ahead auction"):
+        simulate(scenario)
 
 
 def test_heat_led_and_peak_output_have_their_own_costs():
