@@ -12,6 +12,10 @@ class InputError(VppsimError):
     """A scenario, data file or argument is wrong. The message says where, why and what to do."""
 
 
+class ModelError(InputError):
+    """A user's asset or extension has put something into a model that cannot be solved."""
+
+
 class SolveError(VppsimError):
     """An optimisation gave no usable answer."""
 

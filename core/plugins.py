@@ -3,8 +3,10 @@
 import hashlib
 import importlib
 import linecache
+import pickle
 import sys
 import traceback
+import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -14,7 +16,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from .errors import InputError, VppsimError, suggest
+from pydantic import BaseModel
+
+from .errors import InputError, ModelError, VppsimError, suggest
 
 _NOT_THE_USERS = ("vppsim.", "pydantic.", "builtins", "abc", "typing")
 
@@ -133,10 +137,12 @@ def users_code(where: str, parts: Iterable[object]) -> Iterator[None]:
     """Turn an exception that passed through the users' code behind `parts` into a plain error."""
     try:
         yield
+    except ModelError as error:
+        raise InputError(f"{where}: {error}") from None
     except VppsimError:
         raise
     except (Exception, SystemExit) as error:
-        modules = {kind.__module__ for part in parts for kind in type(part).__mro__}
+        modules = {kind.__module__ for part in _with_members(parts) for kind in type(part).__mro__}
         theirs = {module for module in modules if not module.startswith(_NOT_THE_USERS)}
         frames = zip(
             traceback.walk_tb(error.__traceback__),
@@ -149,6 +155,30 @@ def users_code(where: str, parts: Iterable[object]) -> Iterator[None]:
         if not own:
             raise
         raise InputError(f"{where}: {_describe(error, own[-1:])}") from error
+
+
+def _with_members(parts: Iterable[object]) -> Iterator[object]:
+    """And what they hold, such as a strategy's base strategy and its extensions."""
+    for part in parts:
+        yield part
+        if isinstance(part, BaseModel):
+            yield from _with_members(getattr(part, name) for name in type(part).model_fields)
+        elif isinstance(part, tuple | list):
+            yield from _with_members(part)
+
+
+def is_users(part: object) -> bool:
+    return not type(part).__module__.startswith("vppsim.")
+
+
+def fingerprint(part: BaseModel) -> str:
+    """Equal only for two of one class that hold the same, whatever a dump would leave out."""
+    held = dict(part), part.__pydantic_private__
+    try:
+        content = hashlib.sha256(pickle.dumps(held)).hexdigest()
+    except Exception:
+        content = uuid.uuid4().hex
+    return f"{id(type(part))}:{content}"
 
 
 def bad_answer(where: str, method: Any, problem: str) -> InputError:

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..arrays import Array
 from .highs import Answer, Problem, run_highs
-from .model import TOLERANCE, Carry, Model, Terms, vector
+from .model import TOLERANCE, Carry, Model, vector
 from .solver import NoAnswerError, Solution, SolveRecord, limits_first, solve_problem, with_modes
+from .terms import Terms
 
 _SMALL = 5000
 """Variables. Up to so many, the search does not stop at a tolerance."""

@@ -1,6 +1,7 @@
 """A numeric problem, and the only call to HiGHS."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -118,13 +119,34 @@ class Relaxation:
         self._highs.setBasis(saved[2])
 
 
-def _load(problem: Problem, options: dict[str, Any]) -> Any:
+def write_highs(problem: Problem, path: Path, *, columns: list[str], rows: list[str]) -> None:
+    """In the format of the path's suffix, with these names."""
+    highs = _load(problem, {}, scale=1.0)
+    for column, name in enumerate(columns):
+        highs.passColName(column, name)
+    for row, name in enumerate(rows):
+        highs.passRowName(row, name)
+    path.touch()  # For the operating system's own error, if there is one.
+    highs.writeModel(str(path))
+
+
+def wrong_options(options: dict[str, Any]) -> list[str]:
+    """Those that HiGHS does not know, or whose values it does not take."""
+    import highspy
+
+    highs: Any = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    is_taken = {name: highs.setOptionValue(name, value) for name, value in options.items()}
+    return [name for name, status in is_taken.items() if status == highspy.HighsStatus.kError]
+
+
+def _load(problem: Problem, options: dict[str, Any], scale: float | None = None) -> Any:
     import highspy
 
     highs: Any = highspy.Highs()
     for option, value in (_OPTIONS | options).items():
         highs.setOptionValue(option, value)
-    matrix, scale = problem.matrix.tocsc(), problem.money_scale
+    matrix, scale = problem.matrix.tocsc(), scale or problem.money_scale
     highs.passModel(
         *(matrix.shape[1], matrix.shape[0], matrix.nnz),
         *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMaximize)),
@@ -137,9 +159,14 @@ def _load(problem: Problem, options: dict[str, Any]) -> Any:
 
 
 def _run(highs: Any, problem: Problem) -> Answer:
+    # HiGHS keeps the thread count of its first solve, and refuses any other. So what a user's own
+    # solve has left is dropped, and ours does not stay either.
+    highs.resetGlobalScheduler(True)
     highs.run()
+    highs.resetGlobalScheduler(True)
     status, info = highs.modelStatusToString(highs.getModelStatus()).lower(), highs.getInfo()
-    stopped_early = status == "solution limit reached" and info.primal_solution_status == 2
+    has_solution = info.primal_solution_status == 2
+    stopped_early = status.endswith("limit reached") and has_solution and problem.integer.any()
     if status != "optimal" and not stopped_early:
         return Answer(status, None, np.nan, np.nan, None)
     solution, scale = highs.getSolution(), problem.money_scale
@@ -149,4 +176,5 @@ def _run(highs: Any, problem: Problem) -> Answer:
         return Answer(status, values, objective, objective, np.array(solution.row_dual) / scale)
     values[problem.integer] = values[problem.integer].round()
     bound = max(info.mip_dual_bound / scale, objective)
-    return Answer("node limit" if stopped_early else status, values, objective, bound, None)
+    status = "node limit" if status == "solution limit reached" else status.removesuffix(" reached")
+    return Answer(status, values, objective, bound, None)

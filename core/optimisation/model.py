@@ -8,18 +8,20 @@ so a new day's matrix costs a few array operations, and no solver state outlives
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..errors import suggest
+from .authors import Place, calling_author
+from .readers import Reader, View, read_into, refuse_unfit
+from .rows import Rows
+from .terms import HUGE, Terms, compile_terms, is_number
 
 Vector = Array
 """Pyomo expressions or numbers, one per period unless said otherwise."""
-
-View = tuple[Callable[[Any], Any], ...]
-"""The steps from a model's data to the part that a scope reads."""
 
 T = TypeVar("T")
 TOLERANCE = 1e-6
@@ -45,6 +47,14 @@ def vector(items: Iterable[Any]) -> Vector:
     return np.fromiter(items, dtype=object)
 
 
+def as_vector(value: Any) -> Any:
+    """An indexed Pyomo component, or a list, as a vector. Anything else stays as it is."""
+    if isinstance(value, list | tuple):
+        return vector(value)
+    is_indexed = hasattr(value, "is_indexed") and value.is_indexed()
+    return vector(value.values()) if is_indexed else value
+
+
 def total(items: Iterable[Any]) -> Any:
     """The sum of expressions, as one flat Pyomo expression."""
     from pyomo.core.util import quicksum
@@ -57,27 +67,27 @@ def summed(parts: Iterable[Vector]) -> Vector:
     return vector(map(total, zip(*parts, strict=True)))
 
 
+def period_of(variable: Any) -> int:
+    """Its index, or the first whole number in that. 0 if there is none."""
+    index = variable.index()
+    parts = index if isinstance(index, tuple) else (index,)
+    return next((part for part in parts if isinstance(part, int) and part >= 0), 0)
+
+
 def previous(values: Vector, first: Any) -> Vector:
     """Each period's predecessor."""
     return vector([first, *values[:-1]])
 
 
-@dataclass(frozen=True)
-class Terms:
-    """Expressions in compiled form. Datum 0 and column 0 both stand for the number one."""
+class Square(NamedTuple):
+    """A quadratic cost in linear rows: see squares.py."""
 
-    size: int
-    row: Array
-    column: Array
-    data: Array
-    coefficient: Array
-
-    def weights(self, data: Array) -> Array:
-        return self.coefficient * data[self.data[0]] * data[self.data[1]]
-
-    def evaluate(self, data: Array, values: Array) -> Array:
-        factors = np.concatenate([[1.0], values])[self.column]
-        return np.bincount(self.row, self.weights(data) * factors, self.size).astype(float)
+    weight: Any
+    z: Any
+    u: Any
+    most_error: float
+    """Per unit of weight."""
+    place: Place
 
 
 @dataclass(frozen=True)
@@ -126,10 +136,10 @@ class Scope:
         self, name: str, view: Callable[[Any], Any] | None = None, length: int = 1
     ) -> "Scope":
         """A nested block. `view` narrows the data; `length` of our periods make one of its own."""
-        from pyomo.core import Block
+        from .native import ScopeBlock
 
         narrowed = self._view if view is None else (*self._view, view)
-        child = Scope(self.model, self._add(name, Block()), f"{self.path}{name}: ", narrowed)
+        child = Scope(self.model, self._add(name, ScopeBlock()), f"{self.path}{name}: ", narrowed)
         child.periods, child.hours = self.periods // length, self.hours * length
         return child
 
@@ -144,8 +154,7 @@ class Scope:
     ) -> Vector:
         created = self._new_vars(name, size, (0, 1) if binary else (low, high), binary)
         for variable in created:
-            self.model.variables.append(variable)
-            self.model.slots[id(variable)] = len(self.model.variables), 0
+            self.model.add_variable(variable)
         return created
 
     def given(self, read: Callable[[Any], ArrayLike], size: int | None = None) -> Vector:
@@ -154,7 +163,8 @@ class Scope:
         for datum in created:
             self.model.slots[id(datum)] = 0, len(self.model.data)
             self.model.data.append(datum)
-        self.model.readers.append((self._view, read, len(created)))
+        if len(created):
+            self.model.readers.append(Reader(self._view, read, len(created), created[0]))
         return created
 
     def number(self, read: Callable[[Any], float]) -> Any:
@@ -165,6 +175,18 @@ class Scope:
 
     def equal(self, name: str, left: Any, right: Any) -> None:
         self._constrain(name, left, right, equal=True)
+
+    def rows(self, name: str) -> Any:
+        """The Pyomo `ConstraintList` that `at_most` or `equal` last added here under that name."""
+        from pyomo.core import Constraint
+
+        from .native import plain_name
+
+        found = {plain_name(one): one for one in self.block.component_map(Constraint).values()}
+        if name not in found:
+            place = Place(self.path, calling_author())
+            raise place.refusal(f"has no rows named '{name}'. {suggest(name, found)}")
+        return found[name]
 
     def exclusive(
         self, first: Vector, first_max: float, second: Vector, second_max: float
@@ -179,17 +201,9 @@ class Scope:
     def _constrain(self, name: str, left: Any, right: Any, equal: bool) -> None:
         from pyomo.core import ConstraintList
 
-        rows = self._add(name, ConstraintList())
-        bodies = np.atleast_1d(left - right)
-        for index, body in enumerate(bodies):
-            if isinstance(body, int | float | np.number):
-                if (abs(body) if equal else body) <= 1e-9:
-                    continue
-                body = body + 0 * self.model.one
-            rows.add(body == 0 if equal else body <= 0)
-            self.model.rows.append(
-                (body, equal, f"{self.path}{name}", index if len(bodies) > 1 else -1)
-            )
+        component = self._add(name, ConstraintList())
+        bodies = np.atleast_1d(as_vector(left) - as_vector(right))
+        self.model.rows.write(component, f"{self.path}{name}", bodies, equal, self.model.one)
 
     def _new_vars(self, name: str, size: int | None, bounds: Any, binary: bool) -> Vector:
         from pyomo.core import Binary, Reals, Var  # pyright: ignore[reportAttributeAccessIssue]
@@ -205,20 +219,6 @@ class Scope:
         return component
 
 
-class _Views(dict[View, Any]):
-    """Each scope's part of some data, worked out once."""
-
-    def __init__(self, data: Any) -> None:
-        super().__init__({(): data})
-
-    def __missing__(self, view: View) -> Any:
-        self[view] = view[-1](self[view[:-1]])
-        return self[view]
-
-    def same(self, other: "_Views", view: View) -> bool:
-        return any(self[view[:n]] is other[view[:n]] for n in range(len(view) + 1))
-
-
 class Model:
     """A maximisation over one day."""
 
@@ -231,9 +231,9 @@ class Model:
         self.data: list[Any] = []
         self.slots: dict[int, tuple[int, int]] = {}
         """Column and datum of each Pyomo variable; one of the two is 0."""
-        self.readers: list[tuple[View, Callable[[Any], ArrayLike], int]] = []
-        self.rows: list[tuple[Any, bool, str, int]] = []
-        """Body, whether it equals zero or is at most that, name, and period or -1."""
+        self.readers: list[Reader] = []
+        self.rows = Rows()
+        self.squares: list[Square] = []
         self.exclusions: list[Exclusion] = []
         self.roundings: list[Rounding] = []
         self._avoided: dict[int, list[Any]] = {}
@@ -250,6 +250,41 @@ class Model:
         self.root = Scope(self, self.pyomo, "", ())
         self.one = self.root.number(lambda _: 1.0)
 
+    def add_variable(self, variable: Any) -> None:
+        self.variables.append(variable)
+        self.slots[id(variable)] = len(self.variables), 0
+
+    def is_datum(self, variable: Any) -> bool:
+        column, _ = self.slots.get(id(variable), (None, None))
+        return column == 0
+
+    def adopt_variables(self, block: Any = None) -> None:
+        """Give a column to each variable that an author has put on that block, or on any."""
+        from pyomo.core import SOSConstraint, Var
+
+        from .native import components, replace_by_binaries
+
+        block = self.pyomo if block is None else block
+        found = list(components(block))
+        ordered_sets = [one for one, in_force in found if in_force and one.ctype is SOSConstraint]
+        for one in ordered_sets:
+            replace_by_binaries(one)
+        for component, _ in components(block) if ordered_sets else found:
+            if component.ctype is Var and not component.is_reference():
+                for variable in component.values():
+                    if id(variable) not in self.slots:
+                        self.add_variable(variable)
+
+    def _period_of_row(self, body: Any) -> int:
+        """That of its data, which may deviate; or else that of its variables."""
+        from pyomo.core.expr.visitor import identify_variables
+
+        used = [] if is_number(body) else list(identify_variables(body))
+        by_period = [one for one in used if len(one.parent_component()) == self.periods]
+        data = [one for one in by_period if self.is_datum(one)]
+        periods = {period_of(one) for one in data or by_period}
+        return periods.pop() if len(periods) == 1 else -1
+
     def avoid(self, rank: int, amount: Any) -> None:
         """Keep an amount at zero, or as near as possible, whatever that costs.
 
@@ -259,23 +294,25 @@ class Model:
             self._avoided.setdefault(rank, []).append(amount)
 
     def maximise(self, objective: Any) -> None:
+        """The last step of building."""
         from pyomo.core import Objective, maximize
 
         for rank in sorted(self._avoided):
             self.breach_rows.append(len(self.rows))
             self.breaches[rank] = total(self._avoided[rank])
             self.root.at_most("avoided", self.breaches[rank], 0)
+        self.adopt_variables()
+        self.rows.follow(self.pyomo, self._period_of_row)
         self.objective = objective
         self.pyomo.objective = Objective(expr=objective, sense=maximize)
 
     def read(self, data: Any, like: tuple[Any, Array] | None = None) -> Array:
         """The value of every datum. What `like` (other data, and their values) shares is reused."""
-        values, at = np.empty(len(self.data)) if like is None else like[1].copy(), 0
-        mine, other = _Views(data), like and _Views(like[0])
-        for view, read, size in self.readers:
-            if other is None or not mine.same(other, view):
-                values[at : at + size] = read(mine[view])
-            at += size
+        earlier, values = like or (None, np.empty(len(self.data)))
+        values = values.copy()
+        read_into(values, self.readers, data, earlier)
+        if not (np.abs(values) < HUGE).all():
+            refuse_unfit(values, self.readers, self.constraints, self.terms(self.objective))
         return values
 
     def preferences(self, data: Array) -> Array:
@@ -329,7 +366,7 @@ class Model:
 
     @property
     def row_names(self) -> list[str]:
-        return [row[2] for row in self.rows]
+        return [row.name for row in self.rows]
 
     def places(self, data: Iterable[Any]) -> Array:
         """Where these data stand in what `read` gives."""
@@ -348,40 +385,19 @@ class Model:
 
     @cached_property
     def constraints(self) -> Terms:
-        return self._compile([row[0] for row in self.rows])
+        return compile_terms([row.body for row in self.rows], self.slots, self.rows.place)
 
     @cached_property
     def equalities(self) -> Array:
-        return np.array([row[1] for row in self.rows], dtype=bool)
+        return np.array([row.is_equality for row in self.rows], dtype=bool)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array, Array]:
         """Lower bound, upper bound and integrality of each variable."""
-        low = [-np.inf if v.lb is None else v.lb for v in self.variables]
-        high = [np.inf if v.ub is None else v.ub for v in self.variables]
-        integer = [v.is_binary() for v in self.variables]
-        return np.array(low, float), np.array(high, float), np.array(integer, bool)
+        from .native import extent
+
+        low, high, integer = np.array([extent(one) for one in self.variables]).reshape(-1, 3).T
+        return low.copy(), high.copy(), integer.astype(bool)
 
     def _compile(self, expressions: Any) -> Terms:
-        from pyomo.repn import generate_standard_repn
-
-        slots, found = self.slots, []
-        for row, expression in enumerate(expressions):
-            if isinstance(expression, int | float | np.number):
-                found.append((row, 0, 0, 0, expression))
-                continue
-            parts: Any = generate_standard_repn(expression, quadratic=True)
-            if parts.nonlinear_expr is not None:
-                raise ValueError(f"not linear in its variables: {expression}")
-            found.append((row, 0, 0, 0, parts.constant))
-            for variable, factor in zip(parts.linear_vars, parts.linear_coefs, strict=True):
-                found.append((row, *slots[id(variable)], 0, factor))
-            for (a, b), factor in zip(parts.quadratic_vars, parts.quadratic_coefs, strict=True):
-                (column_a, datum_a), (column_b, datum_b) = slots[id(a)], slots[id(b)]
-                if column_a and column_b:
-                    raise ValueError(f"not linear in its variables: {expression}")
-                found.append((row, column_a + column_b, datum_a, datum_b, factor))
-        table = np.array(found, dtype=float).reshape(-1, 5)
-        table = table[table[:, 4] != 0]
-        index = table[:, :4].astype(np.int32).T
-        return Terms(len(expressions), index[0], index[1], index[2:], table[:, 4].copy())
+        return compile_terms(expressions, self.slots, lambda _: Place("the model", None))

@@ -10,8 +10,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import SolveError
+from .choice import HIGHS, chosen_solver
 from .highs import Answer, Problem, run_highs
 from .model import TOLERANCE, Model
+from .model_files import notice
+from .precision import check_whole_numbers, with_exact_squares
 from .rounding import dives
 
 _WITHIN_REACH_OF_CUTS = 1.5
@@ -34,7 +37,7 @@ class Structure(Protocol):
 
 
 class NoAnswerError(SolveError):
-    """HiGHS found no feasible point. `limits_first` says why."""
+    """The solver found no feasible point. `limits_first` says why."""
 
     def __init__(self, problem: Problem, status: str) -> None:
         super().__init__(f"the solver stopped without a solution ({status}).")
@@ -90,8 +93,10 @@ def solve(
     """`start` is a solution of this model that is feasible for these data too."""
     began = time.perf_counter()
     numbers = model.read(data)
+    preferences = model.preferences(numbers)
 
     def maximise(problem: Problem) -> Answer:
+        notice(model, problem, without=preferences)
         if start is not None:
             limit = None if nodes is None else max(nodes, 1)
             values = with_modes(model, numbers, start.values)
@@ -102,7 +107,11 @@ def solve(
 
     answer = limits_first(model, numbers, problem_of(model, numbers), maximise)
     assert answer.values is not None
-    preferred = float(model.preferences(numbers) @ answer.values)
+    check_whole_numbers(model, numbers, answer.values)
+    if model.squares:
+        answer = with_exact_squares(model, numbers, answer)
+        assert answer.values is not None
+    preferred = float(preferences @ answer.values)
     objective, bound = answer.objective - preferred, answer.bound - preferred
     record = SolveRecord(answer.status, objective, bound, time.perf_counter() - began)
     return Solution(model, numbers, answer.values, record)
@@ -144,10 +153,15 @@ def _with_least_breaches(model: Structure, data: Any, problem: Problem, margin: 
 def _from_rounding(
     model: Model, data: Array, problem: Problem, gap: float, nodes: int | None
 ) -> Answer:
-    """Search only if the rounded solution is not proven good enough, and `nodes` is not 0."""
+    """Search only if the rounded solution is not proven good enough, and `nodes` is not 0.
+
+    HiGHS does the rounding. A solver that the user has chosen is always asked to confirm it.
+    """
     rounded = None
     for found in dives(model, data, problem):
         rounded = found if rounded is None or found.objective > rounded.objective else rounded
+        if nodes != 0 and chosen_solver().name != HIGHS:
+            break
         allowed = gap * abs(rounded.objective) + TOLERANCE
         if rounded.bound - rounded.objective <= allowed:
             return replace(rounded, status="optimal", bound=max(rounded.bound, rounded.objective))
@@ -172,11 +186,17 @@ def with_modes(model: Model, data: Array, values: Array) -> Array:
 
 
 def solve_problem(
-    model: Structure, data: Any, problem: Problem, gap: float, nodes: int | None, **options: Any
+    model: Structure,
+    data: Any,
+    problem: Problem,
+    gap: float,
+    nodes: int | None,
+    start: Array | None = None,
+    **hints: Any,
 ) -> Answer:
     """Solve, adding the binaries of `Scope.exclusive` until no exclusion is broken."""
     for attempt in itertools.count():
-        answer = run_highs(problem, gap, nodes or None, **options)
+        answer = chosen_solver().run(problem, gap, nodes or None, start, **hints)
         if answer.values is None:
             raise NoAnswerError(problem, answer.status)
         integer = problem.integer.copy()

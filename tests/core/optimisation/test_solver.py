@@ -6,6 +6,7 @@ from pyomo.environ import Binary
 from vppsim.agents.modelling.agenda import Agenda
 from vppsim.agents.strategies.robust import Robust, SingleStage
 from vppsim.core import SolveError
+from vppsim.core.errors import ModelError
 from vppsim.core.optimisation.model import Model, total
 from vppsim.core.optimisation.solver import solve
 from vppsim.experiments import load_scenario
@@ -33,7 +34,7 @@ def test_a_product_of_variables_is_refused():
     model = Model(1, 1.0)
     x = model.root.var("x", 0, 1)
     model.maximise(x[0] * x[0])
-    with pytest.raises(ValueError, match="not linear"):
+    with pytest.raises(ModelError, match="not linear"):
         solve(model, None)
 
 
