@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Annotated, Any, Self, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -151,7 +152,7 @@ def _number_or_series(value: Any, info: ValidationInfo) -> float | str:
         if known is not None and value not in known:
             raise ValueError(f"no series is named '{value}'. {suggest(value, known)}")
         return value
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"should be a number or the name of a series; got {value!r:.60}.")
     return float(value)
 

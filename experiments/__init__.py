@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .plans.planning import solve
     from .results import Comparison, Results, compare, open_results
     from .running.runner import run, validate
+    from .running.simulation import Simulation
     from .scenarios.loading import bundled, load_scenario
     from .scenarios.scenario import Scenario
     from .series.one_file import read_series
@@ -23,6 +24,7 @@ __all__ = [
     "IncompleteResultsWarning",
     "Results",
     "Scenario",
+    "Simulation",
     "assess",
     "bundled",
     "check_strategy",
@@ -45,6 +47,7 @@ _MODULES = {
     "IncompleteResultsWarning": "storage.stored_run",
     "Results": "results",
     "Scenario": "scenarios.scenario",
+    "Simulation": "running.simulation",
     "assess": "plans.assessment",
     "bundled": "scenarios.loading",
     "check_strategy": "checking",

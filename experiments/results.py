@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..core.errors import InputError
 from .analysis.analysed_run import AnalysedRun
@@ -10,7 +11,14 @@ from .analysis.comparison import Differences, differences
 from .storage.format import REPORT, read_manifest
 from .storage.stored_run import IncompleteResultsWarning
 from .text.outcome_tables import headline_table
+from .text.page_parts import Words, as_html
+from .text.printed_results import summary_parts
 from .text.terminal import as_text
+
+if TYPE_CHECKING:
+    from .report.plots import Plots
+
+_MOST_UNFINISHED = 5
 
 
 class Results(AnalysedRun):
@@ -27,12 +35,29 @@ class Results(AnalysedRun):
             raise InputError("These results are in memory. Name a file: report('report.html').")
         return write_report(self, Path(path or Path(self.path or "", REPORT)), variants)
 
+    @property
+    def plot(self) -> "Plots":
+        """The report's figures one by one, as in `results.plot.prices()`."""
+        from .report.plots import Plots
+
+        return Plots(self)
+
+    def _repr_html_(self) -> str:
+        lacking = self.describe_unfinished()
+        if len(lacking) > _MOST_UNFINISHED:
+            lacking[_MOST_UNFINISHED:] = [f"In all, {len(lacking):,} replications are lacking."]
+        parts = summary_parts(self) if self.finished else [Words(repr(self))]
+        return as_html([*parts, Words("\n".join(lacking), "red")])
+
 
 class Comparison(Differences):
     """How variants differ from a baseline. It prints as its headline table."""
 
     def __repr__(self) -> str:
         return "\n".join([as_text(headline_table(self)), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return as_html([headline_table(self), Words("\n".join(self.notes), "yellow")])
 
 
 Source = Results | str | Path

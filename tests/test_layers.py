@@ -111,7 +111,7 @@ def test_a_circle_of_folders_is_seen_though_no_file_is_in_one():
 def test_every_folder_is_installed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = {".".join(["vppsim", *parts_of(file)[:-1]]) for file in FILES}
-    assert set(listed) == folders | {"vppsim.configs"}
+    assert set(listed) == folders | {"vppsim", "vppsim.configs"}
 
 
 RELEASED = {

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.time import Day
+from ...market.ledger import OPERATOR
 from ...market.products import (
     DELIVERY,
     REHEARSAL,
@@ -64,6 +65,9 @@ class MarketOperator(mesa.Agent):
     ) -> None:
         """Make it after the participants. `price_drivers` are the series of load and weather."""
         super().__init__(model)
+        self.name = OPERATOR
+        self.profit = self.total_profit = 0.0
+        """Of its account, as for a participant."""
         traders = list(model.agents.select(agent_type=Participant))
         has_forecasters = any(trader.optimises for trader in traders)
         self._price_drivers = price_drivers if has_forecasters else ()
@@ -84,19 +88,23 @@ class MarketOperator(mesa.Agent):
         has_estimate = self.merit_order.sets_price(context, day_ahead, traders)
         # An estimate has taken in the load and the weather already.
         usual = () if has_estimate else self._price_drivers
-        medians = {name: context.forecast(name).median for name in (*usual, *self._asked_for)}
+        known = context.without_foresight()
+        medians = {name: known.forecast(name).median for name in (*usual, *self._asked_for)}
         context.board.publish_inputs(context.day, medians, usual)
         context.board.curves[context.day] = self._curves.expected(context, day_ahead, traders)
         self._publish_estimate(context, day_ahead, traders, extra_sales={})
 
-    def auction(self, context: Context, market: str, traders: Sequence[Participant]) -> None:
-        """Gather everybody's orders, then clear each direction."""
-        rules = context.markets[market]
+    def open_gate(self, context: Context, market: str, traders: Sequence[Participant]) -> None:
+        """Bring everybody's knowledge up to date, just before they bid."""
         first_market = next(iter(context.markets))
         if market == first_market:
             self.open_day(context, traders)
         self._rehearse(context, traders)
 
+    def auction(self, context: Context, market: str, traders: Sequence[Participant]) -> None:
+        """Gather everybody's orders, then clear each direction."""
+        rules = context.markets[market]
+        self.open_gate(context, market, traders)
         bids = self._gather_bids(context, market, traders)
         books = {trader: bid.book for trader, bid in bids.items()}
         most_reserve = {
@@ -164,8 +172,10 @@ class MarketOperator(mesa.Agent):
     def _close_day(self, context: Context, outputs: Mapping[Participant, Output]) -> None:
         """Tell each participant its profit, and forget the day."""
         earned = self.records.earned.pop(context.day, {})
+        self.profit = float(earned.get(OPERATOR, 0))
         for agent, output in outputs.items():
-            agent.close(context.day, output, profit=float(earned.get(agent.name, 0)))
+            # An agent at several buses has one account, which goes to the first of its parts.
+            agent.close(context.day, output, profit=float(earned.pop(agent.name, 0)))
         context.board.curves.pop(context.day, None)
         if self.grid is not None:
             self.grid.close(context.day)
@@ -231,7 +241,7 @@ class MarketOperator(mesa.Agent):
 
     def _rehearse(self, context: Context, traders: Sequence[Participant]) -> None:
         """Let each trader work out how the day that is under way will end, given its awards."""
-        today = context.of_day_before()
+        today = context.without_foresight().of_day_before()
         outputs = self._answers({trader: trader.rehearsal(today) for trader in traders})
         for trader, output in outputs.items():
             trader.expect(context.day, output.next_state)
@@ -244,7 +254,28 @@ class MarketOperator(mesa.Agent):
         for trader, bid in bids.items():
             trader.remember(context, market, bid)
             self.records.solved(context.day, market, trader.name, bid.record)
+            self._record_workings(context, market, trader.name, bid)
         return bids
+
+    def _record_workings(self, context: Context, market: str, agent: str, bid: Bid) -> None:
+        times = context.day.times
+        for one in bid.foreseen:
+            # What a price came to is in the table `prices`.
+            actual = context.actual(one.name) if one.kind == "series" else np.nan
+            self.records.add(
+                "forecasts", gate=market, time=times, agent=agent, actual=actual, **one._asdict()
+            )
+        for kind, name, quantity, values in bid.planned:
+            self.records.add(
+                "plans",
+                gate=market,
+                time=times[: len(values)],
+                agent=agent,
+                kind=kind,
+                name=name,
+                quantity=quantity,
+                value=values,
+            )
 
     def _deliver(
         self, context: Context, calls: Mapping[Participant, Call | None]

@@ -28,15 +28,17 @@ _COLUMNS = {
     "flows": "market time line from_bus to_bus flow limit reverse_limit rent total_flow",
     "optimum": "time agent value unproven caveat",
     "optimum_prices": "market direction time bus price",
+    "forecasts": "gate time agent kind name direction low median high actual",
+    "plans": "gate time agent kind name quantity value",
 }
 _TEXT = (
     "market direction agent side refused asset carrier item counterparty status bus fed_from "
-    "violation line from_bus to_bus block parent group block_status caveat"
+    "violation line from_bus to_bus block parent group block_status caveat gate kind name"
 )
 
 
 def _type(table: str, column: str) -> pa.DataType:
-    if column in _TEXT.split() or (table, column) == ("states", "quantity"):
+    if column in _TEXT.split() or (column == "quantity" and table != "orders"):
         return pa.string()
     return {"time": pa.timestamp("us", "UTC"), "day": pa.date32()}.get(column, pa.float64())
 
@@ -70,7 +72,7 @@ class Records:
         self.tables: Collection[str] = tuple(SCHEMAS)
         """Those that it fills."""
         self.earned: dict[Day, Counter[str]] = defaultdict(Counter)
-        """Each agent's balance on the days that are still open."""
+        """Each account's balance on the days that are still open."""
         self._blocks: dict[str, list[_Block]] = {table: [] for table in SCHEMAS}
 
     def add(self, table: str, **columns: Any) -> None:
@@ -109,6 +111,7 @@ class Records:
         due = amount != 0
         if due.any():
             self.earned[day][agent] += amount.sum()
+            self.earned[day][other] -= amount.sum()
             for entry in transfer(market, agent, item, amount[due], other):
                 self.add("ledger", time=day.times[due], **vars(entry))
 

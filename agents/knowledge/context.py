@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...core.time import Day
 from ...market.products import Lot, Market, first_of
 from .forecast import Expected, Extremes, Forecast, World
 from .price_board import PriceBoard
+from .withheld import Withheld, WithoutForesight
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Context:
     is_last_day: bool = False
     indexed: tuple[str, ...] = ()
     """The series that stand for the day-ahead price."""
+    withheld: Withheld = field(default_factory=Withheld)
+    records_plans: bool = False
+    """Whether a bid should come with the forecasts and the plan behind it."""
 
     def forecast(self, source: float | str) -> Forecast:
         return self.world.forecast(source, self.day, self.now)
@@ -46,6 +50,10 @@ class Context:
         """The same moment, with that bus's prices."""
         board = self.board.local.get(bus)
         return self if board is None else replace(self, board=board)
+
+    def without_foresight(self) -> "Context":
+        """The same moment for a VPP, which may not foresee the series that set prices."""
+        return replace(self, world=WithoutForesight(self.world, self.withheld))
 
     def of_day_before(self) -> "Context":
         """The same moment, for the day that is under way, with forecasts in place of actuals."""

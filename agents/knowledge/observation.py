@@ -27,6 +27,23 @@ Stressed = Mapping[tuple[str, str], tuple[Array, Array]]
 """By (asset, series): the value to plan with, and the value without its deviation."""
 
 
+class UnobservedSeriesError(KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])  # a KeyError would put it in quotes
+
+
+class Forecasts(dict[str, Forecast]):
+    """By series. For one that it lacks, the error says how to ask."""
+
+    def __missing__(self, name: str) -> Forecast:
+        held = f"It holds {', '.join(self)}." if self else "It is empty."
+        raise UnobservedSeriesError(
+            f"seen.forecasts has no series {name!r}. {held} To see another of the scenario's "
+            f"series, give the VPP `observes: [{name}]`, or return its name from the strategy's "
+            "property `sources`."
+        )
+
+
 @dataclass(frozen=True)
 class EmissionCap:
     tonnes: float = 0.0
@@ -50,7 +67,7 @@ class Observation:
     """Per asset, at the start of `day`: measured if that is past, and otherwise expected."""
     position: Position
     forecasts: Mapping[str, Forecast]
-    """Of the series that the assets read, and of the operator's reserve needs."""
+    """Of the series that the assets read or that are asked for, and of the reserve needs."""
     prices: Mapping[Lot, Forecast]
     """By (market, direction); certain once published."""
     called: Mapping[Lot, Array]

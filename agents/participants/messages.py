@@ -1,6 +1,6 @@
 """What passes between the market operator and a participant."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -87,12 +87,37 @@ class Stack(NamedTuple):
     """MW."""
 
 
+class Foreseen(NamedTuple):
+    """One forecast that a bid rested on."""
+
+    kind: str
+    """`series` or `price`."""
+    name: str
+    direction: str
+    low: Array
+    median: Array
+    high: Array
+
+
+class Planned(NamedTuple):
+    """One quantity of the plan behind a bid."""
+
+    kind: str
+    """`market` or `asset`; or `start`, which has a value for the first period alone."""
+    name: str
+    quantity: str
+    values: Array
+
+
 @dataclass(frozen=True)
 class Bid:
     book: Book
     record: SolveRecord | None = None
     most_reserve: Array | None = None
     """MW by direction and period, beyond which its reserve offers are refused."""
+    foreseen: Sequence[Foreseen] = ()
+    planned: Sequence[Planned] = ()
+    """Both are empty unless plans are recorded."""
 
 
 @dataclass(frozen=True)

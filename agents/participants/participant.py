@@ -36,6 +36,10 @@ class Participant(mesa.Agent):
     def __init__(self, model: mesa.Model, name: str, spec: Any) -> None:
         super().__init__(model)
         self.name, self.spec = name, spec
+        self.profit = 0.0
+        """The sum of its ledger entries on the last settled day."""
+        self.total_profit = 0.0
+        """Likewise over all days since the burn-in."""
         self._positions: dict[Day, Position] = {}
         self._awards: dict[Day, dict[Lot, Award]] = {}
 
@@ -95,6 +99,7 @@ class Participant(mesa.Agent):
 
     def close(self, day: Day, output: Output, profit: float) -> None:
         """Forget a settled day."""
+        self.profit = profit
         self._positions.pop(day, None)
         self._awards.pop(day, None)
 

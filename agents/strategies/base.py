@@ -46,7 +46,10 @@ class Strategy(Spec):
 
     @property
     def sources(self) -> list[float | str | None]:
-        """Series, besides the assets' own, whose forecasts the observation should hold."""
+        """Series, besides the assets' own, whose forecasts the observation should hold.
+
+        One that sets a price is forecast from its past, until that price is published.
+        """
         return []
 
     def objections(self, portfolio: Portfolio, markets: Mapping[str, Market]) -> list[Mistake]:

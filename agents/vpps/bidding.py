@@ -19,6 +19,7 @@ from ..modelling.plan import Plan
 from ..participants.messages import Bid
 from ..portfolios.shifting import shifting
 from ..strategies.base import Decision, Strategy
+from .workings import forecasts_in, planned_in, starting_state
 
 
 @dataclass(frozen=True)
@@ -53,23 +54,32 @@ class Bidding:
 
     strategy: Strategy
     seen: Observation
+    shows_workings: bool = False
+    """Whether the bid comes with the forecasts and the plan behind it."""
 
     @property
     def label(self) -> tuple[str, str]:
         return self.seen.agent, self.seen.market
 
     def __call__(self) -> PlannedBid:
-        # This comes first, because a strategy could alter the observation.
+        # These come first, because a strategy could alter the observation.
         most_reserve = self._most_reserve()
+        foreseen = forecasts_in(self.seen) if self.shows_workings else []
+        start = starting_state(self.seen) if self.shows_workings else []
         decision = self.decide()
         bid = PlannedBid(
-            Book.of(decision.orders), most_reserve=most_reserve, memory=decision.memory
+            Book.of(decision.orders),
+            most_reserve=most_reserve,
+            memory=decision.memory,
+            foreseen=foreseen,
+            planned=start,
         )
         plan = decision.plan
         if plan is None:
             return bid
         return replace(
             bid,
+            planned=[*start, *planned_in(plan, self.seen)] if self.shows_workings else [],
             record=plan.record,
             schedule=plan.schedule,
             reserve_fees=plan.reserve_fees,

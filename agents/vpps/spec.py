@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from pydantic import Field, model_validator
 
-from ...core.spec import Mistake
+from ...core.spec import Mistake, SeriesName
 from ...market.products import Market, first_of
 from ..knowledge.forecasters.base import AnyForecaster
 from ..participants.spec import AgentSpec
@@ -23,6 +23,10 @@ class VppSpec(Portfolio, AgentSpec):
     forecaster: AnyForecaster | None = Field(
         default=None,
         description="Of the day-ahead price; by default `regression`, for price makers `median`",
+    )
+
+    observes: tuple[SeriesName, ...] = Field(
+        default=(), description="Series, besides its assets', whose forecasts its strategy sees"
     )
 
     @model_validator(mode="before")
@@ -47,6 +51,12 @@ class VppSpec(Portfolio, AgentSpec):
             text = "have price factors, but there is no day-ahead price. Add an energy market."
             found.append((("network", "supply_points"), text))
         return found
+
+    @property
+    def observed_series(self) -> list[str]:
+        """Those that its assets read, and those that it or its strategy asks for."""
+        sources = [*self.series, *self.strategy.sources, *self.observes]
+        return [source for source in dict.fromkeys(sources) if isinstance(source, str)]
 
     @property
     def shares(self) -> dict[str, float | str]:

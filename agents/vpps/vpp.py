@@ -22,7 +22,7 @@ from ..knowledge.context import Context
 from ..knowledge.forecasters.base import Forecaster
 from ..knowledge.forecasters.median import Median
 from ..knowledge.forecasters.regression import Regression
-from ..knowledge.observation import EmissionCap, Observation, for_each_asset
+from ..knowledge.observation import EmissionCap, Forecasts, Observation, for_each_asset
 from ..knowledge.past_auction import PastAuction
 from ..knowledge.price_board import called_share
 from ..knowledge.price_impact import PriceImpact
@@ -101,13 +101,14 @@ class Vpp(Participant):
 
     def observe(self, context: Context, market: str) -> Observation:
         """Gather all that the strategy may know at that market's gate."""
-        context = context.at_bus(self.spec.bus)
+        context = context.at_bus(self.spec.bus).without_foresight()
         context = replace(context, board=context.board.through(self.forecaster))
         position = self.position(context.day)
         open_day = self._open_days[context.day]
         reserves = [(name, way) for name, way in context.board.lots if way in ("up", "down")]
         needs = [getattr(context.markets[name], direction, None) for name, direction in reserves]
-        sources = [*self.spec.series, *needs, *self.spec.strategy.sources]
+        sources = [*self.spec.series, *needs, *self.spec.observed_series]
+        names = [source for source in dict.fromkeys(sources) if isinstance(source, str)]
         impact = self._price_impact(context)
         return Observation(
             agent=self.name,
@@ -118,7 +119,7 @@ class Vpp(Participant):
             portfolio=self.spec,
             state=self._state(context.day),
             position=replace(position, awards=dict(position.awards)),
-            forecasts={name: context.forecast(name) for name in sources if isinstance(name, str)},
+            forecasts=Forecasts({name: context.forecast(name) for name in names}),
             prices={lot: context.price(lot) for lot in context.board.lots},
             called={lot: context.board.usual(called_share(lot), context.day) for lot in reserves},
             memory=copy.deepcopy(self.memory),
@@ -136,7 +137,7 @@ class Vpp(Participant):
     def bidding(self, context: Context, market: str) -> Bidding | None:
         if context.markets[market].type == "gas" and not self.spec.uses("gas"):
             return None
-        return Bidding(self.strategy, self.observe(context, market))
+        return Bidding(self.strategy, self.observe(context, market), context.records_plans)
 
     def remember(self, context: Context, market: str, bid: PlannedBid) -> None:
         open_day = self._open_days[context.day]
@@ -249,7 +250,8 @@ class Vpp(Participant):
 
     def _left_alone(self, context: Context) -> dict[str, Array]:
         """The MW that each asset is forecast to feed in if nobody steers it."""
-        medians = {name: context.forecast(name).median for name in self.spec.series}
+        known = context.without_foresight()
+        medians = {name: known.forecast(name).median for name in self.spec.series}
         return self.spec.uncontrolled(self._conditions(context.day, medians))
 
     def _price_impact(self, context: Context) -> PriceImpact | None:

@@ -8,9 +8,10 @@ from typing import Any
 import yaml
 
 from ...core.errors import InputError
-from ..scenarios.loading import ScenarioSource, unchecked
+from ..scenarios.frame_series import with_frames
+from ..scenarios.loading import ScenarioSource, held_files, unchecked
 from ..scenarios.overrides import set_key
-from ..storage.writing import write_atomically
+from ..storage.writing import write_atomically, write_held_files
 
 
 def check_free(out: Path, source: ScenarioSource, overwrite: bool) -> None:
@@ -36,11 +37,13 @@ def write_fitted(out: Path, source: ScenarioSource, changes: Mapping[str, Any]) 
     after = dict(before)
     for path, value in changes.items():
         set_key(after, path, value)
+    after, files = with_frames(after)
     if isinstance(source, str | Path):
         is_file = os.path.isfile(source)  # noqa: PTH113 (unlike Path's, it copes with any text)
         name = os.path.relpath(source, out.parent) if is_file else str(source)
         after = {"extends": name, **_differences(before, after)}
     try:
+        write_held_files(out.parent, held_files(source) | files)
         write_atomically(out, yaml.safe_dump(after, sort_keys=False, allow_unicode=True))
     except OSError as error:
         raise InputError(f"{out} cannot be written: {error.strerror}.") from None

@@ -20,8 +20,11 @@ from ..running.simulation import prepare
 from ..scenarios.fit_keys import Fit
 from ..scenarios.loading import ScenarioSource, load_scenario, unchecked
 from ..scenarios.overrides import Overrides, as_changes, set_key
+from ..scenarios.paths import first_key, parts_of
 from ..series.files import find_file
 from ..text import terminal
+from ..text.page_parts import Words, as_html
+from ..text.text_table import TextTable
 from .figure_table import figure_table
 from .fitted_file import check_free, write_fitted
 from .real_prices import RealPrices
@@ -48,6 +51,9 @@ class Fitted:
     def tables(self) -> list[Table]:
         shown = self.numbers.map(lambda cell: f"{cell:.6g}" if isinstance(cell, float) else cell)
         return [Table("Numbers", shown), figure_table(f"Errors ({self.unit})", "days", self.errors)]
+
+    def _repr_html_(self) -> str:
+        return as_html([*map(TextTable.of, self.tables()), Words("\n".join(self.notes), "yellow")])
 
     def to_dict(self) -> dict[str, Any]:
         errors = {name: figures._asdict() for name, figures in self.errors.items()}
@@ -281,7 +287,9 @@ def _check_sets(fitting: Sequence[_DataSet], testing: Sequence[_DataSet]) -> Non
 
 def _number_at(raw: Any, path: str) -> float:
     """NaN if the scenario leaves the key to its default."""
-    for key in path.split("."):
+    rest = parts_of(path)
+    while rest:
+        key, rest = first_key(raw, rest)
         if isinstance(raw, list) and key.isdecimal() and int(key) < len(raw):
             raw = raw[int(key)]
         else:

@@ -12,17 +12,21 @@ import pandas as pd
 
 from ...core.errors import InputError
 from ...core.reading.series.data_file import DataFile
+from ...core.reading.series.frames import Frame
 from ...core.reading.series.periods import on_clock, utc
 from ...core.reading.series.settings import Reading
 from ...core.time import Day
 
 
 class RealPrices:
-    def __init__(self, file: str | Path, zone: str, settings: Mapping[str, Any]) -> None:
+    def __init__(self, file: str | Path | Frame, zone: str, settings: Mapping[str, Any]) -> None:
         """`settings` are the keys of a series that say how to read it. Gaps are left out."""
         given = {key: value for key, value in settings.items() if value is not None}
         reading = Reading.checked({"gaps": "blank", **given})
-        opened = DataFile.open(file, reading.headers)
+        if isinstance(file, Frame):
+            opened = DataFile.of_bytes(file.data, "the pandas object", reading.headers)
+        else:
+            opened = DataFile.open(file, reading.headers)
         self.source, self.digest, self._zone = opened.source, opened.digest, zone
         try:
             self._periods, notes = opened.read(reading, zone)

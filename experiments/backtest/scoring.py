@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...core.arrays import for_json
 from ...core.errors import InputError, suggest
+from ...core.reading.series.frames import Frame
 from ...core.words import number
 from ..analysis.measured import Measured, each_replication
 from ..analysis.price_score import PriceFigures, price_figures
@@ -42,22 +43,23 @@ class Score(Findings):
 
 def score(
     results: Results | str | Path,
-    against: str | Path,
+    against: str | Path | pd.Series | pd.DataFrame,
     out: str | Path | None = None,
     *,
     market: str | None = None,
     **settings: Any,
 ) -> Score:
-    """Compare a run's prices after the burn-in with the file `against`.
+    """Compare a run's prices after the burn-in with `against`, a file or a pandas object.
 
     `market` is by default the day-ahead one. `settings` say how to read the file, as the keys of a
     series do. With `out`, the tables and report.html go there, in place of an earlier score's.
     """
     run = results if isinstance(results, Results) else open_results(results)
+    given = Frame(against) if isinstance(against, pd.Series | pd.DataFrame) else against
     replications: dict[str, list[Any]] = {}
     file, real, figures, lacking = None, {}, {}, 0.0
     for measured in each_replication(run):
-        file = file or RealPrices(against, measured.scenario["timezone"], settings)
+        file = file or RealPrices(given, measured.scenario["timezone"], settings)
         prices, minutes = _simulated(measured, market)
         actual = file.at(prices.index, minutes)
         if prices[actual.notna()].isna().all():
@@ -81,9 +83,9 @@ def score(
         _summary(simulated, of_real, unit, lacking, file.notes),
         _pictures(real["prices"].dropna(), drawn, unit),
     ]
-    about = {"format": FORMAT, "study": "score", "agent": "", "settings": {"against": str(against)}}
-    about |= {"title": f"Simulated prices against {Path(against).name}"}
-    about |= {"input_hashes": run.manifest["input_hashes"] | {str(against): file.digest}}
+    about = {"format": FORMAT, "study": "score", "agent": "", "settings": {"against": str(given)}}
+    about |= {"title": f"Simulated prices against {Path(str(given)).name}"}
+    about |= {"input_hashes": run.manifest["input_hashes"] | {str(given): file.digest}}
     kept = {
         key: run.manifest[key] for key in ("created", "scenario", "versions", "synthetic_series")
     }

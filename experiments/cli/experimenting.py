@@ -36,6 +36,9 @@ def run(
     optimum: Annotated[
         bool, Option("--optimum", help="Also find the planner's welfare and hindsight profits.")
     ] = False,
+    record_plans: Annotated[
+        bool, Option("--record-plans", help="Also record each gate's forecasts and plans.")
+    ] = False,
     backend: Backend = "auto",
     workers: Workers = None,
     address: Address = None,
@@ -50,7 +53,8 @@ def run(
     from ..storage.stored_run import IncompleteResultsWarning
     from ..text import printed_results, terminal
 
-    keys = {"days": days, "replications": replications, "seed": seed, "optimum": optimum or None}
+    keys = {"days": days, "replications": replications, "seed": seed}
+    keys |= {"optimum": optimum or None, "record_plans": record_plans or None}
     variants = runner.resolve(scenario, overrides or [], data, **keys)
     out = out or _default_folder(runner.baseline(variants).name)
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):

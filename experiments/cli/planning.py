@@ -12,27 +12,25 @@ from .options import Backend, Data, Json, Overrides, Overwrite, Source
 def solve(
     scenario: Source,
     agent: Annotated[str, Option(metavar="NAME", help="The VPP to plan.")],
+    day: Annotated[
+        str | None,
+        Option(metavar="DATE", help="Simulate up to this day, and give the run's plan for it."),
+    ] = None,
     overrides: Overrides = None,
     data: Data = None,
     as_json: Json = False,
 ) -> None:
-    """Plan one VPP's first day as a price taker."""
-    from ...core.words import number
+    """Plan one VPP's first day as a price taker, or any day of a run."""
     from ..plans import planning
+    from ..plans.solved import plan_parts
     from ..text import terminal
+    from ..text.page_parts import print_parts
 
-    plan = planning.solve(scenario, agent, overrides or [], data)
+    plan = planning.solve(scenario, agent, overrides or [], data, day=day)
     if as_json:
         terminal.print_json(plan.to_dict())
         return
-    terminal.say(f"{agent}: {plan.status} in {number(plan.seconds, 2)} s", "bold")
-    terminal.say(
-        f"Objective (profit) {number(plan.objective, 2)}, bound {number(plan.bound, 2)}, "
-        f"gap {number(100 * plan.gap, 3)} %"
-    )
-    terminal.print_details(plan.details)
-    schedule = plan.schedule.assign(time=plan.schedule["time"].dt.strftime("%Y-%m-%d %H:%M"))
-    terminal.print_frame("Schedule (time in UTC, power in MW, levels in MWh)", schedule)
+    print_parts(plan_parts(plan, agent))
 
 
 def assess(

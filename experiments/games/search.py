@@ -12,6 +12,7 @@ from ..results import Results
 from ..running import runner
 from ..scenarios.loading import ScenarioSource, Variant, check_total_size, for_each_variant
 from ..scenarios.overrides import Overrides, as_changes
+from ..scenarios.paths import unquoted
 from ..scenarios.sweeps import BASE, MOST_VARIANTS, as_label
 from ..storage.stored_run import IncompleteResultsWarning
 from ..studies.findings import FORMAT, Findings, check_folder
@@ -126,7 +127,9 @@ def _games(where: str, variants: Mapping[str, Variant]) -> dict[str, tuple[Varia
         owners = {*members, *(member.rpartition("_")[0] for member in members)}
         replaced = tuple(f"agents.{owner}.strategy." for owner in owners)
         changes = variants[name].changes.items()
-        rest = {path: value for path, value in changes if not f"{path}.".startswith(replaced)}
+        rest = {
+            path: value for path, value in changes if not f"{unquoted(path)}.".startswith(replaced)
+        }
         games[name] = replace(variants[name], changes=rest), mixes
     if all(games[name][0].changes == variant.changes for name, variant in variants.items()):
         return games

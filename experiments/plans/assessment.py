@@ -1,7 +1,7 @@
 """Out-of-sample assessment: fixed bids against many outcomes (Nemati et al. 2025, appendix D)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,9 @@ from ...core.errors import InputError, SolveError
 from ...core.words import count
 from ..analysis.table import Table
 from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
+from ..text.page_parts import Words, as_html
 from ..text.summary_tables import describe_synthetic
+from ..text.text_table import TextTable
 from .bids import Bids, fix_bids
 from .draws import Draws, as_drawn, draw
 from .planning import first_observation
@@ -29,7 +31,7 @@ _QUANTILES = (5, 25, 50, 75, 95)
 class Assessment:
     draws: pd.DataFrame
     """Per draw: `operating_profit`, `penalty`, `net_profit`, and the day's misses in MWh."""
-    inputs: Draws
+    inputs: Draws = field(repr=False)
     """The prices and series that were drawn."""
     penalty: float
     currency: str
@@ -63,6 +65,11 @@ class Assessment:
         ]
         goodness = goodness_table(self.fits)
         return tables if goodness.frame.empty else [*tables, goodness]
+
+    def _repr_html_(self) -> str:
+        tables = map(TextTable.of, self.tables())
+        notes = Words("\n".join(self.notes), "yellow")
+        return as_html([Words(self.describe(), "bold"), *tables, notes])
 
     def to_dict(self) -> dict[str, Any]:
         fits = self.fits.assign(time=self.fits["time"].map(pd.Timestamp.isoformat))

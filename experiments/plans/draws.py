@@ -156,9 +156,13 @@ def _sources(
     def of_series(name: str, forecast: Forecast) -> _Source:
         return _Source(name, forecast, scenario.series[name].limits, scenario.series[name])
 
-    sources: dict[str | Lot, _Source] = {
-        name: of_series(name, seen.forecasts[name]) for name in seen.portfolio.series
-    }
+    sources: dict[str | Lot, _Source] = {}
+    for name in seen.portfolio.series:
+        source = of_series(name, seen.forecasts[name])
+        # One that gives a price away is known from its past alone, as a learned price is.
+        is_withheld = source.is_certain and np.ptp(source.forecast.samples, axis=0).any()
+        is_learned = is_withheld and name not in seen.indexed
+        sources[name] = replace(source, spec=None) if is_learned else source
     keys: dict[Lot, str | Lot] = {}
     for lot in lots_of(seen).values():
         market = seen.markets[lot[0]]

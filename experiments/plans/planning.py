@@ -1,6 +1,8 @@
-"""One VPP's plan for the first day, outside a simulation."""
+"""One VPP's plan for one day."""
 
-from dataclasses import dataclass, replace
+import datetime as dt
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,32 +17,20 @@ from ...agents.strategies.stochastic import PRobust, Stochastic
 from ...agents.vpps.bidding import Bidding
 from ...agents.vpps.spec import VppSpec
 from ...agents.vpps.vpp import Vpp
-from ...core.arrays import for_json
 from ...core.errors import InputError, suggest
 from ...core.optimisation.solver import SolveRecord
+from ...core.words import count
 from ...market.products import first_of
 from ..running.simulation import Simulation, prepare
 from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
+from ..scenarios.python_values import plain
 from ..scenarios.scenario import Scenario
 from .bids import fix_bids
+from .solved import Solved
 from .unseen import UnseenRegret, unseen_cvar
 
-
-@dataclass(frozen=True)
-class Solved:
-    objective: float
-    """The profit that the strategy maximises."""
-    bound: float
-    gap: float
-    status: str
-    seconds: float
-    schedule: pd.DataFrame
-    """MW per period: what is sold in each market, then each asset's power."""
-    details: dict[str, Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        rows = self.schedule.assign(time=self.schedule["time"].map(pd.Timestamp.isoformat))
-        return for_json(vars(self) | {"schedule": rows.to_dict("records")})
+_IN_SAMPLE = {"cvar": "tree_cvar", "largest_regret": "tree_largest_regret"}
+"""The plain names stand for figures out of sample, which only a first day has."""
 
 
 def first_observation(scenario: Scenario, agent: str) -> Observation:
@@ -48,18 +38,74 @@ def first_observation(scenario: Scenario, agent: str) -> Observation:
 
     It is a price taker, in a run of one day.
     """
-    vpps = [name for name, spec in scenario.agents.items() if isinstance(spec, VppSpec)]
-    if agent not in vpps:
-        raise InputError(f"{scenario.name} has no VPP named '{agent}'. {suggest(agent, vpps)}")
-    if not scenario.calendar:
-        raise InputError(f"{scenario.name} has no market to plan for. Add one under `markets`.")
+    market = _market_to_plan(scenario, agent)
     first = next(iter(scenario.calendar))
     simulation = Simulation(scenario.model_copy(update={"days": 1}), prepare(scenario))
     moment = simulation.run_up_to(scenario.first_day, first)
     simulation.operator.open_day(moment, simulation.select(Participant))
     (vpp,) = (vpp for vpp in simulation.select(Vpp) if vpp.name == agent)
-    seen = vpp.observe(moment, first_of("energy", scenario.calendar) or first)
-    return replace(seen, price_impact=None)
+    return replace(vpp.observe(moment, market), price_impact=None)
+
+
+def observation_in_run(scenario: Scenario, agent: str, date: dt.date) -> Observation:
+    """What a VPP sees at that day's day-ahead gate in replication 0, which is simulated so far."""
+    market = _market_to_plan(scenario, agent)
+    days_before = (date - scenario.start).days
+    if days_before < 0:
+        raise InputError(
+            f"--day: {date} lies before the scenario's start, {scenario.start}. To begin there, "
+            f"give --set start={date}."
+        )
+    if days_before >= scenario.days:
+        last = scenario.first_day.plus(scenario.days - 1).date
+        raise InputError(
+            f"--day: {date} lies after the scenario's last day, {last}. Simulate up to it with "
+            f"--set days={days_before + 1}, or begin there with --set start={date}."
+        )
+    simulation = Simulation(scenario.model_copy(update={"optimum": False}))
+    simulation.records.tables = ()
+    context = simulation.run_up_to(scenario.first_day.plus(days_before), market)
+    simulation.operator.open_gate(context, market, simulation.select(Participant))
+    (vpp,) = (vpp for vpp in simulation.select(Vpp) if vpp.name == agent)
+    return vpp.observe(context, market)
+
+
+def _market_to_plan(scenario: Scenario, agent: str) -> str:
+    vpps = [name for name, spec in scenario.agents.items() if isinstance(spec, VppSpec)]
+    if agent not in vpps:
+        raise InputError(f"{scenario.name} has no VPP named '{agent}'. {suggest(agent, vpps)}")
+    if not scenario.calendar:
+        raise InputError(f"{scenario.name} has no market to plan for. Add one under `markets`.")
+    return first_of("energy", scenario.calendar) or next(iter(scenario.calendar))
+
+
+def _as_date(day: Any) -> dt.date:
+    day = plain(day)
+    if isinstance(day, str):
+        with suppress(ValueError):
+            day = dt.date.fromisoformat(day)
+    if isinstance(day, dt.datetime):
+        if day.time() == dt.time():
+            return day.date()
+    elif isinstance(day, dt.date):
+        return day
+    raise InputError(f"--day: should be a date, written YYYY-MM-DD; got {day!r:.60}.")
+
+
+def _basis(scenario: Scenario, seen: Observation, is_in_run: bool) -> str:
+    warm_up = f"{count(scenario.history_days, 'day')} of warm-up"
+    if not is_in_run:
+        return (
+            f"For {seen.day.date}, as a price taker in a run of one day. It starts from the "
+            f"assets' initial state, and forecasts from {warm_up}."
+        )
+    days_before = (seen.day.date - scenario.start).days
+    history = f"{warm_up} and {count(days_before, 'simulated day')}" if days_before else warm_up
+    state = "the state that it expects at midnight" if days_before else "the assets' initial state"
+    return (
+        f"For {seen.day.date}, as at the gate of '{seen.market}' in replication 0 of the run, "
+        f"after {history}. It starts from {state}."
+    )
 
 
 def first_plan(seen: Observation) -> Plan:
@@ -90,11 +136,22 @@ def _risk(
 
 
 def solve(
-    scenario: ScenarioSource, agent: str, overrides: Overrides = (), data: Path | str | None = None
+    scenario: ScenarioSource,
+    agent: str,
+    overrides: Overrides = (),
+    data: Path | str | None = None,
+    *,
+    day: dt.date | str | None = None,
 ) -> Solved:
-    """One VPP's first-day plan as a price taker."""
+    """One VPP's first-day plan as a price taker.
+
+    With `day`, the plan that it makes for that day in a run. The days before are simulated.
+    """
     loaded = load_scenario(scenario, overrides, data)
-    seen = first_observation(loaded, agent)
+    if day is None:
+        seen = first_observation(loaded, agent)
+    else:
+        seen = observation_in_run(loaded, agent, _as_date(day))
     assert isinstance(seen.portfolio, VppSpec)
     decision = Bidding(seen.portfolio.strategy, seen).decide()
     plan = _plan_of(decision, seen)
@@ -102,7 +159,10 @@ def solve(
     for (market, direction), sold in plan.sold.items():
         columns[f"{market} {'sold' if direction == 'none' else direction}"] = sold
     columns |= {f"{name} power": power for name, power in plan.power.items()}
-    details = plan.details | _risk(loaded, seen, seen.portfolio.strategy, decision)
+    if day is None:
+        details = plan.details | _risk(loaded, seen, seen.portfolio.strategy, decision)
+    else:
+        details = {_IN_SAMPLE.get(name, name): value for name, value in plan.details.items()}
     if plan.schedule is not None:
         for name, tracks in plan.schedule.tracks.items():
             kept = {key: tracks[key] for key in ("level", "temperature", "on") if key in tracks}
@@ -113,4 +173,4 @@ def solve(
         details |= {item: float(amount.sum()) for item, amount in plan.schedule.cash.items()}
     record = plan.record or SolveRecord("not optimised", np.nan, np.nan, 0.0)
     figures = (record.objective, record.bound, record.gap, record.status, record.seconds)
-    return Solved(*figures, pd.DataFrame(columns), details)
+    return Solved(*figures, pd.DataFrame(columns), details, _basis(loaded, seen, day is not None))

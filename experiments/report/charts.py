@@ -1,15 +1,18 @@
-"""The report's charts, as the plain data that plotly.js draws. report.js gives them their look."""
+"""The report's charts, as the plain data that plotly.js draws."""
 
 import html
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ...core.words import count, number
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
@@ -22,6 +25,23 @@ MOST_POINTS = 750
 """In one line over time."""
 _LONGEST_LABEL = 36
 
+_AXIS = {
+    "automargin": True,
+    "gridcolor": "#edf0f3",
+    "zerolinecolor": "#b8c0c8",
+    "title": {"standoff": 8},
+}
+LOOK = {
+    "font": {"size": 12, "color": INK},
+    "margin": {"t": 28, "r": 12, "b": 44, "l": 60},
+    "showlegend": True,
+    "legend": {"orientation": "h", "traceorder": "normal", "x": 0, "y": 1, "yanchor": "bottom"},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS | {"hoverformat": ",.2f"},
+}
+"""The layout that every chart starts from."""
+_FIGURE_HEIGHT, _TITLE_HEIGHT = 340, 60
+
 Trace = dict[str, Any]
 
 
@@ -30,6 +50,21 @@ class Chart:
     title: str
     data: list[Trace]
     layout: dict[str, Any]
+
+
+def as_figure(chart: Chart, subtitle: str) -> "Figure":
+    """A chart that stands alone, and so carries its own title."""
+    from plotly.graph_objects import Figure
+
+    has_legend = chart.layout.get("showlegend", True)
+    title = {"text": as_text(chart.title), "subtitle": {"text": as_text(subtitle)}}
+    alone = {
+        "template": {"layout": LOOK},
+        "title": title | {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 22}},
+        "height": chart.layout.get("height", _FIGURE_HEIGHT) + _TITLE_HEIGHT,
+        "margin": {"t": _TITLE_HEIGHT + (30 if has_legend else 0)},
+    }
+    return Figure(chart.data, chart.layout | alone)
 
 
 def waterfall(title: str, items: Any, agents: Sequence[str], currency: str) -> Chart:

@@ -19,10 +19,10 @@ def interval_charts(comparison: Differences) -> tuple[list[Chart], list[Chart]]:
     further = principal(table).drop(first.index, errors="ignore")
     moved = further.difference.ne(0).groupby([further[key] for key in KEY]).transform("any")
     further = further.loc[moved.sort_values(ascending=False, kind="stable").index]
-    return _charts(first), _charts(further)[:_MOST_FURTHER]
+    return charts_of_differences(first), charts_of_differences(further)[:_MOST_FURTHER]
 
 
-def _charts(table: Any) -> list[Chart]:
+def charts_of_differences(table: Any) -> list[Chart]:
     charts = []
     for _, own in table.groupby([*KEY, "unit"], sort=False):
         rows = list(own.itertuples())

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ...core.errors import InputError
 from ..analysis.labels import market_label, price_unit
 from ..analysis.measured import Measured
-from .charts import as_text, rounded
+from .charts import BLUE, INK, RED, Chart, as_text, axis, rounded
 
 MOST_STEPS = 48
 """On one side of one period."""
@@ -38,6 +39,62 @@ def curves(run: Measured, most_periods: int) -> list[dict[str, Any]]:
             }
         )
     return found
+
+
+def book_chart(run: Measured, orders: Any, time: Any) -> Chart:
+    """One period of one market and direction, drawn as report.js draws the one that is chosen.
+
+    `orders` are that market's valid ones. Without a `time`, it is the period of the highest price.
+    """
+    market, direction = orders.market.iloc[0], orders.direction.iloc[0]
+    prices, rules = run["prices"], run.markets[market]
+    cleared = prices[(prices.market == market) & (prices.direction == direction)].set_index("time")
+    cleared = cleared[cleared.index.isin(orders.time)]
+    if time is None:
+        time = cleared.price.fillna(-np.inf).idxmax()
+    if time not in cleared.index:
+        first, last = (f"{end:%Y-%m-%d %H:%M}" for end in cleared.index[[0, -1]])
+        raise InputError(
+            f"time: no product of '{market}' with orders starts at {time:%Y-%m-%d %H:%M} UTC. "
+            f"Choose a start from {first} to {last} UTC."
+        )
+    book = _period(time, orders[orders.time == time], cleared.loc[time])
+    traces = [
+        _side("supply", book["supply"], rules["price_cap"], BLUE),
+        _side("demand", book["demand"], rules["price_floor"], RED),
+    ]
+    unit = price_unit(run.scenario["currency"], rules["type"])
+    layout: dict[str, Any] = {
+        "xaxis": axis("Quantity (MW)") | {"rangemode": "tozero"},
+        "yaxis": axis(f"Price ({unit})"),
+    }
+    if (price := book["price"]) is not None:
+        across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": price, "y1": price}
+        line = {"color": INK, "width": 1, "dash": "dot"}
+        layout["shapes"] = [across | {"line": line, "name": "marginal price", "showlegend": True}]
+        layout["yaxis"]["range"] = _around(price, [*book["supply"][1], *book["demand"][1]])
+    return Chart(f"{market_label(market, direction)}, {book['time']} UTC", traces, layout)
+
+
+def _side(name: str, stairs: list[Any], limit: float, colour: str) -> dict[str, Any]:
+    """After its last step, a curve runs straight on to the price limit."""
+    ends, prices = stairs
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "x": [0, *ends, *ends[-1:]],
+        "y": [*prices[:1], *prices, limit],
+        "line": {"shape": "vh", "color": colour, "width": 2},
+    }
+
+
+def _around(marginal: float, prices: list[float]) -> list[float]:
+    """A range that orders at the cap or the floor do not stretch."""
+    reach = 3 * (abs(marginal) or float(np.median(np.abs(prices))))
+    near = [price for price in (0, marginal, *prices) if abs(price - marginal) <= reach]
+    room = 0.12 * (max(near) - min(near)) or 1
+    return [min(near) - room, max(near) + room]
 
 
 def _chosen(run: Measured, cleared: Any, most: int) -> Any:

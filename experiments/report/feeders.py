@@ -57,7 +57,7 @@ class Feeders:
         if not self._first:
             for name, own in rows.groupby("agent", sort=False):
                 network = run.agents[name]["network"]
-                self._first[name] = network, _charts(name, own, network)
+                self._first[name] = network, feeder_charts(name, own, network)
         marked = rows.assign(
             low=rows.voltage,
             high=rows.voltage,
@@ -80,7 +80,7 @@ def _extremes(rows: Any) -> Any:
     return groups.agg({"low": "min", **highest})
 
 
-def _charts(name: str, rows: Any, network: dict[str, Any]) -> list[Chart]:
+def feeder_charts(name: str, rows: Any, network: dict[str, Any]) -> list[Chart]:
     # The slack's voltage is fixed, and would hide the highest or lowest of the others.
     by_time = rows[rows.fed_from != ""].groupby("time")
     low, high = merged(by_time.voltage.min(), "min"), merged(by_time.voltage.max(), "max")

@@ -17,6 +17,7 @@ from ..text.text_table import TextTable
 from . import charts
 from .comparison import interval_charts
 from .variant import detail
+from .variant_charts import profit_by_variant
 
 MOST_IN_DETAIL = 12
 _MOST_BOOKS, _MOST_BOOKS_IN_ALL = 1200, 3000
@@ -38,8 +39,7 @@ def write_report(results: AnalysedRun, path: Path, variants: Sequence[str] = ())
     sweep = _sweep(results, names) if results.is_sweep else None
     profits = {name: d.vpp_profit for name, d in details.items() if d.vpp_profit is not None}
     if sweep and any(len(days) > 1 for days in profits.values()):
-        title = "Daily profit of all VPPs together"
-        sweep["distribution"] = [charts.boxes(title, profits, scenario["currency"])]
+        sweep["distribution"] = [profit_by_variant(profits, scenario["currency"])]
     page = render(
         "report.html.j2",
         scenario["name"],
@@ -118,7 +118,7 @@ def render(template: str, title: str, manifest: dict[str, Any], **content: Any) 
         scenario=manifest["scenario"],
         scenario_text=yaml.safe_dump(manifest["scenario"], sort_keys=False, allow_unicode=True),
         style=_asset("report.css"),
-        script=_asset("report.js"),
+        script=f"const look = {json.dumps(charts.LOOK)};\n{_asset('report.js')}",
         plotly=get_plotlyjs(),
         **content,
     )

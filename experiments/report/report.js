@@ -1,19 +1,5 @@
-const axis = {
-  automargin: true,
-  gridcolor: "#edf0f3",
-  zerolinecolor: "#b8c0c8",
-  title: { standoff: 8 },
-};
-const template = {
-  layout: {
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1c2733" },
-    margin: { t: 28, r: 12, b: 44, l: 60 },
-    showlegend: true,
-    legend: { orientation: "h", traceorder: "normal", x: 0, y: 1, yanchor: "bottom" },
-    xaxis: axis,
-    yaxis: { ...axis, hoverformat: ",.2f" },
-  },
-};
+// `look` comes from charts.py.
+const template = { layout: { ...look, font: { ...look.font, family: getComputedStyle(document.body).fontFamily } } };
 const config = {
   responsive: true,
   displaylogo: false,

@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
@@ -51,7 +52,7 @@ class Backend:
 def check_options(name: str, workers: int | None, address: str | None) -> None:
     if name not in BACKENDS:
         raise InputError(f"backend: unknown backend '{name}'. {suggest(name, BACKENDS)}")
-    if workers is not None and (not isinstance(workers, int) or workers < 1):
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
         raise InputError(f"workers: should be a whole number, 1 or more; got {workers!r}.")
     if address is not None and name == "local":
         raise InputError("--address needs Ray. Leave out --backend local, or the address.")
@@ -61,7 +62,7 @@ def choose_backend(name: str, workers: int | None, scenarios: Sequence[Scenario]
     """Pick the level that keeps more workers busy. `scenarios` has one entry per job."""
     if name == "local" or not scenarios:
         return Backend()
-    workers = workers or available_cpus()
+    workers = int(workers or available_cpus())
     by_job = min(workers, len(scenarios))
     by_solve = min(workers, max(map(_vpps, scenarios)))
     ray = (

@@ -72,6 +72,7 @@ def simulate(job: Job, map_tasks: MapTasks | None = None) -> Iterator[Event]:
     started, days = time.perf_counter(), job.scenario.days
     try:
         simulation = Simulation(job.scenario, job.inputs, job.replication, map_tasks)
+        simulation.datacollector = None  # nobody reads it, and it would grow with the days
         for day in range(1, days + 1):
             simulation.step()
             yield DayDone(simulation.drain() if day % CHUNK_DAYS == 0 or day == days else {})

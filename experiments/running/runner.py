@@ -1,18 +1,12 @@
 """Run a scenario's replications on a backend, and keep the record."""
 
-import datetime as dt
-import json
-import platform
 import time
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
-
-import pyarrow as pa
 
 from ...core.errors import InputError
 from ..results import Results
@@ -20,14 +14,12 @@ from ..scenarios.loading import ScenarioSource, Variant, for_each_variant, load_
 from ..scenarios.overrides import Overrides
 from ..scenarios.scenario import Scenario
 from ..series import Inputs
-from ..storage.format import FORMAT_VERSION
-from ..storage.writing import Key, Store, open_store
+from ..storage.writing import Key, Store, labelled, open_store, write_held_files
 from .backends import check_options, choose_backend
 from .cluster import cluster_session
 from .jobs import DayDone, Event, Failed, Finished, Job
+from .manifest import merged_notes, new_manifest, package_versions
 from .simulation import prepare
-
-PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", "ray", "scipy")
 
 
 def validate(
@@ -64,6 +56,7 @@ def run(
     replications: int | None = None,
     seed: int | None = None,
     optimum: bool | None = None,
+    record_plans: bool | None = None,
     backend: str = "auto",
     workers: int | None = None,
     address: str | None = None,
@@ -74,12 +67,20 @@ def run(
     """Simulate every variant of a scenario into the folder `out`, or into memory.
 
     `optimum` also finds the planner's welfare, and each VPP's profit in hindsight.
+    `record_plans` also fills the tables `forecasts` and `plans`.
     `address` is that of a Ray cluster. `resume` runs only the replications that `out` lacks.
     If some replications fail, the rest are returned with an `IncompleteResultsWarning`.
     If all fail, the first one's error is raised.
     """
     variants = resolve(
-        scenario, overrides, data, days=days, replications=replications, seed=seed, optimum=optimum
+        scenario,
+        overrides,
+        data,
+        days=days,
+        replications=replications,
+        seed=seed,
+        optimum=optimum,
+        record_plans=record_plans,
     )
     return run_variants(
         variants,
@@ -115,9 +116,9 @@ def run_variants(
         for name, variant in variants.items()
         for number in range(variant.scenario.replications)
     ]
-    manifest = _manifest(variants, jobs)
+    manifest = new_manifest(variants, inputs, [job.key for job in jobs])
     with (
-        nullcontext() if address is None else cluster_session(address, _versions()),
+        nullcontext() if address is None else cluster_session(address, package_versions()),
         open_store(out, overwrite, manifest if resume else None) as store,
     ):
         entries = zip(jobs, manifest["replications"], strict=True)
@@ -126,6 +127,9 @@ def run_variants(
         chosen = choose_backend("ray" if address else backend, workers, [j.scenario for j in jobs])
         manifest["backend"] = asdict(chosen)
         store.save(manifest)
+        if store.folder is not None:
+            held = (variant.scenario._held_files for variant in variants.values())
+            write_held_files(store.folder, ChainMap(*held))
         results = Results(manifest, store.folder, store.parts)
         with _progress_bar(jobs, progress) as advance, closing(chosen.events(jobs)) as events:
             failures = _record(events, store, manifest, advance)
@@ -141,45 +145,7 @@ def _inputs(variants: Mapping[str, Variant]) -> dict[str, Inputs]:
 
 def input_notes(variants: Mapping[str, Variant]) -> dict[str, list[str]]:
     """Check the data files, and say what was assumed in reading each."""
-    return _notes(_inputs(variants).values())
-
-
-def _notes(inputs: Iterable[Inputs]) -> dict[str, list[str]]:
-    notes: dict[str, list[str]] = {}
-    for each in inputs:
-        for file, lines in each.notes.items():
-            notes[file] = list(dict.fromkeys([*notes.get(file, []), *lines]))
-    return notes
-
-
-def _versions() -> dict[str, str]:
-    return {package: version(package) for package in PACKAGES}
-
-
-def _manifest(variants: Mapping[str, Variant], jobs: Sequence[Job]) -> dict[str, Any]:
-    series = [item for variant in variants.values() for item in variant.scenario.series.items()]
-    return {
-        "format": "vppsim-results",
-        "format_version": FORMAT_VERSION,
-        "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-        "scenario": baseline(variants).model_dump(mode="json"),
-        "variants": {
-            name: {
-                "changes": json.loads(json.dumps(variant.changes, default=str)),
-                "scenario": variant.scenario.model_dump(mode="json"),
-            }
-            for name, variant in variants.items()
-        },
-        "seeds": {job.variant: job.scenario.seed for job in jobs},
-        "versions": {"python": platform.python_version(), **_versions()},
-        "input_hashes": {name: sha for job in jobs for name, sha in job.inputs.hashes.items()},
-        "input_notes": _notes(job.inputs for job in jobs if job.replication == 0),
-        "synthetic_series": list(dict.fromkeys(name for name, s in series if s.is_synthetic)),
-        "replications": [
-            {"variant": job.variant, "replication": job.replication, "status": "pending"}
-            for job in jobs
-        ],
-    }
+    return merged_notes(_inputs(variants).values())
 
 
 def _record(
@@ -198,7 +164,7 @@ def _record(
             match event:
                 case DayDone(tables):
                     for name, rows in tables.items():
-                        store.append(job.key, name, _labelled(rows, job))
+                        store.append(job.key, name, labelled(rows, job.key))
                     days_done[job.key] += 1
                     advance(1)
                     continue
@@ -224,11 +190,6 @@ def _record(
         raise
     store.save(manifest)
     return failures
-
-
-def _labelled(rows: pa.Table, job: Job) -> pa.Table:
-    rows = rows.add_column(0, "variant", pa.repeat(job.variant, len(rows)))
-    return rows.add_column(1, "replication", pa.repeat(job.replication, len(rows)))
 
 
 @contextmanager

@@ -1,10 +1,13 @@
 """The Mesa model: one replication, one day per step."""
 
-from collections.abc import Callable
+import datetime as dt
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 import mesa
+import numpy as np
 import pyarrow as pa
 
 from ...agents.background.base import Background
@@ -18,14 +21,24 @@ from ...agents.optimum.windows import Optimum
 from ...agents.participants.participant import Participant
 from ...agents.participants.spec import AgentSpec
 from ...core.errors import InputError
+from ...core.random import stream
 from ...core.spec import plugin_hashes
 from ...core.time import Day
+from ..results import Results
+from ..scenarios.loading import ScenarioSource, Variant
+from ..scenarios.overrides import Overrides
 from ..scenarios.price_series import price_drivers, price_series
+from ..scenarios.price_setters import with_withheld
 from ..scenarios.replays import with_replays
 from ..scenarios.scenario import Scenario
+from ..scenarios.sweeps import BASE
 from ..series import Inputs
+from ..storage.format import part_name
+from ..storage.writing import labelled
+from . import mesa_support
 from .events import Event, Gate, clock_order, events_of
 from .input_checks import check_inputs
+from .manifest import new_manifest
 
 Answer = TypeVar("Answer")
 Kind = TypeVar("Kind", bound=Participant)
@@ -35,28 +48,69 @@ def prepare(scenario: Scenario) -> Inputs:
     """Read and check the scenario's data files."""
     first = scenario.first_day
     days = [first.plus(offset) for offset in range(scenario.days)]
-    inputs = Inputs.load(scenario.series, first, days[-1], scenario.history_days, scenario._folders)
+    inputs = Inputs.load(
+        scenario.series,
+        first=first,
+        last=days[-1],
+        history_days=scenario.history_days,
+        folders=scenario._folders,
+        held_files=scenario._held_files,
+    )
     check_inputs(scenario, inputs, days)
     inputs = replace(inputs, hashes=inputs.hashes | plugin_hashes(scenario))
-    return with_replays(scenario, inputs)
+    return with_replays(scenario, with_withheld(scenario, inputs))
 
 
 class Simulation(mesa.Model):
-    """Gates and deliveries happen in the order of the clock.
+    """One replication of a scenario, with the results that `run` gives. A step settles one day.
 
-    So tomorrow's day-ahead auction closes while today is still under way, and before today's late
-    intraday auctions. The days of warm-up run first, without the VPPs and off the record.
+    Gates and deliveries happen in the order of the clock. So tomorrow's day-ahead auction closes
+    while today is still under way, and before today's late intraday auctions. The days of warm-up
+    run first, without the VPPs and off the record.
     """
 
     def __init__(
         self,
-        scenario: Scenario,
-        inputs: Inputs,
+        scenario: ScenarioSource,
+        inputs: Inputs | None = None,
         replication: int = 0,
         map_tasks: MapTasks | None = None,
+        *,
+        # With a parameter named `seed`, batch_run would overwrite the seeds that a user varies.
+        rng: Any = None,
+        overrides: Overrides = (),
+        data: Path | str | None = None,
+        model_reporters: mesa_support.Reporters | None = None,
+        agent_reporters: mesa_support.Reporters | None = None,
+        **keys: Any,
     ) -> None:
-        super().__init__(rng=scenario.seed)
+        """`keys` override the scenario's by their paths, such as `days` and `seed`.
+
+        `rng` is Mesa's name for the seed. The reporters add columns to `datacollector`.
+        `inputs` are the scenario's data, if `prepare` has read them already.
+        """
+        changes = mesa_support.changes_from(overrides, keys, rng)
+        scenario = mesa_support.scenario_from(scenario, changes, data)
+        replication = mesa_support.checked_replication(replication)
+        if inputs is None or changes.keys() - {"seed"} or data is not None:
+            inputs = prepare(scenario)
+        super().__init__(rng=stream(scenario.seed, replication, "model", dt.date.min))
         self.spec = scenario
+        self.replication = replication
+        self.date: dt.date | None = None
+        """The last settled day, which the next two describe."""
+        self.price = np.nan
+        """The mean day-ahead price, over the periods that have one."""
+        self.vpp_profit = 0.0
+        self._collector = mesa_support.daily_collector(model_reporters, agent_reporters)
+        self.datacollector: Any = self._collector
+        """Each step fills it. One that a user puts in its place is the user's to fill."""
+
+        self._inputs = inputs
+        self._agents_made = 0
+        self._is_within_event = False
+        self._is_drained = False
+        self._results: Results | None = None
         self.world = inputs.world(scenario.seed, replication)
         self.records = Records()
         self._stream = (scenario.seed, replication)
@@ -101,6 +155,13 @@ class Simulation(mesa.Model):
             map_tasks=self.operator.map_tasks,
         )
 
+    def register_agent(self, agent: mesa.Agent) -> None:
+        # Mesa 3.3 numbers agents in a table by model, which would keep this one alive for ever.
+        if getattr(mesa.Agent, "_ids", {}).pop(self, None) is not None:
+            self._agents_made += 1
+            agent.unique_id = self._agents_made
+        super().register_agent(agent)
+
     def select(self, kind: type[Kind]) -> list[Kind]:
         """The participants of that class, in the order of the scenario."""
         return [agent for agent in self.agents if isinstance(agent, kind)]
@@ -113,6 +174,8 @@ class Simulation(mesa.Model):
             raise InputError(f"the scenario ends after {self.spec.days} days. Raise `days`.")
         self.run_up_to(day, market=None)
         self._run_next_event()
+        if self.datacollector is self._collector:
+            mesa_support.collect_day(self._collector, self)
 
     def finish(self) -> None:
         """Run until the last day is settled."""
@@ -130,10 +193,32 @@ class Simulation(mesa.Model):
 
     def drain(self) -> dict[str, pa.Table]:
         """The rows recorded since the last call."""
+        self._is_drained = True
         return self.records.drain()
+
+    def results(self) -> Results:
+        """The tables, outcomes and figures of the finished replication, in memory."""
+        if self._results is not None:
+            return self._results
+        if self.today.date <= self._last_day.date:
+            raise InputError("The last day is not settled yet. Call run_model() first.")
+        if self._is_drained:
+            raise InputError("drain() has taken rows away. Use either it or results().")
+        key = (BASE, self.replication)
+        manifest = new_manifest({BASE: Variant({}, self.spec)}, {BASE: self._inputs}, [key])
+        manifest["backend"] = {"name": "local", "parallel": "nothing", "workers": 1}
+        manifest["replications"][0]["status"] = "done"
+        parts = {part_name(name, *key): labelled(rows, key) for name, rows in self.drain().items()}
+        self._results = Results(manifest, parts=parts)
+        return self._results
 
     def _next_event(self) -> Event:
         """The earliest pending event. It may be one of tomorrow's gates, so those are added."""
+        if self._is_within_event:
+            raise InputError(
+                "This simulation failed or was interrupted in the middle of a day, and cannot go "
+                "on. Make a new one."
+            )
         tomorrow = self.today.plus(1)
         is_scheduled = any(event.day == tomorrow for event in self._pending)
         if not is_scheduled and tomorrow.date <= self._last_day.date:
@@ -144,6 +229,7 @@ class Simulation(mesa.Model):
     def _run_next_event(self) -> None:
         event = self._next_event()
         del self._pending[0]
+        self._is_within_event = True
         context = self._context(event)
         is_warm_up = event.day.date < self._first_day.date
         self.records.enabled = not is_warm_up
@@ -155,9 +241,21 @@ class Simulation(mesa.Model):
             review = self._optimum.add if self.spec.optimum and is_measured else None
             self.operator.settle(context, traders, review)
             self.today = event.day.plus(1)
-            if event.day == self._last_day:
-                # Mesa 3.3 counts agents in a table by model, which would keep this one for ever.
-                getattr(mesa.Agent, "_ids", {}).pop(self, None)
+            if not is_warm_up:
+                self._note_settled(event.day, traders, is_measured)
+        self._is_within_event = False
+
+    def _note_settled(self, day: Day, traders: Sequence[Participant], is_measured: bool) -> None:
+        """Bring up to date what a DataCollector reads."""
+        self.date = day.date
+        self.vpp_profit = sum((trader.profit for trader in traders if trader.optimises), 0.0)
+        if self.board.reference is not None:
+            prices = self.board.published(self.board.reference, day)
+            self.price = float(np.nanmean(prices)) if np.isfinite(prices).any() else np.nan
+        for agent in (*traders, self.operator) if is_measured else ():
+            agent.total_profit += agent.profit
+        if day == self._last_day:
+            self.running = False
 
     def _context(self, event: Event) -> Context:
         return Context(
@@ -169,6 +267,8 @@ class Simulation(mesa.Model):
             stream=self._stream,
             is_last_day=event.day == self._last_day,
             indexed=self._indexed,
+            withheld=self._inputs.withheld,
+            records_plans=self.spec.record_plans,
         )
 
 

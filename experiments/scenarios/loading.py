@@ -15,10 +15,13 @@ from ...agents.strategies.base import Strategy
 from ...core import limits
 from ...core.errors import InputError, suggest
 from ...core.reading.files import read_bytes
+from ...core.reading.series.frames import Frame
 from .agent_tables import with_tables
+from .frame_series import spelled_out, with_frames
 from .network_cases import with_cases
 from .overrides import Overrides, as_changes
 from .populations import with_populations
+from .python_values import plain_keys
 from .rts_gmlc import with_rts_gmlc
 from .scenario import Scenario
 from .sweeps import BASE, MOST_RUNS, changed, take_design
@@ -75,8 +78,10 @@ def load_variants(
 
     def load(changes: dict[str, Any]) -> Variant:
         check = partial(_checked, folders=folders)
-        written_out = with_tables(changed(raw, changes, others), folders)
-        return Variant(changes, with_populations(written_out, check))
+        keys, files = with_frames(changed(raw, changes, others))
+        scenario = with_populations(with_tables(keys, folders), check)
+        scenario._held_files = _named_in(scenario, held_files(source) | files)
+        return Variant(changes, scenario)
 
     variants = for_each_variant(where, design.changes(), load)
     check_total_size(where, variants)
@@ -88,12 +93,28 @@ def unchecked(source: ScenarioSource) -> tuple[dict[str, Any], str, list[Path]]:
     if isinstance(source, Scenario):
         raw, where, folders = _as_written(source), source.name, list(source._folders)
     elif isinstance(source, Mapping):
-        where, (raw, folders) = "scenario", _extend(copy.deepcopy(dict(source)), Path.cwd(), ())
+        given = copy.deepcopy(plain_keys(source))
+        if isinstance(given.get("series"), Frame):
+            # Its columns are laid over the series that it extends, one by one.
+            given["series"] = spelled_out(given["series"], ("series",))
+        where, (raw, folders) = "scenario", _extend(given, Path.cwd(), ())
     else:
         file = _locate(source)
         where, (raw, folders) = str(source), _extend(_read(file), file.parent, (file.resolve(),))
         raw.setdefault("name", file.stem)
     return raw, where, folders
+
+
+def held_files(source: ScenarioSource) -> dict[str, bytes]:
+    """Those that a loaded scenario brings along, for the pandas objects that it was given."""
+    return source._held_files if isinstance(source, Scenario) else {}
+
+
+def _named_in(scenario: Scenario, files: Mapping[str, bytes]) -> dict[str, bytes]:
+    if not files:
+        return {}
+    named = {one.file for series in scenario.series.values() for one in series.readings.values()}
+    return {name: data for name, data in files.items() if name in named}
 
 
 def check_total_size(where: str, variants: Mapping[str, Variant]) -> None:
@@ -113,13 +134,15 @@ def with_strategies(scenario: Scenario, strategies: Mapping[str, Strategy], labe
     for name, strategy in strategies.items():
         raw["agents"][name]["strategy"] = strategy.model_dump(mode="json")
     try:
-        return _checked(raw, scenario._folders)
+        varied = _checked(raw, scenario._folders)
     except ValidationError as error:
         lines = "\n  ".join(_lines(error)[:5])
         raise InputError(
             f"equilibrium.strategies: '{label}' does not suit every member. Leave it out, or "
             f"narrow the population.\n  {lines}"
         ) from None
+    varied._held_files = scenario._held_files
+    return varied
 
 
 def _as_written(scenario: Scenario) -> dict[str, Any]:

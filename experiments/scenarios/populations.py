@@ -8,10 +8,11 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationError
 
 from ...core import limits
-from ...core.errors import suggest
+from ...core.errors import InputError, suggest
 from ...core.random import stream
 from ...core.spec import Mistake, Spec, mistakes
 from ..series import Series
+from .paths import first_key, parts_of
 from .scenario import Scenario
 
 
@@ -94,7 +95,7 @@ def _objections(
         for path in getattr(population, kind):
             try:
                 holder, key = _locate(agent, path)
-            except LookupError as error:
+            except (LookupError, InputError) as error:
                 found.append(((kind, path), error.args[0]))
                 continue
             value = holder[key]
@@ -119,7 +120,9 @@ def _is_random(series: Series) -> bool:
 def _locate(agent: Any, path: str) -> tuple[Any, Any]:
     """The mapping or list that holds a path's value, and the value's key in it."""
     holder, index, node = None, None, agent
-    for key in path.split("."):
+    rest = parts_of(path)
+    while rest:
+        key, rest = first_key(node, rest)
         inside = range(len(node)) if isinstance(node, list) else node
         known: dict[str, Any] = {str(k): k for k in inside} if isinstance(node, list | dict) else {}
         if key not in known:

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_
 
 from ...agents.catalogue import AGENT_SPECS
 from ...agents.participants.spec import AgentSpec
+from ...agents.vpps.spec import VppSpec
 from ...core import limits
 from ...core.errors import suggest
 from ...core.spec import Mistake, Positive, Spec, Zone, build_by_type, mistakes
@@ -82,6 +83,9 @@ class Scenario(Spec):
         ge=1,
         description="Days of the optimum that are solved together; it looks one day further",
     )
+    record_plans: bool = Field(
+        default=False, description="Also record each VPP's forecasts and plan at each gate"
+    )
     equilibrium: Game = Field(
         default=Game(), description="Who may switch strategy, and to what, in `vppsim equilibrium`"
     )
@@ -95,6 +99,8 @@ class Scenario(Spec):
 
     _folders: tuple[Path, ...] = PrivateAttr(())
     """Where data files are looked up."""
+    _held_files: dict[str, bytes] = PrivateAttr({})
+    """The files that stand for pandas objects, by name."""
 
     @classmethod
     def _describe(cls, item: Mapping[str, Any]) -> str:
@@ -132,6 +138,7 @@ class Scenario(Spec):
             found += [((key, name), text) for name in names if name in reserved]
         for name, agent in self.agents.items():
             found += [(("agents", name, *key), why) for key, why in agent.objections(self.calendar)]
+            found += [(("agents", name, "strategy"), why) for why in self._unknown_sources(agent)]
         if self.grid is not None:
             found += grid_mistakes(self.grid, self.calendar, self.agents)
         gas = [name for name, market in self.markets.items() if market.type == "gas"]
@@ -148,6 +155,15 @@ class Scenario(Spec):
         if found:
             raise mistakes(found)
         return self
+
+    def _unknown_sources(self, agent: AgentSpec) -> list[str]:
+        asked = agent.strategy.sources if isinstance(agent, VppSpec) else []
+        return [
+            f"no series is named '{name}', which its `sources` ask for. "
+            + suggest(name, self.series)
+            for name in asked
+            if isinstance(name, str) and name not in self.series
+        ]
 
     @cached_property
     def calendar(self) -> Mapping[str, Market]:

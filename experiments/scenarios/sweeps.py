@@ -1,5 +1,6 @@
 """The keys that turn one scenario into several variants."""
 
+import datetime as dt
 import itertools
 import json
 import math
@@ -12,6 +13,7 @@ from pydantic import Field, model_validator
 from ...core.errors import InputError, suggest
 from ...core.spec import Mistake, Spec, mistakes
 from .overrides import Change, set_key
+from .paths import parts_of, same_key, unquoted
 
 BASE = "base"
 MOST_VARIANTS = 1000
@@ -43,7 +45,7 @@ class Design(Spec):
         found += [(("variants",), text) for name in self.variants if not name.strip()]
         for name, changes in self.variants.items():
             text = "the sweep sets this key too. Remove one of the two."
-            found += [(("variants", name, p), text) for p in changes or () if p in self.sweep]
+            found += [(("variants", name, p), text) for p in changes or () if _among(p, self.sweep)]
         for where, paths in [(("sweep",), self.sweep)] + [
             (("variants", name), changes or ()) for name, changes in self.variants.items()
         ]:
@@ -90,14 +92,20 @@ def take_design(raw: dict[str, Any], overrides: Sequence[Change]) -> tuple[Desig
             others.append((path, value))
     design = Design.model_validate({key: v for key, v in keys.items() if v is not None})
     for name, changes in design.variants.items():
-        if clash := [path for path, _ in others if path in (changes or ())]:
+        if clash := [path for path, _ in others if _among(path, changes or ())]:
             raise InputError(
                 f"{clash[0]} is overridden, but the variant '{name}' sets it too. Override "
                 f"variants.{name}.{clash[0]} instead, or drop the variants with variants=null."
             )
-    pinned = {path: [value] for path, value in others if path in design.sweep}
+    pinned = {
+        swept: [value] for path, value in others for swept in design.sweep if same_key(path, swept)
+    }
     design = design.model_copy(update={"sweep": design.sweep | pinned})
-    return design, [change for change in others if change[0] not in pinned]
+    return design, [(path, value) for path, value in others if not _among(path, pinned)]
+
+
+def _among(path: str, paths: Iterable[str]) -> bool:
+    return any(same_key(path, other) for other in paths)
 
 
 def changed(
@@ -105,10 +113,10 @@ def changed(
 ) -> dict[str, Any]:
     """One variant, unchecked. Where one path lies inside another, it is set after that one."""
     result = dict(raw)
-    replaced = tuple(f"{path}." for path, value in changes.items() if value is not None)
-    late = [change for change in overrides if change[0].startswith(replaced)]
+    replaced = tuple(f"{unquoted(path)}." for path, value in changes.items() if value is not None)
+    late = [change for change in overrides if unquoted(change[0]).startswith(replaced)]
     for path, value in overrides:
-        if not path.startswith(replaced):
+        if not unquoted(path).startswith(replaced):
             set_key(result, path, value)
     steps = [(*change, "") for change in changes.items()] + [(*c, "--set ") for c in late]
     for path, value, origin in sorted(steps, key=lambda step: step[0].count(".")):
@@ -143,7 +151,7 @@ def _labels(paths: Sequence[str]) -> dict[str, str]:
     """The shortest end of each path that tells it from the others."""
     labels = {}
     for path in paths:
-        keys, others = path.split("."), [f".{other}" for other in paths if other != path]
+        keys, others = parts_of(path), [f".{other}" for other in paths if other != path]
         ends = (".".join(keys[start:]) for start in reversed(range(len(keys))))
         clear = (e for e in ends if not any(other.endswith(f".{e}") for other in others))
         labels[path] = next((end for end in clear if not end[:1].isdigit()), path)
@@ -155,6 +163,8 @@ def as_label(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {as_label(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(as_label, value))}]"
+    if isinstance(value, dt.datetime) and value.time() == dt.time():
+        return str(value.date())
     return json.dumps(value) if value is None or isinstance(value, bool) else str(value)
 
 

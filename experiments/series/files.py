@@ -1,5 +1,6 @@
 """Finds a scenario's data files and puts their columns on the timeline."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -7,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Array, read_only
+from ...core.arrays import read_only
 from ...core.errors import InputError
 from ...core.reading.series.data_file import DataFile, NotCovered
 from ...core.reading.series.settings import Reading
 from .day_table import as_daily
 from .spec import Series
 from .timeline import Timeline
-from .world import Recorded
+from .world import Column, Recorded
 
 
 @dataclass
@@ -25,6 +26,8 @@ class Loader:
     timeline: Timeline
     history_days: int
     folders: Sequence[Path]
+    held_files: Mapping[str, bytes]
+    """Those that stand for pandas objects, by name."""
     recorded: dict[str, Recorded] = field(default_factory=dict)
     typical: dict[str, Series] = field(default_factory=dict)
     """Series from tables of one typical day, with their values written out."""
@@ -33,7 +36,7 @@ class Loader:
     problems: dict[str, str] = field(default_factory=dict)
     """Each message, with the first key that led to it."""
     _files: dict[str, DataFile | None] = field(default_factory=dict)
-    _columns: dict[str, Array | None] = field(default_factory=dict)
+    _columns: dict[str, Column | None] = field(default_factory=dict)
 
     def read(self) -> None:
         for name, spec in self.series.items():
@@ -49,14 +52,15 @@ class Loader:
                     self._keep(spec.file, file.sheets[0].table.notes)
 
     def _record(self, name: str, spec: Series) -> None:
-        read = [self._column(name, key, reading) for key, reading in spec.readings.items()]
-        columns = [column for column in read if column is not None]
-        if len(columns) < len(read):
+        read = {key: self._column(name, key, reading) for key, reading in spec.readings.items()}
+        found = {key: column for key, column in read.items() if column is not None}
+        if len(found) < len(read):
             return
+        columns = [column.values for column in found.values()]
         if spec.columns:
             weighted = zip(spec.columns.values(), columns, strict=True)
             columns = [read_only(np.sum([weight * values for weight, values in weighted], axis=0))]
-        self.recorded[name] = Recorded(actual=columns[0], forecast=columns[-1])
+        self.recorded[name] = Recorded(actual=columns[0], forecast=columns[-1], columns=found)
 
     def _file(self, name: str, file: str) -> DataFile | None:
         if file not in self._files:
@@ -68,12 +72,17 @@ class Loader:
                         columns |= dict.fromkeys(filter(None, [reading.column]))
                         about += filter(None, [spec.about.strip()])
             with self._reporting(name, "file"):
-                path = find_file(file, self.folders, [*headers, *columns], about)
-                self._files[file] = opened = DataFile.open(path, headers)
+                if file in self.held_files:
+                    source = f"the pandas object of '{name}'"
+                    opened = DataFile.of_bytes(self.held_files[file], source, headers)
+                else:
+                    path = find_file(file, self.folders, [*headers, *columns], about)
+                    opened = DataFile.open(path, headers)
+                self._files[file] = opened
                 self.hashes[file] = opened.digest
         return self._files[file]
 
-    def _column(self, name: str, key: str, reading: Reading) -> Array | None:
+    def _column(self, name: str, key: str, reading: Reading) -> Column | None:
         """The mean over each period of the timeline. A population's sites share one reading."""
         assert reading.file is not None
         first, last = self.timeline.first, self.timeline.last
@@ -87,7 +96,8 @@ class Loader:
                     periods, notes = file.read(reading, first.zone, span)
                 else:
                     periods, notes = file.read_changes(reading, first.zone, span, initially, until)
-                self._columns[same] = read_only(periods.mean_over(*span, 60 * first.minutes))
+                values = read_only(periods.mean_over(*span, 60 * first.minutes))
+                self._columns[same] = Column(file.origin(reading), values)
                 self._keep(reading.file, notes)
         return self._columns.get(same)
 
@@ -107,7 +117,19 @@ class Loader:
             )
             self.problems.setdefault(message, f"series.{name}.file")
         except (InputError, OSError) as error:
-            self.problems.setdefault(str(error), f"series.{name}.{key}")
+            message = str(error)
+            if message.startswith("the pandas object"):
+                message = _with_keys_for_pandas(message)
+            self.problems.setdefault(message, f"series.{name}.{key}")
+
+
+def _with_keys_for_pandas(message: str) -> str:
+    """The reader names a setting by its flag. Beside a pandas object it is a key."""
+    return re.sub(
+        r"--[\w-]+ ?([^(]*?) ?\(series key `(\w+)`\)",
+        lambda found: f'{{"file": data, "{found[2]}": {found[1] or True}}}',
+        message,
+    )
 
 
 def find_file(file: str, folders: Sequence[Path], columns: list[str], about: list[str]) -> Path:

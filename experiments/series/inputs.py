@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from ...agents.knowledge.forecast import World
+from ...agents.knowledge.withheld import Withheld
 from ...core.errors import InputError
 from ...core.time import Day
 from ...market.orders import Book
@@ -29,6 +30,7 @@ class Inputs:
     """What was assumed in reading each file."""
     books: dict[str, dict[dt.date, Book]] = field(default_factory=dict)
     """Each replay agent's orders, by day."""
+    withheld: Withheld = field(default_factory=Withheld)
 
     @classmethod
     def load(
@@ -38,10 +40,11 @@ class Inputs:
         last: Day,
         history_days: int,
         folders: Sequence[Path],
+        held_files: Mapping[str, bytes] | None = None,
     ) -> Self:
         """Read each file once, from the first folder that has it. Reports all problems together."""
         timeline = Timeline(first.plus(-history_days), last)
-        loader = Loader(series, timeline, history_days, folders)
+        loader = Loader(series, timeline, history_days, folders, held_files or {})
         loader.read()
         if loader.problems:
             raise InputError("\n".join(f"{key}: {text}" for text, key in loader.problems.items()))

@@ -2,10 +2,10 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,22 @@ _Z90 = NormalDist().inv_cdf(0.9)
 _PLAIN_ERROR = Error(spread=0, absolute=False, persistence=0.9, skew=0, correlation=0.6)
 
 
+class Column(NamedTuple):
+    """One column of a file on the timeline."""
+
+    origin: str
+    """The same for every series that reads these cells, however it names them."""
+    values: Array
+
+
 @dataclass(frozen=True)
 class Recorded:
     """A file's columns on the timeline, before scaling."""
 
     actual: Array
     forecast: Array
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    """What those two were made from, by the key that names each."""
 
 
 @dataclass

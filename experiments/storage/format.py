@@ -8,12 +8,12 @@ from typing import Any
 
 from ...core.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 TABLES = (
     *("prices", "orders", "dispatch", "ledger", "solves", "positions", "states", "network"),
-    *("bus_prices", "flows", "balance", "optimum", "optimum_prices"),
+    *("bus_prices", "flows", "balance", "optimum", "optimum_prices", "forecasts", "plans"),
 )
 Entry = dict[str, Any]
 """One replication's record in the manifest."""

@@ -1,4 +1,4 @@
-"""Results of format version 1, as today's code reads them. The files stay as they are."""
+"""Results of earlier format versions, as today's code reads them. The files stay as they are."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,8 @@ _ADDED_COLUMNS = {
     "positions": {"baseline": None, "missing_up": 0.0, "missing_down": 0.0},
 }
 _STATED_CALLS = ("called_up", "called_down", "need")
-EMPTY_TABLES = ("optimum", "optimum_prices")
+EMPTY_BEFORE = {"optimum": 2, "optimum_prices": 2, "forecasts": 3, "plans": 3}
+"""The version that brought each table which a run may leave empty."""
 
 
 def empty_table(name: str) -> pa.Table:

@@ -134,6 +134,22 @@ class StoredRun:
     def optimum_prices(self) -> pd.DataFrame:
         return self.table("optimum_prices")
 
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        return self._recorded_on_request("forecasts")
+
+    @property
+    def plans(self) -> pd.DataFrame:
+        return self._recorded_on_request("plans")
+
+    def _recorded_on_request(self, name: str) -> pd.DataFrame:
+        if not any(scenario.get("record_plans") for scenario in self.variants.values()):
+            raise InputError(
+                f"This run did not record its {name}. Run it again with --record-plans, or "
+                "record_plans=True."
+            )
+        return self.table(name)
+
     def describe_unfinished(self) -> list[str]:
         return [
             f"Replication {entry['replication']} of {entry['variant']} "
@@ -149,13 +165,13 @@ class StoredRun:
 
     def _part(self, name: str, entry: Entry, columns: Sequence[str] | None) -> pa.Table:
         key = entry["variant"], entry["replication"]
-        if self.format_version > 1:
+        if self.format_version < migration.EMPTY_BEFORE.get(name, 1):
+            table = migration.empty_table(name)
+        elif self.format_version > 1:
             return self._read(part_name(name, *key), columns)
-        if name == "balance":
+        elif name == "balance":
             positions = self._read(part_name("positions", *key), None)
             table = migration.balance_from(positions, self.variants[entry["variant"]])
-        elif name in migration.EMPTY_TABLES:
-            table = migration.empty_table(name)
         else:
             table = migration.with_added_columns(name, self._read(part_name(name, *key), None))
         return table.select(columns) if columns else table

@@ -24,14 +24,30 @@ _RECORD = "vppsim"
 """In each file's metadata: its replication's entry, which the manifest may not have yet."""
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, text: str | bytes) -> None:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
     try:
-        draft.write_text(text, encoding="utf-8")
+        if isinstance(text, bytes):
+            draft.write_bytes(text)
+        else:
+            draft.write_text(text, encoding="utf-8")
         _flush(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def labelled(rows: pa.Table, key: Key) -> pa.Table:
+    variant, replication = key
+    rows = rows.add_column(0, "variant", pa.repeat(variant, len(rows)))
+    return rows.add_column(1, "replication", pa.repeat(replication, len(rows)))
+
+
+def write_held_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Keep the data that was given as pandas objects, under the names that the scenario uses."""
+    for name, data in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        write_atomically(folder / name, data)
 
 
 class MemoryStore:

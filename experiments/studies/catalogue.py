@@ -3,7 +3,6 @@
 import datetime as dt
 import platform
 from collections.abc import Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError, suggest
 from ...core.spec import Spec
 from ..running.backends import check_options
-from ..running.runner import PACKAGES
+from ..running.manifest import package_versions
 from ..running.simulation import prepare
 from ..scenarios.loading import ScenarioSource, load_scenario
 from ..scenarios.overrides import Overrides, as_changes
@@ -67,7 +66,7 @@ def study(
         "settings": settings.model_dump(mode="json"),
         "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "scenario": loaded.model_dump(mode="json"),
-        "versions": {"python": platform.python_version(), **{p: version(p) for p in PACKAGES}},
+        "versions": {"python": platform.python_version(), **package_versions()},
         "input_hashes": prepare(loaded).hashes,
         "synthetic_series": [key for key, spec in loaded.series.items() if spec.is_synthetic],
     }

@@ -1,7 +1,8 @@
 """A finished study: in the terminal, as JSON, and as a folder of CSV files with a page."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from ..report.page import render
 from ..storage.format import REPORT
 from ..storage.writing import write_atomically
 from ..text import terminal
+from ..text.page_parts import Part, Words, as_html, print_parts
 from ..text.summary_tables import describe_synthetic
 from .base import Section
 
@@ -27,8 +29,8 @@ _MANIFEST = "study.json"
 
 @dataclass(frozen=True)
 class Findings:
-    manifest: dict[str, Any]
-    sections: list[Section]
+    manifest: dict[str, Any] = field(repr=False)
+    sections: list[Section] = field(repr=False)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -49,13 +51,19 @@ class Findings:
         return for_json(about | {"sentences": self.sentences, "tables": tables})
 
     def print(self) -> None:
-        terminal.say(self.manifest["title"], "bold")
-        terminal.say(self._about)
-        terminal.say(describe_synthetic(self.manifest["synthetic_series"]), "yellow")
-        for part in self.sections:
-            for table in part.shown:
-                terminal.print_table(table)
-            terminal.say("".join(f"\n{sentence}" for sentence in part.sentences))
+        print_parts(self._parts())
+
+    def _repr_html_(self) -> str:
+        captions = f"In .figures: {'; '.join(self.figures)}." if self.figures else ""
+        return as_html([*self._parts(), Words(captions, "dim")])
+
+    def _parts(self) -> Iterator[Part]:
+        yield Words(self.manifest["title"], "bold")
+        yield Words(self._about)
+        yield Words(describe_synthetic(self.manifest["synthetic_series"]), "yellow")
+        for section in self.sections:
+            yield from section.shown
+            yield Words("".join(f"\n{sentence}" for sentence in section.sentences))
 
     def write(self, out: str | Path, overwrite: bool = False) -> Path:
         """Write a CSV file per table, report.html and study.json. Returns the report's path."""

@@ -58,29 +58,18 @@ def _laid_out(content: TextTable) -> Table:
 
 
 def print_frame(title: str, frame: Any, digits: int = 2) -> None:
+    print_table(frame_table(title, frame, digits))
+
+
+def frame_table(title: str, frame: Any, digits: int = 2) -> TextTable:
     rows = [
-        [_cell(value, digits) for value in row]
+        [cell_text(value, digits) for value in row]
         for row in frame.head(MOST_ROWS).itertuples(index=False)
     ]
     more = len(frame) - len(rows)
     note = f"{count(more, 'more row')}: add --json to see all." if more else ""
     header = [name.replace(" ", "\n") for name in frame.columns]
-    print_table(TextTable(title, header, rows, 1, note))
-
-
-def print_details(details: dict[str, Any]) -> None:
-    """A plan's single figures, then its lists of rows. Anything deeper is left to JSON."""
-    for name, value in details.items():
-        if isinstance(value, str | int | float):
-            say(f"{name.replace('_', ' ')}: {_figure(value)}")
-    for name, rows in details.items():
-        if isinstance(rows, list) and rows and isinstance(rows[0], dict):
-            cells = [[str(n), *map(_figure, row.values())] for n, row in enumerate(rows, 1)]
-            print_table(TextTable(name.capitalize(), ["", *rows[0]], cells, 1, ""))
-
-
-def _figure(value: Any) -> str:
-    return _cell(value, 4 if isinstance(value, float) and abs(value) < 10 else 2)
+    return TextTable(title, header, rows, 1, note)
 
 
 def print_power_flow(name: str, flow: "PowerFlow") -> None:
@@ -99,7 +88,7 @@ def print_power_flow(name: str, flow: "PowerFlow") -> None:
     print_frame("Buses (generation less load)", buses.dropna(axis=1), 5)
 
 
-def _cell(value: Any, digits: int) -> str:
+def cell_text(value: Any, digits: int) -> str:
     return number(value, digits) if value is None or isinstance(value, float) else str(value)
 
 

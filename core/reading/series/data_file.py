@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError, suggest
+from ..cells import name_key
 from ..files import ZIP_START, read_bytes, unzip
 from ..table import Table
 from ..workbook import is_workbook
@@ -56,6 +57,11 @@ class DataFile:
     def open(path: str | Path, expect: Collection[str] = ()) -> "DataFile":
         """`expect` names columns that help to find the header."""
         return _parse(read_bytes(path), str(path), tuple(expect))
+
+    @staticmethod
+    def of_bytes(data: bytes, source: str, expect: Collection[str] = ()) -> "DataFile":
+        """A file that is held in memory. `source` is what messages call it."""
+        return _parse(data, source, tuple(expect))
 
     def read(
         self, reading: Reading, home: str = "UTC", needed: tuple[int, int] | None = None
@@ -121,6 +127,15 @@ class DataFile:
             notes.append(f"Warning: a list has no row near {utc(needed[0])}. Check its year.")
         notes.append(f"Each row holds until {f'its {until!r}' if until else 'the next one'}.")
         return lowest_in_force(replace(changes, ends=ends), *needed, initially), notes
+
+    def origin(self, reading: Reading) -> str:
+        """Names the cells that a reading takes, whichever way it spells their column."""
+        sheet = self.sheets[0]
+        _, with_times = time_columns(sheet.table, reading.time or sheet.time)
+        column, where = sheet.choose(reading, with_times)
+        rows = sorted((name_key(label), text.casefold()) for label, text in where.items())
+        # Yesterday's price, moved to today, is not today's.
+        return f"{self.digest} {column} {rows} {max(reading.shift_days, 0)}"
 
     def end_times(self, reading: Reading) -> list[str]:
         """The columns that seem to say when each row ends."""
