@@ -36,8 +36,8 @@ class _Use(NamedTuple):
     source: float | str | None
     market: Market | None
     """Whose gate publishes it; None if it comes out in delivery."""
-    is_cost: bool = False
-    """Whether it only enters a fleet's orders."""
+    is_ingredient: bool = False
+    """Whether it is one of several that make the price, as a fuel's cost or a term of a sum is."""
 
 
 def with_withheld(scenario: Scenario, inputs: Inputs) -> Inputs:
@@ -56,8 +56,9 @@ def _withheld_until(scenario: Scenario, inputs: Inputs) -> dict[str, float]:
     uses: dict[Origin, list[_Use]] = defaultdict(list)
     for use in _uses(scenario):
         if isinstance(use.source, str):
-            for origin in _secret_origins(use.source, inputs):
-                uses[origin].append(use)
+            origins = _secret_origins(use.source, inputs)
+            for origin in origins:
+                uses[origin].append(use._replace(is_ingredient=True) if len(origins) > 1 else use)
     copies = _copies(set(uses), scenario, inputs)
     uses = _joined(uses, copies)
 
@@ -86,7 +87,8 @@ def _uses(scenario: Scenario) -> Iterator[_Use]:
                 yield from (_Use(curve.price, at_gate), _Use(curve.down_price, at_gate))
         elif isinstance(agent, FleetSpec):
             for unit in agent.units.values():
-                yield from (_Use(getattr(unit, key), day_ahead, True) for key in _FLEET_PRICES)
+                for key in _FLEET_PRICES:
+                    yield _Use(getattr(unit, key), day_ahead, is_ingredient=True)
     imbalance = scenario.imbalance
     yield _Use(imbalance.relative_to, day_ahead)
     # The system's need decides which of the imbalance and balancing prices holds.
@@ -100,8 +102,14 @@ def _uses(scenario: Scenario) -> Iterator[_Use]:
 
 
 def _known_after(uses: list[_Use], scenario: Scenario) -> float:
-    """The hour of the first gate that publishes the whole day, as finely as any use needs it."""
-    markets = [use.market for use in uses if not use.is_cost] or [use.market for use in uses]
+    """The hour at which a market publishes the data itself, or else the last price it is in."""
+    if publishers := [use.market for use in uses if not use.is_ingredient]:
+        return _first_to_publish(publishers, scenario)
+    return max(_first_to_publish([use.market], scenario) for use in uses)
+
+
+def _first_to_publish(markets: list[Market | None], scenario: Scenario) -> float:
+    """The hour of the first gate that gives the whole day, as finely as any of them needs it."""
     finest = min(market.minutes if market else scenario.first_day.minutes for market in markets)
     gates = [m.gate_hour for m in markets if m and m.window == (0, 24) and m.minutes == finest]
     return min(gates, default=END_OF_DAY)

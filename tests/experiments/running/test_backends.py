@@ -90,8 +90,12 @@ class TestOnARayThatIsAlreadyRunning:
 
     @pytest.mark.parametrize(("replications", "parallel"), [(2, "replications"), (1, "solves")])
     def test_the_tables_equal_those_of_a_local_run(self, replications, parallel):
-        settings = {"days": 2, "replications": replications, "optimum": True}
+        settings = {"days": 2, "replications": replications, "optimum": True, "record_plans": True}
+        times = pd.date_range(load_scenario("demo").start, periods=60, tz="UTC").shift(-40)
+        gas = pd.Series(times.day + 20.0, times)
+        settings["overrides"] = {"series.gas": gas, "agents.gas_suppliers.curves.gas.price": "gas"}
         on_ray = run("demo", backend="ray", **settings)
+        assert len(on_ray.plans) and len(on_ray.forecasts)
         assert on_ray.manifest["backend"] == {"name": "ray", "parallel": parallel, "workers": 2}
         assert ray_is_running()
         tiny.assert_same_tables(on_ray, run("demo", backend="local", **settings))

@@ -64,7 +64,7 @@ def test_pandas_opens_each_table_with_the_promised_columns(stored):
 
 def test_the_manifest_records_the_run(stored):
     manifest = json.loads((stored.path / "manifest.json").read_text())
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     assert (manifest["scenario"]["days"], manifest["seeds"]) == (2, {"base": 5})
     assert manifest["versions"]["pandas"] == pd.__version__
     assert manifest["synthetic_series"]

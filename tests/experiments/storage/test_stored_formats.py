@@ -9,6 +9,7 @@ STORED = TESTS / "stored"
 RESULTS = STORED / "results-v1"
 TABLES = {1: "prices orders dispatch ledger solves positions states network bus_prices flows"}
 TABLES[2] = f"{TABLES[1]} balance optimum optimum_prices"
+TABLES[3] = f"{TABLES[2]} forecasts plans"
 
 
 @pytest.mark.parametrize(
@@ -57,3 +58,17 @@ def test_version_2_keeps_its_figures_and_its_scenario(tmp_path):
     for name, recorded in results.variants.items():
         today = load_scenario(STORED / "scenario-v2.yaml", {"variant": name})
         assert load_scenario(recorded).model_dump() == today.model_dump()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("name", ["forecasts", "plans"])
+def test_tables_that_came_later_are_empty_in_earlier_results(version, name):
+    earlier = open_results(STORED / f"results-v{version}").table(name)
+    assert earlier.empty
+    assert list(earlier) == list(pd.read_parquet(STORED / "results-v3" / name))
+
+
+def test_version_3_keeps_its_scenario():
+    (recorded,) = open_results(STORED / "results-v3").variants.values()
+    today = load_scenario(STORED / "scenario-v3.yaml")
+    assert load_scenario(recorded).model_dump() == today.model_dump()
