@@ -58,10 +58,11 @@ def as_figure(chart: Chart, subtitle: str) -> "Figure":
 
     has_legend = chart.layout.get("showlegend", True)
     title = {"text": as_text(chart.title), "subtitle": {"text": as_text(subtitle)}}
+    height = chart.layout.get("height", _FIGURE_HEIGHT) + _TITLE_HEIGHT
     alone = {
         "template": {"layout": LOOK},
-        "title": title | {"x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 22}},
-        "height": chart.layout.get("height", _FIGURE_HEIGHT) + _TITLE_HEIGHT,
+        "title": title | {"x": 0.01, "y": 1 - 12 / height, "yanchor": "top"},
+        "height": height,
         "margin": {"t": _TITLE_HEIGHT + (30 if has_legend else 0)},
     }
     return Figure(chart.data, chart.layout | alone)

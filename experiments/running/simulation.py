@@ -108,7 +108,9 @@ class Simulation(mesa.Model):
 
         self._inputs = inputs
         self._agents_made = 0
-        self._is_within_event = False
+        self._is_within_step = False
+        # Mesa has put its own wrapper here. From 3.5 on, that does nothing once a step has raised.
+        self._mesa_step, self.step = self.step, self._checked_step
         self._is_drained = False
         self._results: Results | None = None
         self.world = inputs.world(scenario.seed, replication)
@@ -170,8 +172,7 @@ class Simulation(mesa.Model):
         """Run until the next day of the scenario is settled."""
         is_warming_up = self.today.date < self._first_day.date
         day = self._first_day if is_warming_up else self.today
-        if day.date > self._last_day.date:
-            raise InputError(f"the scenario ends after {self.spec.days} days. Raise `days`.")
+        self._require_another_day()
         self.run_up_to(day, market=None)
         self._run_next_event()
         if self.datacollector is self._collector:
@@ -212,13 +213,24 @@ class Simulation(mesa.Model):
         self._results = Results(manifest, parts=parts)
         return self._results
 
-    def _next_event(self) -> Event:
-        """The earliest pending event. It may be one of tomorrow's gates, so those are added."""
-        if self._is_within_event:
+    def _checked_step(self, *args: Any, **keywords: Any) -> None:
+        """A day that was cut short has lost an auction or a delivery, so it must not go on."""
+        if self._is_within_step:
             raise InputError(
                 "This simulation failed or was interrupted in the middle of a day, and cannot go "
                 "on. Make a new one."
             )
+        self._require_another_day()
+        self._is_within_step = True
+        self._mesa_step(*args, **keywords)
+        self._is_within_step = False
+
+    def _require_another_day(self) -> None:
+        if self.today.date > self._last_day.date:
+            raise InputError(f"the scenario ends after {self.spec.days} days. Raise `days`.")
+
+    def _next_event(self) -> Event:
+        """The earliest pending event. It may be one of tomorrow's gates, so those are added."""
         tomorrow = self.today.plus(1)
         is_scheduled = any(event.day == tomorrow for event in self._pending)
         if not is_scheduled and tomorrow.date <= self._last_day.date:
@@ -229,7 +241,6 @@ class Simulation(mesa.Model):
     def _run_next_event(self) -> None:
         event = self._next_event()
         del self._pending[0]
-        self._is_within_event = True
         context = self._context(event)
         is_warm_up = event.day.date < self._first_day.date
         self.records.enabled = not is_warm_up
@@ -243,7 +254,6 @@ class Simulation(mesa.Model):
             self.today = event.day.plus(1)
             if not is_warm_up:
                 self._note_settled(event.day, traders, is_measured)
-        self._is_within_event = False
 
     def _note_settled(self, day: Day, traders: Sequence[Participant], is_measured: bool) -> None:
         """Bring up to date what a DataCollector reads."""

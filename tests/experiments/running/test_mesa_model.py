@@ -36,6 +36,8 @@ def test_steps_settle_days_until_it_stops_running():
     with pytest.raises(InputError, match="run_model"):
         model.results()
     model.run_model()
+    with pytest.raises(InputError, match="ends after 2 days"):
+        model.step()
     assert (model.running, model.steps) == (False, 2)
     assert model.datacollector.get_model_vars_dataframe().twice.tolist() == [80, 80]
     town = model.datacollector.get_agent_vars_dataframe().query("name == 'town'")
