@@ -167,6 +167,7 @@ class StorageContract(Store, Reduction):
             scope.at_most("ramp", -rise[1:], step)  # (32), (X4)
         operation = self._operation(scope, commitment, reduced=stock.discharge, taken=stock.charge)
         operation.off_target = missing
+        operation.breach += stock.breach(scope.hours)
         last_discharge = Carry.one(before, stock.discharge[-1])
         operation.carried = [*commitment.carried, stock.carry, last_discharge]
         operation.tracks |= stock.tracks

@@ -89,9 +89,11 @@ class EvFleet(Losses, Customer):
         return [Exposure("ev", source, signs=(+1, -1)) for source in self.shares.values()]
 
     def uncontrolled(self, inputs: Inputs) -> Array:
-        """The day's driving, charged evenly over the time parked."""
+        """The day's driving and standing loss, charged evenly over the time parked."""
         parked = self._parked(inputs.day)
-        used = -self._inflow(inputs).sum() / self.charge_efficiency
+        usual_level = self.initial_level * self._size(inputs)
+        lost = (1 - self.decay(inputs.day.hours).of_level) * usual_level.sum()
+        used = (lost - self._inflow(inputs).sum()) / self.charge_efficiency
         return -np.minimum(used * parked / parked.sum() / inputs.day.hours, self._chargers(inputs))
 
     def reach(self, inputs: Inputs) -> Reach:
@@ -107,16 +109,17 @@ class EvFleet(Losses, Customer):
             C        chargers            MW    of the parked vehicles that respond
             B        size                MWh   of the parked vehicles' batteries
             ηc, ηd   charge_efficiency, discharge_efficiency; both 1 in the paper
+            k, g     what the standing_loss leaves, as in `Decay`; both 1 in the paper
 
             c · d = 0                                                       (13)
             c + d ≤ C                                                       (14), (15)
-            S(t) = S(t−1) + (ηc·c − d/ηd + unserved − spared) · Δt + I      (16), (X1)
+            S(t) = k·S(t−1) + g·((ηc·c − d/ηd + unserved − spared)·Δt + I)  (16), (X1)
             min_level · B ≤ S ≤ B                                           (17)
             |S(last) − initial_level · B(last)| ≤ off_target                (X2)
 
         (X1) Where there is no other way, vehicles leave emptier than asked (`unserved`, MW) or
              fuller (`spared`, MW, a `breach`).
-        (X2) The paper has no level for midnight. Here the next day starts from it.
+        (X2) The paper's day ends where it began. Here it may miss that level if it must.
         """
         lowest, highest = self.power_range
         unserved = scope.var("unserved")
@@ -159,7 +162,7 @@ class EvFleet(Losses, Customer):
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
         """Pourghaderi et al. 2023, eqs. 53-58. A prime marks what comes, rather than was planned.
 
-            S'             level   MWh   S + I' − I
+            S'             level   MWh   S + g·(I' − I)
             B'             size    MWh   B · (1 + availability' − availability)
             drawn, added           MWh   the most that calls move the level by: `Losses.swing`
 
@@ -176,7 +179,8 @@ class EvFleet(Losses, Customer):
         scope.at_most("discharge", operation.power + room.up, most_fed_back)  # (53)
         scope.at_most("charger", room.down - operation.power, chargers)  # (54)
 
-        level = operation.tracks["level"] + scope.given(self._inflow) - scheduled.inflow
+        more_inflow = scope.given(self._inflow) - scheduled.inflow
+        level = operation.tracks["level"] + self.decay(scope.hours).of_flow * more_inflow
         more_available = scope.given(self._available) - scheduled.availability
         size = scheduled.size + scheduled.size * more_available
         drawn, added = self.swing(scope, room)

@@ -124,9 +124,10 @@ class SolarThermal(Committed):
                 "level": stock.level,
                 "block heat": heat,
                 "tripped": tripped,
+                **stock.sunk_track,
             },
             parts=_Parts(commitment.on, heat, stock),
-            breach=scope.hours * total(tripped),
+            breach=scope.hours * total(tripped) + stock.breach(scope.hours),
             off_target=missing,
             carried=[stock.carry, *commitment.carried],
         )
@@ -144,6 +145,8 @@ class SolarThermal(Committed):
         while discharging:   h− ≤ d,  d + h+ ≤ the store's power           (X5)
         A = Σ h+ · Δt / ηd,  B = ηc · Σ h− · Δt                            (X6)
         E − called_share · A and E + called_share · B keep its limits      (X7)
+
+        A standing loss would let A and B fade. They do not, which errs on the safe side.
         """
         plant: _Parts = operation.parts
         store, stock = self.store, plant.stock
@@ -175,8 +178,8 @@ class SolarThermal(Committed):
         stored = store.charge_efficiency * total(less) * scope.hours
         scope.equal("called heat", drawn * store.discharge_efficiency, given_out)  # (X6)
         scope.equal("called heat", added, stored)  # (X6)
-        share = self.called_share
-        store.bound_level(scope, stock.level - share * drawn, stock.level + share * added)  # (X7)
+        share, level = self.called_share, stock.limited_level
+        store.bound_level(scope, level - share * drawn, level + share * added)  # (X7)
 
     def initial_state(self, inputs: Inputs) -> State:
         return {**super().initial_state(inputs), **self.store.first_level}

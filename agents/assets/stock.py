@@ -1,17 +1,20 @@
 """The energy balance and limits of everything that stores energy (Wang et al. 2023, eqs. 56-60)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from ...core.optimisation.model import Carry, Scope, Vector, previous, vector
+from ...core.optimisation.model import Carry, Scope, Vector, previous, total, vector
 from ...core.spec import Efficiency, Positive, Share, Spec, mistakes
-from .base import Inputs, Scalar, State, in_first_period
+from .base import Inputs, Scalar, State
+from .decay import Decay
 from .headroom import Headroom
 
 PLANNED_LEVEL = "planned level"
 """In a battery's state at delivery: the MWh at which its latest plan ends the day."""
+SUNK = "below min_level"
+"""The track of the MWh by which a standing loss has taken a store below its lowest level."""
 
 
 class StoreState(NamedTuple):
@@ -48,15 +51,36 @@ class Stock:
     charging: Vector
     """1 while the store may charge, 0 while it may discharge."""
     carry: Carry
+    sunk: Vector | None = None
+    """MWh below `min_level`, for a store whose standing loss can take it there."""
 
     @property
     def tracks(self) -> dict[str, Vector]:
-        return {"level": self.level, "charge": self.charge, "discharge": self.discharge}
+        flows = {"charge": self.charge, "discharge": self.discharge}
+        return {"level": self.level, **flows, **self.sunk_track}
+
+    @property
+    def sunk_track(self) -> dict[str, Vector]:
+        return {} if self.sunk is None else {SUNK: self.sunk}
+
+    @property
+    def limited_level(self) -> Vector:
+        """The level to which the limits apply: `min_level` while it has sunk below that."""
+        return self.level if self.sunk is None else self.level + self.sunk
+
+    def breach(self, hours: float) -> Scalar:
+        return 0.0 if self.sunk is None else hours * total(self.sunk)
 
 
 class Losses(Spec):
     charge_efficiency: Efficiency = Field(default=0.95, description="Stored per unit taken in")
     discharge_efficiency: Efficiency = Field(default=0.95, description="Given out per unit drawn")
+    standing_loss: float = Field(
+        default=0, ge=0, lt=1, description="Share of the stored energy that is lost per hour"
+    )
+
+    def decay(self, hours: float) -> Decay:
+        return Decay.over(hours, self.standing_loss)
 
     def stock(
         self,
@@ -65,6 +89,7 @@ class Losses(Spec):
         discharge_max: float,
         initial: Scalar,
         inflow: Vector | float = 0,
+        shift: Scalar = 0,
     ) -> Stock:
         """Add a store's flows and its energy balance. The caller bounds the level.
 
@@ -72,37 +97,44 @@ class Losses(Spec):
 
             c, d     charge, discharge   MW
             x        charging            binary
-            E        level               MWh at the end of the period; E(0) = initial
+            E        level               MWh at the end of the period; E(0) = initial + shift
             ηc, ηd   charge_efficiency, discharge_efficiency
+            k, g     what the standing_loss leaves of a level and of a flow: see `Decay`
 
             0 ≤ c ≤ charge_max · x                             (56)
             0 ≤ d ≤ discharge_max · (1 − x)                    (57)
-            E(t) = E(t−1) + (ηc·c − d/ηd) · Δt + inflow        (58)
+            E(t) = k·E(t−1) + g·((ηc·c − d/ηd) · Δt + inflow)  (58)
 
-        `inflow` is not in (58). It is MWh that come otherwise, such as in arriving vehicles.
+        In the papers k = g = 1, and there is no `inflow`: MWh that come otherwise during the
+        period, such as in arriving vehicles.
         """
         charge = scope.var("charge")
         discharge = scope.var("discharge")
         charging = scope.exclusive(charge, charge_max, discharge, discharge_max)  # (56), (57)
         level = scope.var("level", low=None)
         net_mw = self.charge_efficiency * charge - discharge / self.discharge_efficiency
-        stored = net_mw * scope.hours
-        scope.equal("level", level, previous(level, initial) + stored + inflow)  # (58)
+        decay = self.decay(scope.hours)
+        kept = decay.of_level * previous(level, initial + shift)
+        stored = decay.of_flow * (net_mw * scope.hours + inflow)
+        scope.equal("level", level, kept + stored)  # (58)
         return Stock(charge, discharge, level, charging, Carry.one(initial, level[-1]))
 
     def swing(self, scope: Scope, room: Headroom) -> Swing:
         """Wang et al. 2023, eqs. 91 and 92, as distances from the scheduled level.
 
-            drawn = up accumulated over a call · Δt / ηd        (91)
-            added = down accumulated over a call · Δt / ηd      (92), (X1)
+            drawn = up accumulated over a call · g · Δt / ηd        (91)
+            added = down accumulated over a call · g · Δt / ηd      (92), (X1)
+
+        Both fade by k each period: what a call has drawn can no longer be lost standing.
 
         (X1) The paper multiplies by ηc. But a down call may be met by discharging less, which
              saves more than charging would store.
         """
-        mwh_per_mw = scope.hours / self.discharge_efficiency
+        decay = self.decay(scope.hours)
+        mwh_per_mw = decay.of_flow * scope.hours / self.discharge_efficiency
         return Swing(
-            drawn=mwh_per_mw * room.accumulated(scope, room.up),  # (91)
-            added=mwh_per_mw * room.accumulated(scope, room.down),  # (92)
+            drawn=mwh_per_mw * room.accumulated(scope, room.up, decay.of_level),  # (91)
+            added=mwh_per_mw * room.accumulated(scope, room.down, decay.of_level),  # (92)
         )
 
 
@@ -153,8 +185,8 @@ class Store(Losses):
 
         The rows of `stock`, and Wang et al. 2023, eqs. 59 and 60:
 
-            min_level · energy ≤ E ≤ max_level · energy       (59)
-            E(last) ≥ target + shift − missing                (60), (X2)
+            min_level · energy ≤ E + sunk ≤ max_level · energy       (59), (X4)
+            E(last) ≥ target + shift − missing                       (60), (X2)
 
         (X2) The paper's day ends where it began. Here levels carry over, so it may end higher, and
              lower if it must. The target is initial_level · energy, for a store that has one.
@@ -163,6 +195,9 @@ class Store(Losses):
 
             |shift| ≤ free
             |E(last) − E(0) − shift| ≤ energy − free
+
+        (X4) A standing loss takes a store that cannot be charged below its lowest level. The MWh
+             `sunk` are a `breach`, so that happens only if nothing else is feasible.
         """
         target = scope.number(self._target)
         initial = scope.number(self._start_level)
@@ -177,13 +212,15 @@ class Store(Losses):
             charge_max=self.intake,
             discharge_max=self.power,
             initial=initial,
-            inflow=in_first_period(shift, scope.periods),
+            shift=shift,
         )
         if self.free_initial_level:
             change = stock.level[-1] - initial - shift
             either_way = vector([change, -change])
             scope.at_most("same level at both ends", either_way, self.energy - free)  # (X3)
-        self.bound_level(scope, stock.level, stock.level)  # (59)
+        if self.standing_loss and self.min_level:
+            stock = replace(stock, sunk=scope.var(SUNK, 0, self.min_level * self.energy))  # (X4)
+        self.bound_level(scope, stock.limited_level, stock.limited_level)  # (59)
         (missing,) = scope.var("missing", size=1)
         scope.at_most("level at midnight", target + shift - missing, stock.level[-1])  # (60)
         return stock, missing

@@ -1,7 +1,7 @@
-"""Batteries and heat stores (Wang et al. 2023, eqs. 56-61 and 89-96)."""
+"""Batteries, and stores of other carriers (Wang et al. 2023, eqs. 56-61 and 89-96)."""
 
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +11,7 @@ from ...core.optimisation.model import Carry, Scope, total
 from ...core.spec import NonNegative, Positive
 from .base import OPERATING_COST, Asset, Carrier, Inputs, Operation, Scalar, State
 from .headroom import Headroom, Move, Range
-from .stock import PLANNED_LEVEL, Store, StoreState
+from .stock import PLANNED_LEVEL, Stock, Store, StoreState
 from .store_ramp import StoreRamp
 from .tomorrow import Cycle, worth_of_level
 
@@ -21,6 +21,13 @@ _HOURS_TO_EVEN_OUT = 12
 """Over which stores are taken to buy or sell what they hold beyond their usual level."""
 _PIECES = 5
 """Points at which a level's worth is taken, on each side of `initial_level`."""
+
+
+class _Parts(NamedTuple):
+    """What `reserve` needs of the schedule."""
+
+    stock: Stock
+    ramp: StoreRamp | None = None
 
 
 class Battery(Store, Asset):
@@ -67,11 +74,12 @@ class Battery(Store, Asset):
             x        charging            binary
             E        level               MWh at the end of the period
             ηc, ηd   charge_efficiency, discharge_efficiency
+            k, g     what the standing_loss leaves of a level and of a flow: see `Decay`
             P        operation.power     MW
 
             0 ≤ c ≤ charge_power · x                          (56)
             0 ≤ d ≤ power · (1 − x)                           (57)
-            E(t) = E(t−1) + (ηc·c − d/ηd) · Δt                (58)
+            E(t) = k·E(t−1) + g·(ηc·c − d/ηd) · Δt            (58)
             min_level · energy ≤ E ≤ max_level · energy       (59)
             E(last) ≥ target − missing                        (60), relaxed
             Σ d · Δt ≤ cycles_per_day · usable                (61)
@@ -88,25 +96,28 @@ class Battery(Store, Asset):
             scope.at_most("cycles_per_day", discharged, self.cycles_per_day * self.usable)  # (61)
         wear = self.cost * scope.hours * (stock.charge + stock.discharge)
         power = stock.discharge - stock.charge - expected_call  # (X1)
+        last_level = stock.limited_level[-1]
         operation = Operation(
             power,
             cash={OPERATING_COST: -wear},
             tracks=stock.tracks,
+            parts=_Parts(stock),
             expected_call=expected_call,
+            breach=stock.breach(scope.hours),
             off_target=missing,
             carried=[stock.carry],
-            closing=self._closing(scope, stock.level[-1]),
+            closing=self._closing(scope, last_level),
         )
         if self.ramp is not None and self.ramp * scope.hours < self.power + self.intake:
             ramp = StoreRamp(scope, self._cycle(scope.hours), self.ramp)
             scheduled = Range(power, power)
             ramp.keep(scope, Move(scheduled, scheduled))  # (23)
-            stored = stock.level[-1] - self.min_level * self.energy
+            stored = last_level - self.min_level * self.energy
             ramp.leave_time_to_stop(scope, scheduled, stored=stored, space=self.usable - stored)
-            operation.parts = ramp
+            operation.parts = _Parts(stock, ramp)
             operation.carried = [stock.carry, Carry.one(ramp.before, power[-1])]
             operation.tracks["tripped"] = ramp.jump
-            operation.breach = scope.hours * total(ramp.jump)
+            operation.breach += scope.hours * total(ramp.jump)
         return operation
 
     def reserve(self, scope: Scope, operation: Operation, room: Headroom) -> None:
@@ -121,11 +132,12 @@ class Battery(Store, Asset):
             up · down = 0                                     (95), if neutral_reserve
             Σ up = ηc · ηd · Σ down                           (96), if neutral_reserve
             E + expected_call · Δt · ηc keeps to (59)         (X2)
-            Σ d · Δt + ηd · drawn ≤ cycles_per_day · usable   (X3)
+            Σ d · Δt + called ≤ cycles_per_day · usable       (X3)
 
         (X2) The schedule must also be possible if the usual call of that very period stays away.
-        (X3) Calls wear the battery too, so they count towards (61).
+        (X3) Calls wear the battery too, so the MWh `called` up count towards (61).
         """
+        parts: _Parts = operation.parts
         scope.at_most("power", operation.power + room.up, self.power)  # (89)
         scope.at_most("charge_power", room.down - operation.power, self.intake)  # (90)
         if self.neutral_reserve and room.is_offer:
@@ -134,16 +146,21 @@ class Battery(Store, Asset):
             returned = self._round_trip * total(room.down)
             scope.equal("neutral_reserve", total(room.up), returned)  # (96)
         drawn, added = self.swing(scope, room)  # (91), (92)
-        level = operation.tracks["level"]
+        level = parts.stock.limited_level
         self.bound_level(scope, level - drawn, level + added)  # (93), (94)
         if operation.expected_call is not None:
             uncalled = level + operation.expected_call * scope.hours * self.charge_efficiency
             self.bound_level(scope, uncalled, uncalled)  # (X2)
         if self.cycles_per_day is not None:
             discharged = total(operation.tracks["discharge"]) * scope.hours
-            when_called = discharged + drawn * self.discharge_efficiency
+            # With a standing loss `drawn` fades, but the wear of a call does not.
+            if self.standing_loss:
+                called = scope.hours * room.accumulated(scope, room.up)
+            else:
+                called = drawn * self.discharge_efficiency
+            when_called = discharged + called
             scope.at_most("cycles_per_day", when_called, self.cycles_per_day * self.usable)  # (X3)
-        if isinstance(ramp := operation.parts, StoreRamp):
+        if (ramp := parts.ramp) is not None:
             ramp.limit_calls(scope, operation.power, room)
             stored = level[-1] - self.min_level * self.energy
             ramp.leave_time_to_stop(
@@ -235,6 +252,8 @@ class Battery(Store, Asset):
             charge_efficiency=self.charge_efficiency,
             discharge_efficiency=self.discharge_efficiency,
             wear=self.cost,
+            decay=self.decay(hours),
+            lowest=self.min_level * self.energy,
         )
 
     def initial_state(self, inputs: Inputs) -> State:

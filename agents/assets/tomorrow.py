@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from .decay import Decay
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Cycle(NamedTuple):
     charge_efficiency: float
     discharge_efficiency: float
     wear: float
+    decay: Decay = Decay()
+    lowest: float = 0.0
+    """Its lowest level, which has a standing loss too."""
 
 
 class _Pieces(NamedTuple):
@@ -51,19 +55,25 @@ def worth_of_level(store: Cycle, price: Array, levels: Array) -> Array:
 @lru_cache(maxsize=256)
 def _marginal_worth(store: Cycle, price: tuple[float, ...]) -> _Pieces:
     """Dynamic programming, backwards. The worth is concave, so its pieces are kept in order."""
-    cost_in = (np.array(price) + store.wear) / store.charge_efficiency
-    gain_out = (np.array(price) - store.wear) * store.discharge_efficiency
+    keep, arrives = store.decay
+    # A period's trades, by what they do to the level at its end.
+    most_in, most_out = store.most_in * arrives, store.most_out * arrives
+    cost_in = (np.array(price) + store.wear) / store.charge_efficiency / arrives
+    gain_out = (np.array(price) - store.wear) * store.discharge_efficiency / arrives
+    lost_when_empty = (1 - keep) * store.lowest
     widths = np.array([store.target, store.usable - store.target])
     slopes = np.array([max(cost_in.max(), 0), 0])
     for buying, selling in zip(cost_in[::-1], gain_out[::-1], strict=True):
         # A MWh that is there already saves a purchase, allows a sale, or is kept for later.
-        widths = np.append(widths, [store.most_in, store.most_out])
+        widths = np.append(widths, [most_in, most_out])
         slopes = np.append(slopes, [buying, selling])
         order = np.argsort(-slopes, kind="stable")
-        ends = (widths[order].cumsum() - store.most_in).clip(0, store.usable)
+        left_at_end = widths[order].cumsum() - most_in
+        # The levels at the period's start of which the standing loss leaves that much.
+        ends = ((left_at_end + lost_when_empty) / keep).clip(0, store.usable)
         widths = np.diff(ends, prepend=0)
         remains = widths > 0
-        widths, slopes = widths[remains], slopes[order][remains]
+        widths, slopes = widths[remains], keep * slopes[order][remains]
     return _Pieces(widths, slopes)
 
 

@@ -85,7 +85,9 @@ def _cycle(name: str, store: Battery, tracks: dict[str, Array], seen: Observatio
     if store.free_initial_level and "level" not in seen.state.get(name, {}):
         before = tracks["level"][-1]
     wear = store.cost * np.abs(tracks["power"]).sum() * seen.day.hours
-    stored = (tracks["level"][-1] - before) * seen.price().median.mean()
+    # Left alone, it would lose energy too. That is no cost of the cycle.
+    if_idle = before * store.decay(seen.day.periods * seen.day.hours).of_level
+    stored = (tracks["level"][-1] - if_idle) * seen.price().median.mean()
     return _Part(f"{name} cycle", tracks["power"].round(9), wear - stored)
 
 
