@@ -9,17 +9,20 @@ hours, and Σ runs over the day. A name that no table explains is a key of the s
 """
 
 from .base import Asset
-from .building import Building
+from .building import Building, HeatedBuilding
 from .contracts import CurtailmentContract, GenerationContract, ShiftingContract, StorageContract
 from .converter import AbsorptionChiller, Boiler, ElectricChiller
 from .ev_fleet import EvFleet
 from .flexible_demand import FlexibleDemand
 from .generator import Chp, Generator
+from .heat_pump import HeatPump
+from .hydrogen import Electrolyser, FuelCell
 from .load import Load
+from .outside_trade import Offtake, Supply
 from .renewable import Renewable
 from .responsive_load import ResponsiveLoad
 from .solar_thermal import SolarThermal
-from .storage import Battery, HeatStore
+from .storage import Battery, ColdStore, HeatStore, HydrogenStore
 
 ASSETS: dict[str, type[Asset]] = {
     "wind": Renewable,
@@ -30,12 +33,20 @@ ASSETS: dict[str, type[Asset]] = {
     "boiler": Boiler,
     "electric-chiller": ElectricChiller,
     "absorption-chiller": AbsorptionChiller,
+    "heat-pump": HeatPump,
+    "electrolyser": Electrolyser,
+    "fuel-cell": FuelCell,
+    "offtake": Offtake,
+    "supply": Supply,
     "battery": Battery,
     "heat-store": HeatStore,
+    "cold-store": ColdStore,
+    "hydrogen-store": HydrogenStore,
     "load": Load,
     "flexible-demand": FlexibleDemand,
     "responsive-load": ResponsiveLoad,
     "building": Building,
+    "heated-building": HeatedBuilding,
     "ev-fleet": EvFleet,
     "curtailment-contract": CurtailmentContract,
     "shifting-contract": ShiftingContract,

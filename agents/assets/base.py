@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -14,10 +14,10 @@ from ...core.spec import Efficiency, NonNegative, Share, Spec
 from ...core.time import Day
 from ...network.ac_correction import AcCorrection
 from ...network.limits import Bus
+from .flows import Carrier, Flow
 from .headroom import Headroom, Scalar
 from .tomorrow import Tomorrow
 
-Carrier = Literal["electricity", "gas", "heat", "cooling"]
 State = Mapping[str, float]
 
 OPERATING_COST = "operating cost"
@@ -175,8 +175,8 @@ class Asset(Spec):
         return self.main
 
     @property
-    def flows(self) -> dict[Carrier, float]:
-        """Injection of each carrier per MW of `power`."""
+    def flows(self) -> Mapping[Carrier, Flow]:
+        """Injection of each carrier per MW of `power`: a number, or `Varying` by period."""
         return {self.carrier: 1.0}
 
     @property

@@ -79,6 +79,10 @@ class Committed(Asset):
         default=False, description="Whether it runs, free to switch, at the start"
     )
 
+    @property
+    def _is_slow_or_dear_to_switch(self) -> bool:
+        return any((self.start_cost, self.stop_cost, self.min_up_hours, self.min_down_hours))
+
     def switching(self, scope: Scope) -> Switching:
         """Wang et al. 2023, eq. 52; Shafiekhani et al. 2022, eqs. 21 and 22 in linear form.
 

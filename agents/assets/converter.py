@@ -1,5 +1,6 @@
 """Boilers and chillers: one carrier into another (Wang et al. 2023, eqs. 50, 53, 80, 81)."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 from pydantic import Field
@@ -16,6 +17,11 @@ class Converter(Asset):
 
     capacity: Positive = Field(description="Most output, MW")
     cost: float = Field(default=0, description="Cost per MWh of output, without the input")
+
+    @property
+    @abstractmethod
+    def flows(self) -> dict[Carrier, float]:
+        """Its ratios are fixed."""
 
     @property
     def power_range(self) -> tuple[float, float]:

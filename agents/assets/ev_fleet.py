@@ -144,8 +144,7 @@ class EvFleet(Losses, Customer):
         scope.at_most("level at midnight", vector([surplus, -surplus]), off_target)  # (X2)
 
         # Only what stays in the battery is billed, so cycling is the VPP's loss and not its sale.
-        round_trip = self.charge_efficiency * self.discharge_efficiency
-        billed = stock.charge - stock.discharge / round_trip
+        billed = stock.charge - stock.discharge / self.round_trip
         parts = _Parts(inflow, size, availability=scope.given(self._available))
         return Operation(
             power=stock.discharge - stock.charge,

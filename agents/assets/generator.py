@@ -77,9 +77,7 @@ class Generator(Committed):
     @property
     def _switches(self) -> bool:
         """Whether it needs on and off states."""
-        has_costs = self.start_cost or self.stop_cost
-        has_times = self.min_up_hours or self.min_down_hours
-        return bool(self.min_power or has_costs or has_times)
+        return bool(self.min_power) or self._is_slow_or_dear_to_switch
 
     def swing_limit(self, inputs: Inputs) -> Array:
         return np.full(inputs.day.periods, self.capacity - self.min_power)

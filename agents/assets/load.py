@@ -21,10 +21,10 @@ class _Parts(NamedTuple):
 
 
 class Load(Customer):
-    """Demand for electricity, heat or cooling that follows a profile."""
+    """Demand for electricity, heat, cooling or hydrogen that follows a profile."""
 
     type: str = "load"
-    of: Literal["electricity", "heat", "cooling"] = Field(
+    of: Literal["electricity", "heat", "cooling", "hydrogen"] = Field(
         default="electricity", description="Carrier"
     )
     peak: Positive = Field(description="Demand when the profile is 1, MW")

@@ -79,6 +79,10 @@ class Losses(Spec):
         default=0, ge=0, lt=1, description="Share of the stored energy that is lost per hour"
     )
 
+    @property
+    def round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
     def decay(self, hours: float) -> Decay:
         return Decay.over(hours, self.standing_loss)
 

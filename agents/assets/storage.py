@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ...core.arrays import Array
 from ...core.optimisation.model import Carry, Scope, total
-from ...core.spec import NonNegative, Positive
+from ...core.spec import Efficiency, NonNegative, Positive
 from .base import OPERATING_COST, Asset, Carrier, Inputs, Operation, Scalar, State
 from .headroom import Headroom, Move, Range
 from .stock import PLANNED_LEVEL, Stock, Store, StoreState
 from .store_ramp import StoreRamp
 from .tomorrow import Cycle, worth_of_level
 
-__all__ = ["PLANNED_LEVEL", "Battery", "HeatStore"]
+__all__ = ["PLANNED_LEVEL", "Battery", "ColdStore", "HeatStore", "HydrogenStore"]
 
 _HOURS_TO_EVEN_OUT = 12
 """Over which stores are taken to buy or sell what they hold beyond their usual level."""
@@ -54,18 +54,14 @@ class Battery(Store, Asset):
     def power_range(self) -> tuple[float, float]:
         return -self.intake, self.power
 
-    @property
-    def _round_trip(self) -> float:
-        return self.charge_efficiency * self.discharge_efficiency
-
     def call_cost(self, sign: int, energy_value: float) -> float:
         wear = 2 * self.cost  # Once for the call, and once to undo it.
         if sign > 0:
             # What it gives out must be bought back, with the losses on top.
-            bought_per_mwh = self._round_trip**-1
+            bought_per_mwh = self.round_trip**-1
             return wear + energy_value * bought_per_mwh
         # What it takes in can be sold later, less the losses.
-        return wear - energy_value * self._round_trip
+        return wear - energy_value * self.round_trip
 
     def operate(self, scope: Scope, commitment: None) -> Operation:
         """Wang et al. 2023, eqs. 56-61. `Store.daily_stock` adds (56)-(60), and explains (60).
@@ -143,7 +139,7 @@ class Battery(Store, Asset):
         if self.neutral_reserve and room.is_offer:
             span = self.power + self.intake
             scope.exclusive(room.up, span, room.down, span)  # (95)
-            returned = self._round_trip * total(room.down)
+            returned = self.round_trip * total(room.down)
             scope.equal("neutral_reserve", total(room.up), returned)  # (96)
         drawn, added = self.swing(scope, room)  # (91), (92)
         level = parts.stock.limited_level
@@ -270,3 +266,31 @@ class HeatStore(Battery):
     main: ClassVar[Carrier] = "heat"
 
     type: str = "heat-store"
+
+
+class _Tank(Battery):
+    """Only a battery's level has a worth tomorrow."""
+
+    @field_validator("closing_value")
+    @classmethod
+    def _is_left_out(cls, value: float | None) -> None:
+        if value is not None:
+            raise ValueError("applies to batteries only. Drop it; this store `refills` instead.")
+
+
+class ColdStore(_Tank):
+    """Storage of cooling, such as chilled water or ice."""
+
+    main: ClassVar[Carrier] = "cooling"
+
+    type: str = "cold-store"
+
+
+class HydrogenStore(_Tank):
+    """Hydrogen storage, in MWh and MW of the lower heating value."""
+
+    main: ClassVar[Carrier] = "hydrogen"
+
+    type: str = "hydrogen-store"
+    charge_efficiency: Efficiency = Field(default=1, description="Stored per unit taken in")
+    discharge_efficiency: Efficiency = Field(default=1, description="Given out per unit drawn")

@@ -6,12 +6,16 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
 from ...core.arrays import Array
 from ...core.optimisation.model import Scope, Vector, total, vector
 from ...core.optimisation.solver import Solution
 from ...network.ac_correction import SCHEDULED
 from ..assets.base import UNSERVED, Carrier, Headroom, Scalar, State
+from ..assets.flows import Varying, by_period
 from ..portfolios.ac_feeder import lossy_feeder
+from ..portfolios.carriers import further_carriers
 from ..portfolios.network_rows import network_rows
 from ..portfolios.portfolio import Conditions, Portfolio
 from .ac_terms import AcTerms, NoAcTerms, backing, losses
@@ -36,6 +40,8 @@ class Schedule:
     """MW exported at each supply point."""
     vented: Array | None = None
     """MW of heat let go, if there is any heat."""
+    let_go: dict[Carrier, Array] = field(default_factory=dict)
+    """The same for hydrogen, and for plug-ins' own carriers."""
 
     @property
     def power(self) -> dict[str, Array]:
@@ -69,8 +75,10 @@ class Case:
         gas = −net(gas) ≤ gas_import_limit      (13), (14)
         net(heat) = vented                      (15), (X1)
         net(cooling) = 0                        (16)
+        net(any other carrier) = let_go         (X2)
 
     (X1) Surplus heat may be let go. Without `vent_heat`, that happens only if it must.
+    (X2) Hydrogen, and whatever else a plug-in names. It is let go only if it must be.
     """
 
     def __init__(
@@ -92,6 +100,7 @@ class Case:
         self.power = {name: operation.power for name, operation in self.operations.items()}
         scope.model.tied += self.power.values()
         self._has_losses = lossy_feeder(portfolio) is not None
+        self._flows = {name: self._flows_of(name) for name in portfolio.assets}
 
         self.export = self._net("electricity", self.power)  # (10)
         if self._has_losses:
@@ -105,6 +114,10 @@ class Case:
         self.vented = scope.var("vented", high=None if portfolio.uses("heat") else 0)
         scope.equal("heat balance", self._net("heat", self.power), self.vented)  # (15)
         scope.equal("cooling balance", self._net("cooling", self.power), 0)  # (16)
+        self.let_go: dict[Carrier, Vector] = {}
+        for carrier in further_carriers(portfolio.assets):
+            self.let_go[carrier] = let_go = scope.var(f"vented {carrier}")
+            scope.equal(f"{carrier} balance", self._net(carrier, self.power), let_go)  # (X2)
         self.supply = self._limit_grid(scope, self.power, SCHEDULED)
         extra = {name: point.price_factor - 1 for name, point in portfolio.supply_points.items()}
         self.premium = self._weighted(extra, self.supply)
@@ -137,7 +150,7 @@ class Case:
         exposed: bool = False,
         momentary: bool = False,
     ) -> Reserve:
-        """Add reserve that can be called with heat, cooling and the network's limits still met.
+        """Add reserve that can be called with every balance and the network's limits still met.
 
         If `exposed`, the scope's conditions may differ from the schedule's. If `momentary`, a
         call must be possible for one period, whatever that does to the later ones.
@@ -159,15 +172,15 @@ class Case:
                 scope, activation_minutes, sustain, exposed=exposed, recovers=recovers
             )
         electric = {n: r for n, r in rooms.items() if portfolio.assets[n].carrier == "electricity"}
-        thermal = {name: room for name, room in rooms.items() if name not in electric}
+        others = {name: room for name, room in rooms.items() if name not in electric}
 
         raised = {name: room.up for name, room in electric.items()}
         lowered = {name: -room.down for name, room in electric.items()}
         up = self._net("electricity", raised)  # (18)
         down = -self._net("electricity", lowered)  # (19)
-        self._allow_call(scope, "up", raised, thermal)
+        self._allow_call(scope, "up", raised, others)
         self._limit_share(scope, "reserve_up_share", up, portfolio.reserve_up_share)  # (16d)
-        self._allow_call(scope, "down", lowered, thermal)
+        self._allow_call(scope, "down", lowered, others)
         self._limit_share(scope, "reserve_down_share", down, portfolio.reserve_down_share)
         if not self._has_losses:
             return Reserve(up, down, electric)
@@ -220,6 +233,7 @@ class Case:
             next_state=next_state,
             supply={name: solution[flow] for name, flow in self.supply.items()},
             vented=solution[self.vented] if self.portfolio.uses("heat") else None,
+            let_go={carrier: solution[power] for carrier, power in self.let_go.items()},
         )
 
     def _cash_by_item(self) -> dict[str, Vector]:
@@ -241,13 +255,15 @@ class Case:
                 model.avoid(Rank.SERVICE, hours * total(operation.unserved))
         if not self.portfolio.vent_heat:
             model.avoid(Rank.SERVICE, hours * total(self.vented))
+        for power in self.let_go.values():
+            model.avoid(Rank.SERVICE, hours * total(power))
 
     def _allow_call(
-        self, scope: Scope, direction: str, change: dict[str, Vector], thermal: dict[str, Headroom]
+        self, scope: Scope, direction: str, change: dict[str, Vector], others: dict[str, Headroom]
     ) -> None:
         """The balances and the grid's limits hold if the electric assets move by `change` MW."""
         part = scope.child(f"{direction} reserve called")
-        self._rebalance(part, change, thermal)
+        self._rebalance(part, change, others)
         called = {name: self.power[name] + change[name] for name in change}
         self._limit_grid(part, called, direction)
 
@@ -256,19 +272,22 @@ class Case:
             scope.at_most(key, offered, share * self.portfolio.generating_capacity)
 
     def _rebalance(
-        self, scope: Scope, electric: dict[str, Vector], thermal: dict[str, Headroom]
+        self, scope: Scope, electric: dict[str, Vector], others: dict[str, Headroom]
     ) -> None:
-        """Heat and cooling devices make up for what a call does to their carriers.
+        """The assets that are not electric make up for what a call does to their carriers.
 
-        These are (14)-(16) under a full call. The paper checks them for the mean call alone.
+        These are (14)-(16) and (X2) under a full call. The paper checks its own for the mean call
+        alone. Each asset stays within its headroom, so a store can keep this up for the whole call.
         """
         change = dict(electric)
-        for name, room in thermal.items():
+        for name, room in others.items():
             change[name] = scope.var(name, low=None)
             scope.at_most(f"{name}: headroom", change[name], room.up)
             scope.at_most(f"{name}: headroom", -room.down, change[name])
         self._limit_gas(scope, self.gas - self._net("gas", change))  # (14)
         scope.equal("cooling balance", self._net("cooling", change), 0)  # (16)
+        for carrier in self.let_go:
+            scope.equal(f"{carrier} balance", self._net(carrier, change), 0)  # (X2)
         if not self.portfolio.vent_heat:
             scope.equal("heat balance", self._net("heat", change), 0)  # (15)
         elif self.portfolio.uses("heat"):
@@ -322,15 +341,32 @@ class Case:
             scope.at_most(row.name, loading + ac.on_row(row, state), row.bound)
         return supply
 
-    def _net(self, carrier: Carrier, power: Mapping[str, Vector]) -> Vector:
-        assets = self.portfolio.assets
-        return self._weighted({name: assets[name].flows.get(carrier, 0) for name in power}, power)
+    def _flows_of(self, name: str) -> dict[Carrier, float | Vector]:
+        """A flow that varies is data of the schedule. A call meets the same."""
+        return {
+            carrier: self.scope.given(partial(_varying_flow, name, flow))
+            if isinstance(flow, Varying)
+            else flow
+            for carrier, flow in self.portfolio.assets[name].flows.items()
+        }
 
-    def _weighted(self, weights: Mapping[str, float], power: Mapping[str, Vector]) -> Vector:
-        used = [(weight, power[name]) for name, weight in weights.items() if weight]
-        return vector(
-            total(weight * mw[t] for weight, mw in used) for t in range(self.scope.periods)
-        )
+    def _net(self, carrier: Carrier, power: Mapping[str, Vector]) -> Vector:
+        return self._weighted({name: self._flows[name].get(carrier, 0) for name in power}, power)
+
+    def _weighted(
+        self, weights: Mapping[str, float | Vector], power: Mapping[str, Vector]
+    ) -> Vector:
+        """Σ weight · power. A weight is one number, or one datum per period."""
+        used = [
+            weight * np.asarray(power[name])
+            for name, weight in weights.items()
+            if isinstance(weight, np.ndarray) or weight
+        ]
+        return vector(total(mw[t] for mw in used) for t in range(self.scope.periods))
+
+
+def _varying_flow(name: str, flow: Varying, conditions: Conditions) -> Array:
+    return by_period(flow, conditions[name].value)
 
 
 def _refill_price(name: str, conditions: Conditions) -> float:

@@ -9,7 +9,7 @@ class Rank(IntEnum):
     LIMITS = 0
     """Minimum runs and ramps."""
     SERVICE = 1
-    """Customers' demand, and heat that may not be vented."""
+    """Customers' demand, and what may not be vented."""
     RESERVE = 2
     """Reserve that has been sold."""
     TARGETS = 3

@@ -42,7 +42,7 @@ class Known:
             tracks = {
                 key: values for (owner, key), values in output.states.items() if owner == name
             }
-            tracks["power"] = output.flows[name, asset.carrier] / asset.flows[asset.carrier]
+            tracks["power"] = output.flows[name, asset.carrier] / vpp.spec.flow(name, asset.carrier)
             ends[name] = {key: tracks[key][-1] for key in output.next_state[name] if key in tracks}
         return cls(
             conditions={n: replace(x, in_hindsight=True, ac=output.ac) for n, x in actual.items()},

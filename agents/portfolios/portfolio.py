@@ -18,6 +18,10 @@ from ...network.dc import SupplyPoint
 from ...network.limits import Network
 from ..assets import ASSETS
 from ..assets.base import Asset, Carrier, Inputs, Reach
+from ..assets.coupler import Coupler
+from ..assets.flows import Varying, by_period
+from .carrier_worth import Prices, worth_of
+from .carriers import carrier_mistakes, further_carriers, takes
 
 NETWORKS: dict[str, type[Network]] = {"feeder": Feeder, "dc": DcNetwork}
 TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
@@ -94,17 +98,7 @@ class Portfolio(Spec):
             found.append((("assets", name), "is the name of a supply point. Rename the asset."))
         if LOSSES in self.assets:
             found.append((("assets", LOSSES), "stands for a feeder's losses. Rename the asset."))
-        for carrier in ("heat", "cooling"):
-            injections = {
-                name: [asset.flows.get(carrier, 0) * end for end in asset.power_range]
-                for name, asset in self.assets.items()
-            }
-            users = [name for name, ends in injections.items() if min(ends) < 0]
-            # A store gives only what it took, so it is no maker.
-            has_maker = any(min(ends) >= 0 and max(ends) > 0 for ends in injections.values())
-            if users and not has_maker:
-                text = f"needs {carrier}, but no asset makes any. Add one that does."
-                found.append((("assets", users[0]), text))
+        found += carrier_mistakes(self.assets)
         if found:
             raise mistakes(found)
         return self
@@ -155,9 +149,11 @@ class Portfolio(Spec):
         return sum((abs(p.price_factor - 1) * p.limit for p in self.supply_points.values()), 0.0)
 
     def span(self, carrier: Carrier) -> float:
-        """The widest swing of a carrier that the assets could make together, MW."""
-        assets = self.assets.values()
-        return sum(abs(a.flows.get(carrier, 0)) * float(np.ptp(a.power_range)) for a in assets)
+        """The widest swing of electricity or gas that the assets could make together, MW."""
+        return sum(
+            abs(self.flow(name, carrier)) * float(np.ptp(asset.power_range))
+            for name, asset in self.assets.items()
+        )
 
     @property
     def series(self) -> list[str]:
@@ -167,12 +163,37 @@ class Portfolio(Spec):
     def uses(self, carrier: Carrier) -> bool:
         return any(carrier in asset.flows for asset in self.assets.values())
 
-    def net(self, carrier: Carrier, power: Mapping[str, Array]) -> Array:
+    def flow(self, name: str, carrier: Carrier, conditions: Conditions | None = None) -> Any:
+        """An asset's injection per MW of `power`: a number, or one per period if it varies."""
+        flow = self.assets[name].flows.get(carrier, 0)
+        if not isinstance(flow, Varying):
+            return flow
+        if conditions is None:
+            raise ValueError(f"the {carrier} of '{name}' varies, so pass the `conditions` too")
+        return by_period(flow, conditions[name].value)
+
+    def net(
+        self, carrier: Carrier, power: Mapping[str, Array], conditions: Conditions | None = None
+    ) -> Array:
         """The assets' joint injection of a carrier, given each one's `power`."""
-        return np.sum([self.assets[n].flows.get(carrier, 0) * p for n, p in power.items()], axis=0)
+        return np.sum([self.flow(n, carrier, conditions) * p for n, p in power.items()], axis=0)
 
     def uncontrolled(self, conditions: Conditions) -> dict[str, Array]:
-        return {name: asset.uncontrolled(conditions[name]) for name, asset in self.assets.items()}
+        """Each asset's `power` if nobody steers it. Heat pumps and electrolysers follow demand."""
+        power = {name: asset.uncontrolled(conditions[name]) for name, asset in self.assets.items()}
+        for name, asset in self.assets.items():
+            if isinstance(asset, Coupler) and asset.draws:
+                power[name] = self.following(name, asset.other, power, conditions)
+        return power
+
+    def following(
+        self, name: str, carrier: Carrier, power: Mapping[str, Array], conditions: Conditions
+    ) -> Array:
+        """An asset's `power` if it also makes what is lacking of a carrier, as far as it can."""
+        lacking = (-self.net(carrier, power, conditions)).clip(0)
+        flow = self.flow(name, carrier, conditions)
+        more = np.divide(lacking, flow, out=np.zeros(len(lacking)), where=flow != 0)
+        return (power[name] + more).clip(*self.assets[name].power_range)
 
     def reach(self, extremes: Iterable[Conditions]) -> Reach:
         """No schedule under any of these conditions draws or feeds in more electricity."""
@@ -187,31 +208,59 @@ class Portfolio(Spec):
         most_out = np.inf if self.export_limit is None else self.export_limit
         return Reach(np.maximum(lowest, -most_in), np.minimum(highest, most_out))
 
-    def running_costs(self, gas_price: Array) -> dict[str, Array]:
+    def running_costs(self, gas_price: Array, prices: Prices | None = None) -> dict[str, Array]:
         """Cost per MWh of each asset that makes electricity on demand.
 
         Heat made on the way is credited with the gas that the best boiler would burn for it.
+        Heat that varies, and a fuel such as hydrogen, count only if the other `prices` are given.
         """
-        boilers = (a.flows for a in self.assets.values() if a.carrier == "heat")
-        gas_per_heat = min((-flows["gas"] for flows in boilers if "gas" in flows), default=0.0)
+        boilers = [n for n, a in self.assets.items() if a.carrier == "heat" and "gas" in a.flows]
+        gas_per_heat = min((-self.flow(name, "gas") for name in boilers), default=0.0)
         costs = {}
         for name, asset in self.assets.items():
-            if asset.marginal_cost is not None:
-                gas = -asset.flows.get("gas", 0) - gas_per_heat * asset.flows.get("heat", 0)
-                costs[name] = asset.marginal_cost + gas * gas_price
+            if asset.marginal_cost is None:
+                continue
+            heat = asset.flows.get("heat", 0)
+            if isinstance(heat, Varying):
+                heat = 0 if prices is None else by_period(heat, prices.look_up)
+            gas = -self.flow(name, "gas") - gas_per_heat * heat
+            costs[name] = asset.marginal_cost + gas * gas_price
+            if prices is not None:
+                costs[name] = costs[name] + self._further_fuel_cost(asset, prices)
         return costs
 
     def call_costs(
         self, sign: int, energy_price: Array, gas_price: Array, expected: Callable[[Source], Array]
     ) -> dict[str, Array]:
         """Cost per MWh of calling each electric asset up (+1) or down (-1)."""
-        running_costs = self.running_costs(gas_price)
+        prices = Prices(energy_price, gas_price, expected)
+        running_costs = self.running_costs(gas_price, prices)
         energy_value = float(energy_price.mean())
         costs = {}
         for name, asset in self.electric_assets.items():
-            if name in running_costs:
+            if isinstance(asset, Coupler):
+                costs[name] = self._coupler_call_cost(asset, sign, prices)
+            elif name in running_costs:
                 # An up call spends the running cost, and a down call saves it.
                 costs[name] = running_costs[name] if sign > 0 else -running_costs[name]
             else:
                 costs[name] = expected(asset.call_cost(sign, energy_value))
         return costs
+
+    def _further_fuel_cost(self, unit: Asset, prices: Prices) -> Array | float:
+        """Per MWh, of the hydrogen or a plug-in's own carrier that a unit uses."""
+        cost = 0.0
+        for carrier in further_carriers(self.assets):
+            if takes(unit, carrier):
+                used = -by_period(unit.flows[carrier], prices.look_up)
+                cost = cost + used * worth_of(self.assets, carrier, prices).most
+        return cost
+
+    def _coupler_call_cost(self, coupler: Coupler, sign: int, prices: Prices) -> Array:
+        """An up call leaves the other carrier lacking, and a down call leaves some over."""
+        flow = by_period(coupler.flows[coupler.other], prices.look_up)
+        worth = worth_of(self.assets, coupler.other, prices)
+        if sign > 0:
+            return coupler.power_cost(flow, worth.most)
+        may_be_vented = coupler.other == "heat" and self.vent_heat
+        return -coupler.power_cost(flow, worth.least.clip(max=0) if may_be_vented else worth.least)

@@ -21,7 +21,7 @@ from ..portfolios.portfolio import Portfolio
 from .delivery_model import DeliveryData, DeliveryModel
 
 VENT = "vent"
-"""Stands for an asset in the `states` table, for heat that is let go."""
+"""Stands for an asset in the `states` table, for what is let go."""
 
 
 class _Solved(NamedTuple):
@@ -37,7 +37,6 @@ class Delivery(DeliveryData):
     agent: str
     day: Day
     portfolio: Portfolio
-    gas_price: Array
     activation_minutes: float | None
     """Of the slowest reserve that it holds, if any. The gates have checked the faster."""
     planned_ac: AcCorrection | None = None
@@ -91,8 +90,9 @@ class Delivery(DeliveryData):
         for name, asset in self.portfolio.assets.items():
             for quantity, values in schedule.tracks[name].items():
                 if quantity == "power":
-                    for carrier, factor in asset.flows.items():
-                        flows[name, carrier] = factor * values
+                    for carrier in asset.flows:
+                        flow = self.portfolio.flow(name, carrier, self.conditions)
+                        flows[name, carrier] = flow * values
                 else:
                     states[name, quantity] = values
         if ac is not None:
@@ -101,6 +101,7 @@ class Delivery(DeliveryData):
         states |= {(name, "export"): flow for name, flow in schedule.supply.items()}
         if schedule.vented is not None:
             states[VENT, "vented"] = schedule.vented
+        states |= {(VENT, f"vented {carrier}"): mw for carrier, mw in schedule.let_go.items()}
         missing = {
             direction: self._missing(direction, solution[not_ready], schedule)
             for direction, not_ready in built.not_ready.items()

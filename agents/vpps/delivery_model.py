@@ -11,6 +11,7 @@ Power is in MW per period, and positive into the grid.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from ..modelling.case import Case, Rank
 from ..modelling.emission_cap import excess_penalty
 from ..modelling.imbalance import ImbalanceRows, ImbalanceTerms
 from ..participants.stakes import Stakes
+from ..portfolios.carrier_worth import Prices, worth_of
+from ..portfolios.carriers import further_carriers
 from ..portfolios.portfolio import Conditions, Portfolio
 
 Expression = Any
@@ -41,16 +44,30 @@ class DeliveryData:
     gas_terms: ImbalanceTerms
     day_ahead_price: Array
     """What the supply points' price factors apply to."""
+    gas_price: Array
     emission_cap: EmissionCap | None
 
-    def refillable(self) -> Conditions:
+    def refillable(self, portfolio: Portfolio) -> Conditions:
         """What a store lacks at midnight counts at what it would cost to buy it back."""
         terms = self.power_terms
         price = self.day_ahead_price if self.day_ahead_price.any() else terms.shortfall
-        refill = max(float(np.mean(price)), 0) + terms.aversion / 2
+        of_energy = max(float(np.mean(price)), 0) + terms.aversion / 2
+        refill = dict.fromkeys(self.conditions, of_energy)
+        for carrier in further_carriers(portfolio.assets):
+            prices = Prices(np.full(len(price), of_energy), self.gas_price, self._actual)
+            # A little above its best use, or the store would be emptied for that.
+            dearest = worth_of(portfolio.assets, carrier, prices).most.max() + self.stakes.tie_break
+            for name, asset in portfolio.assets.items():
+                if asset.carrier == carrier:
+                    refill[name] = max(float(dearest), 0)
         return {
-            name: replace(inputs, refill_price=refill) for name, inputs in self.conditions.items()
+            name: replace(inputs, refill_price=refill[name])
+            for name, inputs in self.conditions.items()
         }
+
+    def _actual(self, source: float | str) -> Array:
+        """In delivery all assets have the same series."""
+        return next(iter(self.conditions.values())).value(source)
 
 
 class DeliveryModel:
@@ -72,7 +89,7 @@ class DeliveryModel:
         """The MW of calls on stores that a baseline assumes, summed over the day."""
 
         root = self.model.root
-        assets = root.child("assets", DeliveryData.refillable)
+        assets = root.child("assets", partial(DeliveryData.refillable, portfolio=portfolio))
         self.case = Case(
             assets,
             portfolio,
