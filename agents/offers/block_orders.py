@@ -13,6 +13,7 @@ from ..knowledge.forecast import Forecast
 from ..knowledge.observation import Observation
 from ..knowledge.odds import limit_price
 from ..modelling.plan import Plan
+from ..portfolios.carrier_worth import Prices
 
 _SMALLEST = 1e-6
 
@@ -63,7 +64,8 @@ def _runs(
 ) -> Iterator[_Part]:
     """Each stretch that the unit is on, with the start and the stop that it causes."""
     state, periods = seen.state.get(name, {}), np.arange(seen.day.periods)
-    running = seen.portfolio.running_costs(seen.gas_price)[name]
+    prices = Prices(seen.energy_price, seen.gas_price, seen.expected)
+    running = seen.portfolio.running_costs(seen.gas_price, prices)[name]
     switches = np.flatnonzero(np.diff(tracks["on"].round(), prepend=0, append=0)).reshape(-1, 2)
     for number, (start, end) in enumerate(switches, start=1):
         power = tracks["power"].round(9) * ((start <= periods) & (periods < end))

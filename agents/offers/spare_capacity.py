@@ -10,10 +10,13 @@ import numpy as np
 from ...core.arrays import Array
 from ..assets.commitment import Committed
 from ..assets.contracts import Contract, CurtailmentContract, GenerationContract
+from ..assets.converter import Boiler
+from ..assets.coupler import Coupler
 from ..assets.generator import Generator
 from ..assets.renewable import Renewable
 from ..knowledge.observation import Observation
 from ..modelling.plan import Dispatch
+from ..portfolios.carriers import further_carriers
 from .break_even import Run, break_even, spill_loss, start_burden
 
 _RUNNING = 1e-6
@@ -64,7 +67,9 @@ def spare_capacity(
     if isinstance(asset, Renewable):
         yield Spare((dispatch.unsteered[name] - power).clip(0), cost)
     elif isinstance(asset, Generator):
-        yield from _of_generator(name, asset, seen, dispatch, cost)
+        # Nothing tells whether there is room for more of a plug-in's own fuel or product.
+        if not further_carriers({name: asset}):
+            yield from _of_generator(name, asset, seen, dispatch, cost)
     elif isinstance(asset, CurtailmentContract):
         may_start = _may_start(name, asset, seen, is_on=power > _RUNNING)
         room = np.where((power < _RUNNING) & may_start, asset.quantity, 0.0)
@@ -93,11 +98,10 @@ def _of_generator(
     planned = power + dispatch.held("up", name)
     left = _daily_energy(unit, is_on) / seen.day.hours - planned.sum()
     room = room * np.clip(left / max(room.sum(), _RUNNING), 0, 1)
-    gas_limit = seen.portfolio.gas_import_limit
-    if "gas" in unit.flows and gas_limit is not None:
-        room = np.minimum(room, _gas_left(gas_limit, seen, dispatch) / -unit.flows["gas"])
+    if "gas" in unit.flows:
+        room = np.minimum(room, gas_left(seen, dispatch) / -seen.portfolio.flow(name, "gas"))
     if "heat" in unit.flows:
-        room, cost = _with_its_heat(unit, seen, dispatch, room, cost)
+        room, cost = _with_its_heat(name, unit, seen, dispatch, room, cost)
     room = room * (is_on | (room >= unit.min_power))
 
     # The easy part leaves the other periods as they are. The hard part needs a start or a ramp.
@@ -168,24 +172,30 @@ def _may_start(name: str, unit: Committed, seen: Observation, is_on: Array) -> A
     return is_rested & unit.open_for_event(seen.day, seen.price().high, has_event)
 
 
-def _gas_left(limit: float, seen: Observation, dispatch: Dispatch) -> Array:
+def gas_left(seen: Observation, dispatch: Dispatch) -> Array:
     """One unit's share of what the plan leaves, since all of them may be taken at once."""
+    if (limit := seen.portfolio.gas_import_limit) is None:
+        return np.full(seen.day.periods, np.inf)
     assets = seen.portfolio.assets.values()
-    units = sum(isinstance(asset, Generator) and "gas" in asset.flows for asset in assets)
+    # A boiler may stand in for a heat pump whose purchase is not accepted.
+    has_heat_pump = any(isinstance(asset, Coupler) and "heat" in asset.flows for asset in assets)
+    may_burn_more = Generator | Boiler if has_heat_pump else Generator
+    units = sum(isinstance(asset, may_burn_more) and "gas" in asset.flows for asset in assets)
     return (limit + seen.portfolio.net("gas", dispatch.power)).clip(0) / units
 
 
 def _with_its_heat(
-    unit: Generator, seen: Observation, dispatch: Dispatch, room: Array, cost: Array
+    name: str, unit: Generator, seen: Observation, dispatch: Dispatch, room: Array, cost: Array
 ) -> Spare:
     """`cost` credits the heat, which holds only as far as boilers can give way to it."""
     assets = seen.portfolio.assets.items()
-    boilers = [name for name, asset in assets if asset.carrier == "heat" and "gas" in asset.flows]
-    boiler_heat = sum((dispatch.power[name] for name in boilers), np.zeros_like(room))
-    useful = boiler_heat / unit.flows["heat"]
+    boilers = [one for one, asset in assets if asset.carrier == "heat" and "gas" in asset.flows]
+    boiler_heat = sum((dispatch.power[one] for one in boilers), np.zeros_like(room))
+    heat_per_mw = seen.portfolio.flow(name, "heat", seen.conditions())
+    useful = boiler_heat / np.maximum(heat_per_mw, _RUNNING)
     if not seen.portfolio.vent_heat:
         return Spare(np.minimum(room, useful), cost)
-    without_credit = unit.cost - unit.flows["gas"] * seen.gas_price
+    without_credit = unit.cost - seen.portfolio.flow(name, "gas") * seen.gas_price
     vented = 1 - np.minimum(useful / room.clip(_RUNNING), 1)
     return Spare(room, cost + vented * (without_credit - cost).clip(0))
 

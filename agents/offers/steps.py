@@ -11,15 +11,20 @@ from ...core.arrays import Array
 from ...market.clearing import hair
 from ...market.products import SHORTFALL, SURPLUS, ImbalancePrices, Standby
 from ..assets.contracts import CurtailmentContract
+from ..assets.coupler import Coupler
 from ..assets.load import Load
 from ..assets.renewable import Renewable
 from ..assets.storage import Battery
 from ..knowledge.observation import Observation
 from ..modelling.plan import Dispatch
+from ..portfolios.carrier_worth import Prices, worth_of
+from ..portfolios.carriers import buffers, makes
 from ..portfolios.shifting import shifting
+from .buffers import after, kept_for_later, kept_until_refill, spared_charge
 from .network_room import within_network
 from .spare_capacity import least_output, spare_capacity
 from .step import Step
+from .swaps import Partner, Swaps, Way
 
 _MOST_FOLLOWED = 0.9
 """The most that the other hours' prices are taken to follow that of a dear hour."""
@@ -37,6 +42,13 @@ class _Shifter(NamedTuple):
     """Per MWh bought."""
 
 
+class _Refill(NamedTuple):
+    price: float
+    """Per MWh."""
+    weights: Array
+    """Of the periods in which it is bought."""
+
+
 @dataclass(frozen=True)
 class Steps:
     """Those `below` the plan are part of it, and those `above` come on top."""
@@ -48,6 +60,7 @@ class Steps:
     def below(self) -> list[Step]:
         """The steps by which the plan's sale would fall at lower prices."""
         steps = [*self._running(), *self._loads("down"), *self._discharging(), *self._contracts()]
+        steps += self._swaps("down")
         return within_network(steps, "down", self.seen, self.dispatch)
 
     def running(self) -> list[Step]:
@@ -56,7 +69,7 @@ class Steps:
 
     def above(self) -> list[Step]:
         """The steps by which the plan's sale would rise at higher prices."""
-        steps = [*self._spare(), *self._loads("up"), *self._drawing()]
+        steps = [*self._spare(), *self._loads("up"), *self._drawing(), *self._swaps("up")]
         return within_network(steps, "up", self.seen, self.dispatch)
 
     @cached_property
@@ -76,10 +89,11 @@ class Steps:
     @cached_property
     def _costs(self) -> dict[str, Array]:
         """Each unit's running cost per MWh, with the VPP's own price on emissions."""
-        portfolio = self.seen.portfolio
+        seen, portfolio = self.seen, self.seen.portfolio
+        prices = Prices(seen.energy_price, seen.gas_price, seen.expected)
         return {
             name: cost + self.emission_price * portfolio.assets[name].emission_factor
-            for name, cost in portfolio.running_costs(self.seen.gas_price).items()
+            for name, cost in portfolio.running_costs(seen.gas_price, prices).items()
             if name not in self.dispatch.in_blocks
         }
 
@@ -171,39 +185,116 @@ class Steps:
         A store would then fall short on its later sales, and a customer draw at another time. Both
         are priced for a dear day, since one dear hour is a sign of more.
         """
-        seen, price = self.seen, self.seen.price()
-        shortfall = imbalance_limits(seen).shortfall
-        if seen.day_ahead:
-            shortfall = shortfall + (price.high - price.median)
+        seen, shortfall = self.seen, self._dear_shortfall
         conditions = seen.conditions()
         for name, power, round_trip, wear in self._shifters():
             asset = seen.portfolio.assets[name]
             sales = power.clip(0)
-            later_sales = _after(sales)
-            later_worth = _after(sales * shortfall)
+            later_sales = after(sales)
+            later_worth = kept_for_later(asset, seen.day.hours, sales * shortfall)
             resold = round_trip * later_worth / later_sales.clip(1e-9) - wear
             value = np.where(later_sales > 1e-6, resold, shortfall.max())
             movable = np.minimum(-power, asset.swing_limit(conditions[name])).clip(0)
-            premium = np.maximum(value - price.median, 2 * hair(price.median))
-            if not isinstance(asset, Battery):
-                # It must be served somehow, and the hours that it could move to get dearer too.
-                premium = premium / (1 - min(price.persistence(seen.day.hours), _MOST_FOLLOWED))
-            yield Step(name, movable, price.median + premium, is_cost=False)
+            bid = self._bid(value, must_be_served=not isinstance(asset, Battery))
+            yield Step(name, movable, bid, is_cost=False)
+
+    @cached_property
+    def _dear_shortfall(self) -> Array:
+        shortfall, price = imbalance_limits(self.seen).shortfall, self.seen.price()
+        return shortfall + (price.high - price.median) if self.seen.day_ahead else shortfall
+
+    def _bid(self, value: Array | float, must_be_served: bool) -> Array:
+        """For a planned purchase of that value, so never below the forecast."""
+        price = self.seen.price()
+        premium = np.maximum(value - price.median, 2 * hair(price.median))
+        if must_be_served:
+            # The hours that it could move to get dearer too.
+            premium = premium / (1 - min(price.persistence(self.seen.day.hours), _MOST_FOLLOWED))
+        return price.median + premium
 
     def _discharging(self) -> Iterator[Step]:
         """A store sells for no less than it costs to fill it again, on a cheap day."""
-        price = self.seen.price()
-        cheap = np.minimum(price.low, self.spilled)
         for name, power, round_trip, wear in self._shifters():
-            purchases = (-power).clip(0)
-            paid = np.average(cheap, weights=purchases) if purchases.any() else cheap.min()
+            asset = self.seen.portfolio.assets[name]
+            paid, purchases = self._refill((-power).clip(0))
             cost = (paid + wear) / round_trip
-            net_price = price.median - self.seen.portfolio.export_fee * np.abs(price.median)
-            yield Step(name, power.clip(0), np.minimum(cost, net_price - hair(price.median)))
+            # What it would lose standing spares no purchase. The wear of the sale stays.
+            lost = 1 - kept_until_refill(asset, self.seen.day.hours, purchases)
+            cost = cost - lost * (cost - wear / (1 + round_trip))
+            yield Step(name, power.clip(0), self._ask(cost))
+
+    def _refill(self, purchases: Array) -> _Refill:
+        """On a cheap day: in the hours of these purchases, or without any in the cheapest."""
+        cheap = np.minimum(self.seen.price().low, self.spilled)
+        if purchases.any():
+            return _Refill(float(np.average(cheap, weights=purchases)), purchases)
+        return _Refill(cheap.min(), (cheap == cheap.min()).astype(float))
+
+    def _ask(self, cost: Array | float) -> Array:
+        """For a planned sale of that cost, so never above the forecast."""
+        median = self.seen.price().median
+        net_price = median - self.seen.portfolio.export_fee * np.abs(median)
+        return np.minimum(cost, net_price - hair(median))
+
+    def _swaps(self, way: Way) -> Iterator[Step]:
+        """Heat pumps, electrolysers and fuel cells move as far as other assets can make up."""
+        assets = self.seen.portfolio.assets.items()
+        couplers = {name: asset for name, asset in assets if isinstance(asset, Coupler)}
+        if not couplers:
+            return
+        swaps = Swaps(self.seen, self.dispatch, way)
+        for name, coupler in couplers.items():
+            # As with a battery, a store backs only the hours of the plan.
+            if coupler.draws:
+                buffered = self._made_later(name, coupler, swaps) if way == "up" else []
+            else:
+                buffered = self._used_later(name, coupler, swaps) if way == "down" else []
+            held = self.dispatch.held(way, name)
+            for swap in swaps.of(name, coupler, list(buffered)):
+                yield from self._around_reserve(name, way, swap.power, swap.price, held)
+                held = (held - swap.power).clip(0)
+
+    def _made_later(self, name: str, coupler: Coupler, swaps: Swaps) -> Iterator[Partner]:
+        """A store or a building bridges the period. The bid is then a flexible customer's.
+
+        But what was stored for an offtake, or to spare a boiler, is worth no more than that.
+        """
+        seen, assets = self.seen, self.seen.portfolio.assets
+        stand_ins = list(swaps.partners(coupler.other))
+        deferred = self._bid(self._dear_shortfall.max(), must_be_served=True)
+        at_forecast = self._per_carrier(name, coupler, self._bid(-np.inf, must_be_served=False))
+        for other, buffer in buffers(assets, coupler.other).items():
+            room = swaps.room_of(other)
+            if isinstance(buffer, Battery) and stand_ins:
+                power = self.dispatch.power[other]
+                spared = spared_charge(other, buffer, power, seen.day.hours, stand_ins)
+                yield spared._replace(price=np.maximum(spared.price, at_forecast))
+                room = room - spared.room
+            yield Partner(other, room, self._per_carrier(name, coupler, deferred))
+
+    def _used_later(self, name: str, coupler: Coupler, swaps: Swaps) -> Iterator[Partner]:
+        """Fuel that stays in store is worth what it costs to make or buy on a cheap day."""
+        seen, portfolio = self.seen, self.seen.portfolio
+        purchases = np.zeros(seen.day.periods)
+        for maker, asset in portfolio.electric_assets.items():
+            if makes(asset, coupler.other):
+                purchases = purchases - self.dispatch.power[maker].clip(max=0)
+        paid, purchases = self._refill(purchases)
+        prices = Prices(np.full(seen.day.periods, paid), seen.gas_price, seen.expected)
+        worth = worth_of(portfolio.assets, coupler.other, prices).least
+        at_forecast = self._per_carrier(name, coupler, self._ask(np.inf))
+        for other, store in buffers(portfolio.assets, coupler.other).items():
+            kept = kept_until_refill(store, seen.day.hours, purchases)
+            yield Partner(other, swaps.room_of(other), np.minimum(kept * worth, at_forecast))
+
+    def _per_carrier(self, name: str, coupler: Coupler, price: Array) -> Array:
+        """The price of its other carrier at which a coupler breaks even, given electricity's."""
+        flow = self.seen.portfolio.flow(name, coupler.other, self.seen.conditions())
+        return (price - coupler.power_cost(flow, np.zeros_like(price))) / np.maximum(-flow, 1e-9)
 
     def _shifters(self) -> Iterator[_Shifter]:
         for name, asset in shifting(self.seen.portfolio).items():
-            if name not in self.dispatch.in_blocks:
+            if name not in self.dispatch.in_blocks and not isinstance(asset, Coupler):
                 charging = getattr(asset, "charge_efficiency", 1.0)
                 discharging = getattr(asset, "discharge_efficiency", 1.0)
                 round_trip = charging * discharging
@@ -220,8 +311,3 @@ def imbalance_limits(seen: Observation) -> ImbalancePrices:
         shortfall = np.maximum(shortfall, seen.energy_price)
     aversion = seen.portfolio.imbalance_aversion
     return ImbalancePrices(surplus - aversion, shortfall + aversion)
-
-
-def _after(values: Array) -> Array:
-    """For each period, the sum over the later ones."""
-    return values.sum() - values.cumsum()

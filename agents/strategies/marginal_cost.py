@@ -1,13 +1,17 @@
 """The truthful bidder of textbooks."""
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...market.orders import Order
+from ..assets.coupler import Coupler
 from ..knowledge.observation import Observation
 from ..knowledge.odds import within_limits
+from ..modelling.plan import Dispatch
+from ..offers.swaps import WAYS, Swaps
 from ..portfolios.ac_feeder import losses_of
 from .base import Decision
 from .naive import Naive
@@ -33,6 +37,9 @@ class MarginalCost(Naive):
         power = dict(self.plan(seen).power)
         steps: list[_Step] = []
         losses = losses_of(portfolio, power)
+        for name, step, planned in _swap_steps(seen, dict(power)):
+            steps.append(step)
+            power[name] = power[name] - planned
         for name, cost in portfolio.running_costs(seen.gas_price).items():
             asset = portfolio.assets[name]
             if len(asset.flows) == 1:
@@ -52,3 +59,15 @@ class MarginalCost(Naive):
             sizes = rules.averaged(day, quantity)
             orders += [Order(t, side, prices[t], sizes[t]) for t in seen.periods if sizes[t] > 1e-6]
         return Decision(orders)
+
+
+def _swap_steps(seen: Observation, power: dict[str, Array]) -> Iterator[tuple[str, _Step, Array]]:
+    """What couplers' electricity is worth: the asset, a step, and the planned `power` in it."""
+    for way, sign in WAYS.items():
+        swaps = Swaps(seen, Dispatch(power, {}), way)
+        for name, asset in seen.portfolio.assets.items():
+            if isinstance(asset, Coupler):
+                is_planned = asset.draws == (way == "up")
+                for swap in swaps.of(name, asset):
+                    step = _Step("buy" if asset.draws else "sell", swap.price, swap.power)
+                    yield name, step, -sign * swap.power * is_planned

@@ -2,11 +2,16 @@
 
 import numpy as np
 
+from ...core.arrays import Array
+from ..assets.coupler import Coupler
+from ..assets.outside_trade import Supply
 from ..knowledge.observation import Observation
 from ..modelling.agenda import markets_by_product
-from ..modelling.plan import Plan
+from ..modelling.plan import Dispatch, Plan
+from ..offers.swaps import WAYS, Swaps
 from ..portfolios.ac_feeder import losses_of
-from ..portfolios.portfolio import TRADED
+from ..portfolios.carriers import further_carriers, makes
+from ..portfolios.portfolio import TRADED, Conditions, Portfolio
 from .planner import Planner
 
 
@@ -17,23 +22,15 @@ class Naive(Planner):
 
     def plan(self, seen: Observation) -> Plan:
         portfolio, markets = seen.portfolio, markets_by_product(seen)
-        power = portfolio.uncontrolled(seen.conditions())
-        # Cooling first, because an absorption chiller adds to the demand for heat.
-        for carrier in ("cooling", "heat"):
-            makers = {n: a for n, a in portfolio.assets.items() if len(a.flows) > 1}
-            for name in sorted(makers, key=lambda name: makers[name].marginal_cost is not None):
-                asset, factor = makers[name], makers[name].flows.get(carrier, 0)
-                low, high = asset.power_range
-                supplies_carrier = factor * (low + high) > 0
-                if supplies_carrier:
-                    lacking = (-portfolio.net(carrier, power)).clip(0)
-                    power[name] = (lacking / factor).clip(low, high)
+        power = _meeting_demand(portfolio, seen.conditions())
         price = seen.prices[markets["energy"], "none"].median if "energy" in markets else -np.inf
         for name, cost in portfolio.running_costs(seen.gas_price).items():
             asset = portfolio.assets[name]
             if not asset.sources and len(asset.flows) == 1:
                 _, capacity = asset.power_range
                 power[name] = np.where(price > cost, capacity, 0.0)
+        if "energy" in markets:
+            _swap_what_pays(seen, power, seen.energy_price)
         sold = {}
         for product, carrier in TRADED.items():
             if name := markets.get(product):
@@ -45,3 +42,30 @@ class Naive(Planner):
                 change = net - getattr(seen.position, product)
                 sold[name, "none"] = change * seen.markets[name].covers(seen.day)
         return Plan(sold, power)
+
+
+def _meeting_demand(portfolio: Portfolio, conditions: Conditions) -> dict[str, Array]:
+    """Each asset's `power`, if converters and then supplies make just what is needed."""
+    assets, power = portfolio.assets, portfolio.uncontrolled(conditions)
+    converters = [name for name, asset in assets.items() if len(asset.flows) > 1]
+    converters.sort(key=lambda name: assets[name].marginal_cost is not None)
+    supplies = [name for name, asset in assets.items() if isinstance(asset, Supply)]
+    # Cooling first, because an absorption chiller adds to the demand for heat.
+    for carrier in ("cooling", "heat", *further_carriers(assets)):
+        for name in (*converters, *supplies):
+            if makes(assets[name], carrier):
+                power[name] = portfolio.following(name, carrier, power, conditions)
+    return power
+
+
+def _swap_what_pays(seen: Observation, power: dict[str, Array], price: Array) -> None:
+    """Let heat pumps, electrolysers and fuel cells give way, or run, where that is in the money."""
+    for name, asset in seen.portfolio.assets.items():
+        if not isinstance(asset, Coupler):
+            continue
+        for way, sign in WAYS.items():
+            for swap in Swaps(seen, Dispatch(dict(power), {}), way).of(name, asset):
+                pays = sign * price > sign * swap.price
+                power[name] = power[name] + sign * pays * swap.power
+                if swap.partner is not None:
+                    power[swap.partner] = power[swap.partner] + sign * pays * swap.carrier
