@@ -34,12 +34,20 @@ class _Trips(NamedTuple):
     leave: Array
 
 
+class _Withheld(NamedTuple):
+    """MWh at each end of the parked batteries that the VPP may not use."""
+
+    bottom: Vector
+    top: Vector
+
+
 class _Parts(NamedTuple):
     """The data that the schedule was made for."""
 
     inflow: Vector
     size: Vector
     availability: Vector
+    withheld: _Withheld
 
 
 class EvFleet(Losses, Customer):
@@ -54,7 +62,9 @@ class EvFleet(Losses, Customer):
     departures: Hourly = Field(description="Relative number that leave in each local hour")
     arrival_level: Source = Field(default=0.5, description="Charge on arrival, share of battery")
     departure_level: Source = Field(default=0.8, description="Charge wanted on leaving, likewise")
-    availability: Source = Field(default=1.0, description="Factor on the vehicles that respond")
+    availability: Source = Field(
+        default=1.0, description="Share of the parked vehicles that lend charger and battery"
+    )
     min_level: Share = Field(
         default=0.2, description="Lowest charge while parked, share of battery"
     )
@@ -114,12 +124,17 @@ class EvFleet(Losses, Customer):
             c · d = 0                                                       (13)
             c + d ≤ C                                                       (14), (15)
             S(t) = k·S(t−1) + g·((ηc·c − d/ηd + unserved − spared)·Δt + I)  (16), (X1)
-            min_level · B ≤ S ≤ B                                           (17)
+            min_level · B + bottom ≤ S ≤ B − top                            (17), (X3)
             |S(last) − initial_level · B(last)| ≤ off_target                (X2)
 
         (X1) Where there is no other way, vehicles leave emptier than asked (`unserved`, MW) or
              fuller (`spared`, MW, a `breach`).
         (X2) The paper's day ends where it began. Here it may miss that level if it must.
+        (X3) Vehicles that do not respond are charged for their trips, but lend no battery. They
+             stay from `low` to `high`, the extremes of the day's arrival, departure and initial
+             levels. With n = max(0, 1 − availability):
+
+            bottom = n · B · max(0, low − min_level),   top = n · B · (1 − high)
         """
         lowest, highest = self.power_range
         unserved = scope.var("unserved")
@@ -136,8 +151,9 @@ class EvFleet(Losses, Customer):
         )
         size = scope.given(self._size)
         scope.at_most("charger", stock.charge + stock.discharge, chargers)  # (14), (15)
-        scope.at_most("min_level", self.min_level * size, stock.level)  # (17)
-        scope.at_most("battery", stock.level, size)  # (17)
+        withheld = _Withheld(scope.given(self._withheld_bottom), scope.given(self._withheld_top))
+        scope.at_most("min_level", self.min_level * size + withheld.bottom, stock.level)  # (17)
+        scope.at_most("battery", stock.level, size - withheld.top)  # (17)
 
         (off_target,) = scope.var("off target", size=1)
         surplus = stock.level[-1] - scope.number(self._target)
@@ -145,7 +161,7 @@ class EvFleet(Losses, Customer):
 
         # Only what stays in the battery is billed, so cycling is the VPP's loss and not its sale.
         billed = stock.charge - stock.discharge / self.round_trip
-        parts = _Parts(inflow, size, availability=scope.given(self._available))
+        parts = _Parts(inflow, size, availability=scope.given(self._available), withheld=withheld)
         return Operation(
             power=stock.discharge - stock.charge,
             cash=self.sales(scope, billed),
@@ -167,8 +183,8 @@ class EvFleet(Losses, Customer):
 
             power + up ≤ C', or 0 unless it `discharges`      (53)
             down − power ≤ C'                                 (54)
-            S' − drawn ≥ min_level · B'                       (55), (57)
-            S' + added ≤ B'                                   (56), (58)
+            S' − drawn ≥ min_level · B' + bottom              (55), (57)
+            S' + added ≤ B' − top                             (56), (58)
 
         The paper's call lasts one period; here `room.sustain` says how long.
         """
@@ -183,8 +199,9 @@ class EvFleet(Losses, Customer):
         more_available = scope.given(self._available) - scheduled.availability
         size = scheduled.size + scheduled.size * more_available
         drawn, added = self.swing(scope, room)
-        scope.at_most("min_level", self.min_level * size, level - drawn)  # (55), (57)
-        scope.at_most("battery", level + added, size)  # (56), (58)
+        bottom, top = scheduled.withheld
+        scope.at_most("min_level", self.min_level * size + bottom, level - drawn)  # (55), (57)
+        scope.at_most("battery", level + added, size - top)  # (56), (58)
 
     def initial_state(self, inputs: Inputs) -> State:
         return {"level": self._target(inputs)}
@@ -217,6 +234,21 @@ class EvFleet(Losses, Customer):
     def _size(self, inputs: Inputs) -> Array:
         """MWh that the parked vehicles can hold."""
         return self._parked(inputs.day) * self.vehicles * self.battery
+
+    def _withheld_bottom(self, inputs: Inputs) -> Array:
+        return self._idle_size(inputs) * max(self._usual_levels(inputs).min() - self.min_level, 0)
+
+    def _withheld_top(self, inputs: Inputs) -> Array:
+        return self._idle_size(inputs) * (1 - self._usual_levels(inputs).max())
+
+    def _idle_size(self, inputs: Inputs) -> Array:
+        """MWh that the parked vehicles can hold which do not respond."""
+        return self._size(inputs) * (1 - self._available(inputs)).clip(0)
+
+    def _usual_levels(self, inputs: Inputs) -> Array:
+        """The shares of its battery that a vehicle holds if it is only charged for its trips."""
+        levels = inputs.value(self.arrival_level), inputs.value(self.departure_level)
+        return np.append(levels, self.initial_level).clip(0, 1)
 
     def _start_level(self, inputs: Inputs) -> float:
         return StoreState.of(inputs).level_or(self._target(inputs))
