@@ -127,10 +127,11 @@ class Battery(Store, Asset):
             E + added ≤ max_level · energy                    (94)
             up · down = 0                                     (95), if neutral_reserve
             Σ up = ηc · ηd · Σ down                           (96), if neutral_reserve
-            E + expected_call · Δt · ηc keeps to (59)         (X2)
+            E + expected_call · g·Δt · ηc keeps to (59)       (X2), loosely
             Σ d · Δt + called ≤ cycles_per_day · usable       (X3)
 
-        (X2) The schedule must also be possible if the usual call of that very period stays away.
+        (X2) `do_without_call` has the exact rows, which imply these. Without these, a rounded
+             solution, such as that of `mevpp-italy`, lands elsewhere within its gap.
         (X3) Calls wear the battery too, so the MWh `called` up count towards (61).
         """
         parts: _Parts = operation.parts
@@ -145,7 +146,8 @@ class Battery(Store, Asset):
         level = parts.stock.limited_level
         self.bound_level(scope, level - drawn, level + added)  # (93), (94)
         if operation.expected_call is not None:
-            uncalled = level + operation.expected_call * scope.hours * self.charge_efficiency
+            hours = self.decay(scope.hours).of_flow * scope.hours
+            uncalled = level + operation.expected_call * hours * self.charge_efficiency
             self.bound_level(scope, uncalled, uncalled)  # (X2)
         if self.cycles_per_day is not None:
             discharged = total(operation.tracks["discharge"]) * scope.hours
@@ -165,6 +167,25 @@ class Battery(Store, Asset):
                 stored=stored - drawn[-1],
                 space=self.usable - stored - added[-1],
             )
+
+    def do_without_call(self, scope: Scope, operation: Operation) -> None:
+        """The schedule must also be possible if the usual call of that very period stays away.
+
+            idle = E − g·(ηc·c − d/ηd) · Δt       the level without that period's flows
+
+            idle − g·P·Δt / ηd ≥ min_level · energy       (X2)
+            idle − g·P·Δt · ηc ≤ max_level · energy       (X2)
+
+        The first row is exact while P discharges and the second while it charges, which is when
+        each can bind.
+        """
+        stock = operation.parts.stock
+        hours = self.decay(scope.hours).of_flow * scope.hours
+        stored = self.charge_efficiency * stock.charge - stock.discharge / self.discharge_efficiency
+        idle = stock.limited_level - hours * stored
+        if_discharging = idle - hours * operation.power / self.discharge_efficiency
+        if_charging = idle - hours * operation.power * self.charge_efficiency
+        self.bound_level(scope, lowest=if_discharging, highest=if_charging)  # (X2)
 
     def _target(self, inputs: Inputs) -> float:
         return self._no_target if self._values_level(inputs) else super()._target(inputs)

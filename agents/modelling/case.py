@@ -14,6 +14,7 @@ from ...core.optimisation.solver import Solution
 from ...network.ac_correction import SCHEDULED
 from ..assets.base import UNSERVED, Carrier, Headroom, Scalar, State
 from ..assets.flows import Varying, by_period
+from ..assets.storage import Battery
 from ..portfolios.ac_feeder import lossy_feeder
 from ..portfolios.carriers import further_carriers
 from ..portfolios.network_rows import network_rows
@@ -214,6 +215,8 @@ class Case:
         for name, operation in self.operations.items():
             if operation.expected_call is not None:
                 self.scope.equal("expected call", operation.expected_call, power.get(name, 0))
+            if name in power and isinstance(store := self.portfolio.assets[name], Battery):
+                store.do_without_call(self.scope.child(name, itemgetter(name)), operation)
 
     def read(self, solution: Solution, conditions: Conditions) -> Schedule:
         tracks, choices, next_state = {}, {}, {}

@@ -144,11 +144,11 @@ class DeliveryModel:
             value = sum(day-ahead price * (up - down) - tie_break / 2 * (up + down)) * hours
         """
         case = self.case
-        stores = {
-            name: asset
-            for name, asset in case.portfolio.assets.items()
-            if isinstance(asset, Battery) and asset.carrier == "electricity"
-        }
+        stores = [
+            name
+            for name, asset in case.portfolio.electric_assets.items()
+            if isinstance(asset, Battery)
+        ]
         up = {name: scope.var("usual up call") for name in stores}
         down = {name: scope.var("usual down call") for name in stores}
         if stores:
@@ -157,14 +157,7 @@ class DeliveryModel:
             scope.at_most("usual calls", sum(up.values()), usual_up)
             usual_down = scope.given(lambda data: data.stakes.call_to_count_on("down"))
             scope.at_most("usual calls", sum(down.values()), usual_down)
-        drawn = {}
-        for name, store in stores.items():
-            drawn[name] = up[name] - down[name]
-            # The baseline must also be possible if the call of that very period stays away.
-            level = case.operations[name].tracks["level"]
-            not_added = down[name] * scope.hours * store.charge_efficiency
-            not_drawn = up[name] * scope.hours * store.charge_efficiency
-            store.bound_level(scope, level - not_added, level + not_drawn)
+        drawn = {name: up[name] - down[name] for name in stores}
         case.expect_calls(drawn)
         self.assumed_calls = total([total(call) for call in (*up.values(), *down.values())])
 
