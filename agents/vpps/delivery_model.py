@@ -18,6 +18,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.optimisation.model import Model, Scope, Vector, total
+from ..assets.outside_trade import OutsideTrade
 from ..assets.storage import Battery
 from ..knowledge.observation import EmissionCap
 from ..modelling.case import Case, Rank
@@ -30,6 +31,9 @@ from ..portfolios.portfolio import Conditions, Portfolio
 
 Expression = Any
 """A Pyomo expression or a number. Pyomo has no type that covers both."""
+
+_LEAST_KEPT = 0.01
+"""Keeps a price within the solver's range, for a store that loses nearly all in a day."""
 
 
 @dataclass(frozen=True)
@@ -52,18 +56,28 @@ class DeliveryData:
         terms = self.power_terms
         price = self.day_ahead_price if self.day_ahead_price.any() else terms.shortfall
         of_energy = max(float(np.mean(price)), 0) + terms.aversion / 2
-        refill = dict.fromkeys(self.conditions, of_energy)
-        for carrier in further_carriers(portfolio.assets):
-            prices = Prices(np.full(len(price), of_energy), self.gas_price, self._actual)
-            # A little above its best use, or the store would be emptied for that.
-            dearest = worth_of(portfolio.assets, carrier, prices).most.max() + self.stakes.tie_break
-            for name, asset in portfolio.assets.items():
-                if asset.carrier == carrier:
-                    refill[name] = max(float(dearest), 0)
-        return {
-            name: replace(inputs, refill_price=refill[name])
-            for name, inputs in self.conditions.items()
-        }
+        conditions = {}
+        for name, inputs in self.conditions.items():
+            own = self._of_own_carrier(name, portfolio, energy_price=of_energy)
+            conditions[name] = replace(inputs, refill_price=of_energy if own is None else own)
+        return conditions
+
+    def _of_own_carrier(self, name: str, portfolio: Portfolio, energy_price: float) -> float | None:
+        """For a store of hydrogen, or of anything else that has a worth apart from electricity's.
+
+        It lies a little above the best use of a MWh, or the store would be emptied for that.
+        """
+        assets, day = portfolio.assets, self.conditions[name].day
+        store = assets[name]
+        traded = [asset.carrier for asset in assets.values() if isinstance(asset, OutsideTrade)]
+        if store.carrier not in (*further_carriers(assets), *traded):
+            return None
+        prices = Prices(np.full(day.periods, energy_price), self.gas_price, self._actual)
+        best_use = max(float(worth_of(assets, store.carrier, prices).most.max()), 0)
+        if isinstance(store, Battery):
+            # Of a MWh that is drawn in the morning, less is missing at midnight.
+            best_use /= max(store.decay(day.periods * day.hours).of_level, _LEAST_KEPT)
+        return best_use + self.stakes.tie_break
 
     def _actual(self, source: float | str) -> Array:
         """In delivery all assets have the same series."""

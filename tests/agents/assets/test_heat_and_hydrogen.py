@@ -133,9 +133,10 @@ def test_an_electrolysers_reserve_is_what_the_store_can_bridge(hours, each_way):
         assert plan(assets, **keys).schedule[f"reserve {way}"].sum() == 0
 
 
-def test_delivery_does_not_empty_the_store_for_the_offtake():
-    assets = {"e": ELECTROLYSER, "tank": TANK | {"initial_level": 0.5}}
-    tables = simulate(price_taker(assets | {"buyer": hydrogen("offtake", 90)}))
+@pytest.mark.parametrize(("price", "loss"), [(90, 0), (150, 0.01)])
+def test_delivery_does_not_empty_the_store_for_the_offtake(price, loss):
+    assets = {"e": ELECTROLYSER, "tank": TANK | {"initial_level": 0.5, "standing_loss": loss}}
+    tables = simulate(price_taker(assets | {"buyer": hydrogen("offtake", price)}))
     assert state(tables, "tank", "level")[-1] == pytest.approx(6)
 
 
