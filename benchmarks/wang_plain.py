@@ -48,8 +48,8 @@ def plain_rules(
 
 
 class PlainSchedules(LinkedSchedules):
-    def __init__(self, portfolio: Portfolio, shape: Shape) -> None:
-        super().__init__(portfolio, shape)
+    def __init__(self, portfolio: Portfolio, shape: Shape, extensions: Any) -> None:
+        super().__init__(portfolio, shape, extensions)
         for rule in self.model.exclusions:
             for mode in rule.mode:
                 mode.domain = Binary

@@ -24,6 +24,35 @@ from .responsive_load import ResponsiveLoad
 from .solar_thermal import SolarThermal
 from .storage import Battery, ColdStore, HeatStore, HydrogenStore
 
+__all__ = [
+    "AbsorptionChiller",
+    "Battery",
+    "Boiler",
+    "Building",
+    "Chp",
+    "ColdStore",
+    "CurtailmentContract",
+    "ElectricChiller",
+    "Electrolyser",
+    "EvFleet",
+    "FlexibleDemand",
+    "FuelCell",
+    "GenerationContract",
+    "Generator",
+    "HeatPump",
+    "HeatStore",
+    "HeatedBuilding",
+    "HydrogenStore",
+    "Load",
+    "Offtake",
+    "Renewable",
+    "ResponsiveLoad",
+    "ShiftingContract",
+    "SolarThermal",
+    "StorageContract",
+    "Supply",
+]
+
 ASSETS: dict[str, type[Asset]] = {
     "wind": Renewable,
     "pv": Renewable,

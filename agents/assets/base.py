@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
+from ...core.optimisation.authors import author_of
 from ...core.optimisation.model import Carry, Scope, Vector, vector
 from ...core.spec import Efficiency, NonNegative, Share, Spec
 from ...core.time import Day
@@ -290,3 +291,8 @@ class Asset(Spec):
     def next_state(self, tracks: Mapping[str, Array], inputs: Inputs) -> State:
         """What a day with these solved `tracks` leaves for the next."""
         return {}
+
+
+def has_own_equations(asset: Asset) -> bool:
+    """Whether a user has written its `operate`, so that no built-in rule knows its limits."""
+    return author_of(asset.operate) is not None

@@ -12,7 +12,17 @@ from pydantic import Field, model_validator
 from ...core.arrays import Array
 from ...core.optimisation.model import Carry, Scope, Vector, total, vector
 from ...core.spec import Efficiency, NonNegative, Positive, mistakes
-from .base import OPERATING_COST, START_COST, Carrier, Inputs, Margin, Operation, Scalar, State
+from .base import (
+    OPERATING_COST,
+    START_COST,
+    Carrier,
+    Inputs,
+    Margin,
+    Operation,
+    Scalar,
+    State,
+    has_own_equations,
+)
 from .commitment import Committed, Switching
 from .headroom import Headroom, Move, Range
 
@@ -72,7 +82,8 @@ class Generator(Committed):
     @property
     def moves_freely(self) -> bool:
         limits = (self.ramp_up, self.ramp_down, self.daily_energy)
-        return not self._switches and len(self.flows) == 1 and limits == (None, None, None)
+        is_unlimited = limits == (None, None, None) and not has_own_equations(self)
+        return not self._switches and len(self.flows) == 1 and is_unlimited
 
     @property
     def _switches(self) -> bool:

@@ -6,7 +6,7 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.optimisation.model import Scope, Vector
 from ...core.spec import NonNegative, Positive, Source
-from .base import OPERATING_COST, Asset, Exposure, Inputs, Operation, Reach
+from .base import OPERATING_COST, Asset, Exposure, Inputs, Operation, Reach, has_own_equations
 from .headroom import Headroom
 
 
@@ -40,7 +40,7 @@ class Renewable(Asset):
 
     @property
     def moves_freely(self) -> bool:
-        return not self.min_power
+        return not self.min_power and not has_own_equations(self)
 
     def uncontrolled(self, inputs: Inputs) -> Array:
         return self.capacity * inputs.value(self.profile).clip(0, 1)

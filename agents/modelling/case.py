@@ -21,6 +21,7 @@ from ..portfolios.network_rows import network_rows
 from ..portfolios.portfolio import Conditions, Portfolio
 from .ac_terms import AcTerms, NoAcTerms, backing, losses
 from .rank import Rank
+from .users_assets import commitment_of, operation_of
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,9 @@ class Reserve:
 def commit(scope: Scope, portfolio: Portfolio) -> dict[str, Any]:
     """The decisions that several cases share. The scope's data are `Conditions`."""
     assets = portfolio.assets.items()
-    return {name: asset.commit(scope.child(name, itemgetter(name))) for name, asset in assets}
+    return {
+        name: commitment_of(asset, scope.child(name, itemgetter(name))) for name, asset in assets
+    }
 
 
 class Case:
@@ -95,7 +98,7 @@ class Case:
         self.scope, self.portfolio = scope, portfolio
         self.commitments = commit(scope, portfolio) if commitments is None else commitments
         self.operations = {
-            name: asset.operate(scope.child(name, itemgetter(name)), self.commitments[name])
+            name: operation_of(asset, scope.child(name, itemgetter(name)), self.commitments[name])
             for name, asset in portfolio.assets.items()
         }
         self.power = {name: operation.power for name, operation in self.operations.items()}

@@ -7,10 +7,11 @@
            + the supply points' premium × the energy price
            − the net cost of expected calls, and customers' fees   `hold`
 
-Each method adds its own income from the trades, and `duty`, and sets the objective.
+Each method adds its own income from the trades, `duty` and the users' extensions, and sets the
+objective.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ from ..knowledge.observation import Observation
 from ..portfolios.portfolio import Conditions, Portfolio
 from .agenda import Agenda, held_reserve, lots_of
 from .case import Case, Reserve
+from .extension import Decisions, Extension, terms_of
 from .imbalance import ImbalanceTerms
 from .impact_value import impact_value
 from .notation import Expression
@@ -102,7 +104,7 @@ class GateModel:
         """
         self.portfolio, self.agenda, self.expects_calls = portfolio, agenda, expects_calls
         self.model = model or Model(agenda.periods, agenda.hours)
-        root = scope or self.model.root
+        self._root = root = scope or self.model.root
         self.model.tie_scale = root.number(lambda outlook: hair(outlook.seen.energy_price))
         self.assets = root.child("assets", lambda outlook: outlook.conditions)
         self.case = Case(
@@ -136,6 +138,27 @@ class GateModel:
                 price = root.given(lambda outlook: outlook.seen.energy_price)
                 self.profit += total(price * self.case.premium) * agenda.hours
         self._held: dict[str, _HeldReserve] = {}
+        self.added: Expression | None = None
+        """The terms of the users' extensions, if there are any. They are part of `unpaid`."""
+
+    def extend(self, extensions: Sequence[Extension]) -> None:
+        """Add their rows, and their terms to `profit`. Call it once all reserve is in `trades`."""
+        if extensions:
+            self.added = self.terms_for(self.case, extensions)
+            self.profit = self.profit + self.added
+            self.unpaid = self.unpaid + self.added
+
+    def terms_for(self, case: Case, extensions: Sequence[Extension]) -> Expression:
+        decisions = Decisions(
+            assets=dict(self.portfolio.assets),
+            power=dict(case.power),
+            tracks={name: dict(operation.tracks) for name, operation in case.operations.items()},
+            export=case.export,
+            position=self.trades.energy,
+            sold=dict(self.trades.sold),
+        )
+        scope = self._root.child("extensions", lambda outlook: outlook.seen)
+        return terms_of(extensions, "add_to_schedule", scope, decisions)
 
     def hold(self, reserve: Reserve, value_energy: bool = True, counts_calls: bool = True) -> None:
         """Back the trades with this reserve, and allow for its usual calls and customers' fees.
@@ -190,6 +213,8 @@ class GateModel:
             reserve_costs[direction] = solution[held.loss] / power
             reserve_fees[direction] = solution[held.owed] / power
             call_costs[direction] = solution[held.call_cost] / power
+        if self.added is not None:
+            details = {"extension_terms": solution[self.added].item(), **details}
         return Plan(
             sold=sold,
             power=schedule.power,

@@ -3,7 +3,7 @@
 strategies/four_schedule.py states the model. Equation numbers are those of Wang et al. (2023).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, cast
@@ -17,6 +17,7 @@ from ..knowledge.observation import Observation
 from ..portfolios.portfolio import Conditions, Portfolio
 from .agenda import Agenda, held_reserve, lots_of, market_for
 from .case import Case, Rank, Reserve, commit
+from .extension import Extension
 from .gate_model import GateModel, Outlook
 from .imbalance import ImbalanceRows
 from .levels import Demand, PricedOffer
@@ -64,7 +65,7 @@ class LinkedSchedules(GateModel):
     After the day-ahead gate the awards stand in for the baseline.
     """
 
-    def __init__(self, portfolio: Portfolio, shape: Shape) -> None:
+    def __init__(self, portfolio: Portfolio, shape: Shape, extensions: Sequence[Extension]) -> None:
         agenda, self.shape = shape.agenda, shape
         model = Model(agenda.periods, agenda.hours)
 
@@ -104,6 +105,9 @@ class LinkedSchedules(GateModel):
         self._pay_running_costs(finals)
         self.items |= self.duty()  # Eq. 32.
         self.unpaid = self._steering(finals, day_ahead, gaps)
+        if extensions:
+            self.added = self._extension_terms(finals, extensions)
+            self.unpaid = self.unpaid + self.added
         model.maximise(total(self.items.values()) + self.unpaid)  # Eq. 9, with its sign turned.
 
     def keep_rules(self) -> None:
@@ -259,6 +263,15 @@ class LinkedSchedules(GateModel):
             for probability, case in finals:
                 paid = _as_variable(case.scope, total(price * case.premium))
                 self._earn("supply points", probability * paid)
+
+    def _extension_terms(self, finals: list[_Final], extensions: Sequence[Extension]) -> Expression:
+        """Their rows hold in real time and in each final schedule; their terms count like costs."""
+        if all(final.case is not self.case for final in finals):
+            finals = [*finals, _Final(0.0, self.case)]
+        return total(
+            chance * _as_variable(case.scope, self.terms_for(case, extensions))
+            for chance, case in finals
+        )
 
     def _steering(
         self, finals: list[_Final], day_ahead: Case | None, gaps: list[ImbalanceRows]

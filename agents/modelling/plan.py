@@ -89,3 +89,5 @@ class Plan:
     """What its feeder's linear model was corrected by."""
     unpaid: float = 0.0
     """What steered the optimiser and is no money of this day, such as a store's worth tomorrow."""
+    is_extended: bool = False
+    """Whether users' rows have shaped it. Steps beyond it would get round them."""

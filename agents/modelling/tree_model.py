@@ -3,7 +3,7 @@
 strategies/stochastic.py states the model. Equation numbers are those of the p-robust paper.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import permutations
@@ -14,10 +14,12 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.optimisation.model import Model, Scope, Vector, total, vector
 from ...market.clearing import hair
+from ..knowledge.observation import Observation
 from ..portfolios.portfolio import Portfolio
 from ..portfolios.shifting import shifting
 from .agenda import Agenda, lots_of, market_for
 from .case import commit
+from .extension import Extension, terms_of
 from .gate_model import GateModel, Outlook
 from .imbalance import ImbalanceRows, Worth
 from .notation import ENERGY, Expression, TradeKey
@@ -64,6 +66,8 @@ class Future:
     most_regret: float = 0.0
     least_regret: bool = False
     """Whether to minimise the largest regret instead."""
+    seen: Observation | None = None
+    """The gate's own, with the forecasts that the tree was grown from."""
 
 
 class _Intraday(NamedTuple):
@@ -82,8 +86,8 @@ class TreeModel:
     Commitments follow the energy price; the rest of the dispatch knows the weather.
     """
 
-    def __init__(self, portfolio: Portfolio, shape: Shape) -> None:
-        self.portfolio, self.shape = portfolio, shape
+    def __init__(self, portfolio: Portfolio, shape: Shape, extensions: Sequence[Extension]) -> None:
+        self.portfolio, self.shape, self._extensions = portfolio, shape, extensions
         self.model = Model(shape.agenda.periods, shape.agenda.hours)
         self.nodes: dict[Path, GateModel] = {}
         self.intraday: dict[tuple[int, int], _Intraday] = {}
@@ -124,6 +128,7 @@ class TreeModel:
         self._leaders.setdefault(path.price, node)
         if minutes is not None:
             node.hold(node.case.reserve(node.assets, minutes))
+        node.extend(self._extensions)
         node.profit += self._income(scope, node)
         self._gaps[path] = self._balance(scope, path)
 
@@ -254,7 +259,21 @@ class TreeModel:
         mean = total(weights * self.profits)  # Eqs. 38 and 49.
         # The share of the optimum that is kept, so that `gap` means what it does for profit.
         kept = REGRET_SCALE * root.number(lambda tree: tree.least_regret) * (1 - regret)
-        self.model.maximise(mean + self._weighted_cvar() + kept)
+        objective = mean + self._weighted_cvar() + kept
+        self.added = self._extension_terms()
+        """What the users' extensions add for the tree as a whole."""
+        self.model.maximise(objective + self.added)
+
+    def _extension_terms(self) -> Expression:
+        if not self._extensions:
+            return 0.0
+        root = self.model.root
+        chances = root.given(lambda tree: tree.probabilities, len(self.profits))
+        scope = root.child("extensions", lambda tree: tree.seen)
+        (terms,) = scope.var("terms", low=None, size=1)
+        added = terms_of(self._extensions, "add_to_tree", scope, self.profits.copy(), chances)
+        scope.equal("terms", terms, added)
+        return root.number(lambda tree: not tree.least_regret) * terms
 
     def _weighted_cvar(self) -> Expression:
         """w·CVaR, in Rockafellar and Uryasev's linear form. It is not in the paper."""

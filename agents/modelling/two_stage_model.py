@@ -4,6 +4,7 @@ strategies/adaptive.py states the model. Equation numbers are those of Pourghade
 The order of the variables matters: all that are made before `first_stage` belong to the schedule.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from ..portfolios.portfolio import Portfolio
 from .agenda import Agenda, lots_of
 from .case import Reserve
 from .contingency import Contingency, Outages
+from .extension import Extension
 from .gate_model import GateModel
 from .notation import Expression, TradeKey
 from .uncertainty_set import FLEXIBILITY, Exposed
@@ -48,7 +50,7 @@ class TwoStageModel(GateModel):
     Its data are an `Exposed`.
     """
 
-    def __init__(self, portfolio: Portfolio, shape: Shape) -> None:
+    def __init__(self, portfolio: Portfolio, shape: Shape, extensions: Sequence[Extension]) -> None:
         agenda, self.shape = shape.agenda, shape
         # First stage: eqs. 2-23, and all of eq. 1 but the trades.
         super().__init__(
@@ -60,6 +62,7 @@ class TwoStageModel(GateModel):
         model, root = self.model, self.model.root
 
         # Case V: the expected cost of load that is lost in line outages.
+        model.adopt_variables()
         before_outages = len(model.variables)
         outages = shape.contingency and Outages(self.assets, self.case, shape.contingency)
         self.outage_cost: Expression = outages.cost if outages else 0.0
@@ -72,6 +75,11 @@ class TwoStageModel(GateModel):
         self.request_rows: list[int] = []
         if agenda.activation_minutes is not None:
             self._add_second_stage(agenda.activation_minutes, outages)
+
+        # Variables of the users' extensions belong to the second stage.
+        self.extend(extensions)
+        if self.added is not None:
+            self.first_profit = self.first_profit + self.added
 
         # The trades' terms of eqs. 1 and 24.
         for key, sold in self.trades.sold.items():

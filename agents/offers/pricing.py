@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -74,11 +75,12 @@ def _energy(plan: Plan, seen: Observation, sold: Array) -> list[Order]:
     rules, day = seen.rules, seen.day
     emission_price = plan.emission_cap.price if plan.emission_cap else 0.0
     dispatch = plan.dispatch or Dispatch(plan.power, plan.power)
-    around = Steps(seen, dispatch, emission_price)
+    steps_around = partial(Steps, seen, emission_price=emission_price, is_extended=plan.is_extended)
+    around = steps_around(dispatch)
     curve = plan.curves.get((seen.market, "none"))
     if curve is not None:
         sold = curve.quantities[0]
-        below, above = _along(curve, [Steps(seen, row, emission_price) for row in curve.dispatch])
+        below, above = _along(curve, [steps_around(row) for row in curve.dispatch])
     elif plan.dispatch is None:
         # Without an optimiser behind it, a sale only says which units would back down first.
         below, above = _within(around.running(), sold.clip(0)), []

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...market.clearing import hair
 from ...market.products import SHORTFALL, SURPLUS, ImbalancePrices, Standby
+from ..assets.base import has_own_equations
 from ..assets.contracts import CurtailmentContract
 from ..assets.coupler import Coupler
 from ..assets.load import Load
@@ -56,6 +57,7 @@ class Steps:
     seen: Observation
     dispatch: Dispatch
     emission_price: float = 0.0
+    is_extended: bool = False
 
     def below(self) -> list[Step]:
         """The steps by which the plan's sale would fall at lower prices."""
@@ -116,10 +118,17 @@ class Steps:
             if isinstance(asset, CurtailmentContract)
         }
         for name, cost in (self._costs | fees).items():
+            if not self._knows_limits(name):
+                continue
             held = self.dispatch.held("up", name)
             for room, price in spare_capacity(name, self.seen, self.dispatch, cost):
                 yield from self._around_reserve(name, "up", room, price, held)
                 held = (held - room).clip(0)
+
+    def _knows_limits(self, name: str) -> bool:
+        """Whether the asset may be offered beyond its plan, which is done without the model."""
+        asset = self.seen.portfolio.assets[name]
+        return not self.is_extended and (asset.moves_freely or not has_own_equations(asset))
 
     def _around_reserve(
         self, name: str, way: str, room: Array, cost: Array, held: Array | None = None
@@ -153,7 +162,7 @@ class Steps:
     def _loads(self, direction: Literal["up", "down"]) -> Iterator[Step]:
         """Customers take less for one fee, and more for another."""
         for name, load in self.seen.portfolio.assets.items():
-            if isinstance(load, Load) and load.of == "electricity":
+            if isinstance(load, Load) and load.of == "electricity" and self._knows_limits(name):
                 wanted = -self.dispatch.unsteered[name]
                 less = self.dispatch.power[name] + wanted
                 most_less = load.decrease * wanted
@@ -244,6 +253,9 @@ class Steps:
             return
         swaps = Swaps(self.seen, self.dispatch, way)
         for name, coupler in couplers.items():
+            runs_harder = coupler.draws == (way == "down")
+            if runs_harder and not self._knows_limits(name):
+                continue
             # As with a battery, a store backs only the hours of the plan.
             if coupler.draws:
                 buffered = self._made_later(name, coupler, swaps) if way == "up" else []

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import SolveError
 from ...core.optimisation.chain import Chain, Link
+from ...core.optimisation.choice import Solver, using
 from ...core.optimisation.model import cached
 from ...core.optimisation.solver import Solution, SolveRecord
 from ...core.plugins import users_code
@@ -51,6 +52,8 @@ class Window:
     days: Sequence[SystemDay] | Sequence[HindsightDay]
     state: Array | None
     """Where the window before left off. None is where the run stood."""
+    solver: Solver
+    """The planner's. A VPP has its own."""
 
     @property
     def label(self) -> tuple[str, str]:
@@ -62,8 +65,10 @@ class Window:
         portfolios = [vpp.portfolio for vpp in first.vpps] if is_planner else [first.portfolio]
         whose = "the planner's optimum" if is_planner else f"agent '{self.agent}', in hindsight"
         where = f"{whose} from {first.day.date}"
+        assets = [asset for one in portfolios for asset in one.assets.values()]
+        solver = self.solver if is_planner else first.portfolio.solver
         try:
-            with users_code(where, [asset for one in portfolios for asset in one.assets.values()]):
+            with users_code(where, assets), using(solver):
                 return self._solve()
         except SolveError as error:
             raise SolveError(f"{where}: {error}") from None
@@ -113,10 +118,11 @@ class Optimum:
         value_of_lost_load: float,
         records: Records,
         map_tasks: MapTasks,
+        solver: Solver,
     ) -> None:
         self._last_day, self._window, self._grid = last_day, window, grid
         self._value_of_lost_load = value_of_lost_load
-        self._records, self._map_tasks = records, map_tasks
+        self._records, self._map_tasks, self._solver = records, map_tasks, solver
         self._days: dict[str, list] = {OPERATOR: []}
         self._states: dict[str, Array] = {}
 
@@ -131,7 +137,10 @@ class Optimum:
 
     def _solve(self, count: int, is_whole: bool) -> None:
         """Settle the first `count` days that wait."""
-        windows = [Window(name, days, self._states.get(name)) for name, days in self._days.items()]
+        windows = [
+            Window(name, days, self._states.get(name), self._solver)
+            for name, days in self._days.items()
+        ]
         for window, found in zip(windows, self._map_tasks([*windows]), strict=True):
             name, record = window.agent, found[0].record
             self._records.solved(window.days[0].day, OPTIMUM, name, record)

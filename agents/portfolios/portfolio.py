@@ -5,11 +5,13 @@ from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, model_validator
 
 from ...core import limits
 from ...core.arrays import Array
 from ...core.errors import suggest
+from ...core.optimisation.choice import Solver
+from ...core.plugins import fingerprint, is_users
 from ...core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
 from ...market.products import VALUE_OF_LOST_LOAD, CapacityContract
 from ...network import DcNetwork, Feeder
@@ -85,6 +87,11 @@ class Portfolio(Spec):
         default=False,
         description="Whether it runs units and stores just to spill, and bets on imbalance prices",
     )
+    solver: Solver | None = Field(
+        default=None, description="Of its plans and deliveries; by default the scenario's"
+    )
+
+    _run: str = PrivateAttr("")
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -106,14 +113,25 @@ class Portfolio(Spec):
     def changed(self, **keys: Any) -> Self:
         """Built anew, because a copy would keep what was cached for this one."""
         fields = {name: getattr(self, name) for name in type(self).model_fields}
-        return self.model_construct(**fields | keys)
+        return self.model_construct(**fields | keys).in_run(self.run)
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for portfolios that give the same model."""
-        # The classes too, since a user's may be edited and loaded again under the same name.
-        classes = [id(type(asset)) for asset in self.assets.values()]
-        return f"{classes}{self.model_dump_json(include=set(Portfolio.model_fields))}"
+        own = {name: fingerprint(asset) for name, asset in self.assets.items() if is_users(asset)}
+        keys = set(Portfolio.model_fields) - {"solver"}
+        built_in = self.model_dump_json(include=keys, exclude={"assets": set(own)})
+        return f"{list(self.assets)}{built_in}{own}{self.run if own else ''}"
+
+    @property
+    def run(self) -> str:
+        """What it takes part in. Users' code may change between runs, and so its models too."""
+        return self._run
+
+    def in_run(self, run: str, usual_solver: Solver | None = None) -> Self:
+        copy = self.model_copy(update={"solver": self.solver or usual_solver})
+        copy._run = run
+        return copy
 
     @property
     def electric_assets(self) -> dict[str, Asset]:

@@ -47,8 +47,10 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.optimisation.highs import Problem
-from ...core.optimisation.model import TOLERANCE, cached
+from ...core.optimisation.choice import using
+from ...core.optimisation.highs import Answer, Problem
+from ...core.optimisation.model import TOLERANCE, period_of
+from ...core.optimisation.model_files import notice
 from ...core.optimisation.solver import (
     Solution,
     SolveRecord,
@@ -125,15 +127,18 @@ class Formulation:
             soft=self.soft,
             penalty=penalty,
             periods=Periods(
-                of_rows=np.array([period for *_, period in model.rows]),
-                of_columns=np.array([variable.index() for variable in model.variables]),
+                of_rows=np.array([row.period for row in model.rows]),
+                of_columns=np.array([period_of(variable) for variable in model.variables]),
             ),
             # A problem without gains only looks for the least slack, and has no ties to break.
             preferences=model.preferences(self.data) if unrequested.gain.any() else None,
         )
-        solve = partial(
-            solve_problem, model, self.data, gap=settings.gap / 10, nodes=settings.nodes
-        )
+
+        def solve(problem: Problem) -> Answer:
+            notice(model, problem)
+            with using(self.outlook.seen.portfolio.solver):
+                return solve_problem(model, self.data, problem, settings.gap / 10, settings.nodes)
+
         return TwoStage(stages, solve, avoids_slack=settings.slack_penalty is None)
 
     @property
@@ -166,7 +171,7 @@ class Adaptive(Optimiser):
     iterations: int = Field(default=10, ge=1, description="Stop after this many master problems")
 
     def objections(self, portfolio: Portfolio, markets: Mapping[str, Market]) -> list[Mistake]:
-        found: list[Mistake] = []
+        found = super().objections(portfolio, markets)
         network = portfolio.network
         if self.contingency and not (
             isinstance(network, Feeder) and any(line.length for line in network.lines)
@@ -272,8 +277,7 @@ class Adaptive(Optimiser):
             contingency=contingency,
             unmet_request_price=unmet_request_price,
         )
-        key = (TwoStageModel, seen.portfolio.fingerprint, shape)
-        return cached(key, lambda: TwoStageModel(seen.portfolio, shape))
+        return self.built(TwoStageModel, seen.portfolio, shape)
 
     def _slack_penalty(self, seen: Observation) -> float:
         """Slack is charged in the worst case alone, so it must outweigh a whole day's gain."""

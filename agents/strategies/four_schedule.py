@@ -54,7 +54,6 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.optimisation.model import cached
 from ...core.optimisation.solver import solve
 from ...core.spec import Mistake, NonNegative, Source
 from ...market.products import Market, first_of
@@ -90,7 +89,7 @@ class FourSchedule(Optimiser):
 
     @property
     def sources(self) -> list[float | str | None]:
-        sources = [self.up_share, self.down_share]
+        sources = [*super().sources, self.up_share, self.down_share]
         for level in (*self.up_levels, *self.down_levels):
             sources += [level.price, level.odds]
         return sources
@@ -109,8 +108,8 @@ class FourSchedule(Optimiser):
         ]
         together = sum(share for share in shares.values() if isinstance(share, float))
         if not found and together > 1 + 1e-9:
-            return [(("up_share",), _TOO_MUCH)]
-        return found
+            found.append((("up_share",), _TOO_MUCH))
+        return super().objections(portfolio, markets) + found
 
     def optimise(self, seen: Observation) -> Plan:
         built, prospects = self.formulate(seen)
@@ -127,9 +126,8 @@ class FourSchedule(Optimiser):
         return replace(plan, prices=prices, schedule=schedule)
 
     def formulate(self, seen: Observation) -> tuple[LinkedSchedules, Prospects]:
-        portfolio, shape = seen.portfolio, self._shape(seen)
-        key = (self.formulation, portfolio.fingerprint, shape)
-        built = cached(key, lambda: self.formulation(portfolio, shape))
+        shape = self._shape(seen)
+        built = self.built(self.formulation, seen.portfolio, shape)
         real_time = self._real_time(seen)
         length = shape.baseline or 1
         prospects = Prospects(

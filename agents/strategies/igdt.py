@@ -30,7 +30,7 @@ Departures (more in docs/risk-methods.md):
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
@@ -39,12 +39,13 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import SolveError
-from ...core.optimisation.model import Vector, cached, total
+from ...core.optimisation.model import Vector, total
 from ...core.optimisation.solver import Solution, solve
 from ...core.spec import NonNegative
 from ...market.products import first_of
 from ..knowledge.observation import Observation
 from ..modelling.agenda import Agenda, lots_of, market_for
+from ..modelling.extension import Extension
 from ..modelling.notation import Expression, TradeKey
 from ..modelling.plan import Plan
 from ..portfolios.portfolio import Portfolio
@@ -65,9 +66,11 @@ class Horizon(Banded):
 class GapModel(SingleStage):
     """Profit when every price is off by the share ξ: for the VPP if it `is_lucky`, else against."""
 
-    def __init__(self, portfolio: Portfolio, agenda: Agenda, is_lucky: bool) -> None:
+    def __init__(
+        self, portfolio: Portfolio, agenda: Agenda, is_lucky: bool, extensions: Sequence[Extension]
+    ) -> None:
         self.is_lucky = is_lucky
-        super().__init__(portfolio, agenda)
+        super().__init__(portfolio, agenda, extensions)
 
     def objective(self, profit: Expression) -> Expression:
         root, trades, scope = self.model.root, self.trades, self.trades.scope
@@ -161,9 +164,8 @@ class _InfoGap(Deterministic):
         """Once the day-ahead price is out, it plans on the medians, so `share` is spent once."""
         if seen.cleared(first_of("energy", seen.markets) or ""):
             return super().optimise(seen)
-        began, agenda, portfolio = time.perf_counter(), Agenda.of(seen), seen.portfolio
-        key = (GapModel, portfolio.fingerprint, agenda, self.is_lucky)
-        built = cached(key, lambda: GapModel(portfolio, agenda, self.is_lucky))
+        began = time.perf_counter()
+        built = self.built(GapModel, seen.portfolio, Agenda.of(seen), self.is_lucky)
         medians = self.outlooks(seen)[0]
         outlook = Horizon(seen, medians.conditions, medians.terms, medians.bands)
 

@@ -2,26 +2,38 @@
 
 import time
 from abc import abstractmethod
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
 
 from ...core.errors import SolveError
+from ...core.optimisation.choice import using
+from ...core.optimisation.model import cached
 from ...core.optimisation.solver import SolveRecord
+from ...core.plugins import fingerprint
+from ...core.spec import Mistake
 from ...market.orders import Order
+from ...market.products import Market
 from ...network.ac_correction import AcCorrection
 from ..knowledge.observation import Observation
+from ..modelling.extension import AnyExtension, defines
 from ..modelling.plan import Plan
 from ..offers.block_orders import split_blocks
 from ..offers.pricing import orders_for
 from ..portfolios.ac_feeder import MOST_SOLVES, AcFeeder, Loading, lossy_feeder, solved_in_ac
+from ..portfolios.portfolio import Portfolio
 from .naive import Naive
 from .planner import Planner
 
+Built = TypeVar("Built")
+
 
 class Optimiser(Planner):
+    has_tree: ClassVar[bool] = False
+
     gap: float = Field(default=1e-4, ge=0, lt=1, description="Stop at this proven relative gap")
     nodes: int | None = Field(
         default=None,
@@ -36,6 +48,29 @@ class Optimiser(Planner):
         default=False,
         description="Day-ahead, bid each committed unit's run and each battery's cycle as a block",
     )
+    extensions: tuple[AnyExtension, ...] = Field(
+        default=(), description="Classes of your own that add rows and terms to its model"
+    )
+
+    @property
+    def sources(self) -> list[float | str | None]:
+        return [source for extension in self.extensions for source in extension.sources]
+
+    def objections(self, portfolio: Portfolio, markets: Mapping[str, Market]) -> list[Mistake]:
+        found: list[Mistake] = []
+        for number, extension in enumerate(self.extensions):
+            key, name = ("extensions", number), type(extension).__name__
+            if defines(extension, "add_to_tree") and not self.has_tree:
+                found.append((key, f"{name} needs scenarios. Use stochastic or p-robust."))
+            if not defines(extension, "add_to_tree") and not defines(extension, "add_to_schedule"):
+                found.append((key, f"{name} adds nothing. Define add_to_schedule or add_to_tree."))
+        return found
+
+    def built(self, kind: Callable[..., Built], portfolio: Portfolio, *shape: Hashable) -> Built:
+        """A model of that kind with this strategy's extensions, kept from one solve to the next."""
+        extended = [portfolio.run, *map(fingerprint, self.extensions)] if self.extensions else []
+        key = (kind, portfolio.fingerprint, *shape, *extended)
+        return cached(key, lambda: kind(portfolio, *shape, self.extensions))
 
     @abstractmethod
     def optimise(self, seen: Observation) -> Plan: ...
@@ -47,13 +82,15 @@ class Optimiser(Planner):
     def plan(self, seen: Observation) -> Plan:
         began = time.perf_counter()
         try:
-            plan = self._in_ac(seen)
+            with using(seen.portfolio.solver):
+                plan = self._in_ac(seen)
         except SolveError as error:
             if self.on_failure == "error":
                 where = f"agent '{seen.agent}', market '{seen.market}' for {seen.day.date}"
                 raise SolveError(f"{where}: {error}") from None
             failed = SolveRecord("fallback", objective=np.nan, bound=np.nan, seconds=0)
             plan = replace(Naive().plan(seen), record=failed)
+        plan = replace(plan, is_extended=bool(self.extensions))
         if (record := plan.record) is None:
             return plan
         # Report money alone, without what only steered the plan.

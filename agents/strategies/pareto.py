@@ -32,7 +32,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.optimisation.model import cached, total
+from ...core.optimisation.model import total
 from ...core.optimisation.solver import Solution, solve
 from ...core.spec import NonNegative
 from ...market.clearing import hair
@@ -137,10 +137,8 @@ class Pareto(Deterministic):
 
     def optimise(self, seen: Observation) -> Plan:
         """The day's first gate chooses. Later gates and delivery keep to its emissions."""
-        began, agenda, portfolio = time.perf_counter(), Agenda.of(seen), seen.portfolio
-        built = cached(
-            (FrontModel, portfolio.fingerprint, agenda), lambda: FrontModel(portfolio, agenda)
-        )
+        began = time.perf_counter()
+        built = self.built(FrontModel, seen.portfolio, Agenda.of(seen))
         medians = self.outlooks(seen)[0]
         aim = Aim(seen, medians.conditions, medians.terms, medians.bands)
         details: dict[str, Any] = {}

@@ -19,7 +19,7 @@ import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Array
-from ...core.optimisation.model import cached, total
+from ...core.optimisation.model import total
 from ...core.optimisation.solver import solve
 from ...market.clearing import hair
 from ..knowledge.clock import clock_slots
@@ -104,10 +104,8 @@ class PriceMaker(Deterministic):
     def optimise(self, seen: Observation) -> Plan:
         if not seen.day_ahead or not seen.past_auctions:
             return super().optimise(seen)
-        agenda, portfolio = Agenda.of(seen), seen.portfolio
-        key = (PriceMakerModel, portfolio.fingerprint, agenda)
-        built = cached(key, lambda: PriceMakerModel(portfolio, agenda))
-        low, high = portfolio.power_range
+        built = self.built(PriceMakerModel, seen.portfolio, Agenda.of(seen))
+        low, high = seen.portfolio.power_range
         quantities = np.linspace(low, high, _SEGMENTS + 1)
         prices = self._curve(seen, quantities)
         revenues = [concave_envelope(quantities, quantities * curve) for curve in prices]
@@ -129,7 +127,7 @@ class PriceMaker(Deterministic):
         expected = [
             np.interp(mw, quantities, curve) for mw, curve in zip(sold, prices, strict=True)
         ]
-        return replace(plan, details={"expected_prices": expected})
+        return replace(plan, details=plan.details | {"expected_prices": expected})
 
     def _curve(self, seen: Observation, quantities: Array) -> Array:
         """The price for each period and net sale.

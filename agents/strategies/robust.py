@@ -41,7 +41,7 @@ Departures (more in docs/renewable-vpp.md):
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations, islice, product
 from typing import NamedTuple
@@ -51,7 +51,7 @@ from pydantic import Field
 
 from ...core.arrays import Array
 from ...core.errors import suggest
-from ...core.optimisation.model import Scope, Vector, cached, summed, total
+from ...core.optimisation.model import Scope, Vector, summed, total
 from ...core.optimisation.solver import Solution, solve
 from ...core.spec import Mistake, NonNegative
 from ...market.products import Lot, Market
@@ -59,6 +59,7 @@ from ..assets.storage import Battery
 from ..knowledge.forecast import Forecast
 from ..knowledge.observation import Observation, Stressed
 from ..modelling.agenda import Agenda, lots_of
+from ..modelling.extension import Extension
 from ..modelling.gate_model import GateModel, Outlook
 from ..modelling.imbalance_terms import imbalance_terms
 from ..modelling.notation import Expression, TradeKey
@@ -157,11 +158,14 @@ def largest_deviations(deviation: Array, budget: float) -> list[Array]:
 class SingleStage(GateModel):
     """The model at the top of this file. Its data are a `Banded`."""
 
-    def __init__(self, portfolio: Portfolio, agenda: Agenda) -> None:
+    def __init__(
+        self, portfolio: Portfolio, agenda: Agenda, extensions: Sequence[Extension] = ()
+    ) -> None:
         super().__init__(portfolio, agenda, expects_calls=agenda.activation_minutes is not None)
         if agenda.activation_minutes is not None:
             # Eq. 13, with all up reserve called and with all down reserve called.
             self.hold(self.case.reserve(self.assets, agenda.activation_minutes))
+        self.extend(extensions)
 
         # `self.profit` is minus the assets' costs (eq. 7, line 2). `duty` is our own: the fee and
         # the penalty of a capacity contract.
@@ -207,9 +211,7 @@ class Deterministic(Optimiser):
     type: str = "deterministic"
 
     def optimise(self, seen: Observation) -> Plan:
-        agenda, portfolio = Agenda.of(seen), seen.portfolio
-        key = (SingleStage, portfolio.fingerprint, agenda)
-        built = cached(key, lambda: SingleStage(portfolio, agenda))
+        built = self.built(SingleStage, seen.portfolio, Agenda.of(seen))
         attempts = [
             _Attempt(solve(built.model, outlook, self.gap, self.nodes), outlook)
             for outlook in self.outlooks(seen)
@@ -301,7 +303,7 @@ class Robust(Deterministic):
             if direction != "none"
         ]
         known = [*portfolio.assets, *markets, *lots]
-        return [
+        return super().objections(portfolio, markets) + [
             (("budgets", name), f"names no asset or market. {suggest(name, known)}")
             for name in self.budgets
             if name not in known

@@ -40,14 +40,14 @@ import time
 from dataclasses import replace
 from functools import cached_property, partial
 from operator import itemgetter
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.optimisation.model import Vector, cached
+from ...core.optimisation.choice import using
 from ...core.optimisation.solver import Solution, solve
 from ...core.spec import NonNegative, Share
 from ...network.ac_correction import AcCorrection
@@ -81,6 +81,8 @@ def _no_blocks(blocks: bool) -> bool:
 
 
 class OnTree(Optimiser):
+    has_tree: ClassVar[bool] = True
+
     blocks: Annotated[bool, AfterValidator(_no_blocks)] = Field(
         default=False, description="Not available: it offers a curve for each period"
     )
@@ -105,13 +107,14 @@ class TreeProblem:
         leaves = grow(seen, settings.scenarios)
         self.paths = tuple(Path(leaf.price, leaf.news, leaf.weather) for leaf in leaves)
         chances = np.array([leaf.probability for leaf in leaves])
-        self.future = Future(_outlooks(leaves), chances, settings.intraday_share)
-        self.built = _model(seen, self.paths)
+        self.future = Future(_outlooks(leaves), chances, settings.intraday_share, seen=seen)
+        self.built = _model(settings, seen, self.paths)
 
     def solve(self, start: Solution | None = None, **aim: Any) -> Solution:
         """`aim` holds fields of `Future`."""
         future, settings = replace(self.future, **aim), self.settings
-        return solve(self.built.model, future, settings.gap, settings.nodes, start=start)
+        with using(self.seen.portfolio.solver):
+            return solve(self.built.model, future, settings.gap, settings.nodes, start=start)
 
     def profits(self, solution: Solution) -> Array:
         """Each scenario's, in money alone."""
@@ -130,7 +133,7 @@ class TreeProblem:
         record = replace(solution.record, seconds=time.perf_counter() - self.began)
         plan = nodes[likeliest].plan(solution, self.future.leaves[likeliest], record, details)
 
-        def expected(vectors: list[Vector]) -> Array:
+        def expected(vectors: list[Any]) -> Array:
             return (chances @ np.array([solution[one] for one in vectors])).round(9)
 
         lots, curves = lots_of(self.seen), {}
@@ -139,8 +142,11 @@ class TreeProblem:
         if ENERGY in lots:
             curves[lots[ENERGY]] = curve = self._curve(solution)
             details["offer_curves"] = {"prices": curve.prices.T, "quantities": curve.quantities.T}
-        unpaid = float(chances @ solution[self.built.unpaid])
-        return replace(plan, sold=sold, power=power, curves=curves, unpaid=unpaid)
+        on_tree = solution[self.built.added].item()
+        if self.settings.extensions:
+            details["extension_terms"] = expected([node.added for node in nodes]).item() + on_tree
+        unpaid = float(chances @ solution[self.built.unpaid]) + on_tree
+        return replace(plan, sold=sold, power=power, curves=curves, unpaid=unpaid, details=details)
 
     def _curve(self, solution: Solution) -> Curve:
         """The model keeps quantities in the order of their prices, so each can be sorted alone."""
@@ -162,7 +168,7 @@ class TreeProblem:
         return Curve(np.sort(prices, axis=0), np.sort(sold, axis=0), rows)
 
 
-def _model(seen: Observation, paths: tuple[Path, ...]) -> TreeModel:
+def _model(settings: OnTree, seen: Observation, paths: tuple[Path, ...]) -> TreeModel:
     lots = lots_of(seen)
     energy_gate = market_for(seen, "energy").gate_hour if ENERGY in lots else math.inf
     early = set()
@@ -177,7 +183,7 @@ def _model(seen: Observation, paths: tuple[Path, ...]) -> TreeModel:
         intraday=seen.markets[later].minutes // seen.day.minutes if later else None,
         early=tuple(sorted(early)),
     )
-    return cached((TreeModel, portfolio.fingerprint, shape), lambda: TreeModel(portfolio, shape))
+    return settings.built(TreeModel, portfolio, shape)
 
 
 def _outlooks(leaves: list[Leaf]) -> list[Outlook]:
@@ -233,13 +239,15 @@ class RegretProblem(TreeProblem):
 
         It is the solver's bound, so that a regret is never understated.
         """
-        alone, limits = _model(self.seen, (Path(price=0, news=0, weather=0),)), self.settings
+        limits = self.settings
+        alone = _model(limits, self.seen, (Path(price=0, news=0, weather=0),))
         futures = (
             replace(self.future, leaves=[leaf], probabilities=np.ones(1))
             for leaf in self.future.leaves
         )
         found = (solve(alone.model, one, limits.gap / 100, limits.nodes) for one in futures)
-        return np.array([solution.record.bound for solution in found])
+        with using(self.seen.portfolio.solver):
+            return np.array([solution.record.bound for solution in found])
 
     @cached_property
     def safest(self) -> Solution:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, in_merit_order
 from ...core.errors import SolveError
+from ...core.optimisation.choice import using
 from ...core.optimisation.model import cached
 from ...core.optimisation.solver import Solution, solve
 from ...core.plugins import users_code
@@ -48,7 +49,7 @@ class Delivery(DeliveryData):
     def __call__(self) -> Output:
         where = f"agent '{self.agent}', delivery on {self.day.date}"
         try:
-            with users_code(where, self.portfolio.assets.values()):
+            with users_code(where, self.portfolio.assets.values()), using(self.portfolio.solver):
                 built = self._model()
                 return self._output(built, self._solve(built))
         except SolveError as error:

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Array
+from ..errors import ModelError
 from .highs import Answer, Problem, run_highs
 from .model import TOLERANCE, Carry, Model, vector
 from .solver import NoAnswerError, Solution, SolveRecord, limits_first, solve_problem, with_modes
@@ -58,7 +59,11 @@ class Link:
         column_of_datum[self.state] = 1 + np.arange(len(self.model.variables), self.width)
         columns = np.array([terms.column, *column_of_datum[terms.data]])
         if (np.count_nonzero(columns, axis=0) > 1).any():
-            raise ValueError("a state that is carried over midnight multiplies a variable")
+            raise ModelError(
+                "an asset's `carried` state multiplies a variable, or is part of a square, so the "
+                "optimum cannot join its days. Set `carried` to None, or copy the state into a "
+                "variable with `scope.equal` first."
+            )
         weights = terms.weights(self.starting_from(np.ones(len(self.state))).data)
         cells = terms.row, columns.sum(0)
         matrix: Any = csr_array((weights, cells), (terms.size, 1 + self.width))

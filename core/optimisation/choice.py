@@ -68,9 +68,9 @@ def chosen_solver() -> Solver:
 
 
 @contextmanager
-def using(solver: Solver) -> Iterator[None]:
-    """Every model that is solved within goes to that solver."""
-    token = _chosen.set(solver)
+def using(solver: Solver | None) -> Iterator[None]:
+    """Every model that is solved within goes to that solver, or by default to HiGHS."""
+    token = _chosen.set(solver or _DEFAULT)
     try:
         yield
     finally:

@@ -14,8 +14,8 @@ class _OptionNames(NamedTuple):
     """What a solver calls the limits of a search."""
 
     relative_gap: str
-    absolute_gap: str | None = None
-    nodes: str | None = None
+    absolute_gap: str
+    nodes: str
     threads: str | None = None
 
 
@@ -26,7 +26,6 @@ _OPTION_NAMES = {
         "mip_tolerances_mipgap", "mip_tolerances_absmipgap", "mip_limits_nodes", "threads"
     ),
     "cbc": _OptionNames("ratioGap", "allowableGap", "maxNodes"),
-    "glpk": _OptionNames("mipgap"),
 }
 PACKAGES = {"gurobi": "gurobipy", "scip": "pyscipopt", "cplex": "cplex", "xpress": "xpress"}
 """On PyPI. Pyomo drives each in this process as NAME_direct."""

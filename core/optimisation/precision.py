@@ -47,7 +47,9 @@ def with_exact_squares(model: Model, data: Array, answer: Answer) -> Answer:
         )
     errors = weights * [square.most_error for square in squares]
     matters_to_nobody = model.terms(model.tie_scale).evaluate(data, values).item()
-    if errors.sum() > max(_NEGLIGIBLE * abs(answer.objective), matters_to_nobody):
+    # Without that scale, the objective is no money, and says nothing of what is negligible.
+    allowed = max(_NEGLIGIBLE * abs(answer.objective), matters_to_nobody or np.inf)
+    if errors.sum() > allowed:
         raise squares[errors.argmax()].place.refusal(
             f"squares a variable whose bounds are so wide that the cost may be off by "
             f"{errors.sum():.3g}. Give it the tightest bounds that hold."

@@ -69,7 +69,8 @@ def refuse_unfit(values: Array, readers: list[Reader], rows: Terms, objective: T
             weights = terms.weights(values)
         is_bad_term = np.isnan(weights) | (is_coefficient & (np.abs(weights) >= HUGE))
         is_in_trouble[terms.data[:, is_bad_term]] = True
-    for datum in np.flatnonzero(is_unfit & is_in_trouble)[:1]:
+    if (is_unfit & is_in_trouble).any():
+        datum = int((is_unfit & is_in_trouble).argmax())
         ends = np.cumsum([reader.size for reader in readers])
         reader = readers[np.searchsorted(ends, datum, side="right")]
         raise reader.place.refusal(f"gave {unfit(values[datum])}")

@@ -12,7 +12,7 @@ u·(1 − u) = d(1)/2 + d(1)·(1/2 − d(1)), whose last term folds in the same 
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -112,7 +112,7 @@ def _square(scope: Scope, weight: Any, root: Any, place: Place) -> Any:
     """A linear expression for root², by the rows at the top of this file."""
     from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-    low, high = compute_bounds_on_expr(root)
+    low, high = cast(tuple[float | None, float | None], compute_bounds_on_expr(root))
     if low is None or high is None:
         raise place.refusal(
             "squares a variable that has no lower or no upper bound. Give it both, as tight as "

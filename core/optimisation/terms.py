@@ -82,7 +82,8 @@ def _check_coefficients(terms: Terms, place_of: Callable[[int], Place]) -> None:
     """A constant may be infinite: a row with such a limit has none."""
     numbers = terms.coefficient
     is_unfit = np.isnan(numbers) | ((np.abs(numbers) >= HUGE) & (terms.column > 0))
-    for term in np.flatnonzero(is_unfit)[:1]:
+    if is_unfit.any():
+        term = int(is_unfit.argmax())
         raise place_of(terms.row[term]).refusal(f"has {unfit(numbers[term])}")
 
 

@@ -14,6 +14,7 @@ from ...agents.modelling.imbalance import ImbalanceTerms
 from ...agents.modelling.imbalance_terms import planned_terms
 from ...agents.portfolios.portfolio import Conditions, Portfolio
 from ...core.arrays import Array
+from ...core.optimisation.choice import using
 from ...core.optimisation.model import Model, Vector, cached, total
 from ...core.optimisation.solver import limits_first, problem_of, solve_problem
 from ...market.clearing import hair
@@ -71,7 +72,8 @@ def _solve(outcome: _Outcome, starts: dict[Model, Array]) -> dict[str, float]:
     model = built.model
     data = model.read(outcome)
     maximise = partial(solve_problem, model, data, gap=_GAP, nodes=None, start=starts.get(model))
-    answer = limits_first(model, data, problem_of(model, data), maximise)
+    with using(seen.portfolio.solver):
+        answer = limits_first(model, data, problem_of(model, data), maximise)
     assert answer.values is not None
     starts[model] = answer.values
 

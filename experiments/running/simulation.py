@@ -20,6 +20,7 @@ from ...agents.knowledge.price_board import PriceBoard
 from ...agents.optimum.windows import Optimum
 from ...agents.participants.participant import Participant
 from ...agents.participants.spec import AgentSpec
+from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError
 from ...core.random import stream
 from ...core.spec import plugin_hashes
@@ -125,7 +126,7 @@ class Simulation(mesa.Model):
         """The earliest day that is not settled yet."""
         self._pending = events_of(self.today, scenario.calendar)
 
-        participants = _participant_specs(scenario)
+        participants = _participant_specs(scenario, inputs.run)
         buses = [spec.bus for _, spec in participants if scenario.grid and spec.bus is not None]
         self.board = PriceBoard(
             markets=scenario.calendar,
@@ -155,6 +156,7 @@ class Simulation(mesa.Model):
             value_of_lost_load=scenario.value_of_lost_load,
             records=self.records,
             map_tasks=self.operator.map_tasks,
+            solver=scenario.solver,
         )
 
     def register_agent(self, agent: mesa.Agent) -> None:
@@ -282,10 +284,12 @@ class Simulation(mesa.Model):
         )
 
 
-def _participant_specs(scenario: Scenario) -> list[tuple[str, AgentSpec]]:
+def _participant_specs(scenario: Scenario, run: str) -> list[tuple[str, AgentSpec]]:
     """Each participant's name and spec. On a grid, an agent has one participant at each bus."""
     participants = []
     for name, spec in scenario.agents.items():
+        if isinstance(spec, VppSpec):
+            spec = spec.in_run(run, scenario.solver)
         parts = spec.by_bus() if scenario.grid else [spec]
         participants += [(name, part) for part in parts]
     return participants

@@ -13,6 +13,7 @@ from ...agents.participants.spec import AgentSpec
 from ...agents.vpps.spec import VppSpec
 from ...core import limits
 from ...core.errors import suggest
+from ...core.optimisation.choice import Solver
 from ...core.spec import Mistake, Positive, Spec, Zone, build_by_type, mistakes
 from ...core.time import Day
 from ...market.clearing import Pricing
@@ -85,6 +86,9 @@ class Scenario(Spec):
     )
     record_plans: bool = Field(
         default=False, description="Also record each VPP's forecasts and plan at each gate"
+    )
+    solver: Solver = Field(
+        default=Solver(), description="Of the optimum, and of every VPP that names none"
     )
     equilibrium: Game = Field(
         default=Game(), description="Who may switch strategy, and to what, in `vppsim equilibrium`"

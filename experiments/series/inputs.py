@@ -1,6 +1,7 @@
 """A scenario's series with their files read: plain data, ready to send to any worker."""
 
 import datetime as dt
+import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -30,6 +31,8 @@ class Inputs:
     """What was assumed in reading each file."""
     books: dict[str, dict[dt.date, Book]] = field(default_factory=dict)
     """Each replay agent's orders, by day."""
+    run: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Tells this reading from any other, so that users' models are not kept beyond their run."""
     withheld: Withheld = field(default_factory=Withheld)
 
     @classmethod
