@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         solve,
         study,
         validate,
+        write_model,
     )
 
     __version__: str
@@ -56,6 +57,7 @@ __all__ = [
     "solve",
     "study",
     "validate",
+    "write_model",
 ]
 
 _PACKAGES = ("agents", "core", "experiments", "market", "network")

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .checking import check_strategy
     from .games.search import equilibrium
     from .plans.assessment import assess
+    from .plans.model_files import write_model
     from .plans.planning import solve
     from .results import Comparison, Results, compare, open_results
     from .running.runner import run, validate
@@ -39,6 +40,7 @@ __all__ = [
     "solve",
     "study",
     "validate",
+    "write_model",
 ]
 
 # Imported on first use, so that the command line starts at once.
@@ -62,6 +64,7 @@ _MODULES = {
     "solve": "plans.planning",
     "study": "studies",
     "validate": "running.runner",
+    "write_model": "plans.model_files",
 }
 
 

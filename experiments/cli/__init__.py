@@ -40,7 +40,7 @@ def _options(
 for command in (
     *(experimenting.run, experimenting.compare, experimenting.equilibrium, experimenting.report),
     *(experimenting.new, experimenting.validate, experimenting.list_names),
-    *(planning.solve, planning.assess, planning.study),
+    *(planning.solve, planning.model, planning.assess, planning.study),
     *(backtesting.score, backtesting.fit),
     *(tools.clear, tools.dcopf, tools.powerflow, tools.series),
 ):

@@ -33,6 +33,31 @@ def solve(
     print_parts(plan_parts(plan, agent))
 
 
+def model(
+    scenario: Source,
+    agent: Annotated[str, Option(metavar="NAME", help="The VPP whose model to write.")],
+    out: Annotated[Path, Option(metavar="FILE", help="Ending in .lp or .mps.")],
+    day: Annotated[
+        str | None, Option(metavar="DATE", help="The delivery day. Default: the first.")
+    ] = None,
+    market: Annotated[
+        str | None, Option(metavar="NAME", help="A market, or delivery. Default: the first gate.")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing files.")] = False,
+    overrides: Overrides = None,
+    data: Data = None,
+) -> None:
+    """Write the model that one VPP solves at a gate, as LP or MPS."""
+    from ..plans.model_files import write_model
+    from ..text import terminal
+
+    paths = write_model(
+        scenario, agent, out, overrides or [], data, day=day, market=market, overwrite=overwrite
+    )
+    for path in paths:
+        terminal.say(f"Wrote {path}")
+
+
 def assess(
     scenario: Source,
     agent: Annotated[str, Option(metavar="NAME", help="The VPP to assess.")],

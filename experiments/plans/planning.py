@@ -4,11 +4,12 @@ import datetime as dt
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...agents.knowledge.context import Context
 from ...agents.knowledge.observation import Observation
 from ...agents.modelling.plan import Plan
 from ...agents.participants.participant import Participant
@@ -47,9 +48,23 @@ def first_observation(scenario: Scenario, agent: str) -> Observation:
     return replace(vpp.observe(moment, market), price_impact=None)
 
 
+class Paused(NamedTuple):
+    """A run just before one of its events."""
+
+    vpp: Vpp
+    context: Context
+
+
 def observation_in_run(scenario: Scenario, agent: str, date: dt.date) -> Observation:
-    """What a VPP sees at that day's day-ahead gate in replication 0, which is simulated so far."""
+    """What a VPP sees at that day's day-ahead gate."""
     market = _market_to_plan(scenario, agent)
+    vpp, context = pause_before(scenario, agent, date, market)
+    return vpp.observe(context, market)
+
+
+def pause_before(scenario: Scenario, agent: str, date: dt.date, market: str | None) -> Paused:
+    """Simulate replication 0 up to that market's gate, or with None up to the day's delivery."""
+    _market_to_plan(scenario, agent)
     days_before = (date - scenario.start).days
     if days_before < 0:
         raise InputError(
@@ -65,9 +80,10 @@ def observation_in_run(scenario: Scenario, agent: str, date: dt.date) -> Observa
     simulation = Simulation(scenario.model_copy(update={"optimum": False}))
     simulation.records.tables = ()
     context = simulation.run_up_to(scenario.first_day.plus(days_before), market)
-    simulation.operator.open_gate(context, market, simulation.select(Participant))
+    if market is not None:
+        simulation.operator.open_gate(context, market, simulation.select(Participant))
     (vpp,) = (vpp for vpp in simulation.select(Vpp) if vpp.name == agent)
-    return vpp.observe(context, market)
+    return Paused(vpp, context)
 
 
 def _market_to_plan(scenario: Scenario, agent: str) -> str:
@@ -79,7 +95,7 @@ def _market_to_plan(scenario: Scenario, agent: str) -> str:
     return first_of("energy", scenario.calendar) or next(iter(scenario.calendar))
 
 
-def _as_date(day: Any) -> dt.date:
+def as_date(day: Any) -> dt.date:
     day = plain(day)
     if isinstance(day, str):
         with suppress(ValueError):
@@ -151,7 +167,7 @@ def solve(
     if day is None:
         seen = first_observation(loaded, agent)
     else:
-        seen = observation_in_run(loaded, agent, _as_date(day))
+        seen = observation_in_run(loaded, agent, as_date(day))
     assert isinstance(seen.portfolio, VppSpec)
     decision = Bidding(seen.portfolio.strategy, seen).decide()
     plan = _plan_of(decision, seen)
