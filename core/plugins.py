@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import linecache
 import pickle
+import re
 import sys
 import traceback
 import uuid
@@ -60,6 +61,8 @@ class Origin:
 origins: dict[str, Origin] = {}
 """By module name."""
 _given: dict[str, type] = {}
+_excluded: dict[str, dict[str, Any]] = {}
+_MARK = re.compile(r"#[0-9a-f]{32}$")
 
 
 def name_given(kind: type) -> str:
@@ -173,12 +176,43 @@ def is_users(part: object) -> bool:
 
 def fingerprint(part: BaseModel) -> str:
     """Equal only for two of one class that hold the same, whatever a dump would leave out."""
-    held = dict(part), part.__pydantic_private__
+    return f"{id(type(part))}:{_digest((dict(part), part.__pydantic_private__))}"
+
+
+def _digest(value: object) -> str:
+    """What cannot be pickled, such as a lambda, is taken to be unlike anything else."""
     try:
-        content = hashlib.sha256(pickle.dumps(held)).hexdigest()
+        return hashlib.sha256(pickle.dumps(value)).hexdigest()[:32]
     except Exception:
-        content = uuid.uuid4().hex
-    return f"{id(type(part))}:{content}"
+        return uuid.uuid4().hex
+
+
+def marked(reference: str, part: BaseModel) -> str:
+    """The reference, with a mark for any fields that a dump of the part leaves out.
+
+    Scenarios are dumped and loaded again, which would give such fields their defaults.
+    """
+    fields = type(part).model_fields
+    excluded = {
+        name: getattr(part, name) for name in sorted(part.model_fields_set) if fields[name].exclude
+    }
+    reference = _MARK.sub("", reference)
+    if not excluded:
+        return reference
+    _excluded[mark := f"#{_digest(excluded)}"] = excluded
+    return reference + mark
+
+
+def unmarked(reference: str) -> tuple[str, dict[str, Any]]:
+    """The plain reference, and the fields that its mark stands for. Raises ValueError."""
+    if (mark := _MARK.search(reference)) is None:
+        return reference, {}
+    if mark[0] not in _excluded:
+        raise ValueError(
+            f"{mark[0]} stands for fields with exclude=True, which were not stored. Give them "
+            "again, and remove the mark."
+        )
+    return reference[: mark.start()], _excluded[mark[0]]
 
 
 def bad_answer(where: str, method: Any, problem: str) -> InputError:

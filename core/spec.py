@@ -101,14 +101,10 @@ def build_by_type(
     With a `base`, that may also be a subclass of it in a user's file, module or package.
     """
     if isinstance(data, Spec):
-        named = kinds.get(vars(data).get("type", "")) is type(data) or ":" in vars(data).get(
-            "type", ""
-        )
-        return (
-            data
-            if named or base is None
-            else data.model_copy(update={"type": plugins.name_given(type(data))})
-        )
+        kind = vars(data).get("type", "")
+        if base is None or kinds.get(kind) is type(data):
+            return data
+        return _typed(data, kind if ":" in kind else plugins.name_given(type(data)))
     if base is not None and isinstance(data, str):
         data = {"type": data}
     if not isinstance(data, Mapping):
@@ -116,7 +112,16 @@ def build_by_type(
     kind = data.get("type")
     if isinstance(kind, str) and kind in kinds:
         return kinds[kind].model_validate(data, context=info.context)
+    if base is not None and isinstance(kind, type) and issubclass(kind, base):
+        return _typed(
+            kind.model_validate({**data, "type": ""}, context=info.context),
+            plugins.name_given(kind),
+        )
     offered = plugins.installed(base.plugin_group) if base is not None else {}
+    try:
+        kind, excluded = plugins.unmarked(kind) if isinstance(kind, str) else (kind, {})
+    except ValueError as error:
+        raise mistakes([(("type",), str(error))]) from None
     if base is None or not isinstance(kind, str) or ":" not in offered.get(kind, kind):
         problem = "missing" if kind is None else f"unknown type '{kind}'"
         own = " For a class of your own, write file.py:Class." if base is not None else ""
@@ -125,7 +130,23 @@ def build_by_type(
         found = plugins.find(offered.get(kind, kind), base, (info.context or {}).get("folders", ()))
     except ValueError as error:
         raise mistakes([(("type",), str(error))]) from None
-    return found.model_validate(data, context=info.context)
+    return _typed(found.model_validate({**excluded, **data}, context=info.context), kind)
+
+
+def _typed(part: Spec, reference: str) -> Spec:
+    """A user's part, with a `type` from which it can be built again."""
+    reference = plugins.marked(reference, part)
+    return (
+        part if vars(part).get("type") == reference else part.model_copy(update={"type": reference})
+    )
+
+
+def opened(part: Spec) -> dict[str, Any]:
+    """The keys that would build it, so that one of them can be changed."""
+    keys = {name: getattr(part, name) for name in part.model_fields_set}
+    if "type" not in type(part).model_fields:
+        return keys
+    return keys | {"type": type(part) if plugins.is_users(part) else vars(part)["type"]}
 
 
 def plugin_hashes(value: Any) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...core.errors import InputError, suggest
 from ...core.reading.series.frames import Frame
+from ...core.spec import Spec, opened
 from .frame_series import spelled_out
 from .paths import first_key, parts_of
 from .python_values import plain_keys
@@ -74,6 +75,8 @@ def _opened(child: Any, keys: list[str]) -> Any:
         return {}
     if keys[-1] == "strategy" and isinstance(child, str):
         return {"type": child}
+    if isinstance(child, Spec):
+        return opened(child)
     if isinstance(child, Frame):
         return spelled_out(child, tuple(keys))
     # A copy, because YAML aliases share one object between several keys.

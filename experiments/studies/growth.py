@@ -24,13 +24,14 @@ _NONE = "none"
 _GROWING = (
     *("capacity", "peak", "power", "charge_power", "energy", "min_power", "daily_energy"),
     *("ramp", "ramp_up", "ramp_down", "start_cost", "stop_cost", "rating"),
-    *("import_limit", "export_limit", "gas_import_limit"),
+    *("electric_capacity", "import_limit", "export_limit", "gas_import_limit"),
 )
 _SHRINKING = ("r", "x")
 """As for lines side by side."""
 _SCALABLE = (
     *("wind", "pv", "generator", "chp", "boiler", "electric-chiller", "absorption-chiller"),
-    *("battery", "heat-store", "load"),
+    *("battery", "heat-store", "cold-store", "hydrogen-store", "load"),
+    *("heat-pump", "electrolyser", "fuel-cell", "offtake", "supply"),
 )
 
 

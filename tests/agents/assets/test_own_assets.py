@@ -10,6 +10,7 @@ from manual import example
 from pydantic import ConfigDict, Field, PrivateAttr
 from vppsim.agents import Asset, Operation
 from vppsim.agents.assets import Generator, Renewable
+from vppsim.core import InputError, plugins
 from vppsim.experiments import load_scenario, run
 
 CASES = Path(__file__).parents[2] / "cases" / "python"
@@ -137,3 +138,24 @@ def test_a_later_run_sees_changed_code(is_loaded, monkeypatch):
     for cap in (10, 2):
         monkeypatch.setitem(globals(), "CAP", cap)
         assert run(scenario, backend="local").dispatch.power.max() == cap
+
+
+def test_an_excluded_field_survives_loading_and_sweeping():
+    scenario = load_scenario(price_taker({"a": Capped(rule=lambda: 2)}))
+    results = run(scenario, overrides={"sweep.seed": [1, 2]}, backend="local")
+    assert results.dispatch.power.max() == 2
+
+
+def test_a_stored_scenario_says_that_it_lacks_an_excluded_field(monkeypatch):
+    stored = load_scenario(price_taker({"a": Capped(rule=lambda: 2)})).model_dump(mode="json")
+    monkeypatch.setattr(plugins, "_excluded", {})
+    with pytest.raises(InputError, match=r"assets\.a\.type: .*exclude=True"):
+        load_scenario(stored)
+
+
+def test_the_keys_of_an_instance_can_be_swept():
+    sweep = {"agents.vpp.assets.a.capacity": [1, 2], "agents.vpp.assets.b.capacity": [1]}
+    assets = {"a": with_quota(Generator)(capacity=9, cost=10), "b": Generator(capacity=9, cost=60)}
+    ledger = run(price_taker(assets, sweep=sweep), backend="local").ledger.query("agent == 'vpp'")
+    earned = ledger.groupby("variant", observed=True).amount.sum()
+    assert earned.tolist() == pytest.approx([24 * 40, 48 * 40])
