@@ -4,10 +4,16 @@ import datetime as dt
 import json
 import platform
 from collections.abc import Iterable, Mapping
-from importlib.metadata import version
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from pydantic_core import PydanticSerializationError
+
+from ...core.errors import InputError
+from ...core.optimisation.other_solvers import PACKAGES as SOLVER_PACKAGES
 from ..scenarios.loading import Variant
+from ..scenarios.scenario import Scenario
 from ..series import Inputs
 from ..storage.format import FORMAT_VERSION
 from ..storage.writing import Key
@@ -25,16 +31,16 @@ def new_manifest(
         "format": "vppsim-results",
         "format_version": FORMAT_VERSION,
         "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
-        "scenario": next(iter(scenarios.values())).model_dump(mode="json"),
+        "scenario": _stored(next(iter(scenarios.values()))),
         "variants": {
             name: {
                 "changes": json.loads(json.dumps(variant.changes, default=str)),
-                "scenario": variant.scenario.model_dump(mode="json"),
+                "scenario": _stored(variant.scenario),
             }
             for name, variant in variants.items()
         },
         "seeds": {name: scenario.seed for name, scenario in scenarios.items()},
-        "versions": {"python": platform.python_version(), **package_versions()},
+        "versions": {"python": platform.python_version(), **package_versions(scenarios.values())},
         "input_hashes": {name: sha for one in inputs.values() for name, sha in one.hashes.items()},
         "input_notes": merged_notes(inputs.values()),
         "synthetic_series": list(dict.fromkeys(name for name, s in series if s.is_synthetic)),
@@ -53,5 +59,23 @@ def merged_notes(inputs: Iterable[Inputs]) -> dict[str, list[str]]:
     return notes
 
 
-def package_versions() -> dict[str, str]:
-    return {package: version(package) for package in PACKAGES}
+def package_versions(scenarios: Iterable[Scenario] = ()) -> dict[str, str]:
+    """With those of the scenarios' solvers, as far as they are Python packages."""
+    versions = {package: version(package) for package in PACKAGES}
+    for scenario in scenarios:
+        for part in (scenario, *scenario.agents.values()):
+            solver = getattr(part, "solver", None)
+            if solver is not None and (package := SOLVER_PACKAGES.get(solver.name)):
+                with suppress(PackageNotFoundError):
+                    versions[package] = version(package)
+    return versions
+
+
+def _stored(scenario: Scenario) -> dict[str, Any]:
+    try:
+        return scenario.model_dump(mode="json")
+    except PydanticSerializationError as error:
+        raise InputError(
+            f"{scenario.name}: a field of one of your classes cannot be stored with the results "
+            f"({error}). Use numbers, text and lists, or declare it with Field(exclude=True)."
+        ) from None

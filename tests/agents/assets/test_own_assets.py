@@ -159,3 +159,11 @@ def test_the_keys_of_an_instance_can_be_swept():
     ledger = run(price_taker(assets, sweep=sweep), backend="local").ledger.query("agent == 'vpp'")
     earned = ledger.groupby("variant", observed=True).amount.sum()
     assert earned.tolist() == pytest.approx([24 * 40, 48 * 40])
+
+
+def test_a_field_that_cannot_be_stored_is_refused_with_a_remedy():
+    class Ruled(Capped):
+        rule: Callable
+
+    with pytest.raises(InputError, match=r"Field\(exclude=True\)"):
+        run(price_taker({"a": Ruled(rule=lambda: 2)}), backend="local")

@@ -1,5 +1,6 @@
 """A second solver gives the same optima, and HiGHS can be shared with the user's own code."""
 
+from importlib.metadata import version
 from pathlib import Path
 
 import highspy
@@ -7,7 +8,7 @@ import pytest
 from builders import column, plan, price_taker, simulate
 from vppsim.core import InputError, SolveError
 from vppsim.core.optimisation import choice
-from vppsim.experiments import load_scenario, solve
+from vppsim.experiments import load_scenario, run, solve
 
 CASES = Path(__file__).parents[2] / "cases" / "python"
 BATTERY = {"type": "battery", "energy": 4, "power": 2}
@@ -103,3 +104,8 @@ def test_a_users_threads_and_ours_leave_each_other_alone():
         assert plan({"u": UNIT}).objective == pytest.approx(24 * 10 * 5 - 60)
         assert own_solve() == highspy.HighsModelStatus.kOptimal
     highspy.Highs.resetGlobalScheduler(True)
+
+
+def test_the_solvers_version_is_on_record():
+    results = run(price_taker({"u": UNIT}, vpp={"solver": "scip"}), backend="local")
+    assert results.manifest["versions"]["pyscipopt"] == version("pyscipopt")
