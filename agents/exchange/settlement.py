@@ -32,6 +32,7 @@ from .auction import Auction
 from .calls import UNEARNED, Calls
 from .imbalance_prices import PricesByBus, publish_imbalance_prices
 from .records import Records
+from .support_payments import support_payments
 from .system_balance import SystemBalance, reference_price
 
 
@@ -86,6 +87,8 @@ class Settlement:
                 amount = payment.per_hour * day.hours
                 self.records.pay(day, payment.market, agent.name, payment.item, amount, OPERATOR)
             self._pay_own_cash(agent, output)
+            for item, amount, payer in support_payments(self.context, agent, output):
+                self.records.pay(day, DELIVERY, agent.name, item, amount, payer)
             self._record_delivery(agent, output, imbalance)
 
     def _imbalance(self, agent: Participant, output: Output) -> Array:

@@ -68,7 +68,7 @@ class Fleet(Background):
         super().award(context, lot, award)
         today = self._open(context.day)
         if lot in today.standby.by_lot:
-            supply = self.expected_supply(context)
+            supply = self._net_supply(context)
             today.standby.award(lot, award.sold, supply.marginal_cost(supply.available / 2))
         if lot == context.board.reference and today.offers is not None:
             market, _ = lot
@@ -77,16 +77,15 @@ class Fleet(Background):
                 context.day,
                 today.offers,
                 Contract(award.sold, price, worth_of_keeping=cap),
-                self.expected_supply(context),
+                self._net_supply(context),
                 needed=self._holds_reserve(context),
             )
 
     def deliver(self, context: Context, call: Call | None) -> Output:
-        day, supply, standby = (
-            context.day,
-            self.actual_supply(context),
-            self._open(context.day).standby,
-        )
+        day, standby = context.day, self._open(context.day).standby
+        # Support steers the dispatch, but it is paid by the meter and is no part of the costs.
+        real = self.actual_supply(context)
+        supply = real.net_of_support(context.first_price("energy"))
         running = self._operation(day).running(day, supply)
         limits, stakes = running.limits, stakes_of(self, context, call)
         reserve = standby.held(context, ReserveMarket, called=call is not None)
@@ -109,7 +108,7 @@ class Fleet(Background):
         energy_by_step = supply.in_steps(0.0, power) * day.hours
         holding = standby.holding_cost * (placed["up"] + placed["down"]) * day.hours
         cash = {
-            OPERATING_COST: -as_rows(supply.cost * energy_by_step).sum(0),
+            OPERATING_COST: -as_rows(real.cost * energy_by_step).sum(0),
             HOLDING_COST: -holding.sum(0),
             START_COST: -(running.starts * running.start_cost).sum(0),
         }
@@ -119,7 +118,7 @@ class Fleet(Background):
             emissions=(self._units["emission_factor"] * energy).sum(0),
             cash=cash,
             flows=dict(zip(self._flow_keys, power, strict=True)),
-            states=self._states(supply, running, power, uncalled, day.hours),
+            states=self._states(real, running, power, uncalled, day.hours),
             missing=missing,
         )
 
@@ -147,8 +146,23 @@ class Fleet(Background):
         return ("sell",)
 
     def expected_stack(self, context: Context, side: Side) -> Stack:
-        supply = self.expected_supply(context)
+        assert context.board.reference is not None
+        day_ahead, _ = context.board.reference
+        supply = self._offered_supply(context, day_ahead)
         return Stack(as_rows(supply.cost), as_rows(supply.width))
+
+    def _net_supply(self, context: Context) -> Supply:
+        """Expected, less the support at the day-ahead price, or until then at its forecast."""
+        supply = self.expected_supply(context)
+        if supply.payout is None:
+            return supply
+        return supply.net_of_support(context.at_bus(self.spec.bus).first_price("energy"))
+
+    def _offered_supply(self, context: Context, market: str) -> Supply:
+        """What each step is worth there. The day-ahead price settles the support as well."""
+        if (market, "none") == context.board.reference:
+            return self.expected_supply(context).at_break_even(context.markets[market])
+        return self._net_supply(context)
 
     @cached_property
     def _flow_keys(self) -> list[tuple[str, str]]:
@@ -200,7 +214,8 @@ class Fleet(Background):
     def _energy_orders(self, context: Context, market: str) -> Book:
         """It sells what it has left at cost, and buys back what it runs for less."""
         rules, sold = context.markets[market], self.position(context.day).energy
-        supply, limits, running = self._as_planned(context)
+        supply = self._offered_supply(context, market)
+        _, limits, running = self._as_planned(context)
         held = self._open(context.day).standby.held(context, Standby)
         spare = supply.in_steps(running, limits.highest - running - held["up"])
         must_run = limits.lowest + held["down"]
@@ -246,17 +261,18 @@ class Fleet(Background):
 
     def _as_planned(self, context: Context) -> tuple[Supply, Limits, Array]:
         """With the MW of each unit that meet the fleet's position."""
-        day, supply = context.day, self.expected_supply(context)
+        day, supply = context.day, self._net_supply(context)
         limits = self._operation(day).running(day, supply).limits
         reserve = self._open(day).standby.held(context, ReserveMarket)
         return supply, limits, _dispatch(supply, limits, self.position(day).energy, reserve)
 
     def _as_forecast(self, context: Context, day_ahead: Lot) -> tuple[Supply, Limits, Array]:
         """Before the day-ahead auction: with the MW that would be in the money."""
-        supply, plants = self.expected_supply(context), self._operation(context.day)
+        supply, plants = self._net_supply(context), self._operation(context.day)
         in_the_money = supply.cost <= context.price(day_ahead).median
         running = (supply.width * in_the_money).sum(axis=0)
-        of_plants = plants.expected_output(context, supply, self._holds_reserve(context))
+        needed = self._holds_reserve(context)
+        of_plants = plants.expected_output(context, self.expected_supply(context), needed)
         is_plant = plants.is_plant[:, np.newaxis]
         running = np.where(is_plant, of_plants, running)
         on = ~is_plant | (running > 0)

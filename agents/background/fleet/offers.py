@@ -8,7 +8,8 @@ offered at
 
 If the forecast has the right shape, the awards are the plant's best schedule at whatever level
 the prices clear. On the way, the cost of a start is spread over the run that has to earn it, and
-the cost of a stop over the trough that the plant would have to bridge.
+the cost of a stop over the trough that the plant would have to bridge. A support contract adds
+to each of those prices what it would pay there.
 """
 
 from collections.abc import Sequence
@@ -26,6 +27,8 @@ _SHIFTS = 2.0 ** np.arange(-4, 2)
 """Tried in each direction, as shares of the mean price. The floor and the cap are tried too."""
 _FINER_SHIFTS = 2.0 ** np.arange(-6, 2, 0.25)
 """For slow plants, of which every MW is priced in this way."""
+_HALVINGS = 60
+"""Of the stretch between two shifts. That leaves far less than a price's last digit."""
 
 
 class Offers(NamedTuple):
@@ -59,6 +62,7 @@ class PlantOffers:
         self._forecast = forecast[: len(self._is_traded)] * self._is_traded
         # Tomorrow it is taken to have the costs and the availability of today's last period.
         self._supply = Supply(self._held_on(supply.cost), self._held_on(supply.top))
+        self._payout = supply.payout and supply.payout.changed(self._held_on)
         self._needed = np.hstack([needed, np.zeros_like(needed[:, : self._ahead])])
 
     def expected_output(self) -> Array:
@@ -69,9 +73,9 @@ class PlantOffers:
     def offers(self, rules: Market) -> Offers:
         if self._plants.is_slow.any():
             return self._of_slow_plants(self._shifts(_FINER_SHIFTS, rules))
-        return self._of_quick_plants(self._shifts(_SHIFTS, rules))
+        return self._of_quick_plants(self._shifts(_SHIFTS, rules), rules)
 
-    def _of_quick_plants(self, shifts: Array) -> Offers:
+    def _of_quick_plants(self, shifts: Array, rules: Market) -> Offers:
         """The minimum goes at its break-even price, and the rest at cost, but never for less."""
         answers, periods = self._answers(shifts), self._periods
         on = _nested(answers.on, shifts)
@@ -82,7 +86,7 @@ class PlantOffers:
         first_on = on[..., :periods].argmax(axis=0)
         price = self._forecast[:periods] + np.take_along_axis(break_even.T, first_on, axis=1)
 
-        can_run, supply = on[-1, :, :periods], self._today
+        can_run, supply = on[-1, :, :periods], self._today.at_break_even(rules)
         minimum = self._plants.units["min_power"] * can_run
         above = supply.in_steps(minimum, supply.available * can_run - minimum)
         prices = np.concatenate([price[np.newaxis], np.maximum(supply.cost, price)])
@@ -104,9 +108,14 @@ class PlantOffers:
         within = np.concatenate([-usual * shares, [0], usual * shares]).clip(to_floor, to_cap)
         return np.unique([to_floor, *within, to_cap])
 
+    def _earned(self, shifts: Array) -> Array:
+        """Per MWh, with support, at each of the `shifts`. Those are by shift and unit."""
+        prices = (self._forecast + shifts[..., np.newaxis]) * self._is_traded
+        return prices if self._payout is None else prices + self._payout.payment(prices)
+
     def _answers(self, shifts: Array) -> _Answers:
         plants, supply = self._plants, self._supply
-        prices = (self._forecast + shifts[:, np.newaxis, np.newaxis]) * self._is_traded
+        prices = self._earned(shifts[:, np.newaxis])
         minimum = np.minimum(plants.units["min_power"], supply.available)
         cases = len(shifts), 1, 1
         power, cost = np.tile(minimum, cases), np.tile(supply.cost_of(minimum), cases)
@@ -164,12 +173,27 @@ class PlantOffers:
         hours, more_for_starts = self._plants.hours, np.diff(self._paid_for_starts(on), axis=0)
         energy = more_power @ self._is_traded.astype(float) * hours
         income = more_power @ self._forecast * hours
-        lacking = more_cost.sum(axis=-1) * hours + more_for_starts - income
-        shift = lacking / np.where(energy > 0, energy, np.inf)
+        to_cover = more_cost.sum(axis=-1) * hours + more_for_starts
+        shift = (to_cover - income) / np.where(energy > 0, energy, np.inf)
         # Strictly inside, so that at each shift the auction takes just what was meant for it.
         inside = np.minimum(hair(self._forecast), np.diff(shifts) / 2)[:, np.newaxis]
-        between = shift.clip(shifts[:-1, np.newaxis] + inside, shifts[1:, np.newaxis] - inside)
+        low, high = shifts[:-1, np.newaxis] + inside, shifts[1:, np.newaxis] - inside
+        between = shift.clip(low, high)
+        if (payout := self._payout) is not None:
+            # An offer just inside a price of 0 could set a negative one, and lose the support.
+            high = np.where(payout.suspended.any(axis=-1), shifts[1:, np.newaxis], high)
+            is_supported = payout.fixed.any(axis=-1) | payout.hedged.any(axis=-1)
+            found = self._least_shift(low, high, more_power * hours, to_cover)
+            between = np.where(is_supported, found, between)
         return np.vstack([np.full(shift.shape[1], shifts[0]), between])
+
+    def _least_shift(self, low: Array, high: Array, energy: Array, to_cover: Array) -> Array:
+        """At which `energy` earns that much. Support is not linear in the price, so by halving."""
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            pays = (energy * self._earned(middle)).sum(axis=-1) >= to_cover
+            low, high = np.where(pays, low, middle), np.where(pays, middle, high)
+        return high
 
     def _cost_of(self, power: Array) -> Array:
         steps = zip(self._supply.cost, self._supply.bottom, self._supply.top, strict=True)

@@ -74,11 +74,11 @@ class PlantOperation:
 
     def offers(self, context: Context, market: str, supply: Supply, needed: Array) -> Offers:
         """For the day-ahead auction. `needed` is where a unit holds reserve."""
-        free = np.flatnonzero(~self.is_plant)
-        cost, width = supply.cost[:, free], supply.width[:, free]
+        free, rules = np.flatnonzero(~self.is_plant), context.markets[market]
+        cost, width = supply.at_break_even(rules).cost[:, free], supply.width[:, free]
         parts = [Offers(as_rows(cost), as_rows(width), np.tile(free, len(cost)))]
         for group in self._groups:
-            own = self._bidder(group, context, supply, needed).offers(context.markets[market])
+            own = self._bidder(group, context, supply, needed).offers(rules)
             parts.append(own._replace(unit=group.rows[own.unit]))
         price, power, unit = map(np.concatenate, zip(*parts, strict=True))
         # Unit by unit, so that of two equal plants one gets its whole minimum first.

@@ -1,19 +1,16 @@
 """The scenario keys of a fleet and its units."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from ....core.arrays import Array
 from ....core.spec import Mistake, NonNegative, Positive, Share, Source, Spec, mistakes
 from ....market.products import Market, first_of
+from ....market.support import AnySupport, Support
 from ....network.limits import Bus
 from ...assets.base import Carrier
 from ...participants.spec import AgentSpec
-
-Read = Callable[[float | str], Array]
-"""Gives a constant or a series for each period of one day."""
 
 
 class Unit(Spec):
@@ -62,6 +59,9 @@ class Unit(Spec):
         default=0, description="Cost per MW and hour of holding reserve"
     )
     bus: Bus | None = Field(default=None, description="On the `grid`; by default the fleet's")
+    support: AnySupport | None = Field(
+        default=None, description="A contract that pays for each MWh produced"
+    )
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -94,14 +94,21 @@ class FleetSpec(AgentSpec):
     )
 
     def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
-        if first_of("energy", markets) is not None:
-            return []
-        text = "needs a day-ahead auction. Add an energy market, or remove this key."
-        keys = ("min_power", "ramp")
-        units = self.units.items()
-        return [
-            (("units", n, key), text) for n, unit in units for key in keys if getattr(unit, key)
+        found: list[Mistake] = [
+            (("units", name, "support", *key), why)
+            for name, contract in self.support_contracts.items()
+            for key, why in contract.objections(markets)
         ]
+        if first_of("energy", markets) is None:
+            text = "needs a day-ahead auction. Add an energy market, or remove this key."
+            for name, unit in self.units.items():
+                keys = [key for key in ("min_power", "ramp") if getattr(unit, key)]
+                found += [(("units", name, key), text) for key in keys]
+        return found
+
+    @property
+    def support_contracts(self) -> dict[str, Support]:
+        return {name: unit.support for name, unit in self.units.items() if unit.support}
 
     def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
         own = [(("units", name, "bus"), unit.bus) for name, unit in self.units.items()]

@@ -17,7 +17,9 @@ from typing import Self
 import numpy as np
 
 from ....core.arrays import Array, in_merit_order
-from .spec import Read, Unit
+from ....market.products import Market
+from ....market.support import Payout, Read
+from .spec import Unit
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Supply:
     """Per MWh."""
     top: Array
     """The MW at which each step ends."""
+    payout: Payout | None = None
+    """Of the units' support contracts, if any has one. `cost` does not allow for it."""
 
     @property
     def available(self) -> Array:
@@ -42,7 +46,20 @@ class Supply:
         return self.top - self.bottom
 
     def of(self, units: Array) -> Self:
-        return type(self)(self.cost[:, units], self.top[:, units])
+        payout = self.payout and self.payout.changed(lambda rows: rows[units])
+        return type(self)(self.cost[:, units], self.top[:, units], payout)
+
+    def net_of_support(self, price: Array) -> Self:
+        """As its owner sees it: each cost less what a MWh is paid at that day-ahead price."""
+        if self.payout is None:
+            return self
+        return type(self)(self.cost - self.payout.payment(price), self.top)
+
+    def at_break_even(self, rules: Market) -> Self:
+        """As it is offered day-ahead: each step at the price from which on it pays."""
+        if self.payout is None:
+            return self
+        return type(self)(self.payout.break_even(self.cost, rules), self.top)
 
     def in_steps(self, start: Array | float, room: Array) -> Array:
         """By step, the MW of the `room` that lies above an output of `start`."""
@@ -78,6 +95,7 @@ class UnitTable:
 
     def __init__(self, units: Sequence[Unit]) -> None:
         self._units = units
+        self._contracts = [unit.support for unit in units]
         self._columns: dict[str, Array] = {}
         self._sources: dict[str, tuple[list[str], Array, Array]] = {}
 
@@ -116,4 +134,5 @@ class UnitTable:
         if (self["peak_share"] * self["peak_cost"]).any():
             costs.append(cost + self["peak_cost"])
             tops.insert(-1, np.maximum(available * (1 - self["peak_share"]), heat_led))
-        return Supply(np.array(costs), np.array(tops))
+        payout = Payout.of(self._contracts, read) if any(self._contracts) else None
+        return Supply(np.array(costs), np.array(tops), payout)
