@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...core.arrays import Array
 from ...core.time import Day
+from ...market.support import SUPPORTS
 from ..storage.migration import gate_order, with_added_keys
 from ..storage.stored_run import StoredRun
 
@@ -101,6 +102,20 @@ class Measured:
 
     def of_type(self, *kinds: str) -> list[str]:
         return [name for name, agent in self.agents.items() if agent["type"] in kinds]
+
+    @cached_property
+    def support_payers(self) -> set[str]:
+        """The accounts and agents that pay under its support contracts."""
+        holders = (
+            agent.get("units") or agent.get("assets") or {} for agent in self.agents.values()
+        )
+        contracts = (plant.get("support") for plants in holders for plant in plants.values())
+        return {
+            SUPPORTS[keys["type"]].model_validate(keys).payer
+            for keys in contracts
+            # A user's own asset may mean something else by that key.
+            if isinstance(keys, dict) and keys.get("type") in SUPPORTS
+        }
 
     def markets_of(self, *kinds: str) -> list[str]:
         """In the order of their gates."""

@@ -35,6 +35,8 @@ OUTCOMES = {
     "producer_surplus": ("Producer surplus", _MONEY),
     "residual_surplus": ("Residual's surplus", _MONEY),
     "operator_surplus": ("Operator's surplus", _MONEY),
+    "support_cost": ("Cost of support", _MONEY),
+    "outside_buyer_surplus": ("Outside buyers' surplus", _MONEY),
     "congestion_rent": ("Congestion rent", _MONEY),
     "reserve_cost": ("Reserve cost", _MONEY),
     "activation_cost": ("Activation cost", _MONEY),

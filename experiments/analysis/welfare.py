@@ -13,7 +13,14 @@ import pandas as pd
 from ...agents.assets.base import CUSTOMER_FEE, INITIATION_FEE, UNSERVED
 from ...core.arrays import Array
 from ...market.clearing import without_residue
-from ...market.ledger import CUSTOMERS, OPERATOR, SUPPLIERS, TRANSMISSION
+from ...market.ledger import (
+    CUSTOMERS,
+    OPERATOR,
+    OUTSIDE_BUYERS,
+    SUPPLIERS,
+    SUPPORT_SCHEME,
+    TRANSMISSION,
+)
 from ...market.products import SHORTFALL, SURPLUS
 from .cover import (
     Margin,
@@ -62,7 +69,7 @@ def accounts(run: Measured) -> dict[str, Array]:
     unserved = shed + np.nan_to_num(run.energy("unserved", demands)) + balancing.unserved
     unvalued = unvalued + _taken_by(run, customers) + shed
     leftover = run.by_day(balance, balance.leftover.abs() * run.hours)
-    has_consumers = bool(demands or customers)
+    has_consumers, payers = bool(demands or customers), run.support_payers
     return {
         "welfare": np.nan_to_num(value) + of_residuals + of_operator - net([SUPPLIERS]) - losses,
         "consumer_value": value,
@@ -70,6 +77,8 @@ def accounts(run: Measured) -> dict[str, Array]:
         "producer_surplus": net(producers) if producers else missing,
         "residual_surplus": net(residuals) + of_residuals if residuals else missing,
         "operator_surplus": net([OPERATOR, TRANSMISSION]) + of_operator,
+        "support_cost": -net([SUPPORT_SCHEME]) if SUPPORT_SCHEME in payers else missing,
+        "outside_buyer_surplus": net([OUTSIDE_BUYERS]) if OUTSIDE_BUYERS in payers else missing,
         "unvalued_demand": unvalued if has_consumers else missing,
         "unserved_energy": unserved if has_consumers or unserved.any() else missing,
         "leftover_imbalance": leftover,
