@@ -1,7 +1,7 @@
 """Writes the rows of users' tables into a scenario, as fleets' units and VPPs' assets."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ from .table_keys import AgentTable, Column, Outages, RowGroup
 
 KEY = "table"
 _UNIT, _ASSET = TypeAdapter(Unit), TypeAdapter(AnyAsset)
-_TEXT_KEYS = ("bus", "type")
+_TEXT_KEYS = ("bus", "type", "support.type", "support.buyer")
 _ADDED_UP = ("energy", "power", "charge_power")
 
 Keys = dict[str, Any]
@@ -108,6 +108,8 @@ class _Rows:
         groups = {("groups", name): group for name, group in self._keys.groups.items()}
         for place, group in ({(): self._keys} | groups).items():
             rows = [row for row in self._chosen(group, place) if row in cells]
+            for row in rows:
+                cells[row] = _without_parts_of(group.values, cells[row])
             for key, column in group.columns.items():
                 for row, value in zip(rows, self._cells(key, column, rows), strict=True):
                     cells[row][key] = _Cell(value, column)
@@ -182,7 +184,7 @@ class _Rows:
             if value is None and column and not column.optional:
                 remedy = f"or write `{key}: {{column: {column.column}, optional: true}}`"
                 raise error(key, f"has no value. Fill it in, {remedy} to leave it at its default.")
-        keys = {key: cell.value for key, cell in cells.items() if cell.value is not None}
+        keys = _nested({key: cell.value for key, cell in cells.items() if cell.value is not None})
         try:
             (_UNIT if self._is_fleet else _ASSET).validate_python(keys, context=dict(self._context))
         except ValidationError as found:
@@ -236,6 +238,24 @@ class _Rows:
     def _open(self, file: str, columns: list[str]) -> Table:
         columns = list(dict.fromkeys(columns))
         return read_table(find_file(file, self._context["folders"], columns, []), columns)
+
+
+def _without_parts_of(wholes: Collection[str], cells: Mapping[str, _Cell]) -> dict[str, _Cell]:
+    """A group that gives `support` anew drops an earlier `support.strike`."""
+    prefixes = tuple(f"{whole}." for whole in wholes)
+    return {key: cell for key, cell in cells.items() if not key.startswith(prefixes)}
+
+
+def _nested(flat: Keys) -> Keys:
+    """A key with a dot, such as `support.strike`, is laid over the mapping that it is part of."""
+    keys = {key: value for key, value in flat.items() if "." not in key}
+    for key, value in flat.items():
+        whole, dot, part = key.partition(".")
+        if dot and isinstance(so_far := keys.get(whole, {}), Mapping):
+            keys[whole] = {**so_far, part: value}
+        elif dot:
+            keys[key] = value  # It is part of no mapping, so the check refuses it.
+    return keys
 
 
 def _pooled(assets: Mapping[str, Keys], count: int) -> dict[str, Keys]:

@@ -35,7 +35,8 @@ class RowGroup(Spec):
         default={}, description="By column, the text or texts that a row must have there"
     )
     columns: dict[str, Annotated[Column, BeforeValidator(_named)]] = Field(
-        default={}, description="By key of the unit or asset, the column that holds it"
+        default={},
+        description="By key of the unit or asset, such as support.strike, the column that holds it",
     )
     values: dict[str, Any] = Field(default={}, description="By key, one value for all these rows")
     optional: bool = Field(default=False, description="Whether the table may have no such row")
