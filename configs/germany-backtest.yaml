@@ -46,13 +46,14 @@ agents:
     curves:
       day_ahead: {price: neighbours_price, slope: 0.02412, depth: 12000}
 
-  # ASSUMED: a negative cost stands for the subsidy that curtailed output loses.
+  # ASSUMED: one feed-in premium for each kind stands for the many rates of the real plants.
   renewables:
     type: fleet
     units:
-      wind: {capacity: 100000, profile: wind, cost: -70}
-      solar: {capacity: 100000, profile: solar, cost: -100}
-      hydro_and_biomass: {capacity: 100000, profile: hydro_and_biomass, cost: -150}
+      wind: {capacity: 100000, profile: wind, support: {type: premium, premium: 70}}
+      solar: {capacity: 100000, profile: solar, support: {type: premium, premium: 100}}
+      hydro_and_biomass:
+        {capacity: 100000, profile: hydro_and_biomass, support: {type: premium, premium: 150}}
 
   thermal:
     type: fleet
