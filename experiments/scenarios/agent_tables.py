@@ -283,7 +283,7 @@ def _as_one(stores: Sequence[Battery]) -> Keys:
             pooled[key] = sum(values)
         elif len(set(values)) == 1:
             pooled[key] = values[0]
-        elif key.endswith(("efficiency", "cost", "level")):
+        elif key.endswith(("efficiency", "cost", "level", "loss")):
             pooled[key] = float(np.average(values, weights=weights))
         else:
             raise mistakes(
