@@ -12,19 +12,37 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from ..core.arrays import Array
 from ..core.spec import Mistake, NonNegativeSource, Share, Source, Spec, build_by_type
-from .clearing import hair
+from .clearing import Pricing, hair
 from .ledger import OUTSIDE_BUYERS, SUPPORT_SCHEME
 from .products import Market, first_of
 
 Read = Callable[[float | str], Array]
 """Gives a constant or a series for each period of one day."""
+
+
+class Worth(NamedTuple):
+    """Of a MWh that is offered day-ahead, before its support payment is known."""
+
+    break_even: Array
+    """The marginal price from which on it pays. No offer goes below this."""
+    net_cost: Array
+    """Its cost, less the payment that is likely if it is accepted.
+
+    Under pay-as-bid a sale earns its own price, while the payment follows the marginal one. So
+    there the sale must bring in this.
+    """
+
+    def at_cost(self, pricing: Pricing | None) -> Array:
+        """The price of an offer that adds no mark-up."""
+        is_paid_as_bid = pricing == "pay-as-bid"
+        return np.maximum(self.break_even, self.net_cost) if is_paid_as_bid else self.break_even
 
 
 @dataclass(frozen=True)
@@ -76,23 +94,22 @@ class Payout:
         # A price of 0 is still supported. Below it, only a negative cost keeps the plant running.
         return np.where(self.suspended & (price <= 0), np.minimum(unsupported, 0), price)
 
-    def cost_behind(self, break_even: Array, running_cost: Array, rules: Market) -> Array:
-        """The cost per MWh of output with that break-even, which may hold more than running it.
+    def worth(self, cost: Array, rules: Market, forecast: Array, fee: float = 0.0) -> Worth:
+        return self._worth(cost, self.break_even(cost, rules, fee), forecast)
+
+    def worth_at(self, break_even: Array, cost: Array, rules: Market, forecast: Array) -> Worth:
+        """Of output whose break-even is given, since it bears more than its running `cost`.
 
         Many costs break even at the floor, or at 0 under suspension. There the running cost counts.
         """
         most = break_even + self.payment(break_even)
-        is_at_zero = (break_even >= 0) & (break_even <= hair(running_cost))
+        is_at_zero = (break_even >= 0) & (break_even <= hair(forecast))
         is_shared = (break_even <= rules.price_floor) | (self.suspended & is_at_zero)
-        return np.where(is_shared, np.minimum(running_cost, most), most)
+        return self._worth(np.where(is_shared, np.minimum(cost, most), most), break_even, forecast)
 
-    def net_cost(self, cost: Array, break_even: Array, forecast: Array) -> Array:
-        """The cost less the payment that is likely if an offer at its break-even is accepted.
-
-        Under pay-as-bid a sale earns its own price, while the payment follows the marginal one. So
-        this, and not the break-even, is what the sale must bring in.
-        """
-        return cost - self.payment(np.maximum(forecast, break_even))
+    def _worth(self, cost: Array, break_even: Array, forecast: Array) -> Worth:
+        price_if_accepted = np.maximum(forecast, break_even)
+        return Worth(break_even, net_cost=cost - self.payment(price_if_accepted))
 
 
 def _price_that_leaves(amount: Array, kept: Array | float, fee: float, rules: Market) -> Array:

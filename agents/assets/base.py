@@ -73,6 +73,8 @@ class Inputs:
     """What to value the state at midnight by, if at all."""
     ac: AcCorrection | None = None
     """Of the feeder that it sits on; the same for all of a portfolio's assets."""
+    day_ahead_price: Array | None = None
+    """In a model's data: that price, or what this case takes it to be."""
 
     def baseline(self, length: int) -> "Inputs":
         """The means over products of `length` periods, with flexibility held back."""
@@ -80,7 +82,7 @@ class Inputs:
         def means(series: Array) -> Array:
             return series.reshape(-1, length).mean(axis=1)
 
-        tomorrow = self.tomorrow
+        tomorrow, price = self.tomorrow, self.day_ahead_price
         return replace(
             self,
             day=replace(self.day, minutes=self.day.minutes * length),
@@ -89,6 +91,7 @@ class Inputs:
             held_back=True,
             tomorrow=None if tomorrow is None else replace(tomorrow, price=means(tomorrow.price)),
             ac=None if self.ac is None else self.ac.averaged(length),
+            day_ahead_price=None if price is None else means(price),
         )
 
     def value(self, source: float | str) -> Array:

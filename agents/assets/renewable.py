@@ -6,11 +6,12 @@ from pydantic import Field
 from ...core.arrays import Array
 from ...core.optimisation.model import Scope, Vector
 from ...core.spec import NonNegative, Positive, Source
-from .base import OPERATING_COST, Asset, Exposure, Inputs, Operation, Reach, has_own_equations
+from .base import OPERATING_COST, Exposure, Inputs, Operation, Reach, has_own_equations
 from .headroom import Headroom
+from .supported import Supported
 
 
-class Renewable(Asset):
+class Renewable(Supported):
     """A wind farm or PV plant that can be curtailed."""
 
     capacity: Positive = Field(description="Rating, MW")
@@ -24,7 +25,7 @@ class Renewable(Asset):
 
     @property
     def sources(self) -> dict[float | str, int]:
-        return {self.profile: -1}
+        return super().sources | {self.profile: -1}
 
     @property
     def shares(self) -> dict[str, float | str]:

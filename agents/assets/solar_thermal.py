@@ -16,6 +16,7 @@ from .base import MAX_SHARE, OPERATING_COST, START_COST, Inputs, Operation, Stat
 from .commitment import Committed, Switching
 from .headroom import Headroom
 from .stock import Stock, Store
+from .supported import Supported
 
 Points = tuple[tuple[NonNegative, NonNegative], ...]
 
@@ -38,7 +39,7 @@ class _Parts:
     stock: Stock
 
 
-class SolarThermal(Committed):
+class SolarThermal(Committed, Supported):
     """A concentrating solar plant with a heat store."""
 
     type: str = "solar-thermal"
@@ -70,7 +71,7 @@ class SolarThermal(Committed):
 
     @property
     def sources(self) -> dict[float | str, int]:
-        return {self.profile: -1}
+        return super().sources | {self.profile: -1}
 
     @property
     def shares(self) -> dict[str, float | str]:

@@ -175,7 +175,7 @@ class Demand(Background):
     def expected(self, context: Context) -> Array:
         return self.spec.with_trade(lambda source: context.forecast(source).median).clip(0)
 
-    def expected_stack(self, context: Context, side: Side) -> Stack:
+    def expected_stack(self, context: Context, market: str, side: Side) -> Stack:
         return self._stack(self.expected(context))
 
     def actual_stack(self, context: Context) -> Stack:

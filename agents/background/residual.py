@@ -89,12 +89,12 @@ class Residual(Background):
     def public_sides(self) -> tuple[Side, ...]:
         return ("sell", "buy") if self.spec.public else ()
 
-    def expected_stack(self, context: Context, side: Side) -> Stack:
+    def expected_stack(self, context: Context, market: str, side: Side) -> Stack:
         assert context.board.reference is not None
-        market, _ = context.board.reference
-        curve = self.spec.curves[market]
+        day_ahead, _ = context.board.reference
+        curve = self.spec.curves[day_ahead]
         assert curve.price is not None
-        edges, move = self._steps(curve, context.markets[market])
+        edges, move = self._steps(curve, context.markets[day_ahead])
         given = context.forecast(curve.price).median
         price = given + move if side == "sell" else given - move
         return Stack(price, np.broadcast_to(np.diff(edges, axis=0), price.shape))

@@ -19,11 +19,13 @@ def as_orders(
     worth: Array,
     quantity: Array,
     way: Direction = "none",
+    net_cost: Array | None = None,
 ) -> Book:
-    rules = context.markets[market]
-    price = limit_price(
-        rules, context.price_if_seen((market, way)), side, rules.averaged(context.day, worth)
-    )
+    """`net_cost` is for supported output, as in `limit_price`."""
+    rules, marginal = context.markets[market], context.price_if_seen((market, way))
+    if net_cost is not None:
+        net_cost = rules.averaged(context.day, net_cost)
+    price = limit_price(rules, marginal, side, rules.averaged(context.day, worth), net_cost)
     offered = without_residue(rules.averaged(context.day, quantity)) * rules.opens(context.day)
     return Book.steps(side, price, offered, way)
 

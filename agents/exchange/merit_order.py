@@ -109,10 +109,10 @@ class MeritOrder:
 
         for agent in traders:
             if "sell" in agent.public_sides:
-                cost, available = agent.expected_stack(context, "sell")
+                cost, available = agent.expected_stack(context, market, "sell")
                 add(agent.spec.bus, "sell", cost, available)
             if "buy" in agent.public_sides:
-                value, wanted = agent.expected_stack(context, "buy")
+                value, wanted = agent.expected_stack(context, market, "buy")
                 add(agent.spec.bus, "buy", np.minimum(value, rules.price_cap), wanted)
         for bus, expected in self._expected_sales(context, market, traders).items():
             sold = expected + (more or {}).get(bus, 0)
@@ -154,8 +154,12 @@ class MeritOrder:
 
 def _public_supply(context: Context, market: str, traders: Sequence[Participant]) -> _Supply:
     """Without the VPPs."""
-    stacks = [one.expected_stack(context, "sell") for one in traders if "sell" in one.public_sides]
-    loads = [one.expected_stack(context, "buy") for one in traders if "buy" in one.public_sides]
+    stacks = [
+        one.expected_stack(context, market, "sell") for one in traders if "sell" in one.public_sides
+    ]
+    loads = [
+        one.expected_stack(context, market, "buy") for one in traders if "buy" in one.public_sides
+    ]
     need = np.sum([load.power.sum(0) for load in loads], axis=0)
     # Demand that gives way at its value is like a station at that cost.
     for load in loads:

@@ -24,7 +24,7 @@ def support_payments(
     amount = payment per MWh * the plant's own MW * hours
     """
     context = context.at_bus(owner.spec.bus)
-    for plant, contract in getattr(owner.spec, "support_contracts", {}).items():
+    for plant, contract in owner.spec.support_contracts.items():
         per_mwh = contract.payout(context.actual).payment(context.first_price("energy"))
         energy = output.flows[plant, "electricity"] * context.day.hours
         yield SupportPayment(contract.item, per_mwh * energy, contract.payer)

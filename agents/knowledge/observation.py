@@ -13,10 +13,12 @@ from ...core.time import Day
 from ...market.clearing import Pricing
 from ...market.products import Lot, Market, ReserveMarket, first_of
 from ...market.settlement import Position
+from ...market.support import Payout
 from ...network.ac_correction import AcCorrection
 from ..assets.base import Inputs, State
 from ..assets.customer import Customer
 from ..assets.tomorrow import Tomorrow
+from ..portfolios.carrier_worth import Prices
 from ..portfolios.portfolio import Conditions, Portfolio
 from .forecast import Forecast
 from .odds import BALANCING_WIN_SHARE
@@ -90,6 +92,8 @@ class Observation:
     """The state at the last midnight that is past, or the initial one."""
     ac: AcCorrection | None = None
     """For its feeder, from the latest plan for this day."""
+    _true_pricing: Pricing | None = None
+    """This market's rule, where `under` has put another in its place."""
 
     def random(self) -> np.random.Generator:
         """The same numbers for this seed, replication, agent, market and day, on any backend."""
@@ -98,7 +102,13 @@ class Observation:
     def under(self, pricing: Pricing) -> "Observation":
         """As if this market had another rule. Under `uniform`, optimisers offer at cost."""
         rules = self.rules.model_copy(update={"pricing": pricing})
-        return replace(self, markets={**self.markets, self.market: rules})
+        markets = {**self.markets, self.market: rules}
+        return replace(self, markets=markets, _true_pricing=self.true_pricing)
+
+    @property
+    def true_pricing(self) -> Pricing | None:
+        """The rule by which this market will pay, also after `under`."""
+        return self._true_pricing or self.rules.pricing
 
     def backing(self, direction: str) -> Array:
         """The MW that its assets must move for a MW of reserve, given a feeder's losses."""
@@ -178,6 +188,23 @@ class Observation:
     def gas_price(self) -> Array:
         return self._first_price("gas")
 
+    def payout(self, asset: str) -> Payout:
+        """The terms of that asset's support contract, as forecast for this day."""
+        return self.portfolio.support_contracts[asset].payout(self.expected)
+
+    @property
+    def support_payments(self) -> dict[str, Array]:
+        """By asset with a contract: what a MWh is paid at the `energy_price`."""
+        plants = self.portfolio.support_contracts
+        return {name: self.payout(name).payment(self.energy_price) for name in plants}
+
+    @property
+    def net_costs(self) -> dict[str, Array]:
+        """The running cost per MWh of each asset that makes electricity, less those payments."""
+        prices = Prices(self.energy_price, self.gas_price, self.expected)
+        costs = self.portfolio.running_costs(self.gas_price, prices)
+        return costs | {name: costs[name] - paid for name, paid in self.support_payments.items()}
+
     def _first_price(self, product: str) -> Array:
         name = first_of(product, self.markets)
         return self.prices[name, "none"].median if name else np.zeros(self.day.periods)
@@ -223,7 +250,9 @@ class Observation:
                     usual = self.energy_price if follows_price else self.expected(source)
                     values[source], medians[source] = stressed.get((name, source), (usual, usual))
             inputs = Inputs(self.day, self.state.get(name, {}), values, medians, refill_price)
-            conditions[name] = replace(inputs, tomorrow=ahead.get(name), ac=self.ac)
+            conditions[name] = replace(
+                inputs, tomorrow=ahead.get(name), ac=self.ac, day_ahead_price=self.energy_price
+            )
         return conditions
 
 

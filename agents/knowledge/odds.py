@@ -42,10 +42,18 @@ def best_ask(marginal: Forecast, cost: Array) -> Array:
     return np.maximum(best, cost)
 
 
-def limit_price(rules: Market, marginal: Forecast | None, side: str, worth: Array) -> Array:
-    """What to write on an order that is worth `worth` to its owner, under the market's rule."""
+def limit_price(
+    rules: Market, marginal: Forecast | None, side: str, worth: Array, net_cost: Array | None = None
+) -> Array:
+    """What to write on an order that is worth `worth` to its owner, under the market's rule.
+
+    For a day-ahead sale of supported output, `worth` is its break-even: see `support.Worth`.
+    """
     price = worth
-    if rules.pricing == "pay-as-bid" and marginal is not None:
+    if rules.pricing == "pay-as-bid" and net_cost is not None:
+        worth = np.maximum(worth, net_cost)
+        price = worth if marginal is None else np.maximum(worth, best_ask(marginal, net_cost))
+    elif rules.pricing == "pay-as-bid" and marginal is not None:
         if side == "sell":
             price = best_ask(marginal, worth)
         elif rules.buyers_pay == "bid":

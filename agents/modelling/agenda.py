@@ -50,6 +50,8 @@ class Agenda:
     moves_price: bool = False
     indexed: tuple[str, ...] = ()
     """The assets whose tariff is the energy price that is being planned for."""
+    supported: tuple[str, ...] = ()
+    """The assets with a support contract, if that price is the day-ahead one."""
 
     @classmethod
     def of(cls, seen: Observation) -> "Agenda":
@@ -80,6 +82,7 @@ class Agenda:
             activation_minutes=min(speeds, default=None),
             moves_price=seen.price_impact is not None,
             indexed=indexed if before_day_ahead else (),
+            supported=tuple(seen.portfolio.support_contracts) if before_day_ahead else (),
         )
 
 

@@ -15,6 +15,7 @@ from ...network.ac_correction import SCHEDULED
 from ..assets.base import UNSERVED, Carrier, Headroom, Scalar, State
 from ..assets.flows import Varying, by_period
 from ..assets.storage import Battery
+from ..assets.supported import SUPPORT_PAYMENTS, Supported
 from ..portfolios.ac_feeder import lossy_feeder
 from ..portfolios.carriers import further_carriers
 from ..portfolios.network_rows import network_rows
@@ -245,8 +246,11 @@ class Case:
     def _cash_by_item(self) -> dict[str, Vector]:
         cash: dict[str, Vector] = {}
         lost_load = self.portfolio.value_of_lost_load * self.scope.hours
-        for operation in self.operations.values():
-            items = dict(operation.cash)
+        for name, operation in self.operations.items():
+            asset, items = self.portfolio.assets[name], dict(operation.cash)
+            if isinstance(asset, Supported) and asset.support:
+                per_mw = self.scope.child(name, itemgetter(name)).given(asset.support_per_mw)
+                items[SUPPORT_PAYMENTS] = per_mw * operation.power
             if operation.unserved is not None:
                 items[UNSERVED] = -lost_load * operation.unserved
             for item, amount in items.items():

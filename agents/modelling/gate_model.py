@@ -11,7 +11,7 @@ Each method adds its own income from the trades, `duty` and the users' extension
 objective.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -202,6 +202,13 @@ class GateModel:
         if self.expects_calls:
             self.case.expect_calls(drawn)
 
+    def on_supported_output(self, per_mw: Callable[[str, Any], Array]) -> Expression:
+        """Σ per_mw(plant, the model's data) · MW, over the plants whose support is still open."""
+        root, power = self.model.root, self.case.power
+        return sum(
+            root.given(partial(per_mw, name)) * power[name] for name in self.agenda.supported
+        )
+
     def plan(
         self, solution: Solution, outlook: Outlook, record: SolveRecord, details: dict[str, Any]
     ) -> Plan:
@@ -286,4 +293,6 @@ def _holding(direction: str, sign: int, value_energy: bool, seen: Observation) -
     whole = whole.clip(1e-12)
     energy_price = seen.energy_price if value_energy else np.zeros(seen.day.periods)
     costs = seen.portfolio.call_costs(sign, energy_price, seen.gas_price, seen.expected)
+    for name, payment in seen.support_payments.items():
+        costs[name] = costs[name] - sign * payment  # An up call earns it, and a down call loses it.
     return _Holding(called=called / whole, paid=paid / whole, costs=costs, price=price / whole)

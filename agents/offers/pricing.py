@@ -11,11 +11,13 @@ import numpy as np
 from ...core.arrays import Array
 from ...market.clearing import hair
 from ...market.orders import Direction, Order, Side
+from ...market.support import Worth
 from ..knowledge.observation import Observation
 from ..knowledge.odds import limit_price
 from ..modelling.plan import Curve, Dispatch, Plan
 from .step import Step
 from .steps import Steps, imbalance_limits
+from .supported_output import for_export_fee
 
 _SMALLEST = 1e-6
 """MW. No smaller order is sent."""
@@ -110,10 +112,19 @@ def _energy(plan: Plan, seen: Observation, sold: Array) -> list[Order]:
     for start, step in _stacked([*below, *above], least):
         # The part of a step above a net sale of 0 is a sale, and the part below it a purchase.
         end = start + step.power
-        ask = _with_fee(step.price, seen.portfolio.export_fee) if step.is_cost else step.price
-        if step.may_spill:
-            ask = np.maximum(ask, worth_if_spilled)
-        orders += _orders(seen, "sell", "none", end.clip(0) - start.clip(0), ask)
+        sale = end.clip(0) - start.clip(0)
+        if step.net_cost is None:
+            ask = _with_fee(step.price, seen.portfolio.export_fee) if step.is_cost else step.price
+            if step.may_spill:
+                ask = np.maximum(ask, worth_if_spilled)
+            orders += _orders(seen, "sell", "none", sale, ask)
+        else:
+            worth = Worth(
+                break_even=step.price + rules.averaged(day, for_export_fee(seen, step.asset)),
+                net_cost=_with_fee(step.net_cost, seen.portfolio.export_fee),
+            )
+            ask = worth.at_cost(seen.true_pricing)
+            orders += _orders(seen, "sell", "none", sale, ask, worth.net_cost)
         # Just below cost, so that equal units do not swap their output.
         bid = np.minimum(step.price - tie, highest_bid)
         wanted = np.where(bid >= rules.price_floor, end.clip(max=0) - start.clip(max=0), 0.0)
@@ -141,11 +152,11 @@ def _along(curve: Curve, rows: list[Steps]) -> tuple[list[Step], list[Step]]:
     Between two prices, output comes in at its own cost if that lies there, and the rest halfway.
     """
     tie = hair(curve.prices)
-    below = [
-        step._replace(price=np.minimum(step.price, curve.prices[0] - tie))
-        for step in rows[0].below()
-    ]
-    above = []
+    below, above = [], []
+    for step in rows[0].below():
+        # Supported output gains at its very break-even of 0, and would lose just below it.
+        highest = curve.prices[0] - tie if step.net_cost is None else curve.prices[0]
+        below.append(step._replace(price=np.minimum(step.price, highest)))
     for row, (cheaper, dearer) in enumerate(itertools.pairwise(curve.prices), start=1):
         left = curve.quantities[row] - curve.quantities[row - 1]
         gained = {
@@ -153,7 +164,8 @@ def _along(curve: Curve, rows: list[Steps]) -> tuple[list[Step], list[Step]]:
             for name, power in curve.dispatch[row].power.items()
         }
         for step in rows[row].below():
-            lies_between = (cheaper <= step.price) & (step.price < dearer)
+            is_below = step.price < dearer if step.net_cost is None else step.price <= dearer
+            lies_between = (cheaper <= step.price) & is_below
             most = np.minimum(left, gained[step.asset])
             size = np.where(lies_between, np.minimum(step.power, most), 0.0)
             above.append(step._replace(power=size))
@@ -177,8 +189,13 @@ def _within(steps: list[Step], most: Array) -> list[Step]:
 def _per_product(step: Step, seen: Observation) -> Step:
     """The step with its mean MW and mean price over each of the market's products."""
     power = seen.rules.averaged(seen.day, step.power)
-    cost = seen.rules.averaged(seen.day, step.power * step.price)
-    return step._replace(power=power, price=np.where(power > 0, cost / power.clip(1e-12), 0))
+
+    def mean(price: Array) -> Array:
+        cost = seen.rules.averaged(seen.day, step.power * price)
+        return np.where(power > 0, cost / power.clip(1e-12), 0)
+
+    net_cost = None if step.net_cost is None else mean(step.net_cost)
+    return step._replace(power=power, price=mean(step.price), net_cost=net_cost)
 
 
 def _stacked(steps: list[Step], bottom: Array) -> Iterator[tuple[Array, Step]]:
@@ -194,11 +211,16 @@ def _stacked(steps: list[Step], bottom: Array) -> Iterator[tuple[Array, Step]]:
 
 
 def _orders(
-    seen: Observation, side: Side, direction: Direction, quantity: Array, worth: Array
+    seen: Observation,
+    side: Side,
+    direction: Direction,
+    quantity: Array,
+    worth: Array,
+    net_cost: Array | None = None,
 ) -> list[Order]:
     """An order for each product, at the limit price that suits its `worth` to the VPP."""
     periods = [t for t in seen.periods if quantity[t] >= _SMALLEST]
     if not periods:
         return []
-    price = limit_price(seen.rules, seen.price(direction), side, worth)
+    price = limit_price(seen.rules, seen.price(direction), side, worth, net_cost)
     return [Order(t, side, float(price[t]), float(quantity[t]), direction) for t in periods]

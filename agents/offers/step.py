@@ -15,3 +15,5 @@ class Step(NamedTuple):
     """Whether it would be paid as a surplus if it is not sold."""
     is_cost: bool = True
     """If so, any export fee comes on top of `price` where the step is a sale."""
+    net_cost: Array | None = None
+    """For supported output day-ahead, whose `price` is its break-even: see `support.Worth`."""

@@ -25,6 +25,7 @@ from .buffers import after, kept_for_later, kept_until_refill, spared_charge
 from .network_room import within_network
 from .spare_capacity import least_output, spare_capacity
 from .step import Step
+from .supported_output import worth_with_support
 from .swaps import Partner, Swaps, Way
 
 _MOST_FOLLOWED = 0.9
@@ -90,12 +91,11 @@ class Steps:
 
     @cached_property
     def _costs(self) -> dict[str, Array]:
-        """Each unit's running cost per MWh, with the VPP's own price on emissions."""
-        seen, portfolio = self.seen, self.seen.portfolio
-        prices = Prices(seen.energy_price, seen.gas_price, seen.expected)
+        """Each unit's cost per MWh, less its support and with the VPP's own price on emissions."""
+        portfolio = self.seen.portfolio
         return {
             name: cost + self.emission_price * portfolio.assets[name].emission_factor
-            for name, cost in portfolio.running_costs(seen.gas_price, prices).items()
+            for name, cost in self.seen.net_costs.items()
             if name not in self.dispatch.in_blocks
         }
 
@@ -106,7 +106,12 @@ class Steps:
             least = least_output(name, self.seen, power)
             # What runs at a loss in the plan does so for a reason that outlasts the hour.
             pays = cost < self.seen.price().median
-            yield Step(name, least, np.where(pays, cost, self._spilled_net))
+            forced = self._at_cost(name, least, cost)
+            if forced.net_cost is not None:
+                forced = forced._replace(
+                    net_cost=np.where(pays, forced.net_cost, self._spilled_net)
+                )
+            yield forced._replace(price=np.where(pays, forced.price, self._spilled_net))
             for step in self._around_reserve(name, "down", power - least, cost):
                 yield step._replace(may_spill=isinstance(asset, Renewable))
 
@@ -136,14 +141,21 @@ class Steps:
         """Room that backs sold reserve stays. Room meant for reserve must earn that price too."""
         seen = self.seen
         held = np.minimum(room, self.dispatch.held(way, name) if held is None else held)
-        yield Step(name, room - held, cost)
+        yield self._at_cost(name, room - held, cost)
         coming = [market for market in seen.planned if isinstance(seen.markets[market], Standby)]
         if coming and held.any():
             by_market = [self._forgone(market, way, cost) for market in coming]
             forgone = np.max(by_market, axis=0).clip(0)
             price = cost + forgone if way == "up" else cost - forgone
             unsold = (held - seen.position.held(way)).clip(0)
-            yield Step(name, unsold, price)
+            yield self._at_cost(name, unsold, price)
+
+    def _at_cost(self, name: str, power: Array, cost: Array) -> Step:
+        """A step that pays from `cost` on, or with support from its break-even on."""
+        worth = worth_with_support(self.seen, name, cost)
+        if worth is None:
+            return Step(name, power, cost)
+        return Step(name, power, worth.break_even, net_cost=worth.net_cost)
 
     def _forgone(self, market: str, way: str, cost: Array) -> Array:
         """Each period's part of the reserve pay, per MW and hour.

@@ -23,6 +23,7 @@ from ...market.products import (
     spread_around,
 )
 from ..exchange.market_operator import Settled
+from ..exchange.support_payments import support_payments
 from ..exchange.system_balance import reference_price
 from ..knowledge.context import Context
 from ..knowledge.price_board import called_share
@@ -73,6 +74,8 @@ class HindsightDay:
     day_ahead_price: Array
     duty: float
     """The best that its capacity contract could bring."""
+    as_buyer: float
+    """What it paid under the PPAs of others' plants, whose output it cannot steer."""
 
     @classmethod
     def of(cls, vpp: Vpp, settled: Settled) -> Self:
@@ -97,6 +100,7 @@ class HindsightDay:
             standby={lot: quote for lot, quote in quotes.items() if lot[1] in SIGNS},
             day_ahead_price=reference_price(context, settled.rules),
             duty=_duty(vpp, context),
+            as_buyer=_paid_as_buyer(vpp, settled),
         )
 
     def as_last(self) -> Self:
@@ -163,6 +167,15 @@ def _duty(vpp: Vpp, context: Context) -> float:
     return float(contract.applies(context.day) @ hourly) * context.day.hours
 
 
+def _paid_as_buyer(vpp: Vpp, settled: Settled) -> float:
+    return sum(
+        float(payment.amount.sum())
+        for owner, output in settled.outputs.items()
+        for payment in support_payments(settled.context, owner, output)
+        if payment.payer == vpp.name
+    )
+
+
 class Hindsight:
     """One day's model. Its data are a `HindsightDay`, of which it keeps only the shape."""
 
@@ -181,7 +194,8 @@ class Hindsight:
         if "gas" in like.products:
             self._trade(root, "gas", -case.gas, 0)
         self._hourly.append(root.given(attrgetter("day_ahead_price")) * case.premium)
-        income = total(map(total, self._hourly)) * root.hours + root.number(attrgetter("duty"))
+        fixed = root.number(lambda x: x.duty - x.as_buyer)
+        income = total(map(total, self._hourly)) * root.hours + fixed
         self.model.maximise(cash_of(case) + income)
         self.carry = joined(self._known.carried)
 

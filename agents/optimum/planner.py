@@ -13,6 +13,7 @@ from ...core.optimisation.model import Model, Scope, Vector, summed, total, vect
 from ...market.products import Lot, ReserveMarket, first_of
 from ...network.grid import Grid
 from ..assets.base import RETAIL
+from ..assets.supported import SUPPORT_PAYMENTS
 from ..modelling.case import Rank
 from ..participants.stakes import SIGNS
 from .known import KnownCase, cash_of
@@ -77,7 +78,7 @@ class Planner:
     def _add_vpp(self, scope: Scope, vpp: PlannedVpp) -> None:
         known = KnownCase(scope, vpp.portfolio, self._markets)
         self._cases.append(known)
-        self._welfare.append(cash_of(known.case, without=[RETAIL]))
+        self._welfare.append(cash_of(known.case, without=[RETAIL, SUPPORT_PAYMENTS]))
         self._fed_in[vpp.bus].append(known.case.export)
         self._gas.append(-known.case.gas)
         if self._lots:

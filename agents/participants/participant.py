@@ -118,7 +118,7 @@ class Participant(mesa.Agent):
         """The sides of the merit order that it stands on, if its costs or values are public."""
         return ()
 
-    def expected_stack(self, context: Context, side: Side) -> Stack:
+    def expected_stack(self, context: Context, market: str, side: Side) -> Stack:
         """On one of those sides: its forecast costs or values, and their MW."""
         raise NotImplementedError
 

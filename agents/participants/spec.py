@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ...core.spec import Mistake, Spec
 from ...market.products import Market
+from ...market.support import Support
 from ...network.limits import Bus
 from ..assets.base import Carrier
 
@@ -30,6 +31,11 @@ class AgentSpec(Spec):
     def span(self, carrier: Carrier) -> float:
         """The widest swing of a carrier that it could make, MW."""
         return 0.0
+
+    @property
+    def support_contracts(self) -> dict[str, Support]:
+        """By the name of the unit or asset."""
+        return {}
 
     @property
     def shares(self) -> dict[str, float | str]:

@@ -14,6 +14,7 @@ from ...core.optimisation.choice import Solver
 from ...core.plugins import fingerprint, is_users
 from ...core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
 from ...market.products import VALUE_OF_LOST_LOAD, CapacityContract
+from ...market.support import Support
 from ...network import DcNetwork, Feeder
 from ...network.ac_correction import LOSSES
 from ...network.dc import SupplyPoint
@@ -22,6 +23,7 @@ from ..assets import ASSETS
 from ..assets.base import Asset, Carrier, Inputs, Reach
 from ..assets.coupler import Coupler
 from ..assets.flows import Varying, by_period
+from ..assets.supported import Supported
 from .carrier_worth import Prices, worth_of
 from .carriers import carrier_mistakes, further_carriers, takes
 
@@ -160,6 +162,12 @@ class Portfolio(Spec):
     def supply_points(self) -> dict[str, SupplyPoint]:
         points = self.network.supply_points if isinstance(self.network, DcNetwork) else ()
         return {point.name: point for point in points}
+
+    @property
+    def support_contracts(self) -> dict[str, Support]:
+        """By asset."""
+        plants = {name: one for name, one in self.assets.items() if isinstance(one, Supported)}
+        return {name: plant.support for name, plant in plants.items() if plant.support}
 
     @property
     def most_premium(self) -> float:

@@ -27,6 +27,7 @@ Departures (more in docs/risk-methods.md):
 - Eqs. 30 and 36 take a lower price to hurt, which is false for a buyer. Here each price moves
   against, or for, the position. So do the prices of reserve and gas.
 - Imbalance, which the paper lacks, always gets dearer with ξ.
+- Output is no part of e(t) as far as a support contract fixes its price near the forecast.
 """
 
 import time
@@ -96,7 +97,8 @@ class GapModel(SingleStage):
 
         # The MW that eq. 5 multiplies by the price. long + short is their magnitude.
         long, short = scope.var("long"), scope.var("short")
-        scope.equal("exposure", long - short, sold + self.case.premium + self.indexed)
+        hedged = self.on_supported_output(_hedged_share)
+        scope.equal("exposure", long - short, sold + self.case.premium + self.indexed - hedged)
         # A loss keeps one of the two at 0 by itself. Only a gain needs binaries.
         if self.is_lucky:
             sells = scope.var("sells", binary=True)
@@ -113,6 +115,10 @@ class GapModel(SingleStage):
             gas_price = trades.scope.given(lambda seen: np.abs(seen.gas_price))
             per_hour.append(total(gas_price * trades.gas_gap.size))
         return total(per_hour)
+
+
+def _hedged_share(plant: str, horizon: Horizon) -> Array:
+    return horizon.seen.payout(plant).hedged_near(horizon.seen.energy_price)
 
 
 def _most_long(seen: Observation) -> Array:
@@ -134,8 +140,10 @@ def _most_short(seen: Observation) -> Array:
     most = seen.position.energy
     for name, asset in seen.portfolio.assets.items():
         if asset.carrier == "electricity":
-            lowest, _ = asset.reach(conditions[name])
+            lowest, highest = asset.reach(conditions[name])
             most = most - lowest
+            if name in seen.portfolio.support_contracts:
+                most = most + seen.payout(name).hedged * highest
     return _over_products(seen, most)
 
 

@@ -29,6 +29,7 @@ from ...market.products import Market
 from ..knowledge.observation import Observation
 from ..knowledge.odds import within_limits
 from ..knowledge.past_auction import PastAuction
+from ..offers.supported_output import costs_of_sales
 from ..portfolios.portfolio import Portfolio
 from .base import AnyStrategy, Decision, Strategy
 from .robust import Deterministic
@@ -129,7 +130,7 @@ class RothErev(Repricing):
             "chosen": chosen,
             "step_costs": step_costs,
             "steps": step[comes_back],
-            "costs": book.price[comes_back] * seen.rules.hours,
+            "costs": costs_of_sales(book, seen)[comes_back] * seen.rules.hours,
             "scale": level * seen.rules.hours,
         }
         markups = np.array(self.markups)[chosen[hour, step]]

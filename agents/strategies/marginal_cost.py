@@ -11,6 +11,7 @@ from ..assets.coupler import Coupler
 from ..knowledge.observation import Observation
 from ..knowledge.odds import within_limits
 from ..modelling.plan import Dispatch
+from ..offers.supported_output import worth_with_support
 from ..offers.swaps import WAYS, Swaps
 from ..portfolios.ac_feeder import losses_of
 from .base import Decision
@@ -40,11 +41,13 @@ class MarginalCost(Naive):
         for name, step, planned in _swap_steps(seen, dict(power)):
             steps.append(step)
             power[name] = power[name] - planned
-        for name, cost in portfolio.running_costs(seen.gas_price).items():
+        for name, cost in seen.net_costs.items():
             asset = portfolio.assets[name]
             if len(asset.flows) == 1:
                 available = power[name] if asset.sources else np.full(day.periods, asset.rating)
-                steps.append(_Step("sell", cost, available))
+                supported = worth_with_support(seen, name, cost)
+                price = cost if supported is None else supported.at_cost(seen.true_pricing)
+                steps.append(_Step("sell", price, available))
                 power[name] = np.zeros(day.periods)
         # What is left follows demand, and so takes any price.
         rest = rules.averaged(day, portfolio.net("electricity", power) - losses)

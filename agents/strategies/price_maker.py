@@ -8,6 +8,9 @@
     "sold"    q(t) = lowest + Σ s(t, k),  with 0 ≤ s(t, k) ≤ width
     R(t, q(t)) = R(t, lowest) + Σ slope(t, k)·s(t, k)
 
+R also counts what the price at q does to its support payments, so it gains nothing by raising the
+price of output under a CfD or a PPA.
+
 R is concave, so the segments fill in order without binaries. All other rows are those of
 `SingleStage` in robust.py, with Γ = 0.
 """
@@ -77,6 +80,21 @@ def concave_envelope(x: Array, y: Array) -> Array:
     return np.interp(x, x[hull], y[hull])
 
 
+def _change_in_support(seen: Observation, quantities: Array, prices: Array) -> Array:
+    """Per hour, against the median price. It and `prices` are by period and net sale.
+
+    Supported plants are taken to be the first that run, for its own customers and for the sale.
+    """
+    change, unsteered = np.zeros_like(prices), seen.portfolio.uncontrolled(seen.conditions())
+    drawn = -seen.portfolio.net("electricity", {n: mw.clip(max=0) for n, mw in unsteered.items()})
+    wanted = (quantities[:, np.newaxis] + drawn).clip(0)
+    for name, at_median in seen.support_payments.items():
+        produced = np.minimum(wanted, unsteered[name])
+        change += (produced * (seen.payout(name).payment(prices.T) - at_median)).T
+        wanted = wanted - produced
+    return change
+
+
 class PriceMaker(Deterministic):
     """Sells day-ahead what is best against the others' recent orders, as in a Cournot game."""
 
@@ -108,7 +126,8 @@ class PriceMaker(Deterministic):
         low, high = seen.portfolio.power_range
         quantities = np.linspace(low, high, _SEGMENTS + 1)
         prices = self._curve(seen, quantities)
-        revenues = [concave_envelope(quantities, quantities * curve) for curve in prices]
+        earned = quantities * prices + _change_in_support(seen, quantities, prices)
+        revenues = [concave_envelope(quantities, curve) for curve in earned]
         medians = self.outlooks(seen)[0]
         # The shortfall price follows the price that it makes, so selling short never pays.
         power, gas = medians.terms

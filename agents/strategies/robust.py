@@ -18,7 +18,8 @@ has its own copy of these symbols:
 
 For energy, both rows have p + indexed − hedged in place of p. These two are our own, and 0 in the
 paper. `indexed` is the MW of customers whose tariff follows the price. `hedged` is the batteries'
-MW times Band.lasting, the share of a price error that lasts all day.
+MW times Band.lasting, the share of a price error that lasts all day. Each row's loss is also net
+of what support contracts would then pay more, so output under a CfD or a PPA is not at stake.
 
 The paper has a model for each gate: day-ahead (7, 8), reserve (9, 10) and intraday (11, 12). Here
 one model serves all three, with earlier trades as data.
@@ -62,7 +63,7 @@ from ..modelling.agenda import Agenda, lots_of
 from ..modelling.extension import Extension
 from ..modelling.gate_model import GateModel, Outlook
 from ..modelling.imbalance_terms import imbalance_terms
-from ..modelling.notation import Expression, TradeKey
+from ..modelling.notation import ENERGY, Expression, TradeKey
 from ..modelling.plan import Plan
 from ..portfolios.portfolio import Portfolio
 from ..portfolios.shifting import shifting
@@ -98,13 +99,22 @@ class ProtectedIncome(NamedTuple):
     """The most that deviations can take from it: Γ·v + Σ η."""
 
 
+class MoreSupport(NamedTuple):
+    """What support contracts pay more per hour, in each period. It may be negative."""
+
+    on_fall: Expression = 0
+    on_rise: Expression = 0
+
+
 class StressedSeries(NamedTuple):
     planned: Array
     """With its deviation."""
     usual: Array
 
 
-def protected_income(scope: Scope, sold: Vector, more: Expression = 0) -> ProtectedIncome:
+def protected_income(
+    scope: Scope, sold: Vector, more: Expression = 0, support: MoreSupport | None = None
+) -> ProtectedIncome:
     """One product's terms of eq. 7, and its rows of eq. 8. The scope's data are a `Band`.
 
     `more` are further MW whose income moves with the price.
@@ -114,13 +124,14 @@ def protected_income(scope: Scope, sold: Vector, more: Expression = 0) -> Protec
     excess = scope.var("excess")
     energy = sold * scope.hours
     at_stake = (sold + more) * scope.hours
+    on_fall, on_rise = support or MoreSupport()
 
     # Eqs. 8a-b for a sale, and 8c-d for reserve: it loses if the price falls.
     fall = scope.given(lambda band: band.fall)
-    scope.at_most("price fall", fall * at_stake, excess + threshold)
+    scope.at_most("price fall", fall * at_stake - on_fall * scope.hours, excess + threshold)
     # Eqs. 8a-b for a purchase: it loses if the price rises.
     rise = scope.given(lambda band: band.rise)
-    scope.at_most("price rise", -rise * at_stake, excess + threshold)
+    scope.at_most("price rise", -rise * at_stake - on_rise * scope.hours, excess + threshold)
 
     centre = scope.given(lambda band: band.centre)
     budget = scope.number(lambda band: band.budget)
@@ -175,7 +186,8 @@ class SingleStage(GateModel):
             kind, _ = key
             scope = self.model.root.child(" ".join(key), lambda data, key=key: data.bands[key])
             also_at_stake = self.indexed - self._hedged(scope) if kind == "energy" else 0
-            terms = protected_income(scope, sold, also_at_stake)
+            support = self._more_support() if kind == "energy" else None
+            terms = protected_income(scope, sold, also_at_stake, support)
             profit = profit + terms.income
             self.protection = self.protection + terms.protection
         self.model.maximise(self.objective(profit - self.protection))  # Eq. 7.
@@ -183,6 +195,17 @@ class SingleStage(GateModel):
     def objective(self, profit: Expression) -> Expression:
         """What to maximise. The models of other methods override it."""
         return profit
+
+    def _more_support(self) -> MoreSupport:
+        def on_fall(plant: str, data: Banded) -> Array:
+            payout, band = data.seen.payout(plant), data.bands[ENERGY]
+            return payout.payment(band.centre - band.fall) - payout.payment(band.centre)
+
+        def on_rise(plant: str, data: Banded) -> Array:
+            payout, band = data.seen.payout(plant), data.bands[ENERGY]
+            return payout.payment(band.centre + band.rise) - payout.payment(band.centre)
+
+        return MoreSupport(self.on_supported_output(on_fall), self.on_supported_output(on_rise))
 
     def _hedged(self, scope: Scope) -> Expression:
         """The MW of batteries that are not at stake. The scope's data are a `Band`."""
@@ -234,7 +257,10 @@ class Deterministic(Optimiser):
         outlooks = []
         for combination in islice(product(*by_group), most_tried):
             stressed = {key: series for part in combination for key, series in part.items()}
-            conditions = seen.conditions(stressed)
+            conditions = dict(seen.conditions(stressed))
+            for name in Agenda.of(seen).supported:
+                # Support is valued at the same price as sales, which need not be the median.
+                conditions[name] = replace(conditions[name], day_ahead_price=bands[ENERGY].centre)
             outlooks.append(Banded(seen, conditions, imbalance_terms(seen, conditions), bands))
         return outlooks
 

@@ -15,6 +15,7 @@ from ...core.plugins import users_code
 from ...core.time import Day
 from ...market.clearing import without_residue
 from ...network.ac_correction import LOSSES, AcCorrection
+from ..assets.supported import SUPPORT_PAYMENTS
 from ..modelling.case import Schedule
 from ..participants.messages import Output
 from ..portfolios.ac_feeder import Loading, lossy_feeder, solved_in_ac
@@ -111,7 +112,8 @@ class Delivery(DeliveryData):
             export=schedule.export,
             gas=schedule.gas,
             emissions=schedule.emissions,
-            cash=schedule.cash,
+            # The operator pays support by the meter, as it does for a fleet.
+            cash={item: paid for item, paid in schedule.cash.items() if item != SUPPORT_PAYMENTS},
             flows=flows,
             states=states,
             record=solution.record,

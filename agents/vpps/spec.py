@@ -50,6 +50,9 @@ class VppSpec(Portfolio, AgentSpec):
         if self.most_premium and first_of("energy", markets) is None:
             text = "have price factors, but there is no day-ahead price. Add an energy market."
             found.append((("network", "supply_points"), text))
+        for name, contract in self.support_contracts.items():
+            objections = contract.objections(markets)
+            found += [(("assets", name, "support", *key), why) for key, why in objections]
         return found
 
     @property

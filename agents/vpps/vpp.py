@@ -219,7 +219,9 @@ class Vpp(Participant):
 
     def actual_conditions(self, context: Context) -> Conditions:
         actuals = {name: context.actual(name) for name in self.spec.series}
-        return self._conditions(context.day, actuals)
+        price = context.at_bus(self.spec.bus).first_price("energy")
+        conditions = self._conditions(context.day, actuals)
+        return {name: replace(one, day_ahead_price=price) for name, one in conditions.items()}
 
     def reach(self, context: Context, carrier: Carrier = "electricity") -> Reach:
         if carrier != "electricity":

@@ -12,10 +12,12 @@ from ...agents.background.replay import ReplaySpec
 from ...agents.background.residual import ResidualSpec
 from ...agents.knowledge.forecast import World
 from ...agents.participants.spec import AgentSpec
-from ...core.errors import InputError
+from ...core.errors import InputError, suggest
 from ...core.time import Day
 from ...market.products import first_of
+from ...market.support import PowerPurchase
 from ..scenarios.placement import limit_problems
+from ..scenarios.price_series import price_series
 from ..scenarios.scenario import Scenario
 from ..series import Inputs
 
@@ -28,6 +30,7 @@ def check_inputs(scenario: Scenario, inputs: Inputs, days: list[Day]) -> None:
         problems += _shares_out_of_range(name, agent, world, days)
         problems += _prices_beyond_limits(name, agent, scenario, world, days)
         problems += _imports_beyond_demand(name, agent, world, days)
+        problems += _unsound_support(name, agent, scenario)
     problems += _nothing_below_the_cap(scenario, world, days)
     if scenario.grid is not None:
         problems += limit_problems(scenario.grid, world, inputs.timeline.days)
@@ -61,6 +64,26 @@ def _imports_beyond_demand(name: str, agent: AgentSpec, world: World, days: list
                 f"{-least:,.4g} MW. Check the unit, or make the imports a fleet's unit."
             ]
     return []
+
+
+def _unsound_support(name: str, agent: AgentSpec, scenario: Scenario) -> list[str]:
+    """Checked here, since a buyer may be one of the agents that a population has just become."""
+    problems, holder = [], "units" if isinstance(agent, FleetSpec) else "assets"
+    for plant, contract in agent.support_contracts.items():
+        where = f"agents.{name}.{holder}.{plant}.support"
+        buyer = contract.buyer if isinstance(contract, PowerPurchase) else None
+        if buyer == name:
+            problems.append(f"{where}.buyer: is the plant's owner. Name another, or drop the key.")
+        elif buyer is not None and buyer not in scenario.agents:
+            hint = suggest(buyer, scenario.agents)
+            problems.append(f"{where}.buyer: no agent is named '{buyer}'. {hint}")
+        problems += [
+            f"{where}.{key}: '{source}' stands for the day-ahead price. Give another series; "
+            "a cfd without a `reference` follows that price by itself."
+            for key, source in contract.sources.items()
+            if source in price_series(scenario)
+        ]
+    return problems
 
 
 def _prices_beyond_limits(

@@ -133,22 +133,25 @@ class Fleet(Background):
         self._operation(day).close(day, np.array(list(output.flows.values())))
 
     def actual_supply(self, context: Context) -> Supply:
-        return self._units.supply(context.actual)
+        return self._units.supply(context.actual, read_terms=context.actual)
 
     def expected_supply(self, context: Context) -> Supply:
         moment = context.day, context.now
         if self._expected is None or self._expected[0] != moment:
-            self._expected = moment, self._units.supply(lambda name: context.forecast(name).median)
+            supply = self._units.supply(
+                lambda name: context.forecast(name).median,
+                # It knows no more of a contract's series than a VPP would.
+                read_terms=lambda name: context.without_foresight().forecast(name).median,
+            )
+            self._expected = moment, supply
         return self._expected[1]
 
     @property
     def public_sides(self) -> tuple[Side, ...]:
         return ("sell",)
 
-    def expected_stack(self, context: Context, side: Side) -> Stack:
-        assert context.board.reference is not None
-        day_ahead, _ = context.board.reference
-        supply = self._offered_supply(context, day_ahead)
+    def expected_stack(self, context: Context, market: str, side: Side) -> Stack:
+        supply = self._offered_supply(context, market)
         return Stack(as_rows(supply.cost), as_rows(supply.width))
 
     def _net_supply(self, context: Context) -> Supply:
@@ -194,8 +197,9 @@ class Fleet(Background):
         worth: Array,
         power: Array,
         way: Direction = "none",
+        net_cost: Array | None = None,
     ) -> Book:
-        book = as_orders(context, market, side, as_rows(worth), as_rows(power), way)
+        book = as_orders(context, market, side, as_rows(worth), as_rows(power), way, net_cost)
         tick = self.spec.tick
         return book if tick is None else on_ticks(book, tick, context.markets[market])
 
@@ -209,7 +213,14 @@ class Fleet(Background):
         )
         needed = self._holds_reserve(context)
         today.offers = self._operation(context.day).offers(context, market, unsold, needed)
-        return self._orders(context, market, "sell", today.offers.price, today.offers.power)
+        price, power, unit = today.offers
+        net_cost = None
+        if supply.payout is not None:
+            payout = supply.payout.changed(lambda rows: rows[unit])
+            cost = supply.marginal_cost(supply.available / 2)[unit]
+            rules, forecast = context.markets[market], context.first_price("energy")
+            net_cost = payout.worth_at(price, cost, rules, forecast).net_cost
+        return self._orders(context, market, "sell", price, power, net_cost=net_cost)
 
     def _energy_orders(self, context: Context, market: str) -> Book:
         """It sells what it has left at cost, and buys back what it runs for less."""
@@ -226,8 +237,12 @@ class Fleet(Background):
         worth_stopping = running_freely * (supply.cost >= rules.price_floor)
         # Output sold and no longer expected must be bought back, whatever it costs.
         lacking = (sold - limits.highest.sum(0)).clip(0)
+        real, net_cost = self.expected_supply(context), None
+        if real.payout is not None and (market, "none") == context.board.reference:
+            worth = real.payout.worth(real.cost, rules, context.first_price("energy"))
+            net_cost = as_rows(worth.net_cost)
         books = [
-            self._orders(context, market, "sell", supply.cost, spare),
+            self._orders(context, market, "sell", supply.cost, spare, net_cost=net_cost),
             self._orders(context, market, "buy", saving, worth_stopping),
             self._orders(context, market, "buy", np.full_like(lacking, rules.price_cap), lacking),
         ]

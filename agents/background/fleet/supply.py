@@ -121,7 +121,8 @@ class UnitTable:
         carbon = self.series("carbon_price", read) * self["emission_factor"]
         return self.series("cost", read) + fuel + carbon
 
-    def supply(self, read: Read) -> Supply:
+    def supply(self, read: Read, read_terms: Read) -> Supply:
+        """`read_terms` gives the series of the support contracts."""
         cost = self.running_cost(read)
         available = self["capacity"] * self.series("profile", read).clip(0, 1)
         available = np.where(available < self["min_power"], 0.0, available)
@@ -134,5 +135,5 @@ class UnitTable:
         if (self["peak_share"] * self["peak_cost"]).any():
             costs.append(cost + self["peak_cost"])
             tops.insert(-1, np.maximum(available * (1 - self["peak_share"]), heat_led))
-        payout = Payout.of(self._contracts, read) if any(self._contracts) else None
+        payout = Payout.of(self._contracts, read_terms) if any(self._contracts) else None
         return Supply(np.array(costs), np.array(tops), payout)
