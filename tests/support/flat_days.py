@@ -10,7 +10,13 @@ UNITS = {
     "cheap": {"capacity": 60, "cost": 20, "emissions": 1},
     "dear": {"capacity": 100, "cost": 70, "emissions": 0.5},
 }
-SHARES = ["consumer_value", "producer_surplus", "residual_surplus", "operator_surplus"]
+SHARES = [
+    "consumer_value",
+    "producer_surplus",
+    "residual_surplus",
+    "operator_surplus",
+    "outside_buyer_surplus",
+]
 
 
 def flat(units=UNITS, demand=None, agents=None, markets=None, **top):
@@ -32,7 +38,7 @@ def measure(scenario):
     def get(outcome, subject="system", item=""):
         return table.value.get((outcome, subject, item), math.nan)
 
-    shares = np.nansum([*map(get, SHARES), -get("consumer_cost")])
+    shares = np.nansum([*map(get, SHARES), -get("consumer_cost"), -get("support_cost")])
     assert shares == pytest.approx(get("welfare"), abs=1e-3)
     return get
 

@@ -131,3 +131,16 @@ def test_monthly_values_are_joined_over_the_new_year():
     monthly = {"monthly": [31, *[0] * 11]}
     assert values_of(monthly, "2025-01-16")[0] == pytest.approx(31)
     assert values_of(monthly, "2024-12-31")[0] == pytest.approx(15)
+
+
+def test_a_column_fills_one_key_of_a_support_contract():
+    columns = COLUMNS | {"support.strike": "Start je MW"}
+    premium = {"type": "premium", "premium": 9}
+    groups = {"gas": {"where": {"Träger": "gas"}, "values": {"support": premium}}}
+    scenario = system(columns=columns, values={"support": {"type": "cfd"}}, groups=groups)
+    contracts = load_scenario(scenario).agents["plants"].support_contracts
+    assert [one.sources for one in contracts.values()] == [{"premium": 9}, *[{"strike": 30}] * 2]
+
+    columns = COLUMNS | {"support.strike": "Betreiber"}
+    with pytest.raises(InputError, match=r"row 3.*`support.strike` of 'Nord 1.2': no series"):
+        load_scenario(system(columns=columns, values={"support.type": "cfd"}))
