@@ -12,7 +12,7 @@ from .text_table import TextTable
 
 MOST_VARIANTS = 40
 _MOST_AGENTS = 12
-_HEADLINE = ("welfare", "welfare_loss", "consumer_cost", "producer_surplus")
+_HEADLINE = ("welfare", "welfare_loss", "consumer_cost", "producer_surplus", "support_cost")
 _OF_ALL_VPPS = {
     "profit": "VPPs' profit",
     "profit_cvar": "On their\nworst days",
