@@ -3,6 +3,11 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+NO_VALUE_YET = (
+    "What `scope.given` returns has no value while the model is built, so it cannot be a bound, a "
+    "Param, a fixed value or a condition. Use it in a row."
+)
+
 
 class VppsimError(Exception):
     """Base of every error that vppsim raises on purpose."""

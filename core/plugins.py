@@ -19,7 +19,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from .errors import InputError, ModelError, VppsimError, suggest
+from .errors import NO_VALUE_YET, InputError, ModelError, VppsimError, suggest
 
 _NOT_THE_USERS = ("vppsim.", "pydantic.", "builtins", "abc", "typing")
 
@@ -225,4 +225,6 @@ def _describe(error: BaseException, frames: Sequence[traceback.FrameSummary]) ->
     if isinstance(error, SyntaxError):
         return f"SyntaxError: {error.msg}\n  at {error.filename}, line {error.lineno}"
     at = (f"\n  at {frame.filename}, line {frame.lineno}: {frame.line}" for frame in frames)
-    return f"{type(error).__name__}: {error}{''.join(at)}"
+    is_about_data = "given#" in str(error) or "Potentially variable" in str(error)
+    hint = f"\n  {NO_VALUE_YET}" if is_about_data else ""
+    return f"{type(error).__name__}: {error}{hint}{''.join(at)}"

@@ -22,7 +22,7 @@ from ..portfolios.network_rows import network_rows
 from ..portfolios.portfolio import Conditions, Portfolio
 from .ac_terms import AcTerms, NoAcTerms, backing, losses
 from .rank import Rank
-from .users_assets import commitment_of, operation_of
+from .users_assets import check_range, commitment_of, limit_reserve, operation_of
 
 
 @dataclass(frozen=True)
@@ -211,7 +211,7 @@ class Case:
             down = part.var("down", 0, most_down)
             scope.model.tied += [up, down]
             rooms[name] = Headroom(up, down, sustain, exposed, recovers, is_offer)
-            asset.reserve(part, self.operations[name], rooms[name])
+            limit_reserve(asset, part, self.operations[name], rooms[name])
         return rooms
 
     def expect_calls(self, power: Mapping[str, Vector]) -> None:
@@ -228,6 +228,7 @@ class Case:
             operation = self.operations[name]
             wanted = {"power": operation.power, "unserved": operation.unserved} | operation.tracks
             tracks[name] = {key: solution[v] for key, v in wanted.items() if v is not None}
+            check_range(name, asset, tracks[name]["power"])
             choices[name] = asset.choices(tracks[name])
             next_state[name] = asset.next_state(tracks[name], conditions[name])
         return Schedule(

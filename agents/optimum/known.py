@@ -12,6 +12,7 @@ from ...market.products import Lot, Market, ReserveMarket, Standby
 from ..assets.base import Operation
 from ..knowledge.context import Context
 from ..modelling.case import Case, Rank
+from ..modelling.users_assets import reading_loose_state
 from ..participants.messages import Output
 from ..participants.stakes import SIGNS
 from ..portfolios.portfolio import Conditions, Portfolio
@@ -89,7 +90,9 @@ class KnownCase:
 
     def caveats(self, known: Known) -> list[str]:
         """Why a result for that day is no proven bound."""
-        unlinked = (name for name in known.has_state if self.case.operations[name].carried is None)
+        loose = reading_loose_state(self._assets, known.conditions, self.carried)
+        operations = self.case.operations
+        unlinked = (n for n in known.has_state if operations[n].carried is None or n in loose)
         found = [f"'{name}' starts each day as it did in the run" for name in unlinked]
         if known.breaches.get(Rank.LIMITS, 0) > 1e-6:
             found.append("the run broke a unit's limits")

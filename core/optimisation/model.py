@@ -18,7 +18,7 @@ from ..errors import suggest
 from .authors import Place, calling_author
 from .readers import Reader, View, read_into, refuse_unfit
 from .rows import Rows
-from .terms import HUGE, Terms, compile_terms, is_number
+from .terms import HUGE, Terms, compile_terms, is_number, refuse_tiny
 
 Vector = Array
 """Pyomo expressions or numbers, one per period unless said otherwise."""
@@ -187,6 +187,12 @@ class Scope:
             place = Place(self.path, calling_author())
             raise place.refusal(f"has no rows named '{name}'. {suggest(name, found)}")
         return found[name]
+
+    def readers_within(self) -> list[Reader]:
+        """Its own and its children's, each with its steps from this scope's data."""
+        depth = len(self._view)
+        within = (reader for reader in self.model.readers if reader.view[:depth] == self._view)
+        return [reader._replace(view=reader.view[depth:]) for reader in within]
 
     def exclusive(
         self, first: Vector, first_max: float, second: Vector, second_max: float
@@ -385,7 +391,10 @@ class Model:
 
     @cached_property
     def constraints(self) -> Terms:
-        return compile_terms([row.body for row in self.rows], self.slots, self.rows.place)
+        terms = compile_terms([row.body for row in self.rows], self.slots, self.rows.place)
+        low, high, _ = self.bounds
+        refuse_tiny(terms, np.maximum(np.abs(low), np.abs(high)), self.rows.place)
+        return terms
 
     @cached_property
     def equalities(self) -> Array:

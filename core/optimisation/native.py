@@ -82,8 +82,11 @@ def check_kind(component: Any) -> None:
 
 def sides(constraint: Any) -> list[tuple[Any, bool]]:
     """Its rows: each a body, and whether that equals zero or is at most that."""
-    low, body, high = constraint.to_bounded_expression()
-    if constraint.equality:
+    relation = constraint.expr
+    # Pyomo would refuse a range whose ends are data, since to it they are variables.
+    is_range = relation.nargs() == 3
+    low, body, high = relation.args if is_range else constraint.to_bounded_expression()
+    if not is_range and constraint.equality:
         return [(body - high, True)]
     above = [] if low is None else [(low - body, False)]
     below = [] if high is None else [(body - high, False)]

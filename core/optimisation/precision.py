@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from .highs import Answer
 from .model import Model
+from .terms import TINY
 
 _NEGLIGIBLE = 1e-4
 """A share of the objective, or of the size of a row."""
@@ -14,13 +15,12 @@ _BIG_M = 1e5
 """Times the integer tolerance of 1e-6, such a coefficient can let a real amount through."""
 
 
-def check_whole_numbers(model: Model, data: Array, values: Array) -> None:
-    """A binary of 1e-7 passes for 0, and a large coefficient makes much of it."""
+def check_rows(model: Model, data: Array, values: Array) -> None:
+    """A binary of 1e-7 passes for 0, and so does a tiny coefficient. Both can add up to much."""
     rows, (*_, integer) = model.constraints, model.bounds
-    if not integer.any():
-        return
     weights, is_integer = rows.weights(data), np.append(False, integer)[rows.column]
-    suspects = np.unique(rows.row[is_integer & (np.abs(weights) >= _BIG_M)])
+    is_tiny = (rows.column > 0) & (weights != 0) & (np.abs(weights) <= TINY)
+    suspects = np.unique(rows.row[is_tiny | (is_integer & (np.abs(weights) >= _BIG_M))])
     if not len(suspects):
         return
     amounts = weights * np.append(1.0, values)[rows.column]
@@ -30,8 +30,8 @@ def check_whole_numbers(model: Model, data: Array, values: Array) -> None:
     for row in suspects[excess[suspects] > _NEGLIGIBLE * (1 + size[suspects])]:
         if (place := model.rows.place(row)).author is not None:
             raise place.refusal(
-                f"is broken by {excess[row]:.3g}, because its coefficient on a whole number is too "
-                "large for the solver's tolerance. Use the tightest bound that holds."
+                f"is broken by {excess[row]:.3g}, because a coefficient is too large or too small "
+                "for the solver's tolerances. Use the tightest big-M that holds, and units near MW."
             )
 
 

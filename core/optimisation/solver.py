@@ -14,7 +14,7 @@ from .choice import HIGHS, chosen_solver
 from .highs import Answer, Problem, run_highs
 from .model import TOLERANCE, Model
 from .model_files import notice
-from .precision import check_whole_numbers, with_exact_squares
+from .precision import check_rows, with_exact_squares
 from .rounding import dives
 
 _WITHIN_REACH_OF_CUTS = 1.5
@@ -107,7 +107,7 @@ def solve(
 
     answer = limits_first(model, numbers, problem_of(model, numbers), maximise)
     assert answer.values is not None
-    check_whole_numbers(model, numbers, answer.values)
+    check_rows(model, numbers, answer.values)
     if model.squares:
         answer = with_exact_squares(model, numbers, answer)
         assert answer.values is not None

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import NO_VALUE_YET
 from .authors import Place
 
 HUGE = 1e15
 """From this size on, solvers refuse a coefficient, or take it for infinite."""
+TINY = 1e-9
+"""Up to this size, solvers take a coefficient for zero."""
 
 Slots = Mapping[int, tuple[int, int]]
 """By the `id` of a Pyomo variable, its column and its datum. One of the two is 0."""
@@ -53,7 +56,10 @@ def compile_terms(expressions: Any, slots: Slots, place_of: Callable[[int], Plac
         if is_number(expression):
             found.append((row, 0, 0, 0, expression))
             continue
-        parts: Any = generate_standard_repn(expression, quadratic=True)
+        try:
+            parts: Any = generate_standard_repn(expression, quadratic=True)
+        except ValueError:
+            raise place_of(row).refusal(f"uses a Param that has no value. {NO_VALUE_YET}") from None
         if parts.nonlinear_expr is not None:
             raise place_of(row).refusal(NOT_LINEAR)
         found.append((row, 0, 0, 0, parts.constant))
@@ -85,6 +91,27 @@ def _check_coefficients(terms: Terms, place_of: Callable[[int], Place]) -> None:
     if is_unfit.any():
         term = int(is_unfit.argmax())
         raise place_of(terms.row[term]).refusal(f"has {unfit(numbers[term])}")
+
+
+def refuse_tiny(rows: Terms, reach: Array, place_of: Callable[[int], Place]) -> None:
+    """Where a user's row would lose by that. `reach` is the most that each variable can be.
+
+    A coefficient that has merely faded away, beside others of a usual size, does no harm.
+    """
+    size, is_variable = np.abs(rows.coefficient), rows.column > 0
+    is_tiny = is_variable & (size <= TINY) & (rows.data == 0).all(axis=0)
+    if not is_tiny.any():
+        return
+    is_usual = is_variable & ~is_tiny
+    reach = np.append(0.0, reach)[rows.column]
+    is_alone = ~np.isin(rows.row, rows.row[is_usual]) | ~np.isin(rows.column, rows.column[is_usual])
+    matters = np.where(np.isfinite(reach), size * reach > 1e-4, is_alone)
+    for term in np.flatnonzero(is_tiny & matters).tolist():
+        if (place := place_of(rows.row[term])).author is not None:
+            raise place.refusal(
+                f"has the coefficient {rows.coefficient[term]:g}, which solvers take for 0. Count "
+                "its variable in a larger unit, such as MWh."
+            )
 
 
 def unfit(number: float) -> str:

@@ -8,7 +8,7 @@ import pytest
 from builders import column, plan, price_taker, simulate
 from manual import example
 from pydantic import ConfigDict, Field, PrivateAttr
-from vppsim.agents import Asset, Operation
+from vppsim.agents import Asset, Carry, Operation
 from vppsim.agents.assets import Generator, Renewable
 from vppsim.core import InputError, plugins
 from vppsim.experiments import load_scenario, run
@@ -167,3 +167,54 @@ def test_a_field_that_cannot_be_stored_is_refused_with_a_remedy():
 
     with pytest.raises(InputError, match=r"Field\(exclude=True\)"):
         run(price_taker({"a": Ruled(rule=lambda: 2)}), backend="local")
+
+
+class Derated(Generator):
+    def operate(self, scope, commitment):
+        operation = super().operate(scope, commitment)
+        scope.at_most("derated", operation.power, 4)
+        return operation
+
+
+class DeratedUnderCalls(Derated):
+    def reserve(self, scope, operation, room):
+        super().reserve(scope, operation, room)
+        scope.at_most("derated", operation.power + room.up, 4)
+
+
+def test_a_subclass_must_say_what_its_limits_mean_for_reserve():
+    def objective(unit):
+        return plan({"unit": unit}, reserve={"price": 5}).objective
+
+    with pytest.raises(InputError, match=r"unit: Derated changes `operate`.*Define `reserve`"):
+        objective(Derated(capacity=10, cost=30))
+    assert objective(Derated(capacity=10, cost=30, reserve_share=0)) == pytest.approx(24 * 4 * 20)
+    small = objective(Generator(capacity=4, cost=30))
+    assert objective(DeratedUnderCalls(capacity=10, cost=30)) == pytest.approx(small)
+
+
+class Fuelled(Generator):
+    is_carried: bool
+
+    def initial_state(self, inputs):
+        return {**super().initial_state(inputs), "fuel": 50.0}
+
+    def next_state(self, tracks, inputs):
+        return {**super().next_state(tracks, inputs), "fuel": tracks["fuel"][-1]}
+
+    def operate(self, scope, commitment):
+        operation = super().operate(scope, commitment)
+        start = scope.number(lambda inputs: inputs.state["fuel"])
+        fuel = operation.tracks["fuel"] = scope.var("fuel")
+        scope.equal("fuel", fuel, np.append(start, fuel[:-1]) - operation.power)
+        if self.is_carried:
+            operation.carried.append(Carry.one(start, fuel[-1]))
+        return operation
+
+
+@pytest.mark.parametrize("is_carried", [False, True])
+def test_the_optimum_says_if_a_subclasses_state_is_not_carried(is_carried):
+    unit = Fuelled(capacity=10, cost=30, is_carried=is_carried)
+    optimum = simulate(price_taker({"unit": unit}, days=2, optimum=True))["optimum"]
+    expected = "" if is_carried else "'unit' starts each day as it did in the run"
+    assert set(column(optimum, "caveat", agent="vpp")) == {expected}

@@ -138,6 +138,15 @@ def transformed_disjunction(scope, block, out):
     pyo.TransformationFactory("gdp.bigm").apply_to(block)
 
 
+def range_of_data(scope, block, out):
+    most = scope.given(lambda inputs: 3.0)
+    block.rows = pyo.Constraint(range(24), rule=lambda _, t: (0, out[t], most[t]))
+
+
+def faded_coefficient(scope, block, out):
+    scope.at_most("cap", out + 1e-12 * out[::-1], 2)
+
+
 def no_limit(scope, block, out):
     scope.at_most("cap", out, scope.given(lambda inputs: np.inf))
 
@@ -159,6 +168,8 @@ HONOURED = [
     (two_of_the_day, 20 * 50),
     (default_piecewise, 24 * (8 * 50 - 240)),
     (transformed_disjunction, 12 * 50),
+    (range_of_data, 72 * 50),
+    (faded_coefficient, 48 * 50),
     (no_limit, 240 * 50),
     (square, 24 * 50**2 / (4 * 7)),
 ]
@@ -241,6 +252,27 @@ def nan_bound(scope, block, out):
     scope.var("x", 0, np.nan)
 
 
+def in_joules(scope, block, out):
+    joules = scope.var("joules")
+    scope.equal("energy", joules, 3.6e9 * out)
+    scope.at_most("cap", joules / 3.6e9, 4)
+
+
+def tiny_datum(scope, block, out):
+    joules = scope.var("joules")
+    scope.equal("energy", joules, 3.6e9 * out)
+    scope.at_most("cap", joules * scope.number(lambda inputs: 1 / 3.6e9), 4)
+
+
+def datum_as_param(scope, block, out):
+    block.most = pyo.Param(mutable=True)
+    block.row = pyo.Constraint(expr=sum(out) <= block.most)
+
+
+def datum_as_bound(scope, block, out):
+    out[0].setub(scope.number(lambda inputs: 4))
+
+
 def misspelt_rows(scope, block, out):
     scope.rows("cap")
 
@@ -258,6 +290,9 @@ REFUSED_AT_THEIR_LINE = [
     (foreign_variable, "not part of this model", "other.x)"),
     (stepped_domain, "domain", "RangeSet"),
     (nan_bound, "NaN", "np.nan"),
+    (in_joules, "solvers take for 0", "/ 3.6e9"),
+    (tiny_datum, "is broken by", "1 / 3.6e9"),
+    (datum_as_param, "no value", "block.most)"),
     (misspelt_rows, "no rows named 'cap'", "scope.rows"),
 ]
 
@@ -275,7 +310,7 @@ REFUSED_IN_THE_ANSWER = [
     (lambda scope, block, out: -(scope.var("free") ** 2), "no lower or no upper bound"),
     (lambda scope, block, out: scope.given(lambda inputs: 1.0) * out * out, "not convex"),
     (lambda scope, block, out: np.nan * out, "NaN"),
-    (lambda scope, block, out: sum(out), "each of the 24 periods"),
+    (lambda scope, block, out: sum(out), "each of the 24 periods, and has 1"),
     (wide_square, "so wide"),
 ]
 
@@ -292,6 +327,16 @@ def test_what_cannot_be_honoured_is_refused_with_agent_asset_and_line(more, caus
     assert "engine" in first
     assert __file__ in last
     assert line in last
+
+
+def test_a_datum_as_a_bound_is_explained():
+    with pytest.raises(InputError, match=r"(?s)Use it in a row.*setub"):
+        plan({"engine": Engine(more=datum_as_bound)})
+
+
+def test_power_beyond_the_stated_range_is_refused():
+    with pytest.raises(InputError, match=r"engine: runs at 12 MW, outside its power_range"):
+        plan({"engine": Engine(more=lambda scope, block, out: out[3].setub(12))})
 
 
 def test_a_square_may_have_data_for_its_weight():
