@@ -23,6 +23,8 @@ from .scenario import Scenario
 _FLEET_PRICES = ("cost", "fuel_price", "carbon_price", "heat_led_cost")
 _SAME_DATA = 0.99999
 """The correlation from which one column counts as a copy of another, though scaled or rounded."""
+_ROUNDING_STEPS = 0.7
+"""Rounding is off by half a step at most, and the fitted line by a little more."""
 _FEWEST_LEVELS = 8
 """With fewer distinct values, two columns may move in step by chance."""
 
@@ -151,29 +153,37 @@ def _has_random_error(series: Series) -> bool:
 def _copies(secret: set[Origin], scenario: Scenario, inputs: Inputs) -> dict[Origin, Origin]:
     """For each column that repeats a secret one, as `1.2 * price` does in pandas: that one.
 
-    Only the warm-up is compared, so that the answer does not depend on what is to come. Load and
-    weather are never copies: an invented price may be made from them.
+    A sum of columns is compared too, and stands for all of them. Only the warm-up is compared, so
+    that the answer does not depend on what is to come. Load and weather are never copies: an
+    invented price may be made from them.
     """
     warm_up = slice(inputs.timeline.elapsed(scenario.first_day.start))
     shares = {source for agent in scenario.agents.values() for source in agent.shares.values()}
-    columns = {
-        column.origin: column.values[warm_up]
-        for name, recorded in inputs.recorded.items()
-        for column in recorded.columns.values()
-        if name not in shares or column.origin in secret
-    }
-    originals = [origin for origin in columns if origin in secret]
+    data: dict[tuple[Origin, ...], Array] = {}
+    for name, recorded in inputs.recorded.items():
+        own = {(column.origin,): column.values for column in recorded.columns.values()}
+        if inputs.series[name].columns:
+            own[tuple(origin for (origin,) in own)] = recorded.actual
+        for origins, values in own.items():
+            if name not in shares or secret.issuperset(origins):
+                data[origins] = values[warm_up]
+    originals = [origins for origins in data if secret.issuperset(origins)]
     copies = {}
-    for origin, values in columns.items():
-        alike = (other for other in originals if _move_in_step(values, columns[other]))
-        copies[origin] = next(alike, origin)
+    for origins, values in data.items():
+        original = next((one for one in originals if _move_in_step(values, data[one])), origins)
+        if original != origins and (len(origins) == 1 or not secret.issuperset(origins)):
+            copies |= dict.fromkeys(origins, original[0])
     return copies
 
 
-def _move_in_step(one: Array, other: Array) -> bool:
-    if min(len(np.unique(one)), len(np.unique(other))) < _FEWEST_LEVELS:
+def _move_in_step(copy: Array, original: Array) -> bool:
+    """Whether one is a multiple of the other plus a constant, but for rounding."""
+    levels = np.unique(copy)
+    if min(len(levels), len(np.unique(original))) < _FEWEST_LEVELS:
         return False
-    return abs(np.corrcoef(one, other)[0, 1]) >= _SAME_DATA
+    fitted = np.polyval(np.polyfit(original, copy, deg=1), original)
+    is_rounded = np.abs(copy - fitted).max() <= _ROUNDING_STEPS * np.diff(levels).min()
+    return is_rounded or abs(np.corrcoef(copy, original)[0, 1]) >= _SAME_DATA
 
 
 def _joined(

@@ -108,6 +108,11 @@ RELATIVES = {
     "with an error": lambda data: {"file": data, "column": "price", "error": {"spread": 0.1}},
     "as a forecast": lambda data: {"file": data, "column": "other", "forecast": "price"},
     "a rounded copy": lambda data: (1.19 * data.price + 3).round(2),
+    "a tariff per kWh": lambda data: (data.price / 1000).round(3),
+    "its parts": lambda data: {
+        "file": data.assign(rest=data.price - data.other),
+        "columns": {"other": 1, "rest": 1},
+    },
 }
 
 
@@ -115,6 +120,16 @@ RELATIVES = {
 def test_nor_does_a_series_made_from_it(relative):
     def build(data):
         return scenario(data, {"observes": ["mine"]}, {"mine": RELATIVES[relative](data)})
+
+    assert first_gate_to_notice("price", build) == "reserve"
+
+
+def test_nor_does_a_copy_of_a_price_that_is_a_sum():
+    def build(data):
+        price = {"file": data, "columns": {"price": 1, "other": 1}}
+        return scenario(
+            data, {"observes": ["mine"]}, {"price": price, "mine": data.price + data.other}
+        )
 
     assert first_gate_to_notice("price", build) == "reserve"
 
