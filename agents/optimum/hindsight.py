@@ -269,8 +269,10 @@ class Hindsight:
         if discounted:
             self._only_on_own_use(scope, summed(discounted), delivered, most)
         if np.ndim(called):
-            scope.at_most("baseline", lowest, delivered - called)
-            scope.at_most("baseline", delivered - called, highest)
+            baseline = self._known.baseline()
+            scope.equal("baseline", delivered - called, baseline)
+            scope.at_most("reach", lowest, baseline)
+            scope.at_most("reach", baseline, highest)
         self._settle(scope, delivered - called - position, trades[1:], fee, 2 * most)
 
     def _only_on_own_use(self, scope: Scope, used: Vector, delivered: Vector, most: float) -> None:

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...core.optimisation.model import Carry, Scope, Vector, total, vector
 from ...market.products import Lot, Market, ReserveMarket, Standby
 from ..assets.base import Operation
+from ..assets.storage import Battery
 from ..knowledge.context import Context
 from ..modelling.case import Case, Rank
 from ..modelling.users_assets import reading_loose_state
@@ -67,6 +68,29 @@ class KnownCase:
         for name, operation in self.case.operations.items():
             self.carried += operation.carried or []
             self._end_like_the_run(name, operation)
+        self._allow_the_runs_breaches()
+
+    def baseline(self) -> Vector:
+        """The MW of a second schedule from the same state, from which calls are measured.
+
+        As in a run, a battery's may count on calls, as long as each period's could stay away.
+        """
+        scope, portfolio = self._assets.child("baseline"), self.case.portfolio
+        case = Case(scope, portfolio, expects_calls=True, keeps_margin=False, keeps_targets=False)
+        electric = portfolio.electric_assets.items()
+        batteries = [name for name, asset in electric if isinstance(asset, Battery)]
+        case.expect_calls({name: scope.var("call counted on", low=None) for name in batteries})
+        for name, operation in case.operations.items():
+            # The next day's baseline starts from where the delivery ends.
+            pairs = zip(
+                operation.carried or (), self.case.operations[name].carried or (), strict=True
+            )
+            self.carried += [Carry(own.start, delivered.end) for own, delivered in pairs]
+        self._allow_the_runs_breaches()
+        return case.export
+
+    def _allow_the_runs_breaches(self) -> None:
+        scope = self._scope
         for rank in _OF_ASSETS:
             scope.model.avoid(rank, -scope.number(lambda x, rank=rank: x.breaches.get(rank, 0)))
 
