@@ -17,6 +17,8 @@ from ...market.products import (
     first_of,
     spread_around,
 )
+from ..assets.converter import AbsorptionChiller
+from ..assets.coupler import Coupler
 from ..assets.generator import Generator
 from ..assets.load import Load
 from ..assets.renewable import Renewable
@@ -58,7 +60,7 @@ def expected_terms(
             # It does not spill what it bought, to draw that as a shortfall in a cheaper hour.
             was_bought = (contracted < 0) & (spill > 0)
             surplus = np.where(was_bought, np.minimum(surplus, prices.shortfall.min()), surplus)
-            excusable = _excusable(portfolio, unsteered, contracted)
+            excusable = _excusable(portfolio, conditions, contracted)
             power = replace(power, surplus=surplus, excusable=excusable)
     for market in markets.values():
         if isinstance(market, GasMarket):
@@ -82,14 +84,25 @@ def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted:
     return np.max([wind_and_sun, -lacking, *rests], axis=0)
 
 
-def _excusable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted: Array) -> Array:
-    """The most shortfall with its batteries idle. They would all pick the same hour to charge."""
-    least = dict(unsteered)
-    for name, asset in portfolio.assets.items():
-        if not isinstance(asset, Battery | Load | Renewable):
-            lowest, _ = asset.power_range
-            least[name] = np.full(len(contracted), lowest)
-    return (contracted - portfolio.net("electricity", least)).clip(0)
+def _excusable(portfolio: Portfolio, conditions: Conditions, contracted: Array) -> Array:
+    """The most shortfall with its stores idle. They would all pick the same hour to charge.
+
+    So a heat pump or an electrolyser makes no more than demand and offtakes can take at once.
+    """
+    assets, power = portfolio.assets, portfolio.uncontrolled(conditions)
+    makers = {name: one for name, one in assets.items() if isinstance(one, Coupler) and one.draws}
+    for name, asset in assets.items():
+        lowest, highest = asset.power_range
+        if name in makers:
+            power[name] = np.zeros(len(contracted))
+        elif isinstance(asset, AbsorptionChiller):
+            # Its power is the cooling that it gives, so it takes the most heat at the top.
+            power[name] = np.full(len(contracted), highest)
+        elif not isinstance(asset, Battery | Load | Renewable):
+            power[name] = np.full(len(contracted), lowest)
+    for name, maker in makers.items():
+        power[name] = portfolio.following(name, maker.other, power, conditions)
+    return (contracted - portfolio.net("electricity", power)).clip(0)
 
 
 def planned_terms(seen: Observation, conditions: Conditions) -> PowerAndGas:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from builders import column, plan, price_taker, simulate
+from builders import AllDay, column, plan, price_taker, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sites import ELECTROLYSER, FUEL_CELL, HEAT_PUMP, ROOMS, TANK, hydrogen, need, state
@@ -157,3 +157,25 @@ def test_delivery_does_not_empty_the_store_for_the_offtake(price, loss):
 def test_mistakes_are_explained(asset, complaint):
     with pytest.raises(InputError, match=complaint):
         plan({"a": asset}, series={"air": {"daily": [-5] * 24}})
+
+
+@pytest.mark.parametrize(
+    ("assets", "needed"),
+    [
+        ({"maker": ELECTROLYSER, "sales": hydrogen("offtake", 150, 1), "store": TANK}, 1 / 0.5),
+        (
+            {
+                "maker": HEAT_PUMP,
+                "sales": {"type": "offtake", "of": "heat", "capacity": 2, "price": 20},
+                "store": TANK | {"type": "heat-store"},
+            },
+            2 / 4,
+        ),
+    ],
+)
+def test_a_store_is_not_filled_through_a_shortfall(assets, needed):
+    """It has bought nothing. A shortfall pays in the cheap hours, but only for the offtake."""
+    idle = {"strategy": AllDay(orders={})}
+    tables = simulate(price_taker(assets, CHEAP_THEN_DEAR, vpp=idle))
+    drawn = column(tables["dispatch"], "power", asset="maker", carrier="electricity")
+    assert drawn == pytest.approx([-needed] * 12 + [0] * 12)
