@@ -285,6 +285,10 @@ class Auction:
         signed_award = np.where(book.sell, outcome.accepted, -outcome.accepted)
         sold = self._by_trader(book, owner, signed_award)
         unsold = self._by_trader(book, owner, (book.quantity - cleared.matched) * book.sell)
+        cheapest_left = np.full(sold.shape, np.inf)
+        left = np.where(book.sell, book.quantity - cleared.matched, cleared.matched)
+        rows = without_residue(left) > 0
+        np.minimum.at(cheapest_left, (owner[rows], book.period[rows]), book.price[rows])
         sales = self._by_trader(book, owner, outcome.payment * book.sell)
         purchases = self._by_trader(book, owner, outcome.payment * ~book.sell)
         price = (sales + purchases) / np.where(sold != 0, sold * self._hours, np.inf)
@@ -296,7 +300,10 @@ class Auction:
             for item, amount in (("sales", sales[index]), ("purchases", purchases[index])):
                 records.pay(day, self.market, trader.name, f"{product} {item}", amount, OPERATOR)
             awards[trader] = Award(
-                sold=sold[index, start], price=price[index, start], unsold=unsold[index, start]
+                sold=sold[index, start],
+                price=price[index, start],
+                unsold=unsold[index, start],
+                cheapest_left=cheapest_left[index, start],
             )
         return awards
 

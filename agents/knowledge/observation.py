@@ -24,6 +24,7 @@ from .forecast import Forecast
 from .odds import BALANCING_WIN_SHARE
 from .past_auction import PastAuction
 from .price_impact import PriceImpact
+from .turned_down import TurnedDown
 
 Stressed = Mapping[tuple[str, str], tuple[Array, Array]]
 """By (asset, series): the value to plan with, and the value without its deviation."""
@@ -94,6 +95,8 @@ class Observation:
     """For its feeder, from the latest plan for this day."""
     _true_pricing: Pricing | None = None
     """This market's rule, where `under` has put another in its place."""
+    turned_down: TurnedDown | None = None
+    """Of its supported output, by the day's auctions so far."""
 
     def random(self) -> np.random.Generator:
         """The same numbers for this seed, replication, agent, market and day, on any backend."""

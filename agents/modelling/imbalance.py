@@ -31,6 +31,8 @@ class ImbalanceTerms:
     """MW of surplus that may earn money. It makes no more than this on purpose. None is any."""
     excusable: Array | None = None
     """MW of shortfall that need not come from charging. More counts at the day's dearest price."""
+    uncounted_support: Array | float = 0.0
+    """Per MWh of surplus beyond `spillable`: the support that is no reason to make it."""
 
     @property
     def paid(self) -> Array:
@@ -84,8 +86,8 @@ class ImbalanceRows:
 
 
 def _taken_back(terms: ImbalanceTerms) -> Array | float:
-    """Per MWh of deliberate surplus, so that it earns nothing."""
-    return 0.0 if terms.spillable is None else terms.paid.clip(0)
+    """Per MWh of deliberate surplus, so that it earns nothing, and does not pay by its support."""
+    return 0.0 if terms.spillable is None else np.maximum(terms.paid, terms.uncounted_support)
 
 
 def _surcharge(terms: ImbalanceTerms) -> Array | float:

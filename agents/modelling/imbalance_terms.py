@@ -23,8 +23,10 @@ from ..assets.generator import Generator
 from ..assets.load import Load
 from ..assets.renewable import Renewable
 from ..assets.storage import Battery
+from ..assets.supported import Supported
 from ..knowledge.forecast import Forecast
 from ..knowledge.observation import Observation
+from ..knowledge.turned_down import Sources, TurnedDown
 from ..portfolios.portfolio import Conditions, Portfolio
 from ..portfolios.shifting import shifting
 from .agenda import markets_by_product
@@ -43,6 +45,7 @@ def expected_terms(
     gas_price: Array,
     conditions: Conditions,
     contracted: Array,
+    turned_down: TurnedDown | None = None,
 ) -> PowerAndGas:
     """What power and gas imbalance are expected to be worth."""
     unsteered = portfolio.uncontrolled(conditions)
@@ -62,11 +65,43 @@ def expected_terms(
             surplus = np.where(was_bought, np.minimum(surplus, prices.shortfall.min()), surplus)
             excusable = _excusable(portfolio, conditions, contracted)
             power = replace(power, surplus=surplus, excusable=excusable)
+        if portfolio.support_contracts:
+            power = _under_contracts(power, surplus_sources(portfolio, conditions), turned_down)
     for market in markets.values():
         if isinstance(market, GasMarket):
             gas = spread_around(gas_price, market.imbalance_spread)
             return PowerAndGas(power, ImbalanceTerms(surplus=gas.surplus, shortfall=gas.shortfall))
     return PowerAndGas(power=power, gas=power)
+
+
+def surplus_sources(portfolio: Portfolio, conditions: Conditions) -> Sources:
+    """With a row for each electric asset."""
+    unsteered = portfolio.uncontrolled(conditions)
+    power = np.array([unsteered[name] for name in portfolio.electric_assets])
+    cost, payment = np.full(power.shape, -np.inf), np.zeros(power.shape)
+    for row, (name, asset) in enumerate(portfolio.electric_assets.items()):
+        if asset.marginal_cost is not None:
+            cost[row] = asset.marginal_cost
+        if isinstance(asset, Supported) and asset.support:
+            payment[row] = asset.support_per_mw(conditions[name]) / conditions[name].day.hours
+    return Sources(power, cost, payment)
+
+
+def _under_contracts(
+    terms: ImbalanceTerms, sources: Sources, turned_down: TurnedDown | None
+) -> ImbalanceTerms:
+    """Support is no reason to spill from a store, nor to spill what an auction turned down."""
+    assert terms.spillable is not None
+    highest_support = sources.payment.max(axis=0).clip(0)
+    if turned_down is None:
+        return replace(terms, uncounted_support=highest_support)
+    limit = turned_down.spill_limit(sources, terms.paid)
+    is_limited = limit.power < terms.spillable
+    return replace(
+        terms,
+        spillable=np.where(is_limited, limit.power, terms.spillable),
+        uncounted_support=np.where(is_limited, limit.uncounted_support, highest_support),
+    )
 
 
 def _spillable(portfolio: Portfolio, unsteered: Mapping[str, Array], contracted: Array) -> Array:
@@ -118,6 +153,7 @@ def planned_terms(seen: Observation, conditions: Conditions) -> PowerAndGas:
         gas_price=seen.gas_price,
         conditions=conditions,
         contracted=seen.position.energy,
+        turned_down=seen.turned_down,
     )
 
 

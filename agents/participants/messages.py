@@ -38,6 +38,9 @@ class Award:
     """What it received or paid per MW and hour; 0 without an award."""
     unsold: Array
     """MW offered in vain."""
+    cheapest_left: Array | None = None
+    """The lowest price of its orders that left it with energy: offers that were rejected, and bids
+    that were accepted. It is ∞ without any, and None if nothing was cleared."""
 
 
 @dataclass(frozen=True)

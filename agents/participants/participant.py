@@ -14,6 +14,7 @@ from ...market.products import Lot
 from ...market.settlement import Position
 from ..assets.base import Carrier, State
 from ..knowledge.context import Context
+from ..knowledge.turned_down import Sources, TurnedDown
 from ..portfolios.portfolio import Reach
 from .messages import Award, Bid, Call, Delivered, Fee, Output, Payment, Stack, Task
 from .spec import AgentSpec
@@ -42,6 +43,7 @@ class Participant(mesa.Agent):
         """Likewise over all days since the burn-in."""
         self._positions: dict[Day, Position] = {}
         self._awards: dict[Day, dict[Lot, Award]] = {}
+        self._turned_down: dict[Day, TurnedDown] = {}
 
     # At a gate
 
@@ -61,11 +63,24 @@ class Participant(mesa.Agent):
 
     def award(self, context: Context, lot: Lot, award: Award) -> None:
         market, _ = lot
-        position = self.position(context.day).plus(lot, context.markets[market], award.sold)
+        day, rules = context.day, context.markets[market]
+        position = self.position(day).plus(lot, rules, award.sold)
         if lot == context.board.reference:
             position = replace(position, unsold=read_only(award.unsold))
-        self._positions[context.day] = position
-        self._awards.setdefault(context.day, {})[lot] = award
+        self._positions[day] = position
+        self._awards.setdefault(day, {})[lot] = award
+        if rules.type == "energy" and award.cheapest_left is not None:
+            expected = self.expected_sources(context)
+            if expected is not None:
+                latest = TurnedDown.in_auction(rules, day, award.cheapest_left, expected)
+                self._turned_down[day] = latest.after(self.turned_down(day))
+
+    def expected_sources(self, context: Context) -> Sources | None:
+        """Of a surplus, as forecast. None unless it has plants with a support contract."""
+        return None
+
+    def turned_down(self, day: Day) -> TurnedDown | None:
+        return self._turned_down.get(day)
 
     def fees(self, context: Context, lot: Lot, award: Award) -> Iterable[Fee]:
         """What it owes on an award under terms of its own."""
@@ -102,6 +117,7 @@ class Participant(mesa.Agent):
         self.profit = profit
         self._positions.pop(day, None)
         self._awards.pop(day, None)
+        self._turned_down.pop(day, None)
 
     # What the public can tell of it, for estimates of the price
 

@@ -26,7 +26,8 @@ from ..knowledge.observation import EmissionCap, Forecasts, Observation, for_eac
 from ..knowledge.past_auction import PastAuction
 from ..knowledge.price_board import called_share
 from ..knowledge.price_impact import PriceImpact
-from ..modelling.imbalance_terms import expected_terms
+from ..knowledge.turned_down import Sources
+from ..modelling.imbalance_terms import expected_terms, surplus_sources
 from ..participants.messages import Award, Call, Delivered, Fee, Output, Payment
 from ..participants.participant import Participant
 from ..participants.stakes import stakes_of, usual_call
@@ -131,6 +132,7 @@ class Vpp(Participant):
             indexed=context.indexed,
             ac=open_day.ac,
             measured=self._last_measured(context.day),
+            turned_down=self.turned_down(context.day),
             _stream=context.stream,
         )
 
@@ -167,6 +169,11 @@ class Vpp(Participant):
             if lot == context.board.reference:
                 self._note_day_ahead_shift(context, open_day.shift.power)
 
+    def expected_sources(self, context: Context) -> Sources | None:
+        if not self.spec.support_contracts:
+            return None
+        return surplus_sources(self.spec, self._priced(context, self._expected_conditions(context)))
+
     def fees(self, context: Context, lot: Lot, award: Award) -> Iterable[Fee]:
         market, direction = lot
         customers_share = self._reserve_fees.get(direction, 0)
@@ -199,7 +206,13 @@ class Vpp(Participant):
         conditions = self._with_aims(context, self.actual_conditions(context))
         gas_price = context.first_price("gas")
         power_terms, gas_terms = expected_terms(
-            spec, context.markets, stakes.prices, gas_price, conditions, stakes.owed
+            spec,
+            context.markets,
+            prices=stakes.prices,
+            gas_price=gas_price,
+            conditions=conditions,
+            contracted=stakes.owed,
+            turned_down=self.turned_down(context.day),
         )
         return Delivery(
             agent=self.name,
@@ -219,9 +232,7 @@ class Vpp(Participant):
 
     def actual_conditions(self, context: Context) -> Conditions:
         actuals = {name: context.actual(name) for name in self.spec.series}
-        price = context.at_bus(self.spec.bus).first_price("energy")
-        conditions = self._conditions(context.day, actuals)
-        return {name: replace(one, day_ahead_price=price) for name, one in conditions.items()}
+        return self._priced(context, self._conditions(context.day, actuals))
 
     def reach(self, context: Context, carrier: Carrier = "electricity") -> Reach:
         if carrier != "electricity":
@@ -252,9 +263,17 @@ class Vpp(Participant):
 
     def _left_alone(self, context: Context) -> dict[str, Array]:
         """The MW that each asset is forecast to feed in if nobody steers it."""
+        return self.spec.uncontrolled(self._expected_conditions(context))
+
+    def _expected_conditions(self, context: Context) -> Conditions:
         known = context.without_foresight()
         medians = {name: known.forecast(name).median for name in self.spec.series}
-        return self.spec.uncontrolled(self._conditions(context.day, medians))
+        return self._conditions(context.day, medians)
+
+    def _priced(self, context: Context, conditions: Conditions) -> Conditions:
+        """With the day-ahead price of its bus, on which support depends."""
+        price = context.at_bus(self.spec.bus).first_price("energy")
+        return {name: replace(one, day_ahead_price=price) for name, one in conditions.items()}
 
     def _price_impact(self, context: Context) -> PriceImpact | None:
         """How the price of the day's next energy auction will answer to its shifting."""

@@ -73,16 +73,17 @@ def profit(tables):
     return column(tables["ledger"], "amount", agent="owner").sum()
 
 
-# The offer; the MW at each price; and what each MWh is paid then, summed over those that run.
+# The offer; the MW at each price; and what each MWh is paid then.
+# At a price of 0 the market buys 40 MW and offers 40 too, so an offer at 0 sells 40 / 50 of it.
 BY_HAND = [
-    (PREMIUM, -25, [10, 10, 10, 10], 30 + 30 + 30 + 30),
-    (PREMIUM | RULE, 0, [0, 10, 10, 10], 30 + 30 + 30),
-    (CFD, -500, [10, 10, 10, 10], 80 + 60 + 30 - 20),
-    (CFD | RULE, 0, [0, 10, 10, 10], 60 + 30 - 20),
-    (CFD | {"one_sided": True}, -500, [10, 10, 10, 10], 80 + 60 + 30),
-    (CFD | {"one_sided": True, "reference": "value"}, -10, [0, 10, 10, 10], 15 + 15 + 15),
-    (PPA, -100, [10, 10, 10, 10], 45 + 30 + 7.5 - 30),
-    (PPA | RULE, 0, [0, 10, 10, 10], 30 + 7.5 - 30),
+    (PREMIUM, -25, [10, 10, 10, 10], [30, 30, 30, 30]),
+    (PREMIUM | RULE, 0, [0, 8, 10, 10], [0, 30, 30, 30]),
+    (CFD, -500, [10, 10, 10, 10], [80, 60, 30, -20]),
+    (CFD | RULE, 0, [0, 8, 10, 10], [0, 60, 30, -20]),
+    (CFD | {"one_sided": True}, -500, [10, 10, 10, 10], [80, 60, 30, 0]),
+    (CFD | {"one_sided": True, "reference": "value"}, -10, [0, 10, 10, 10], [15, 15, 15, 15]),
+    (PPA, -100, [10, 10, 10, 10], [45, 30, 7.5, -30]),
+    (PPA | RULE, 0, [0, 8, 10, 10], [0, 30, 7.5, -30]),
 ]
 
 
@@ -92,10 +93,11 @@ def test_each_contract_by_hand(label, contract, offer, power, per_mwh):
     tables = simulate(market(owner(label, contract), series={"value": {"monthly": [45] * 12}}))
     assert orders(tables).price.tolist() == pytest.approx([offer] * 24)
     assert output(tables) == pytest.approx(np.repeat(power, 6))
-    assert support(tables) == pytest.approx(60 * per_mwh)
+    paid = 6 * np.dot(power, per_mwh)
+    assert support(tables) == pytest.approx(paid)
     payer = "outside buyers" if contract["type"] == "ppa" else "support scheme"
-    assert support(tables, payer) == pytest.approx(-60 * per_mwh)
-    assert profit(tables) == pytest.approx(60 * per_mwh + 6 * np.dot(power, np.subtract(PRICES, 5)))
+    assert support(tables, payer) == pytest.approx(-paid)
+    assert profit(tables) == pytest.approx(paid + 6 * np.dot(power, np.subtract(PRICES, 5)))
 
 
 STRATEGIES = [
@@ -111,7 +113,10 @@ def test_every_strategy_offers_at_the_break_even_whatever_it_expects(strategy):
     tables = simulate(expecting(day([80, 30, 0, -20]), vpp))
     offered = orders(tables).groupby("price").quantity.sum().to_dict()
     assert offered == pytest.approx({-25: 240, 0: 240})
-    assert support(tables) == pytest.approx(60 * 70 + 240 * 30)
+    # At a price of 0 the market takes 80 MW: 10 at -25, and 70 of the 90 that ask 0. The sun gives
+    # way, since the farm is paid more.
+    curtailed = 6 * 10 * (1 - 70 / 90)
+    assert support(tables) == pytest.approx(60 * 70 + (240 - curtailed) * 30)
 
 
 def test_a_scenario_at_exactly_zero_puts_no_offer_below_it():
@@ -268,6 +273,14 @@ def test_solar_thermal_runs_for_its_strike():
     assert profit(simulate(market(vpp))) == pytest.approx(240 * (60 - 5))
 
 
+def test_solar_thermal_does_not_empty_its_store_to_spill_for_a_premium():
+    plant = {"type": "solar-thermal", "capacity": 10, "field": 25, "profile": 0, "cost": 5}
+    plant |= {"curve": [[0, 0], [25, 10]], "store": {"energy": 100, "power": 25}}
+    assets = {"farm": plant | {"support": PREMIUM}}
+    vpp = {"type": "renewable", "strategy": AllDay(orders={}), "assets": assets}
+    assert support(simulate(market(vpp, [2]))) == 0
+
+
 # A plant with a minimum of 4 MW, that would save 4 * 5 and lose its support in each hour off.
 COMMITTED = {"min_power": 4, "start_cost": 240}
 
@@ -397,16 +410,63 @@ def test_where_plants_set_the_price_the_label_changes_nothing(
         assert profit(vpp) == pytest.approx(profit(fleet), abs=1e-2)
 
 
+def oversupplied(agent, **top):
+    """A town takes 6 MW, so the owner's offer sets the price."""
+    agents = {"owner": agent, "town": {"type": "demand", "peak": 6}}
+    return market(None, **top) | {"agents": agents}
+
+
 @pytest.mark.parametrize("label", LABELS)
-@pytest.mark.parametrize(("imbalance", "power"), [({}, 10), ({"surplus_price": -26}, 6)])
-def test_at_a_price_of_zero_rejected_output_runs_unless_a_surplus_costs_more(
-    label, imbalance, power
-):
-    town = {"type": "demand", "peak": 6}
-    agents = {"agents": {"owner": owner(label, PREMIUM | RULE), "town": town}}
-    tables = simulate(market(None, imbalance=imbalance) | agents)
+@pytest.mark.parametrize("pricing", ["uniform", "pay-as-bid"])
+@pytest.mark.parametrize(("contract", "cost"), [(PREMIUM | RULE, 0), (CFD | RULE, 5), (PREMIUM, 5)])
+def test_rejected_output_is_not_spilled_for_its_support(label, pricing, contract, cost):
+    """A surplus costs 1, so with its support each of the other 4 MW would pay."""
+    agent = owner(label, contract, cost=cost)
+    tables = simulate(oversupplied(agent, pricing=pricing, imbalance={"surplus_price": -1}))
+    assert output(tables) == pytest.approx([6] * 24)
+    price = column(tables["prices"], "price", market="spot")
+    due = (60 - price).sum() if contract["type"] == "cfd" else 24 * 30
+    assert support(tables) == pytest.approx(6 * due)
+
+
+@pytest.mark.parametrize("label", LABELS)
+@pytest.mark.parametrize(("imbalance", "beyond"), [({}, 3), ({"surplus_price": -26}, 0)])
+def test_output_beyond_the_forecast_is_judged_with_its_support(label, imbalance, beyond, tmp_path):
+    """It sells 6 of the 10 MW that it expects, and 4, 8, 10 and 13 MW come. They cost 5 - 30."""
+
+    def actual(time):
+        return np.where(time.day == 3, np.array([0.2, 0.4, 0.5, 0.65])[time.hour // 6], 0.5)
+
+    file = write_series(tmp_path / "wind.csv", "2025-02-27", actual=actual, expected=0.5)
+    series = {"wind": {"file": file, "column": "actual", "forecast": "expected"}}
+    agent = owner(label, PREMIUM | RULE, profile="wind")
+    tables = simulate(oversupplied(agent, series=series, imbalance=imbalance))
     assert column(tables["prices"], "price", market="spot").tolist() == [0] * 24
-    assert support(tables) == pytest.approx(24 * power * 30)
+    assert output(tables) == pytest.approx(np.repeat([4, 6, 6, 6 + beyond], 6))
+
+
+def test_a_vpp_that_trades_imbalance_spills_rejected_output():
+    vpp = owner("deterministic", PREMIUM | RULE) | {"trades_imbalance": True}
+    assert output(simulate(oversupplied(vpp))) == pytest.approx([10] * 24)
+
+
+@pytest.mark.parametrize("label", LABELS)
+def test_output_that_was_bought_back_is_not_spilled_either(label):
+    """It sells at 2, and buys back at -40. A surplus would earn 1.70 and the premium."""
+    scenario = market(
+        owner(label, PREMIUM),
+        [2],
+        markets={"intraday": {"type": "energy", "gate": "D-1 18:00"}},
+        curves={"intraday": {"price": -40}},
+    )
+    tables = simulate(scenario)
+    assert output(tables) == pytest.approx([0] * 24)
+    assert profit(tables) == pytest.approx(240 * (2 + 40))
+
+
+def test_output_that_was_never_offered_is_spilled_though_a_dearer_offer_was_rejected():
+    seller = AllDay(orders={"spot": [("sell", -25, 7), ("sell", 90, 5)]})
+    assert output(simulate(market(owner(seller, PREMIUM), [2]))) == pytest.approx([10] * 24)
 
 
 @pytest.mark.parametrize("label", LABELS)

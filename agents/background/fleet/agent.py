@@ -14,6 +14,7 @@ from ....market.orders import Book, Direction, Side
 from ....market.products import Lot, ReserveMarket, Standby
 from ...assets.base import OPERATING_COST, START_COST, Carrier
 from ...knowledge.context import Context
+from ...knowledge.turned_down import Sources, SpillLimit
 from ...participants.messages import Award, Call, Output, Stack
 from ...participants.stakes import Stakes, stakes_of
 from ...portfolios.portfolio import Reach
@@ -81,6 +82,12 @@ class Fleet(Background):
                 needed=self._holds_reserve(context),
             )
 
+    def expected_sources(self, context: Context) -> Sources | None:
+        if not self.spec.support_contracts:
+            return None
+        price = context.at_bus(self.spec.bus).first_price("energy")
+        return self.expected_supply(context).as_sources(price)
+
     def deliver(self, context: Context, call: Call | None) -> Output:
         day, standby = context.day, self._open(context.day).standby
         # Support steers the dispatch, but it is paid by the meter and is no part of the costs.
@@ -90,7 +97,8 @@ class Fleet(Background):
         limits, stakes = running.limits, stakes_of(self, context, call)
         reserve = standby.held(context, ReserveMarket, called=call is not None)
         if call is None:
-            aim = self._baseline(stakes, supply, limits, reserve["down"])
+            spill_limit = self._spill_limit(context, real, stakes)
+            aim = self._baseline(stakes, supply, limits, reserve["down"], spill_limit)
         else:
             aim = call.baseline + call.power
         power = _dispatch(supply, limits, aim, reserve)
@@ -293,15 +301,37 @@ class Fleet(Background):
         on = ~is_plant | (running > 0)
         return supply, Limits(on * self._units["min_power"], on * supply.available), running
 
-    def _baseline(self, stakes: Stakes, supply: Supply, limits: Limits, down: Array) -> Array:
+    def _spill_limit(self, context: Context, real: Supply, stakes: Stakes) -> SpillLimit | None:
+        turned_down = self.turned_down(context.day)
+        if turned_down is None:
+            return None
+        actual = real.as_sources(context.first_price("energy"))
+        return turned_down.spill_limit(actual, surplus_price=np.minimum(*stakes.prices))
+
+    def _baseline(
+        self,
+        stakes: Stakes,
+        supply: Supply,
+        limits: Limits,
+        down: Array,
+        spill_limit: SpillLimit | None,
+    ) -> Array:
         """The MW that a VPP with these units would deliver, with its reserve kept ready."""
         contracted, (surplus, shortfall) = stakes.owed, stakes.prices
         least, most = limits.lowest.sum(0), limits.highest.sum(0)
         room = supply.in_steps(limits.lowest, limits.room)
         cheaper_than_shortfall = supply.cost <= shortfall + stakes.tie_break
         worth_running = least + as_rows(room * cheaper_than_shortfall).sum(0)
-        earns_spilled = supply.cost < np.minimum(surplus, shortfall) - stakes.tie_break
-        worth_spilling = least + as_rows(room * earns_spilled).sum(0)
+
+        def earning_at(price: Array) -> Array:
+            return least + as_rows(room * (supply.cost < price - stakes.tie_break)).sum(0)
+
+        paid = np.minimum(surplus, shortfall)
+        worth_spilling = earning_at(paid)
+        if spill_limit is not None:
+            with_support = np.minimum(worth_spilling, contracted + spill_limit.power)
+            without_support = earning_at(paid - spill_limit.uncounted_support)
+            worth_spilling = np.maximum(with_support, without_support)
         wind_and_sun = (limits.highest * self._units["is_wind_or_sun"]).sum(0)
         spilling = np.minimum(worth_spilling, contracted + wind_and_sun)
         export = np.minimum(np.maximum(contracted, spilling), worth_running)

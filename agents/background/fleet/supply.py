@@ -19,6 +19,7 @@ import numpy as np
 from ....core.arrays import Array, in_merit_order
 from ....market.products import Market
 from ....market.support import Payout, Read
+from ...knowledge.turned_down import Sources
 from .spec import Unit
 
 
@@ -60,6 +61,11 @@ class Supply:
         if self.payout is None:
             return self
         return type(self)(self.payout.break_even(self.cost, rules), self.top)
+
+    def as_sources(self, price: Array) -> Sources:
+        """A row for each step of each unit, with its support at that day-ahead price."""
+        payment = self.cost - self.net_of_support(price).cost
+        return Sources(as_rows(self.width), as_rows(self.cost), as_rows(payment))
 
     def in_steps(self, start: Array | float, room: Array) -> Array:
         """By step, the MW of the `room` that lies above an output of `start`."""
