@@ -138,6 +138,7 @@ def evaluate(seen: Observation, bids: Bids, drawn: Draws, penalty: float) -> pd.
             for name, inputs in came.conditions(values).items()
         }
         position, profit = bids.cleared(came)
+        came = replace(came, turned_down=bids.turned_down(seen, came))
         try:
             row = redispatch(replace(came, position=position), conditions, penalty, starts)
         except SolveError as error:

@@ -7,7 +7,9 @@ import numpy as np
 
 from ...agents.assets.base import State
 from ...agents.knowledge.observation import EmissionCap, Observation
+from ...agents.knowledge.turned_down import TurnedDown
 from ...agents.modelling.agenda import lots_of
+from ...agents.modelling.imbalance_terms import surplus_sources
 from ...agents.modelling.plan import Plan
 from ...agents.offers.pricing import orders_for
 from ...agents.strategies.base import Decision, Strategy
@@ -52,6 +54,21 @@ class Bids:
             position = position.plus(lot, seen.markets[lot[0]], sold)
             income += float(earned.sum())
         return position, income
+
+    def turned_down(self, at_gate: Observation, came: Observation) -> TurnedDown | None:
+        """Of the supported output that was expected `at_gate`, at the prices that `came`."""
+        lot = at_gate.market, "none"
+        book = self.lots.get(lot)
+        is_at_stake = at_gate.rules.type == "energy" and at_gate.portfolio.support_contracts
+        if not is_at_stake or not isinstance(book, Book):
+            return None
+        rules, day = at_gate.rules, at_gate.day
+        is_left = _is_accepted(book, rules.averaged(day, came.prices[lot].median)) != book.sell
+        cheapest = np.full(day.periods, np.inf)
+        np.minimum.at(cheapest, book.period[is_left], book.price[is_left])
+        conditions = replace(came, forecasts=at_gate.forecasts).conditions()
+        expected = surplus_sources(at_gate.portfolio, conditions)
+        return TurnedDown.in_auction(rules, day, cheapest[rules.product_start(day)], expected)
 
 
 def without_intraday(seen: Observation) -> Observation:
@@ -131,6 +148,15 @@ def _around_reserve(plan: Plan, seen: Observation) -> tuple[Book, Book] | None:
     return Book.of(orders_for(plan, seen)), Book.of(orders_for(plan, sold_already))
 
 
+def _is_accepted(book: Book, price: Array) -> Array:
+    """Each order that does not lose at these prices. A block counts as a whole."""
+    gain = np.where(book.sell, book.quantity, -book.quantity) * (price[book.period] - book.price)
+    for block in set(book.all_terms["block"]) - {""}:
+        rows = book.all_terms["block"] == block
+        gain[rows] = gain[rows].sum()
+    return gain >= 0
+
+
 def _award(seen: Observation, lot: Lot, bid: Array | Book) -> tuple[Array, Array]:
     """MW sold in each period, and the income."""
     rules, day = seen.markets[lot[0]], seen.day
@@ -143,11 +169,7 @@ def _award(seen: Observation, lot: Lot, bid: Array | Book) -> tuple[Array, Array
     if not isinstance(bid, Book):
         return bid, bid * price * day.hours
     marginal, offered = price[bid.period], np.where(bid.sell, bid.quantity, -bid.quantity)
-    gain = offered * (marginal - bid.price)
-    for block in set(bid.all_terms["block"]) - {""}:
-        rows = bid.all_terms["block"] == block
-        gain[rows] = gain[rows].sum()
-    sold = offered * (gain >= 0)
+    sold = offered * _is_accepted(bid, price)
     own_price = (rules.pricing == "pay-as-bid") & (bid.sell | (rules.buyers_pay == "bid"))
     income = sold * np.where(own_price, bid.price, marginal) * day.hours
     by_period = (np.bincount(bid.period, values, day.periods)[start] for values in (sold, income))

@@ -10,14 +10,14 @@ from ...agents.knowledge.observation import EmissionCap, Observation
 from ...agents.modelling.agenda import Agenda
 from ...agents.modelling.emission_cap import excess_penalty
 from ...agents.modelling.gate_model import GateModel, Outlook
-from ...agents.modelling.imbalance import ImbalanceTerms
-from ...agents.modelling.imbalance_terms import planned_terms
+from ...agents.modelling.imbalance_terms import expected_terms, planned_terms
 from ...agents.portfolios.portfolio import Conditions, Portfolio
 from ...core.arrays import Array
 from ...core.optimisation.choice import using
 from ...core.optimisation.model import Model, Vector, cached, total
 from ...core.optimisation.solver import limits_first, problem_of, solve_problem
 from ...market.clearing import hair
+from ...market.products import ImbalancePrices
 
 _GAP = 1e-4
 
@@ -39,7 +39,17 @@ def redispatch(
     """
     _, gas = planned_terms(seen, conditions)
     # The penalty stands in for the settlement of power imbalance.
-    unsettled = ImbalanceTerms(np.zeros(seen.day.periods), np.zeros(seen.day.periods))
+    zero = np.zeros(seen.day.periods)
+    unsettled, _ = expected_terms(
+        seen.portfolio,
+        seen.markets,
+        prices=ImbalancePrices(zero, zero),
+        gas_price=seen.gas_price,
+        conditions=conditions,
+        contracted=seen.position.energy,
+        turned_down=seen.turned_down,
+    )
+    unsettled = replace(unsettled, aversion=0.0)
     found = _solve(_Outcome(seen, conditions, (unsettled, gas), penalty, penalty), starts)
     del found["worth_tomorrow"]
     return found
@@ -115,7 +125,8 @@ class _Redispatch(GateModel):
             root.equal("down reserve sold", down, root.given(lambda x: x.seen.position.down))
             self.hold(replace(reserve, up=up, down=down, backing={}))
 
-        self.earned = self.profit - case.profit + total(map(total, case.cash.values()))
+        steering = total(gap.unpaid for gap in self.trades.gaps)
+        self.earned = self.profit - case.profit - steering + total(map(total, case.cash.values()))
         """Without the terms that only steer the optimiser."""
         tie_break = root.number(lambda x: hair(x.seen.energy_price))
         charged = root.number(lambda x: x.penalty) * total(self.shortfall)

@@ -65,7 +65,8 @@ def _profits(seen: Observation, bids: Bids, drawn: Draws) -> Array:
     profits = []
     for day in _days(seen, drawn):
         position, income = bids.cleared(day)
-        rest = settled(replace(day, position=position, state=state, ac=bids.ac), starts)
+        awarded = replace(day, position=position, turned_down=bids.turned_down(seen, day))
+        rest = settled(replace(awarded, state=state, ac=bids.ac), starts)
         profits.append((income + rest.profit, rest.worth_tomorrow))
     return np.transpose(profits)
 

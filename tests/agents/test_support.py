@@ -8,7 +8,7 @@ from flat_days import check, measure
 from hypothesis import given
 from hypothesis import strategies as st
 from vppsim.core import InputError
-from vppsim.experiments import load_scenario, solve
+from vppsim.experiments import assess, load_scenario, solve
 from vppsim.experiments.plans.planning import first_observation, first_plan
 from vppsim.experiments.running.simulation import Simulation, prepare
 
@@ -333,6 +333,13 @@ def test_every_scenario_of_a_tree_earns_the_strike():
     scenario = load_scenario(expecting(RISKY, owner("stochastic", CFD), history_days=30))
     scenarios = first_plan(first_observation(scenario, "owner")).details["scenarios"]
     assert [one["profit"] for one in scenarios] == pytest.approx([240 * (60 - 5)] * 3)
+
+
+def test_an_assessment_pays_no_support_for_rejected_output():
+    """The offer at -25 is rejected at prices near -40."""
+    expected = day([-40]) | {"error": {"spread": 0.02}}
+    scenario = expecting(expected, owner("deterministic", PREMIUM), [-40], history_days=30)
+    assert not assess(scenario, "owner", draws=3, model="errors").draws.net_profit.any()
 
 
 def test_a_price_maker_withholds_nothing_under_a_cfd():
