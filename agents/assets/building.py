@@ -43,14 +43,14 @@ class ThermalMass(Customer):
     far_end: ClassVar[str]
     """The keys of the two ends."""
 
-    of: Carrier
+    of: Carrier = Field(description="What it takes")
     capacity: Positive = Field(description="The most that it takes, MW")
     cop: Positive = Field(default=1, description="Heat added or removed per unit taken")
     resistance: Positive = Field(description="Of the envelope, °C per MW of heat")
     capacitance: Positive = Field(description="Thermal mass, MWh per °C")
     outdoor: Source = Field(description="Outdoor temperature, °C")
-    min_temperature: float
-    max_temperature: float
+    min_temperature: float = Field(description="The lower end of the comfort band, °C")
+    max_temperature: float = Field(description="The upper end of the comfort band, °C")
     margin: NonNegative = Field(
         default=0, description="At each end of the band, kept out of a day-ahead baseline, °C"
     )
