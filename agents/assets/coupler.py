@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.arrays import Array
-from ...core.optimisation.model import Scope, Vector, total
+from ...core.optimisation.model import Scope, total
 from ...core.spec import NonNegative, mistakes
 from .base import OPERATING_COST, START_COST, Inputs, Operation, State
 from .commitment import Committed, Switching
@@ -44,15 +44,6 @@ class Coupler(Committed):
     def switches(self) -> bool:
         """Whether it needs on and off states."""
         return bool(self.min_power) or self._is_slow_or_dear_to_switch
-
-    def load(self, power: Vector) -> Vector:
-        """The MW of electricity that it takes or gives, never negative."""
-        return -power if self.draws else power
-
-    def power_cost(self, flow: Array, carrier_price: Array) -> Array:
-        """What one more MWh of `power` costs, if the other carrier is worth that price."""
-        wear = -self.cost if self.draws else self.cost
-        return wear - flow * carrier_price
 
     def swing_limit(self, inputs: Inputs) -> Array:
         return np.full(inputs.day.periods, self.full_load - self.min_power)

@@ -10,6 +10,7 @@ from ...core.optimisation.model import Scope, Vector
 from ...core.spec import NonNegativeSource, Positive, Share, Source
 from .base import CUSTOMER_FEE, MAX_SHARE, Carrier, Inputs, Margin, Operation, Reach
 from .customer import Customer
+from .flows import LookUp
 from .headroom import Headroom
 
 
@@ -55,7 +56,11 @@ class Load(Customer):
         return {"profile": self.profile}
 
     def uncontrolled(self, inputs: Inputs) -> Array:
-        return -self.peak * inputs.value(self.profile).clip(0, MAX_SHARE)
+        return -self.demand(inputs.value)
+
+    def demand(self, look_up: LookUp) -> Array:
+        """MW, before any is curtailed or added."""
+        return self.peak * look_up(self.profile).clip(0, MAX_SHARE)
 
     def swing_limit(self, inputs: Inputs) -> Array:
         return -(self.decrease + self.increase) * self.uncontrolled(inputs)

@@ -39,14 +39,32 @@ def kept_until_refill(asset: Asset, hours: float, purchases: Array) -> Array | f
 
 def spared_charge(
     name: str, store: Battery, power: Array, hours: float, partners: Sequence[Partner]
-) -> Partner:
-    """The part of a store's planned charge that the partners could stand in for later."""
+) -> list[Partner]:
+    """The parts of a store's planned charge that the partners could stand in for later.
+
+    One is given out again today. The other is left at midnight, for a tomorrow that is like today.
+    """
     charge, discharge = (-power).clip(0), power.clip(0)
     price = np.array([partner.price for partner in partners])
-    replaced = in_merit_order(price, np.array([partner.room for partner in partners]), discharge)
-    later = after(replaced.sum(axis=0))
-    later_worth = kept_for_later(store, hours, ((price - store.cost) * replaced).sum(axis=0))
+    room = np.array([partner.room for partner in partners])
+    by_partner = in_merit_order(price, room, discharge)
+    replaced = by_partner.sum(axis=0)
+    saved = ((price - store.cost) * by_partner).sum(axis=0)
+
+    def part(when: str, share: Array, kept_worth: Array, energy: Array) -> Partner:
+        worth = store.round_trip * kept_worth / energy.clip(_TINY) - store.cost
+        return Partner(f"{name}, {when}", share * charge, worth)
+
     # Any number of periods may go without, so each may count on its share alone.
-    share = later / max(discharge.sum(), store.round_trip * charge.sum(), _TINY)
-    worth = store.round_trip * later_worth / later.clip(_TINY) - store.cost
-    return Partner(f"{name}, later", share * charge, worth)
+    later = after(replaced)
+    share_today = later / max(discharge.sum(), store.round_trip * charge.sum(), _TINY)
+
+    still_to_store = store.round_trip * (charge + after(charge))
+    left_at_midnight = (1 - after(discharge) / still_to_store.clip(_TINY)).clip(0)
+    share_tomorrow = left_at_midnight * replaced.sum() / max(discharge.sum(), _TINY)
+    saved_tomorrow = np.append(np.zeros_like(saved), saved)
+    worth_tomorrow = kept_for_later(store, hours, saved_tomorrow)[: len(power)]
+    return [
+        part("later", share_today, kept_for_later(store, hours, saved), later),
+        part("tomorrow", share_tomorrow, worth_tomorrow, replaced.sum()),
+    ]

@@ -35,9 +35,11 @@ def within_network(
     steps.sort(key=_mean_price, reverse=direction == "down")
     if portfolio.is_unconstrained or not steps:
         return steps
-    electric = [name for name, asset in portfolio.assets.items() if asset.carrier == "electricity"]
+    electric = list(portfolio.connected_assets)
     weights, bounds = _limits_by_period(seen, electric)
-    power = np.array([dispatch.power[name] for name in electric])
+    power = np.array(
+        [portfolio.electricity_per_mw(name) * dispatch.power[name] for name in electric]
+    )
     held = np.array([dispatch.held(direction, name) for name in electric])
     # How much of each limit a MW of each asset uses up, if it moves in that direction.
     strain = (weights if direction == "up" else -weights).clip(0)
@@ -81,7 +83,8 @@ def _linear_limits(portfolio: Portfolio, network: list[Row], electric: list[str]
     rows = []
     for _, weights, bound, *_ in network:
         through = sum(weights[name] * point.limit / total_limit for name, point in points.items())
-        rows.append([weights[name] + through for name in electric] + [bound])
+        # An asset without a weight loads no line: see `side_flows`.
+        rows.append([weights.get(name, 0) + through for name in electric] + [bound])
     for weight, own_limit in ((1, portfolio.export_limit), (-1, portfolio.import_limit)):
         for limit in (own_limit, total_limit or None):
             if limit is not None:

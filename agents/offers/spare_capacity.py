@@ -10,8 +10,7 @@ import numpy as np
 from ...core.arrays import Array
 from ..assets.commitment import Committed
 from ..assets.contracts import Contract, CurtailmentContract, GenerationContract
-from ..assets.converter import Boiler
-from ..assets.coupler import Coupler
+from ..assets.converter import AbsorptionChiller, Boiler
 from ..assets.generator import Generator
 from ..assets.renewable import Renewable
 from ..knowledge.observation import Observation
@@ -177,9 +176,11 @@ def gas_left(seen: Observation, dispatch: Dispatch) -> Array:
     if (limit := seen.portfolio.gas_import_limit) is None:
         return np.full(seen.day.periods, np.inf)
     assets = seen.portfolio.assets.values()
-    # A boiler may stand in for a heat pump whose purchase is not accepted.
-    has_heat_pump = any(isinstance(asset, Coupler) and "heat" in asset.flows for asset in assets)
-    may_burn_more = Generator | Boiler if has_heat_pump else Generator
+    # A boiler may stand in for a heat pump or a chiller whose purchase is not accepted.
+    coupled = {coupling.other for coupling in seen.portfolio.couplings.values()}
+    absorbs = any(isinstance(asset, AbsorptionChiller) for asset in assets)
+    stands_in = "heat" in coupled or ("cooling" in coupled and absorbs)
+    may_burn_more = Generator | Boiler if stands_in else Generator
     units = sum(isinstance(asset, may_burn_more) and "gas" in asset.flows for asset in assets)
     return (limit + seen.portfolio.net("gas", dispatch.power)).clip(0) / units
 

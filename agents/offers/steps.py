@@ -13,13 +13,22 @@ from ...market.products import SHORTFALL, SURPLUS, ImbalancePrices, Standby
 from ..assets.base import has_own_equations
 from ..assets.contracts import CurtailmentContract
 from ..assets.coupler import Coupler
+from ..assets.flows import Carrier
 from ..assets.load import Load
 from ..assets.renewable import Renewable
 from ..assets.storage import Battery
 from ..knowledge.observation import Observation
 from ..modelling.plan import Dispatch
-from ..portfolios.carrier_worth import Prices, worth_of
+from ..portfolios.carrier_worth import (
+    Prices,
+    buyers_prices,
+    most_taken,
+    needed_sellers,
+    stated_prices,
+    worth_of,
+)
 from ..portfolios.carriers import buffers, makes
+from ..portfolios.couplings import Coupling
 from ..portfolios.shifting import shifting
 from .buffers import after, kept_for_later, kept_until_refill, spared_charge
 from .network_room import within_network
@@ -258,9 +267,8 @@ class Steps:
         return np.minimum(cost, net_price - hair(median))
 
     def _swaps(self, way: Way) -> Iterator[Step]:
-        """Heat pumps, electrolysers and fuel cells move as far as other assets can make up."""
-        assets = self.seen.portfolio.assets.items()
-        couplers = {name: asset for name, asset in assets if isinstance(asset, Coupler)}
+        """Heat pumps, electrolysers and their like move as far as other assets can make up."""
+        couplers = self.seen.portfolio.couplings
         if not couplers:
             return
         swaps = Swaps(self.seen, self.dispatch, way)
@@ -275,10 +283,17 @@ class Steps:
                 buffered = self._used_later(name, coupler, swaps) if way == "down" else []
             held = self.dispatch.held(way, name)
             for swap in swaps.of(name, coupler, list(buffered)):
-                yield from self._around_reserve(name, way, swap.power, swap.price, held)
-                held = (held - swap.power).clip(0)
+                power = swap.power * ~self._has_own_reason(name, way, swap.price)
+                yield from self._around_reserve(name, way, power, swap.price, held)
+                held = (held - power).clip(0)
 
-    def _made_later(self, name: str, coupler: Coupler, swaps: Swaps) -> Iterator[Partner]:
+    def _has_own_reason(self, name: str, way: Way, price: Array) -> Array:
+        """Where the plan runs a user's asset at what looks like a loss, its own rows ask for it."""
+        median = self.seen.price().median
+        gain_without = median - price if way == "up" else price - median
+        return (gain_without > hair(median)) & has_own_equations(self.seen.portfolio.assets[name])
+
+    def _made_later(self, name: str, coupler: Coupling, swaps: Swaps) -> Iterator[Partner]:
         """A store or a building bridges the period. The bid is then a flexible customer's.
 
         But what was stored for an offtake, or to spare a boiler, is worth no more than that.
@@ -287,16 +302,39 @@ class Steps:
         stand_ins = list(swaps.partners(coupler.other))
         deferred = self._bid(self._dear_shortfall.max(), must_be_served=True)
         at_forecast = self._per_carrier(name, coupler, self._bid(-np.inf, must_be_served=False))
+        most = np.maximum(self._best_use(coupler.other), at_forecast)
+        bridged = np.minimum(self._per_carrier(name, coupler, deferred), most)
         for other, buffer in buffers(assets, coupler.other).items():
             room = swaps.room_of(other)
             if isinstance(buffer, Battery) and stand_ins:
                 power = self.dispatch.power[other]
-                spared = spared_charge(other, buffer, power, seen.day.hours, stand_ins)
-                yield spared._replace(price=np.maximum(spared.price, at_forecast))
-                room = room - spared.room
-            yield Partner(other, room, self._per_carrier(name, coupler, deferred))
+                for spared in spared_charge(other, buffer, power, seen.day.hours, stand_ins):
+                    yield spared._replace(price=np.maximum(spared.price, at_forecast))
+                    room = room - spared.room
+            yield Partner(other, room, bridged)
 
-    def _used_later(self, name: str, coupler: Coupler, swaps: Swaps) -> Iterator[Partner]:
+    def _best_use(self, carrier: Carrier) -> float:
+        """The most that a MWh brings or spares. Infinite if customers may have to go without."""
+        seen, portfolio = self.seen, self.seen.portfolio
+        assets = portfolio.assets
+        cells = {
+            name: coupler
+            for name, coupler in portfolio.couplings.items()
+            if coupler.other == carrier and not coupler.draws
+        }
+        users = {name: asset for name, asset in assets.items() if name not in cells}
+        demand = most_taken(users, carrier, seen.expected)
+        stated = stated_prices(assets, carrier, seen.gas_price, seen.expected)
+        sellers = needed_sellers(assets, stated, demand)
+        if demand.max() > sum(assets[name].rating for name in sellers):
+            return np.inf
+        uses = [*buyers_prices(assets, stated), *(stated[name] for name in sellers)]
+        uses += [
+            self._per_carrier(name, cell, self._dear_shortfall) for name, cell in cells.items()
+        ]
+        return float(np.max(uses, initial=0))
+
+    def _used_later(self, name: str, coupler: Coupling, swaps: Swaps) -> Iterator[Partner]:
         """Fuel that stays in store is worth what it costs to make or buy on a cheap day."""
         seen, portfolio = self.seen, self.seen.portfolio
         purchases = np.zeros(seen.day.periods)
@@ -311,7 +349,7 @@ class Steps:
             kept = kept_until_refill(store, seen.day.hours, purchases)
             yield Partner(other, swaps.room_of(other), np.minimum(kept * worth, at_forecast))
 
-    def _per_carrier(self, name: str, coupler: Coupler, price: Array) -> Array:
+    def _per_carrier(self, name: str, coupler: Coupling, price: Array) -> Array:
         """The price of its other carrier at which a coupler breaks even, given electricity's."""
         flow = self.seen.portfolio.flow(name, coupler.other, self.seen.conditions())
         return (price - coupler.power_cost(flow, np.zeros_like(price))) / np.maximum(-flow, 1e-9)

@@ -1,4 +1,4 @@
-"""How a heat pump, an electrolyser or a fuel cell can depart from a plan, and at what price.
+"""How a heat pump, an electrolyser or their like can depart from a plan, and at what price.
 
 Its other carrier must still balance. So it swaps with a partner: for more `power` the partner gives
 more of that carrier or takes less, and for less `power` the reverse. The partner's price, through
@@ -11,12 +11,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, in_merit_order
-from ..assets.converter import Boiler
-from ..assets.coupler import Coupler
+from ..assets.converter import AbsorptionChiller, Boiler
 from ..assets.flows import Carrier
 from ..knowledge.observation import Observation
 from ..modelling.plan import Dispatch
-from ..portfolios.carrier_worth import stated_prices
+from ..portfolios.carrier_worth import cheapest_seller, stated_prices
+from ..portfolios.couplings import Coupling
 from .spare_capacity import gas_left
 
 Way = Literal["up", "down"]
@@ -34,6 +34,8 @@ class Partner(NamedTuple):
     """MW of the carrier."""
     price: Array
     """Per MWh of the carrier."""
+    fed_by: str | None = None
+    """The boiler or supply that moves with it, if it runs on heat."""
 
 
 class Swap(NamedTuple):
@@ -44,6 +46,7 @@ class Swap(NamedTuple):
     """Per MWh of electricity. A swap up pays above it, and a swap down below it."""
     carrier: Array
     """MW by which the partner moves."""
+    fed_by: str | None
 
 
 class Swaps:
@@ -56,7 +59,7 @@ class Swaps:
         self._conditions = seen.conditions()
         self._given_out: dict[tuple[Carrier, str | None], Array] = {}
 
-    def of(self, name: str, coupler: Coupler, buffers: Sequence[Partner] = ()) -> list[Swap]:
+    def of(self, name: str, coupler: Coupling, buffers: Sequence[Partner] = ()) -> list[Swap]:
         """`buffers` are further partners, whose prices only a plan can tell."""
         partners = [*self.partners(coupler.other), *buffers]
         if not partners:
@@ -79,7 +82,7 @@ class Swaps:
             key = coupler.other, partner.name
             self._given_out[key] = self._given_out.get(key, 0) + moved
         swaps = [
-            Swap(partner.name, power[row], prices[row], carrier=power[row] * ratio)
+            Swap(partner.name, power[row], prices[row], power[row] * ratio, partner.fed_by)
             for power, prices in ((freely, price), (switched, switch_price))
             for row, partner in enumerate(partners)
         ]
@@ -95,7 +98,8 @@ class Swaps:
             room = self.room_of(name)
             if isinstance(asset, Boiler) and self._way == "up":
                 room = np.minimum(room, asset.efficiency * gas_left(seen, self._dispatch))
-            yield Partner(name, room, price)
+            partner = Partner(name, room, price)
+            yield self._fed(partner, asset) if isinstance(asset, AbsorptionChiller) else partner
         if carrier == "heat" and portfolio.vent_heat:
             vented = portfolio.net("heat", power, self._conditions).clip(0)
             room = vented if self._way == "up" else self._most_heat()
@@ -106,6 +110,15 @@ class Swaps:
         low, high = self._seen.portfolio.assets[name].power_range
         power = self._dispatch.power[name]
         return (high - power if self._way == "up" else power - low).clip(0)
+
+    def _fed(self, partner: Partner, chiller: AbsorptionChiller) -> Partner:
+        """An absorption chiller moves only as far as the seller of its heat can."""
+        sellers = {one.name: one for one in self.partners("heat") if one.name is not None}
+        prices = {name: seller.price for name, seller in sellers.items()}
+        source = cheapest_seller(self._seen.portfolio.assets, prices)
+        assert source is not None  # Or else the chiller would have no stated price.
+        room = np.minimum(partner.room, chiller.cop * sellers[source].room)
+        return partner._replace(room=room, fed_by=source)
 
     def _most_heat(self) -> Array:
         """A bound on what could be vented on top, MW."""
@@ -125,23 +138,23 @@ class Swaps:
             needed = needed + np.maximum(self._sign * if_up, self._sign * if_down).clip(0)
         return needed
 
-    def _lowers_load(self, coupler: Coupler) -> bool:
+    def _lowers_load(self, coupler: Coupling) -> bool:
         return coupler.draws == (self._way == "up")
 
-    def _is_on(self, name: str, coupler: Coupler) -> Array:
+    def _is_on(self, name: str, coupler: Coupling) -> Array:
         if name in self._dispatch.on:
             return self._dispatch.on[name] > 0.5
         load = coupler.load(self._dispatch.power[name])
         return (load > _TINY) | (not coupler.switches)
 
-    def _free_range(self, name: str, coupler: Coupler) -> Array:
+    def _free_range(self, name: str, coupler: Coupling) -> Array:
         """The MW by which it can move without a start or a stop."""
         if self._lowers_load(coupler):
             return (self.room_of(name) - coupler.min_power).clip(0)
         return self.room_of(name) * self._is_on(name, coupler)
 
     def _switching(
-        self, name: str, coupler: Coupler, price: Array, room: Array
+        self, name: str, coupler: Coupling, price: Array, room: Array
     ) -> tuple[Array, Array]:
         """A start or a stop for one period alone: each partner's MW, and their prices.
 
@@ -149,7 +162,7 @@ class Swaps:
         the cost of switching there and back.
         """
         seen, dispatch, sign = self._seen, self._dispatch, self._sign
-        if max(coupler.min_up_hours, coupler.min_down_hours) > seen.day.hours:
+        if coupler.least_hours > seen.day.hours:
             return np.zeros_like(room), price
         if self._lowers_load(coupler):
             holds_reserve = dispatch.held("up", name) + dispatch.held("down", name) > _TINY
@@ -162,7 +175,7 @@ class Swaps:
         energy = shares.sum(axis=0) * seen.day.hours
         is_possible = energy > _TINY
         worst = sign * np.where(shares > _TINY, sign * price, -np.inf).max(axis=0)
-        burden = (coupler.start_cost + coupler.stop_cost) / energy.clip(_TINY)
+        burden = coupler.switching_cost / energy.clip(_TINY)
         at_once = np.where(is_possible, worst + sign * burden, 0.0)
         # If it pays at the forecast and the plan did not do it, that has a reason beyond the hour.
         is_refused = bool(dispatch.on) & (sign * at_once < sign * seen.energy_price)

@@ -32,12 +32,12 @@ def buffers(assets: Assets, carrier: Carrier) -> dict[str, Asset]:
     return {
         name: asset
         for name, asset in assets.items()
-        if asset.carrier == carrier and (_is_store(asset) or isinstance(asset, ThermalMass))
+        if asset.carrier == carrier and (is_store(asset) or isinstance(asset, ThermalMass))
     }
 
 
 def makes(asset: Asset, carrier: Carrier) -> bool:
-    return max(_injections(asset, carrier)) > 0 and not _is_store(asset)
+    return max(_injections(asset, carrier)) > 0 and not is_store(asset)
 
 
 def takes(asset: Asset, carrier: Carrier) -> bool:
@@ -56,7 +56,7 @@ def _injections(asset: Asset, carrier: Carrier) -> list[float]:
     return [factor_of(asset.flows.get(carrier, 0)) * end for end in asset.power_range]
 
 
-def _is_store(asset: Asset) -> bool:
+def is_store(asset: Asset) -> bool:
     """It gives only what it took. A plug-in is taken for one if it goes both ways alone."""
     low, high = asset.power_range
     return isinstance(asset, Battery) or (len(asset.flows) == 1 and low < 0 < high)
@@ -69,7 +69,7 @@ def _unbalanced(assets: Assets) -> Iterator[tuple[str, str]]:
         if takers and not makers:
             remedy = f"Add one that does, or buy it with a `supply` that has `of: {carrier}`."
             yield takers[0], f"needs {carrier}, but no asset makes any. {remedy}"
-        elif makers and carrier not in THERMAL and all(_is_store(assets[n]) for n in takers):
+        elif makers and carrier not in THERMAL and all(is_store(assets[n]) for n in takers):
             remedy = f"Add one that does, or sell it to an `offtake` that has `of: {carrier}`."
             yield makers[0], f"makes {carrier}, but no asset uses any. {remedy}"
 

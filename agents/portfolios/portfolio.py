@@ -26,6 +26,8 @@ from ..assets.flows import Varying, by_period
 from ..assets.supported import Supported
 from .carrier_worth import Prices, worth_of
 from .carriers import carrier_mistakes, further_carriers, takes
+from .couplings import Coupling, couplings
+from .side_flows import side_flow_mistakes
 
 NETWORKS: dict[str, type[Network]] = {"feeder": Feeder, "dc": DcNetwork}
 TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
@@ -108,6 +110,7 @@ class Portfolio(Spec):
         if LOSSES in self.assets:
             found.append((("assets", LOSSES), "stands for a feeder's losses. Rename the asset."))
         found += carrier_mistakes(self.assets)
+        found = found or list(side_flow_mistakes(self))
         if found:
             raise mistakes(found)
         return self
@@ -142,16 +145,45 @@ class Portfolio(Spec):
             name: asset for name, asset in self.assets.items() if asset.carrier == "electricity"
         }
 
+    @property
+    def connected_assets(self) -> dict[str, Asset]:
+        """All that take or give electricity, also beside another `main` carrier."""
+        return {
+            name: asset
+            for name, asset in self.assets.items()
+            if asset.carrier == "electricity" or asset.flows.get("electricity")
+        }
+
+    def electricity_per_mw(self, name: str) -> float:
+        """Of a connected asset's `power`."""
+        is_electric = self.assets[name].carrier == "electricity"
+        return 1.0 if is_electric else self.flow(name, "electricity")
+
+    def _electric_ranges(self) -> list[list[float]]:
+        """Each connected asset's least and most electricity fed in, MW."""
+        return [
+            sorted(self.electricity_per_mw(name) * end for end in asset.power_range)
+            for name, asset in self.connected_assets.items()
+        ]
+
+    @property
+    def couplings(self) -> dict[str, Coupling]:
+        return couplings(self.assets)
+
     @cached_property
     def power_range(self) -> tuple[float, float]:
         """The most that the assets could draw and feed in together, MW."""
-        ranges = [asset.power_range for asset in self.electric_assets.values()]
+        ranges = self._electric_ranges()
         return sum(low for low, _ in ranges), sum(high for _, high in ranges)
 
     @property
     def generating_capacity(self) -> float:
-        electric = self.electric_assets.values()
-        return sum(asset.rating for asset in electric if max(asset.power_range) > 0)
+        assets = zip(self.connected_assets.items(), self._electric_ranges(), strict=True)
+        return sum(
+            abs(self.electricity_per_mw(name)) * asset.rating
+            for (name, asset), (_, most) in assets
+            if most > 0
+        )
 
     @property
     def is_unconstrained(self) -> bool:
@@ -226,10 +258,11 @@ class Portfolio(Spec):
         cases = list(extremes)
         periods = next(iter(cases[0].values())).day.periods
         lowest, highest = np.zeros(periods), np.zeros(periods)
-        for name, asset in self.electric_assets.items():
-            reaches = [asset.reach(conditions[name]) for conditions in cases]
-            lowest = lowest + np.min([low for low, _ in reaches], axis=0)
-            highest = highest + np.max([high for _, high in reaches], axis=0)
+        for name, asset in self.connected_assets.items():
+            reaches = np.array([asset.reach(conditions[name]) for conditions in cases])
+            ends = self.electricity_per_mw(name) * reaches  # By case, end and period.
+            lowest = lowest + ends.min(axis=(0, 1))
+            highest = highest + ends.max(axis=(0, 1))
         most_in = np.inf if self.import_limit is None else self.import_limit
         most_out = np.inf if self.export_limit is None else self.export_limit
         return Reach(np.maximum(lowest, -most_in), np.minimum(highest, most_out))
@@ -265,7 +298,7 @@ class Portfolio(Spec):
         costs = {}
         for name, asset in self.electric_assets.items():
             if isinstance(asset, Coupler):
-                costs[name] = self._coupler_call_cost(asset, sign, prices)
+                costs[name] = self._coupler_call_cost(name, sign, prices)
             elif name in running_costs:
                 # An up call spends the running cost, and a down call saves it.
                 costs[name] = running_costs[name] if sign > 0 else -running_costs[name]
@@ -282,9 +315,10 @@ class Portfolio(Spec):
                 cost = cost + used * worth_of(self.assets, carrier, prices).most
         return cost
 
-    def _coupler_call_cost(self, coupler: Coupler, sign: int, prices: Prices) -> Array:
+    def _coupler_call_cost(self, name: str, sign: int, prices: Prices) -> Array:
         """An up call leaves the other carrier lacking, and a down call leaves some over."""
-        flow = by_period(coupler.flows[coupler.other], prices.look_up)
+        coupler = self.couplings[name]
+        flow = by_period(self.assets[name].flows[coupler.other], prices.look_up)
         worth = worth_of(self.assets, coupler.other, prices)
         if sign > 0:
             return coupler.power_cost(flow, worth.most)

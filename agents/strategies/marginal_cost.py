@@ -1,16 +1,17 @@
 """The truthful bidder of textbooks."""
 
-from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...market.orders import Order
-from ..assets.coupler import Coupler
+from ..assets.base import has_own_equations
 from ..knowledge.observation import Observation
 from ..knowledge.odds import within_limits
 from ..modelling.plan import Dispatch
+from ..offers.network_room import within_network
+from ..offers.step import Step
 from ..offers.supported_output import worth_with_support
 from ..offers.swaps import WAYS, Swaps
 from ..portfolios.ac_feeder import losses_of
@@ -36,11 +37,8 @@ class MarginalCost(Naive):
             return Decision([])
         portfolio, rules, day = seen.portfolio, seen.rules, seen.day
         power = dict(self.plan(seen).power)
-        steps: list[_Step] = []
         losses = losses_of(portfolio, power)
-        for name, step, planned in _swap_steps(seen, dict(power)):
-            steps.append(step)
-            power[name] = power[name] - planned
+        steps, power = _swap_steps(seen, power)
         for name, cost in seen.net_costs.items():
             asset = portfolio.assets[name]
             if len(asset.flows) == 1:
@@ -64,13 +62,25 @@ class MarginalCost(Naive):
         return Decision(orders)
 
 
-def _swap_steps(seen: Observation, power: dict[str, Array]) -> Iterator[tuple[str, _Step, Array]]:
-    """What couplers' electricity is worth: the asset, a step, and the planned `power` in it."""
+def _swap_steps(
+    seen: Observation, planned: dict[str, Array]
+) -> tuple[list[_Step], dict[str, Array]]:
+    """What couplers' electricity is worth, and each asset's `power` if none of that is traded."""
+    power = dict(planned)
+    purchases: list[Step] = []
+    sales: list[Step] = []
     for way, sign in WAYS.items():
-        swaps = Swaps(seen, Dispatch(power, {}), way)
-        for name, asset in seen.portfolio.assets.items():
-            if isinstance(asset, Coupler):
-                is_planned = asset.draws == (way == "up")
-                for swap in swaps.of(name, asset):
-                    step = _Step("buy" if asset.draws else "sell", swap.price, swap.power)
-                    yield name, step, -sign * swap.power * is_planned
+        swaps = Swaps(seen, Dispatch(planned, {}), way)
+        for name, coupler in seen.portfolio.couplings.items():
+            is_planned = coupler.draws == (way == "up")
+            if not is_planned and has_own_equations(seen.portfolio.assets[name]):
+                continue
+            for swap in swaps.of(name, coupler):
+                (purchases if coupler.draws else sales).append(Step(name, swap.power, swap.price))
+                if is_planned:
+                    power[name] = power[name] + sign * swap.power
+    without = Dispatch(power, {})
+    bought = within_network(purchases, "down", seen, without)
+    sold = within_network(sales, "up", seen, without)
+    steps = [_Step("buy", step.price, step.power) for step in bought]
+    return steps + [_Step("sell", step.price, step.power) for step in sold], power

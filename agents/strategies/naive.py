@@ -3,11 +3,12 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ..assets.coupler import Coupler
 from ..assets.outside_trade import Supply
 from ..knowledge.observation import Observation
 from ..modelling.agenda import markets_by_product
 from ..modelling.plan import Dispatch, Plan
+from ..offers.network_room import within_network
+from ..offers.step import Step
 from ..offers.swaps import WAYS, Swaps
 from ..portfolios.ac_feeder import losses_of
 from ..portfolios.carriers import further_carriers, makes
@@ -59,13 +60,19 @@ def _meeting_demand(portfolio: Portfolio, conditions: Conditions) -> dict[str, A
 
 
 def _swap_what_pays(seen: Observation, power: dict[str, Array], price: Array) -> None:
-    """Let heat pumps, electrolysers and fuel cells give way, or run, where that is in the money."""
-    for name, asset in seen.portfolio.assets.items():
-        if not isinstance(asset, Coupler):
-            continue
+    """Let heat pumps, electrolysers and their like give way, or run, where that is in the money."""
+    portfolio = seen.portfolio
+    for name, coupler in portfolio.couplings.items():
         for way, sign in WAYS.items():
-            for swap in Swaps(seen, Dispatch(dict(power), {}), way).of(name, asset):
+            for swap in Swaps(seen, Dispatch(dict(power), {}), way).of(name, coupler):
                 pays = sign * price > sign * swap.price
-                power[name] = power[name] + sign * pays * swap.power
-                if swap.partner is not None:
-                    power[swap.partner] = power[swap.partner] + sign * pays * swap.carrier
+                wanted = Step(name, pays * swap.power, swap.price)
+                for step in within_network([wanted], way, seen, Dispatch(power, {})):
+                    power[name] = power[name] + sign * step.power
+                    if swap.partner is None:
+                        continue
+                    moved = sign * swap.carrier * step.power / swap.power.clip(1e-12)
+                    power[swap.partner] = power[swap.partner] + moved
+                    if swap.fed_by is not None:
+                        heat = -portfolio.flow(swap.partner, "heat") * moved
+                        power[swap.fed_by] = power[swap.fed_by] + heat

@@ -2,7 +2,8 @@
 
 import pytest
 from builders import price_taker, simulate
-from sites import ELECTROLYSER, FUEL_CELL, HEAT_PUMP, TANK, hydrogen, need
+from sites import ELECTROLYSER, FUEL_CELL, HEAT_PUMP, LOSSLESS, TANK, hydrogen, need
+from vppsim.agents import Asset, Operation
 
 BOILER = {"type": "boiler", "capacity": 2, "efficiency": 0.8}
 BUYER = {"buyer": hydrogen("offtake", 120)}
@@ -73,3 +74,72 @@ def test_reserve_asks_what_its_calls_lose():
     reserve = {"price": 30, "down": 0, "expected_call": 0.5}
     found = curve({"e": ELECTROLYSER} | BUYER, 50, market="reserve", reserve=reserve)
     assert found == {("sell", 0.5 * (60 - 50)): 4}
+
+
+class Kiln(Asset):
+    """An electrolyser's physics, with a carrier of its own."""
+
+    least: float = 0
+    power_range = property(lambda self: (-4, 0))
+    flows = property(lambda self: {"electricity": 1, "steam": -0.5})
+
+    def operate(self, scope, commitment):
+        return Operation(-scope.var("taken", self.least, 4))
+
+
+STEAM_BUYER = {"buyer": hydrogen("offtake", 120) | {"of": "steam"}}
+
+
+@pytest.mark.parametrize(
+    ("strategy", "limit"), [("deterministic", 60), ("marginal-cost", 60), ("naive", 3000)]
+)
+def test_a_plug_in_bids_its_plan_like_a_built_in_and_nothing_more(strategy, limit):
+    assets = {"kiln": Kiln()} | STEAM_BUYER
+    assert curve(assets, 10, strategy) == {("buy", limit): 4}
+    assert curve(assets, 300, strategy) == {}
+
+
+def test_a_plug_in_that_must_run_at_a_loss_still_buys():
+    assert curve({"kiln": Kiln(least=1)} | STEAM_BUYER, 300) == {("buy", 3000): 1}
+
+
+@pytest.mark.parametrize("strategy", ["deterministic", "marginal-cost"])
+@pytest.mark.parametrize("forecast", [10, 300])
+def test_a_chiller_bids_what_cooling_from_gas_would_cost(strategy, forecast):
+    assets = {"chiller": {"type": "electric-chiller", "capacity": 4, "cop": 4, "cost": 1}}
+    assets["absorber"] = {"type": "absorption-chiller", "capacity": 4, "cop": 0.5}
+    assets |= {"boiler": BOILER, "use": need("cooling", 2)}
+    # The boiler's 2 MW of heat make half of the cooling.
+    from_gas = 20 / 0.8 / 0.5
+    assert curve(assets, forecast, strategy) == {
+        ("buy", 3000): 0.25,
+        ("buy", 4 * (from_gas - 1)): 0.25,
+    }
+
+
+@pytest.mark.parametrize("initial_level", [0.5, 1])
+def test_a_refill_after_the_sales_is_worth_tomorrows_sales(initial_level):
+    assets = {"e": ELECTROLYSER, "tank": TANK | {"initial_level": initial_level}}
+    assets["buyer"] = hydrogen("offtake", 120, capacity=1)
+    orders = simulate(price_taker(assets, [100] * 18 + [40] * 6))["orders"]
+    assert orders.query("agent == 'vpp'").price.max() == pytest.approx(60, abs=0.1)
+
+
+def test_a_refill_of_heat_is_worth_the_gas_that_it_spares():
+    store = TANK | LOSSLESS | {"type": "heat-store", "initial_level": 0.5}
+    assets = {"p": HEAT_PUMP, "heat": need("heat", 1), "boiler": BOILER, "store": store}
+    orders = simulate(price_taker(assets, [150] * 18 + [40] * 6))["orders"]
+    bids = orders.query("agent == 'vpp' and market == 'da'").price
+    assert bids.max() == pytest.approx(4 * 20 / 0.8, abs=0.1)
+
+
+@pytest.mark.parametrize("forecast", [10, 300])
+def test_marginal_cost_keeps_to_the_import_limit(forecast):
+    found = curve({"e": ELECTROLYSER} | BUYER, forecast, "marginal-cost", vpp={"import_limit": 2})
+    assert found == {("buy", 60): 2}
+
+
+def test_a_backup_does_not_raise_the_cost_of_a_call():
+    assets = {"e": ELECTROLYSER, "backup": hydrogen("supply", 1000)} | BUYER
+    reserve = {"price": 30, "down": 0, "expected_call": 0.5}
+    assert curve(assets, 50, market="reserve", reserve=reserve) == {("sell", 0.5 * (60 - 50)): 4}
