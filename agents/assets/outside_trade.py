@@ -1,14 +1,19 @@
 """Selling and buying a carrier that has no market in the simulation, at a given price."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 from pydantic import Field, field_validator
 
+from ...core.arrays import Array
 from ...core.optimisation.model import Scope
 from ...core.spec import Positive, Source
-from .base import Asset, Operation
+from .base import Asset, Inputs, Operation, State
 from .flows import MARKET_CARRIERS, Carrier
 from .headroom import Headroom
+
+_PLANNED = "planned purchase"
+"""In a supply's state: its mean MW in the day-ahead plan."""
 
 
 class OutsideTrade(Asset):
@@ -74,3 +79,14 @@ class Supply(OutsideTrade):
     @property
     def power_range(self) -> tuple[float, float]:
         return 0.0, self.capacity
+
+    def choices(self, tracks: Mapping[str, Array]) -> State:
+        return {_PLANNED: float(tracks["power"].mean())}
+
+    def unplanned_cost(self, power: Array, inputs: Inputs) -> float:
+        """What it pays over the day for more than the day-ahead plan meant to buy."""
+        bought, planned = float(power.mean()), inputs.state.get(_PLANNED, 0.0)
+        if bought <= max(planned, 0):
+            return 0.0
+        paid = float(inputs.value(self.price) @ power) * inputs.day.hours
+        return max(paid, 0) * (1 - planned / bought)

@@ -15,12 +15,13 @@ from ...core.plugins import users_code
 from ...core.time import Day
 from ...market.clearing import without_residue
 from ...network.ac_correction import LOSSES, AcCorrection
+from ..assets.outside_trade import Supply
 from ..assets.supported import SUPPORT_PAYMENTS
 from ..modelling.case import Schedule
 from ..participants.messages import Output
 from ..portfolios.ac_feeder import Loading, lossy_feeder, solved_in_ac
 from ..portfolios.portfolio import Portfolio
-from .delivery_model import DeliveryData, DeliveryModel
+from .delivery_model import DeliveryData, DeliveryModel, Targets
 
 VENT = "vent"
 """Stands for an asset in the `states` table, for what is let go."""
@@ -83,8 +84,28 @@ class Delivery(DeliveryData):
 
     def _solve_once(self, built: DeliveryModel, ac: AcCorrection | None) -> _Solved:
         conditions = {name: replace(inputs, ac=ac) for name, inputs in self.conditions.items()}
-        solution = solve(built.model, replace(self, conditions=conditions))
+        solution = replace(self, conditions=conditions)._without_draining(built)
         return _Solved(solution, built.case.read(solution, conditions), ac)
+
+    def _without_draining(self, built: DeliveryModel) -> Solution:
+        """Stores may miss their targets to spare a shortfall, but not to earn more.
+
+        A plan keeps them, so it passes over uses that are worth more than a refill. Delivery must
+        too: it counts no more earnings than a day on which the targets are kept would bring.
+        """
+        free = solve(built.model, self)
+        if not built.has_targets or not without_residue(free[built.lacking]).any():
+            return free
+        kept = solve(built.model, replace(self, targets=Targets(are_kept=True)))
+        most_earned = kept[built.earned].item()
+        for name, asset in self.portfolio.assets.items():
+            if isinstance(asset, Supply):
+                # To buy more than was planned is to fall short of that carrier.
+                bought = kept[built.case.power[name]]
+                most_earned += asset.unplanned_cost(bought, self.conditions[name])
+        if free[built.earned].item() <= most_earned:
+            return free
+        return solve(built.model, replace(self, targets=Targets(most_earned=most_earned)))
 
     def _output(self, built: DeliveryModel, solved: _Solved) -> Output:
         solution, schedule, ac = solved

@@ -6,19 +6,21 @@
               - cost of missing reserve and of unmet calls
               - penalty on emissions above the cap
               - a tie-break on straying from the contract
+              - what stores lack at midnight, and what is earned by that   (see `Targets`)
 
 Power is in MW per period, and positive into the grid.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.optimisation.model import Model, Scope, Vector, total
-from ..assets.outside_trade import OutsideTrade
+from ..assets.flows import MARKET_CARRIERS
 from ..assets.storage import Battery
 from ..knowledge.observation import EmissionCap
 from ..modelling.case import Case, Rank
@@ -26,7 +28,6 @@ from ..modelling.emission_cap import excess_penalty
 from ..modelling.imbalance import ImbalanceRows, ImbalanceTerms
 from ..participants.stakes import Stakes
 from ..portfolios.carrier_worth import Prices, worth_of
-from ..portfolios.carriers import further_carriers
 from ..portfolios.portfolio import Conditions, Portfolio
 
 Expression = Any
@@ -34,6 +35,17 @@ Expression = Any
 
 _LEAST_KEPT = 0.01
 """Keeps a price within the solver's range, for a store that loses nearly all in a day."""
+_STILL_COUNTS = 1e-4
+"""The share of earnings beyond `Targets.most_earned` that counts, so that none are thrown away."""
+
+
+class Targets(NamedTuple):
+    """On what terms stores may end the day below their targets."""
+
+    are_kept: bool = False
+    """Whether a lack counts as lost load does, and not at what it costs to buy it back."""
+    most_earned: float | None = None
+    """Earnings beyond this do not count. A lack then pays only by sparing a shortfall."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,7 @@ class DeliveryData:
     """What the supply points' price factors apply to."""
     gas_price: Array
     emission_cap: EmissionCap | None
+    targets: Targets = field(default=Targets(), kw_only=True)
 
     def refillable(self, portfolio: Portfolio) -> Conditions:
         """What a store lacks at midnight counts at what it would cost to buy it back."""
@@ -59,21 +72,28 @@ class DeliveryData:
         conditions = {}
         for name, inputs in self.conditions.items():
             own = self._of_own_carrier(name, portfolio, energy_price=of_energy)
-            conditions[name] = replace(inputs, refill_price=of_energy if own is None else own)
+            refill_price = max(of_energy if own is None else own, self._least_refill(portfolio))
+            conditions[name] = replace(inputs, refill_price=refill_price)
         return conditions
 
-    def _of_own_carrier(self, name: str, portfolio: Portfolio, energy_price: float) -> float | None:
-        """For a store of hydrogen, or of anything else that has a worth apart from electricity's.
+    def _least_refill(self, portfolio: Portfolio) -> float:
+        """No use of a MWh is worth more than lost load. A lack outweighs what counts of that."""
+        if self.targets.are_kept:
+            return portfolio.value_of_lost_load
+        if self.targets.most_earned is not None:
+            return _STILL_COUNTS * portfolio.value_of_lost_load
+        return 0.0
 
-        It lies a little above the best use of a MWh, or the store would be emptied for that.
-        """
+    def _of_own_carrier(self, name: str, portfolio: Portfolio, energy_price: float) -> float | None:
+        """For a store of heat, hydrogen or the like, if anything tells what that is worth."""
         assets, day = portfolio.assets, self.conditions[name].day
         store = assets[name]
-        traded = [asset.carrier for asset in assets.values() if isinstance(asset, OutsideTrade)]
-        if store.carrier not in (*further_carriers(assets), *traded):
+        if store.carrier in MARKET_CARRIERS:
             return None
         prices = Prices(np.full(day.periods, energy_price), self.gas_price, self._actual)
-        best_use = max(float(worth_of(assets, store.carrier, prices).most.max()), 0)
+        best_use = float(worth_of(assets, store.carrier, prices).most.max())
+        if best_use <= 0:
+            return None
         if isinstance(store, Battery):
             # Of a MWh that is drawn in the morning, less is missing at midnight.
             best_use /= max(store.decay(day.periods * day.hours).of_level, _LEAST_KEPT)
@@ -118,8 +138,13 @@ class DeliveryModel:
 
         owed = stakes.given(lambda stakes: stakes.owed)
         power = root.child("power", lambda data: data.power_terms)
-        imbalance_value = ImbalanceRows(power, case.export, owed).value
-        value = imbalance_value - self._cost_of_straying(stakes)
+        imbalance = ImbalanceRows(power, case.export, owed)
+        value = imbalance.value - self._cost_of_straying(stakes)
+        self.lacking: Expression = total(one.off_target for one in case.operations.values())
+        """MWh by which the stores miss their targets."""
+        self.earned: Expression = total(map(total, case.cash.values())) + case.closing
+        """By the assets, and by surpluses. It holds no cost of falling short."""
+        self.earned += _paid_for_surplus(power, imbalance, case.export - owed)
         if activation_minutes is not None:
             value += self._value_of_usual_calls(root)
             # The operator asks that a call can be met for one period.
@@ -129,13 +154,30 @@ class DeliveryModel:
         if portfolio.uses("gas"):
             gas = root.child("gas", lambda data: data.gas_terms)
             gas_sold = root.given(lambda data: data.gas)
-            value += ImbalanceRows(gas, -case.gas, gas_sold).value
+            imbalance = ImbalanceRows(gas, -case.gas, gas_sold)
+            value += imbalance.value
+            self.earned += _paid_for_surplus(gas, imbalance, -case.gas - gas_sold)
         if portfolio.most_premium:
             day_ahead_price = root.given(lambda data: data.day_ahead_price)
-            value += total(day_ahead_price * case.premium) * hours
+            premium = total(day_ahead_price * case.premium) * hours
+            value += premium
+            self.earned += premium
         if has_cap:
             value -= excess_penalty(root.child("own", lambda data: data.emission_cap), case)
+        self.has_targets = not isinstance(self.lacking, Real)
+        if self.has_targets:
+            value -= self._earned_too_much(root.child("targets", lambda data: data.targets))
         self.model.maximise(case.profit + value)
+
+    def _earned_too_much(self, scope: Scope) -> Expression:
+        """What does not count of the earnings: nearly all beyond `most_earned`, if that is set."""
+        (beyond,) = scope.var("earned beyond", size=1)
+        most = scope.number(lambda targets: targets.most_earned or 0.0)
+        scope.at_most("earned", self.earned - beyond, most)
+        share = scope.number(
+            lambda targets: 0 if targets.most_earned is None else 1 - _STILL_COUNTS
+        )
+        return share * beyond
 
     def _cost_of_straying(self, scope: Scope) -> Expression:
         """Break ties in favour of the contract, or of the baseline plus the call.
@@ -223,3 +265,9 @@ class DeliveryModel:
         # A little more, so that reserve with nothing at stake still counts as there.
         risk = scope.given(lambda stakes: stakes.held[direction].risk + stakes.tie_break / 2)
         return total(pay * missing + risk * not_ready + unmet_cost * unmet) * scope.hours
+
+
+def _paid_for_surplus(scope: Scope, imbalance: ImbalanceRows, net: Vector) -> Expression:
+    """`net` is the surplus less the shortfall, MW. The scope's data are `ImbalanceTerms`."""
+    surplus = (imbalance.size + net) / 2
+    return total(scope.given(lambda terms: terms.paid.clip(0)) * surplus) * scope.hours
