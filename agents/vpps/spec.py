@@ -10,6 +10,7 @@ from ...market.products import Market, first_of
 from ..knowledge.forecasters.base import AnyForecaster
 from ..participants.spec import AgentSpec
 from ..portfolios.portfolio import AnyNetwork, Portfolio
+from ..portfolios.side_flows import side_flow_objections
 from ..strategies.base import AnyStrategy
 
 
@@ -53,7 +54,7 @@ class VppSpec(Portfolio, AgentSpec):
         for name, contract in self.support_contracts.items():
             objections = contract.objections(markets)
             found += [(("assets", name, "support", *key), why) for key, why in objections]
-        return found
+        return found + side_flow_objections(self, markets)
 
     @property
     def observed_series(self) -> list[str]:
