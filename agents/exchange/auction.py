@@ -217,6 +217,8 @@ class Auction:
             limits=(rules.price_floor, rules.price_cap),
         )
         records.solved(day, self.market, OPERATOR, gross.search)
+        if (is_flat := self._sets_price[entered.owner]).any():
+            gross = _flat_curves_last(book, gross, is_flat)
         netted = self_trades(book, gross.accepted, netted_by)
         accepted = np.where(netted > 0, (gross.accepted - netted).round(9), gross.accepted)
         price = self._with_given_price(entered, gross.price)
@@ -336,3 +338,24 @@ def _netted_afterwards(book: Book, gross: Outcome, netted: Array) -> _Cleared:
         volume=without_residue(gross.volume - netted_volume),
     )
     return _Cleared(outcome, netted)
+
+
+def _flat_curves_last(book: Book, outcome: Outcome, is_flat: Array) -> Outcome:
+    """A price taker's order at the price goes before a flat curve's trade with itself.
+
+    Otherwise its share would depend on the curve's depth, which is arbitrary.
+    """
+    periods, accepted = len(outcome.price), outcome.accepted.copy()
+
+    def by_period(power: Array) -> Array:
+        return np.bincount(book.period, power, periods)[book.period]
+
+    flat_sold, flat_bought = (accepted * (is_flat & side) for side in (book.sell, ~book.sell))
+    with_itself = np.minimum(by_period(flat_sold), by_period(flat_bought))
+    is_tied = ~is_flat & ~book.in_block & (book.price.round(6) == outcome.price[book.period])
+    for side, flat in ((book.sell, flat_sold), (~book.sell, flat_bought)):
+        left = (book.quantity - outcome.accepted) * (is_tied & side)
+        moved = np.minimum(by_period(left), with_itself)
+        accepted += moved * left / by_period(left).clip(1e-12)
+        accepted -= moved * flat / by_period(flat).clip(1e-12)
+    return replace(outcome, accepted=accepted)

@@ -126,11 +126,20 @@ def _energy(plan: Plan, seen: Observation, sold: Array) -> list[Order]:
             ask = worth.at_cost(seen.true_pricing)
             orders += _orders(seen, "sell", "none", sale, ask, worth.net_cost)
         # Just below cost, so that equal units do not swap their output.
-        bid = np.minimum(step.price - tie, highest_bid)
+        bid = step.price - tie
+        if _stops_below_zero(step, seen):
+            # That hair could set a negative price, and so end the plant's support.
+            bid = np.where(step.price >= 0, bid.clip(0), bid)
+        bid = np.minimum(bid, highest_bid)
         wanted = np.where(bid >= rules.price_floor, end.clip(max=0) - start.clip(max=0), 0.0)
         orders += _orders(seen, "buy", "none", wanted, bid)
     orders += _orders(seen, "buy", "none", (-most).clip(0), highest_bid)
     return _merged(orders)
+
+
+def _stops_below_zero(step: Step, seen: Observation) -> bool:
+    contract = seen.portfolio.support_contracts.get(step.asset)
+    return seen.day_ahead and contract is not None and not contract.paid_at_negative_prices
 
 
 def _with_fee(cost: Array, fee: float) -> Array:

@@ -526,3 +526,20 @@ def test_only_a_fixed_payment_can_do_without_a_day_ahead_market(label):
     assert profit(simulate(scenario(PREMIUM))) == pytest.approx(240 * (30 - 10 - 5))
     with pytest.raises(InputError, match=r"farm\.support: depends on the day-ahead price"):
         load_scenario(scenario(CFD))
+
+
+@pytest.mark.parametrize("label", ["fleet", "deterministic"])
+def test_a_price_taker_sells_all_at_a_price_of_exactly_zero(label):
+    tables = simulate(market(owner(label, PREMIUM | RULE), prices=[0]))
+    assert output(tables) == pytest.approx([10] * 24)
+    assert support(tables) == pytest.approx(240 * PREMIUM["premium"])
+
+
+def test_a_vpps_own_bid_does_not_tip_the_price_below_zero():
+    """Its homes need 12 MW. It buys 5 MW, and its farm makes the rest for the premium."""
+    vpp = owner("deterministic", PREMIUM | RULE)
+    vpp["assets"] |= {"homes": {"type": "load", "peak": 12}}
+    sun = {"type": "fleet", "units": {"sun": {"capacity": 5, "cost": -1}}}
+    tables = simulate(market(vpp) | {"agents": {"owner": vpp, "sun": sun}})
+    assert column(tables["prices"], "price", market="spot").tolist() == [0] * 24
+    assert support(tables) == pytest.approx(24 * 7 * PREMIUM["premium"])
