@@ -5,17 +5,31 @@ know only assets whose `power` is electricity, so they would get it wrong.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from ...core.spec import Mistake
 from ...market.products import Market, Standby
+from ...network.limits import Network
 from ..assets.base import Asset
 
-if TYPE_CHECKING:
-    from .portfolio import Portfolio
+
+class Wiring(Protocol):
+    """What these checks read of a `Portfolio`, which runs them on itself."""
+
+    @property
+    def network(self) -> Network | None: ...
+
+    @property
+    def is_unconstrained(self) -> bool: ...
+
+    @property
+    def electric_assets(self) -> Mapping[str, Asset]: ...
+
+    @property
+    def connected_assets(self) -> Mapping[str, Asset]: ...
 
 
-def side_flow_mistakes(portfolio: "Portfolio") -> Iterator[Mistake]:
+def side_flow_mistakes(portfolio: Wiring) -> Iterator[Mistake]:
     for name, asset in _with_side_flow(portfolio).items():
         if _loads_a_line(portfolio, asset):
             yield _mistake(name, asset, "the network's limits would miss it")
@@ -23,7 +37,7 @@ def side_flow_mistakes(portfolio: "Portfolio") -> Iterator[Mistake]:
             yield _mistake(name, asset, "its `marginal_cost` would offer the wrong MW")
 
 
-def side_flow_objections(portfolio: "Portfolio", markets: Mapping[str, Market]) -> list[Mistake]:
+def side_flow_objections(portfolio: Wiring, markets: Mapping[str, Market]) -> list[Mistake]:
     """Those that arise only where reserve or balancing is traded."""
     if not any(isinstance(market, Standby) for market in markets.values()):
         return []
@@ -36,12 +50,12 @@ def side_flow_objections(portfolio: "Portfolio", markets: Mapping[str, Market]) 
     return found
 
 
-def _with_side_flow(portfolio: "Portfolio") -> dict[str, Asset]:
+def _with_side_flow(portfolio: Wiring) -> dict[str, Asset]:
     electric = portfolio.electric_assets
     return {name: one for name, one in portfolio.connected_assets.items() if name not in electric}
 
 
-def _loads_a_line(portfolio: "Portfolio", asset: Asset) -> bool:
+def _loads_a_line(portfolio: Wiring, asset: Asset) -> bool:
     if portfolio.network is None:
         return False
     limits = portfolio.network.limits()

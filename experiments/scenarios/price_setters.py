@@ -161,9 +161,10 @@ def _copies(secret: set[Origin], scenario: Scenario, inputs: Inputs) -> dict[Ori
     shares = {source for agent in scenario.agents.values() for source in agent.shares.values()}
     data: dict[tuple[Origin, ...], Array] = {}
     for name, recorded in inputs.recorded.items():
-        own = {(column.origin,): column.values for column in recorded.columns.values()}
+        columns = recorded.columns.values()
+        own: dict[tuple[Origin, ...], Array] = {(one.origin,): one.values for one in columns}
         if inputs.series[name].columns:
-            own[tuple(origin for (origin,) in own)] = recorded.actual
+            own[tuple(one.origin for one in columns)] = recorded.actual
         for origins, values in own.items():
             if name not in shares or secret.issuperset(origins):
                 data[origins] = values[warm_up]

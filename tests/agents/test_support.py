@@ -74,16 +74,15 @@ def profit(tables):
 
 
 # The offer; the MW at each price; and what each MWh is paid then.
-# At a price of 0 the market buys 40 MW and offers 40 too, so an offer at 0 sells 40 / 50 of it.
 BY_HAND = [
     (PREMIUM, -25, [10, 10, 10, 10], [30, 30, 30, 30]),
-    (PREMIUM | RULE, 0, [0, 8, 10, 10], [0, 30, 30, 30]),
+    (PREMIUM | RULE, 0, [0, 10, 10, 10], [0, 30, 30, 30]),
     (CFD, -500, [10, 10, 10, 10], [80, 60, 30, -20]),
-    (CFD | RULE, 0, [0, 8, 10, 10], [0, 60, 30, -20]),
+    (CFD | RULE, 0, [0, 10, 10, 10], [0, 60, 30, -20]),
     (CFD | {"one_sided": True}, -500, [10, 10, 10, 10], [80, 60, 30, 0]),
     (CFD | {"one_sided": True, "reference": "value"}, -10, [0, 10, 10, 10], [15, 15, 15, 15]),
     (PPA, -100, [10, 10, 10, 10], [45, 30, 7.5, -30]),
-    (PPA | RULE, 0, [0, 8, 10, 10], [0, 30, 7.5, -30]),
+    (PPA | RULE, 0, [0, 10, 10, 10], [0, 30, 7.5, -30]),
 ]
 
 
@@ -113,10 +112,8 @@ def test_every_strategy_offers_at_the_break_even_whatever_it_expects(strategy):
     tables = simulate(expecting(day([80, 30, 0, -20]), vpp))
     offered = orders(tables).groupby("price").quantity.sum().to_dict()
     assert offered == pytest.approx({-25: 240, 0: 240})
-    # At a price of 0 the market takes 80 MW: 10 at -25, and 70 of the 90 that ask 0. The sun gives
-    # way, since the farm is paid more.
-    curtailed = 6 * 10 * (1 - 70 / 90)
-    assert support(tables) == pytest.approx(60 * 70 + (240 - curtailed) * 30)
+    # The farm is paid 60, 30 and -20 at the prices from 0 up, and the sun 30 all day.
+    assert support(tables) == pytest.approx(60 * 70 + 240 * 30)
 
 
 def test_a_scenario_at_exactly_zero_puts_no_offer_below_it():
