@@ -1,7 +1,11 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
+
+# Each full collection walks every kept model, and the suite keeps hundreds.
+gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session")

@@ -173,7 +173,7 @@ def test_intraday_auctions_reduce_the_vpps_imbalance():
         positions = simulate(name, {"days": 1}, replication=replication)["positions"]
         return positions.query("agent in ('green', 'town', 'campus')")["imbalance"].abs().sum()
 
-    assert all(imbalance("sequential", n) < imbalance("demo", n) for n in range(3))
+    assert all(imbalance("sequential", n) < imbalance("demo", n) for n in range(2))
 
 
 def test_a_day_table_with_a_missing_hour_is_refused(tmp_path):

@@ -368,8 +368,23 @@ SMALL = {
 }
 
 
-@pytest.mark.parametrize("pricing", ["uniform", "pay-as-bid"])
-@pytest.mark.parametrize("name", [n for n, kind in STRATEGIES.items() if issubclass(kind, Planner)])
+PLANNERS = [name for name, kind in STRATEGIES.items() if issubclass(kind, Planner)]
+# The rule only reaches the pricing of a plan, so one strategy stands for each kind of plan.
+KINDS_OF_PLAN = (
+    "naive",
+    "robust",
+    "adaptive",
+    "four-schedule",
+    "stochastic",
+    "pareto",
+    "price-maker",
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "pricing"),
+    [(name, "uniform") for name in PLANNERS] + [(name, "pay-as-bid") for name in KINDS_OF_PLAN],
+)
 def test_every_strategy_runs_a_day_with_every_kind_of_vpp(name, pricing):
     limit = {"gap": 0.01} if "gap" in STRATEGIES[name].model_fields else {}
     chosen = {"type": name} | SMALL.get(name, {}) | limit

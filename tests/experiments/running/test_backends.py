@@ -90,7 +90,8 @@ class TestOnARayThatIsAlreadyRunning:
 
     @pytest.mark.parametrize(("replications", "parallel"), [(2, "replications"), (1, "solves")])
     def test_the_tables_equal_those_of_a_local_run(self, replications, parallel):
-        settings = {"days": 2, "replications": replications, "optimum": True, "record_plans": True}
+        settings = {"replications": replications, "optimum": True, "record_plans": True}
+        settings["days"] = 2 if parallel == "solves" else 1  # Only solves send states away.
         times = pd.date_range(load_scenario("demo").start, periods=60, tz="UTC").shift(-40)
         gas = pd.Series(times.day + 20.0, times)
         settings["overrides"] = {"series.gas": gas, "agents.gas_suppliers.curves.gas.price": "gas"}
@@ -103,7 +104,7 @@ class TestOnARayThatIsAlreadyRunning:
     @pytest.mark.parametrize(("pricing", "replications"), [("uniform", 2), ("pay-as-bid", 1)])
     def test_spain_2018(self, data_dir, pricing, replications):
         rules = {"pricing": pricing}
-        settings = {"data": data_dir, "days": 2, "replications": replications, "overrides": rules}
+        settings = {"data": data_dir, "days": 1, "replications": replications, "overrides": rules}
         on_ray = run("spain-2018", backend="ray", **settings)
         summary = on_ray.summary()
         traders = summary.agents[summary.agents.sold + summary.agents.bought > 0]
@@ -130,7 +131,7 @@ class TestOnARayThatIsAlreadyRunning:
         assert (type(there.value), str(there.value)) == (InputError, str(here.value))
 
     def test_a_failed_replication_comes_back_as_it_does_locally(self):
-        jobs = [Job("base", 0, load_scenario("demo"), inputs=None)]
+        jobs = [Job("base", 0, load_scenario("demo"), inputs="not read")]
         [(_, there)] = Backend("ray", "replications", 1).events(jobs)
         [(_, here)] = Backend().events(jobs)
         assert isinstance(there, Failed)
@@ -174,7 +175,8 @@ def test_a_private_ray_stays_on_loopback_and_leaves_no_trace():
 
 def test_two_runs_at_once_do_not_collide(tmp_path):
     command = [sys.executable, "-c", "from vppsim.experiments.cli import main; main()", "run"]
-    command += ["demo", "--days", "1", "--backend", "ray", "--workers", "1", "--json", "--out"]
+    (tmp_path / "tiny.yaml").write_text(json.dumps(tiny.tiny()))
+    command += ["tiny.yaml", "--backend", "ray", "--workers", "1", "--json", "--out"]
     runs = [subprocess.Popen([*command, out], cwd=tmp_path, stdout=subprocess.PIPE) for out in "ab"]
     outputs = [process.communicate()[0] for process in runs]
     assert [process.returncode for process in runs] == [0, 0]

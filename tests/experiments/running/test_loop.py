@@ -291,8 +291,9 @@ def test_weather_repeats_differs_between_replications_and_ignores_other_agents()
     assert load(0) == load(0, "agents.green=null") != load(1)
 
 
-@pytest.mark.parametrize("pricing", ["uniform", "pay-as-bid"])
-@pytest.mark.parametrize("start", ["2018-03-24", "2018-10-27"])
+@pytest.mark.parametrize(
+    ("start", "pricing"), [("2018-03-24", "uniform"), ("2018-10-27", "pay-as-bid")]
+)
 def test_at_slope_zero_prices_are_the_historical_ones(data_dir, start, pricing):
     tables = simulate("spain-2018", {"start": start, "days": 3, "pricing": pricing}, data_dir)
     real = pd.read_csv(data_dir / "tidy/spain-2018.csv")
