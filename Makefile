@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo bench test lint reference install
+.PHONY: demo bench test test-long lint reference install
 
 demo: $(READY)
 	$(BIN)/vppsim run demo --out results/demo --overwrite
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m 'not long' $(ARGS)
+
+test-long: $(READY)
+	$(BIN)/pytest -n 2 --dist loadfile -m long $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

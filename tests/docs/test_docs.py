@@ -234,6 +234,7 @@ def desk(tmp_path, monkeypatch, simulated):
         monkeypatch.setenv("VPPSIM_DATA", str(DATA))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if FENCE.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )

@@ -143,6 +143,7 @@ def test_bad_forecasters(forecaster, said):
         forecasts(market(series, vpps, start="2025-03-03", days=1))
 
 
+@pytest.mark.long
 def test_spain_2018(data_dir):
     file = {"file": "tidy/spain-2018.csv"}
     series = {"price": file | {"column": "day_ahead_price"}}

@@ -121,6 +121,7 @@ def test_a_fit_that_cannot_work_says_why(numbers, days, said):
         fit(day_and_night(days=days), real(1, 2, days=20), numbers=numbers, backend="local")
 
 
+@pytest.mark.long
 def test_germany_2019_beats_the_published_simulators(data_dir):
     folder = data_dir / "germany" / "2019"
     results = run("germany-backtest", data=folder, days=351, backend="local")

@@ -81,6 +81,7 @@ def test_long_solves_go_first_and_short_ones_together():
     assert list(_batches([0.01, 0.2, 0.02, 0.001, 0.5])) == [[4], [1], [2, 0], [3]]
 
 
+@pytest.mark.long
 class TestOnARayThatIsAlreadyRunning:
     @pytest.fixture(scope="class", autouse=True)
     @classmethod

@@ -85,6 +85,7 @@ def in_namespace(script, folder):
 
 
 @isolated
+@pytest.mark.long
 def test_two_nodes_without_the_files_give_the_local_tables(tmp_path):
     (study := tmp_path / "study").mkdir()
     (study / "mine.py").write_text(STRATEGY)
