@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from ..core.errors import InputError
 from .analysis.analysed_run import AnalysedRun
 from .analysis.comparison import Differences, differences
-from .storage.format import REPORT, read_manifest
+from .storage.format import REPORT
+from .storage.manifest_file import read_manifest
 from .storage.stored_run import IncompleteResultsWarning
 from .text.outcome_tables import headline_table
 from .text.page_parts import Words, as_html

@@ -117,6 +117,9 @@ class DemandSpec(AgentSpec):
             for bus, weight in weights.items()
         ]
 
+    def day_ahead_sides(self, market: str) -> set[Side]:
+        return {"buy"}
+
     def span(self, carrier: Carrier) -> float:
         return self.peak if carrier == "electricity" else 0.0
 

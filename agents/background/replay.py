@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ...core.errors import suggest
 from ...core.spec import Mistake, mistakes
-from ...market.orders import Book
+from ...market.orders import Book, Side
 from ...market.products import Market, first_of
 from ..knowledge.context import Context
 from ..participants.messages import Call, Output
@@ -72,6 +72,9 @@ class ReplaySpec(AgentSpec):
 
     def market_among(self, markets: Mapping[str, Market]) -> str | None:
         return self.market or first_of("energy", markets)
+
+    def day_ahead_sides(self, market: str) -> set[Side]:
+        return {"sell", "buy"} if self.market in (None, market) else set()
 
     def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
         energy = [name for name, market in markets.items() if market.type == "energy"]

@@ -64,6 +64,9 @@ class ResidualSpec(AgentSpec):
             )
         return found
 
+    def day_ahead_sides(self, market: str) -> set[Side]:
+        return {"sell", "buy"} if market in self.curves else set()
+
     def locations(self, markets: Mapping[str, Market]) -> list[tuple[tuple[str, ...], str | None]]:
         only_gas = all(name in markets and markets[name].type == "gas" for name in self.curves)
         unplaced = only_gas and not self.net_demand and self.bus is None

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import Field
 
 from ...core.spec import Mistake, Spec
+from ...market.orders import Side
 from ...market.products import Market
 from ...market.support import Support
 from ...network.limits import Bus
@@ -27,6 +28,10 @@ class AgentSpec(Spec):
     def objections(self, markets: Mapping[str, Market]) -> list[Mistake]:
         """Why this agent cannot trade in those markets, by key."""
         return []
+
+    def day_ahead_sides(self, market: str) -> set[Side]:
+        """Whether it could sell in the day-ahead market, which has this name, and whether buy."""
+        return {"sell", "buy"}
 
     def span(self, carrier: Carrier) -> float:
         """The widest swing of a carrier that it could make, MW."""

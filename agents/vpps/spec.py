@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from pydantic import Field, model_validator
 
 from ...core.spec import Mistake, SeriesName
+from ...market.orders import Side
 from ...market.products import Market, first_of
 from ..knowledge.forecasters.base import AnyForecaster
 from ..participants.spec import AgentSpec
@@ -55,6 +56,11 @@ class VppSpec(Portfolio, AgentSpec):
             objections = contract.objections(markets)
             found += [(("assets", name, "support", *key), why) for key, why in objections]
         return found + side_flow_objections(self, markets)
+
+    def day_ahead_sides(self, market: str) -> set[Side]:
+        lowest, highest = self.power_range
+        could: dict[Side, bool] = {"sell": highest > 0, "buy": lowest < 0}
+        return {side for side, possible in could.items() if possible}
 
     @property
     def observed_series(self) -> list[str]:

@@ -2,9 +2,11 @@
 
 import json
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...agents.portfolios.feeder_check import NO_CONVERGENCE
@@ -78,9 +80,9 @@ def summarise(results: StoredRun) -> Summary:
     agent_means = by_agent.mean().assign(profit_sd=by_agent.profit.std()).reset_index()
     agent_means.insert(2, "type", _types(results, agent_means, "agent"))
     # An item that a replication lacks counts as zero there.
-    counts = pd.Series([variant for variant, _ in items]).value_counts()
+    counts = Counter(variant for variant, _ in items)
     item_means = _across(items).sum().reset_index()
-    item_means["amount"] /= item_means.variant.map(counts)
+    item_means["amount"] /= np.array([counts[variant] for variant in item_means.variant])
     price_means = _across(prices).agg({"min": "min", "max": "max", **means}).reset_index()
     price_means.insert(2, "type", _types(results, price_means, "market"))
     return Summary(

@@ -3,8 +3,9 @@
 import re
 import sys
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -23,6 +24,9 @@ from .options import (
     Source,
     Workers,
 )
+
+if TYPE_CHECKING:
+    from ..scenarios.scenario import Scenario
 
 
 def run(
@@ -50,12 +54,14 @@ def run(
 ) -> None:
     """Simulate a scenario; write tables and report.html."""
     from ..running import runner
+    from ..storage.resuming import RUN_AGAIN_FOR
     from ..storage.stored_run import IncompleteResultsWarning
     from ..text import printed_results, terminal
 
     keys = {"days": days, "replications": replications, "seed": seed}
     keys |= {"optimum": optimum or None, "record_plans": record_plans or None}
     variants = runner.resolve(scenario, overrides or [], data, **keys)
+    _warn_of_lone_vpps(variant.scenario for variant in variants.values())
     out = out or _default_folder(runner.baseline(variants).name)
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
         results = runner.run_variants(
@@ -69,6 +75,9 @@ def run(
             progress=True,
         )
     terminal.print_input_notes(results.manifest.get("input_notes", {}), warnings_only=True)
+    for entry in results.manifest["replications"]:
+        for fault in entry.get(RUN_AGAIN_FOR, ()):
+            terminal.say(f"{fault}. Its replication was run again.", "yellow", stderr=True)
     report = results.report()
     if as_json:
         about = {key: results.manifest[key] for key in ("replications", "synthetic_series")}
@@ -143,6 +152,14 @@ def _default_folder(name: str) -> Path:
     return Path("results", re.sub(r"[^\w.-]+", "-", name).strip(".-") or "run")
 
 
+def _warn_of_lone_vpps(scenarios: Iterable["Scenario"]) -> None:
+    from ..scenarios.counterparties import lone_vpp_warnings
+    from ..text.terminal import say
+
+    for text in lone_vpp_warnings(scenarios):
+        say(f"Warning: {text}", "yellow", stderr=True)
+
+
 def _require_all(unfinished: list[str]) -> None:
     if unfinished:
         raise VppsimError("\n".join(["The results lack these replications.", *unfinished]))
@@ -160,6 +177,7 @@ def validate(
     notes = runner.input_notes(loaded)
     variants = {name: variant.scenario for name, variant in loaded.items()}
     checked = next(iter(variants.values()))
+    _warn_of_lone_vpps(variants.values())
     if as_json:
         dumps = {name: variant.model_dump(mode="json") for name, variant in variants.items()}
         baseline = checked.model_dump(mode="json")

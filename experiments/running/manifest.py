@@ -15,8 +15,8 @@ from ...core.optimisation.other_solvers import PACKAGES as SOLVER_PACKAGES
 from ..scenarios.loading import Variant
 from ..scenarios.scenario import Scenario
 from ..series import Inputs
-from ..storage.format import FORMAT_VERSION
-from ..storage.writing import Key
+from ..storage.format import FORMAT_VERSION, Key
+from ..storage.manifest_file import SCENARIO_CHECKSUM, scenario_checksum
 
 PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", "ray", "scipy")
 
@@ -27,7 +27,7 @@ def new_manifest(
     """`keys` are the replications to come, and `inputs` are by variant."""
     scenarios = {name: variant.scenario for name, variant in variants.items()}
     series = [item for scenario in scenarios.values() for item in scenario.series.items()]
-    return {
+    manifest = {
         "format": "vppsim-results",
         "format_version": FORMAT_VERSION,
         "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
@@ -48,7 +48,9 @@ def new_manifest(
             {"variant": variant, "replication": replication, "status": "pending"}
             for variant, replication in keys
         ],
+        "checksums": {},
     }
+    return manifest | {SCENARIO_CHECKSUM: scenario_checksum(manifest)}
 
 
 def merged_notes(inputs: Iterable[Inputs]) -> dict[str, list[str]]:

@@ -1,6 +1,7 @@
 """Run a scenario's replications on a backend, and keep the record."""
 
 import time
+import warnings
 from collections import ChainMap, Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
@@ -10,11 +11,13 @@ from typing import Any
 
 from ...core.errors import InputError
 from ..results import Results
+from ..scenarios.counterparties import lone_vpp_warnings
 from ..scenarios.loading import ScenarioSource, Variant, for_each_variant, load_variants
 from ..scenarios.overrides import Overrides
 from ..scenarios.scenario import Scenario
 from ..series import Inputs
-from ..storage.writing import Key, Store, labelled, open_store, write_held_files
+from ..storage.format import Key, key_of
+from ..storage.writing import Store, labelled, open_store, write_held_files
 from .backends import check_options, choose_backend
 from .cluster import cluster_session
 from .jobs import DayDone, Event, Failed, Finished, Job
@@ -28,7 +31,13 @@ def validate(
     """Check every variant and its data files without solving. Raises `InputError`."""
     variants = load_variants(scenario, overrides, data)
     _inputs(variants)
+    _warn_of_lone_vpps(variants)
     return {name: variant.scenario for name, variant in variants.items()}
+
+
+def _warn_of_lone_vpps(variants: Mapping[str, Variant]) -> None:
+    for text in lone_vpp_warnings(variant.scenario for variant in variants.values()):
+        warnings.warn(text, stacklevel=3)
 
 
 def resolve(
@@ -68,7 +77,8 @@ def run(
 
     `optimum` also finds the planner's welfare, and each VPP's profit in hindsight.
     `record_plans` also fills the tables `forecasts` and `plans`.
-    `address` is that of a Ray cluster. `resume` runs only the replications that `out` lacks.
+    `address` is that of a Ray cluster. `resume` runs only the replications that `out` lacks,
+    or whose files are damaged.
     If some replications fail, the rest are returned with an `IncompleteResultsWarning`.
     If all fail, the first one's error is raised.
     """
@@ -82,6 +92,7 @@ def run(
         optimum=optimum,
         record_plans=record_plans,
     )
+    _warn_of_lone_vpps(variants)
     return run_variants(
         variants,
         out,
@@ -155,7 +166,7 @@ def _record(
     advance: Callable[[int], None],
 ) -> dict[Key, Failed]:
     """Store rows as they come, and keep the manifest up with them."""
-    entries = {(e["variant"], e["replication"]): e for e in manifest["replications"]}
+    entries = {key_of(entry): entry for entry in manifest["replications"]}
     days_done: Counter[Key] = Counter()
     failures: dict[Key, Failed] = {}
     next_save = 0.0
@@ -171,7 +182,7 @@ def _record(
                 case Finished(seconds, node):
                     record = {"status": "done", "seconds": round(seconds, 3)}
                     record |= {"node": node} if node else {}
-                    store.commit(job.key, record)
+                    manifest["checksums"] |= store.commit(entries[job.key] | record)
                     entries[job.key].update(record)
                 case Failed(message=message, trace=trace):
                     store.discard(job.key)

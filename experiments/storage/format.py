@@ -1,14 +1,11 @@
-"""The files of a results folder, and its manifest."""
+"""The files of a results folder."""
 
 import hashlib
-import json
 import re
-from pathlib import Path
 from typing import Any
 
-from ...core.errors import InputError
-
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+FIRST_WITH_CHECKSUMS = 4
 MANIFEST = "manifest.json"
 REPORT = "report.html"
 TABLES = (
@@ -17,6 +14,12 @@ TABLES = (
 )
 Entry = dict[str, Any]
 """One replication's record in the manifest."""
+Key = tuple[str, int]
+"""Variant and replication."""
+
+
+def key_of(entry: Entry) -> Key:
+    return entry["variant"], entry["replication"]
 
 
 def part_name(table: str, variant: str, replication: int) -> str:
@@ -28,24 +31,5 @@ def part_name(table: str, variant: str, replication: int) -> str:
     return f"{table}/{stem}-{replication:05d}.parquet"
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / MANIFEST
-    try:
-        manifest = json.loads(path.read_bytes())
-    except OSError as error:
-        remedy = "the folder that `vppsim run --out` wrote"
-        if (folder / "runs" / MANIFEST).is_file():
-            remedy = str(folder / "runs")
-        raise InputError(f"{path}: {error.strerror}. Give {remedy}.") from None
-    except ValueError as error:
-        raise InputError(f"{path} is damaged: {error}. Run the scenario again.") from None
-    if not isinstance(manifest, dict) or manifest.get("format") != "vppsim-results":
-        raise InputError(f"{path} is not vppsim's. Give the folder that `vppsim run --out` wrote.")
-    if (found := manifest.get("format_version")) not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"{path} has format version {found}, and this vppsim reads versions 1 to "
-            f"{FORMAT_VERSION}. Upgrade vppsim."
-        )
-    if missing := {"scenario", "variants", "replications", "synthetic_series"} - manifest.keys():
-        raise InputError(f"{path} is damaged: it has no '{min(missing)}'. Run the scenario again.")
-    return manifest
+def checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -1,10 +1,13 @@
 """Results of earlier format versions, as today's code reads them. The files stay as they are."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+
+from .format import FORMAT_VERSION
 
 _ADDED_COLUMNS = {
     "orders": {"netted": 0.0},
@@ -20,6 +23,13 @@ def empty_table(name: str) -> pa.Table:
 
     keys = [pa.field("variant", pa.string()), pa.field("replication", pa.int64())]
     return pa.schema([*keys, *SCHEMAS[name]]).empty_table()
+
+
+@cache
+def columns_of(name: str, version: int = FORMAT_VERSION) -> tuple[str, ...]:
+    """Those that a table's files have in a format version."""
+    later = _ADDED_COLUMNS.get(name, {}) if version == 1 else {}
+    return tuple(column for column in empty_table(name).column_names if column not in later)
 
 
 def with_added_columns(name: str, table: pa.Table) -> pa.Table:

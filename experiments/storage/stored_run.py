@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ...core.errors import InputError, suggest
 from . import migration
-from .format import FORMAT_VERSION, TABLES, Entry, part_name
+from .format import FIRST_WITH_CHECKSUMS, FORMAT_VERSION, TABLES, Entry, Key, key_of, part_name
+from .manifest_file import RESTORE
+from .parts import BadPart, rows_in, sound_bytes
 
 
 class IncompleteResultsWarning(UserWarning):
@@ -70,8 +71,11 @@ class StoredRun:
         """A table, or only some of it: what is not asked for is not read."""
         if name not in TABLES:
             raise InputError(f"No table is named '{name}'. {suggest(name, TABLES)}")
+        if unknown := [c for c in columns or () if c not in migration.columns_of(name)]:
+            hint = suggest(unknown[0], migration.columns_of(name))
+            raise InputError(f"The table '{name}' has no column '{unknown[0]}'. {hint}")
         parts = [
-            self._part(name, entry, columns)
+            self._part(name, key_of(entry), columns)
             for entry in self.require_finished()
             if variant in (None, entry["variant"]) and replication in (None, entry["replication"])
         ]
@@ -163,29 +167,33 @@ class StoredRun:
             text = f"The tables lack {len(lines)} of {total} replications. {lines[0]}"
             warnings.warn(text, IncompleteResultsWarning, stacklevel=3)
 
-    def _part(self, name: str, entry: Entry, columns: Sequence[str] | None) -> pa.Table:
-        key = entry["variant"], entry["replication"]
+    def _part(self, name: str, key: Key, columns: Sequence[str] | None) -> pa.Table:
         if self.format_version < migration.EMPTY_BEFORE.get(name, 1):
             table = migration.empty_table(name)
         elif self.format_version > 1:
-            return self._read(part_name(name, *key), columns)
+            return self._read(name, key, columns)
         elif name == "balance":
-            positions = self._read(part_name("positions", *key), None)
-            table = migration.balance_from(positions, self.variants[entry["variant"]])
+            positions, (variant, _) = self._read("positions", key, None), key
+            table = migration.balance_from(positions, self.variants[variant])
         else:
-            table = migration.with_added_columns(name, self._read(part_name(name, *key), None))
+            table = migration.with_added_columns(name, self._read(name, key, None))
         return table.select(columns) if columns else table
 
-    def _read(self, part: str, columns: Sequence[str] | None) -> pa.Table:
+    def _read(self, name: str, key: Key, columns: Sequence[str] | None) -> pa.Table:
+        part = part_name(name, *key)
         if self.path is None:
             return self._parts[part].select(columns) if columns else self._parts[part]
         try:
-            with pq.ParquetFile(self.path / part) as file:
-                return file.read(columns or None).select(columns or file.schema_arrow.names)
-        except (OSError, pa.ArrowInvalid) as error:
-            raise InputError(
-                f"{self.path / part} is missing or damaged ({error}). Run the scenario again."
-            ) from None
+            data = sound_bytes(self.path / part, key, self.manifest.get("checksums", {}).get(part))
+            return rows_in(data, columns or migration.columns_of(name, self.format_version))
+        except BadPart as fault:
+            remedy = RESTORE
+            if self.format_version >= FIRST_WITH_CHECKSUMS:
+                remedy = (
+                    "Restore it from a copy, or repeat the run's command with --resume "
+                    f"(resume=True), which runs replication {key[1]} of {key[0]} again."
+                )
+            raise InputError(f"{self.path / part} {fault}. {remedy}") from None
 
     def __repr__(self) -> str:
         name, total = self.manifest["scenario"]["name"], len(self.manifest["replications"])

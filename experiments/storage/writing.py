@@ -14,14 +14,10 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from ...core.errors import InputError, VppsimError
-from .format import MANIFEST, REPORT, TABLES, part_name, read_manifest
-from .resuming import differences
-
-Key = tuple[str, int]
-"""Variant and replication."""
-
-_RECORD = "vppsim"
-"""In each file's metadata: its replication's entry, which the manifest may not have yet."""
+from . import journal
+from .format import MANIFEST, REPORT, TABLES, Entry, Key, checksum, key_of, part_name
+from .manifest_file import read_manifest
+from .resuming import carry_over
 
 
 def write_atomically(path: Path, text: str | bytes) -> None:
@@ -60,9 +56,10 @@ class MemoryStore:
     def append(self, key: Key, table: str, rows: pa.Table) -> None:
         self._chunks[key][table].append(rows)
 
-    def commit(self, key: Key, record: Mapping[str, Any]) -> None:
-        for table, chunks in self._chunks.pop(key).items():
-            self.parts[part_name(table, *key)] = pa.concat_tables(chunks)
+    def commit(self, entry: Entry) -> dict[str, str]:
+        for table, chunks in self._chunks.pop(key_of(entry)).items():
+            self.parts[part_name(table, *key_of(entry))] = pa.concat_tables(chunks)
+        return {}
 
     def discard(self, key: Key) -> None:
         self._chunks.pop(key, None)
@@ -83,18 +80,24 @@ class FolderStore:
         if table not in writers:
             draft = _draft(self.folder / part_name(table, *key))
             draft.parent.mkdir(exist_ok=True)
-            writers[table] = pq.ParquetWriter(draft, rows.schema, compression="zstd")
+            writers[table] = pq.ParquetWriter(
+                draft, rows.schema, compression="zstd", write_page_checksum=True
+            )
         writers[table].write_table(rows)
 
-    def commit(self, key: Key, record: Mapping[str, Any]) -> None:
-        parts = [self.folder / part_name(table, *key) for table in self._writers[key]]
-        for part, writer in zip(parts, self._writers[key].values(), strict=True):
-            writer.add_key_value_metadata({_RECORD: json.dumps(record)})
+    def commit(self, entry: Entry) -> dict[str, str]:
+        """Put a finished replication's files in place. Gives their checksums, by name."""
+        key, checksums = key_of(entry), {}
+        for table, writer in self._writers[key].items():
+            part = part_name(table, *key)
             writer.close()
-            _flush(_draft(part))
-        for part in parts:
-            _draft(part).replace(part)
+            _flush(_draft(self.folder / part))
+            checksums[part] = checksum(_draft(self.folder / part).read_bytes())
+        for part in checksums:
+            _draft(self.folder / part).replace(self.folder / part)
+        journal.note_finished(self.folder, entry, checksums)
         del self._writers[key]
+        return checksums
 
     def discard(self, key: Key) -> None:
         """Drop the rows of a replication, unless they are committed."""
@@ -106,6 +109,7 @@ class FolderStore:
 
     def save(self, manifest: dict[str, Any]) -> None:
         write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+        journal.clear(self.folder)
 
 
 Store = MemoryStore | FolderStore
@@ -170,10 +174,11 @@ def _earlier(folder: Path) -> dict[str, Any] | None:
     taken = [name for name in (MANIFEST, REPORT, *TABLES) if (folder / name).exists()]
     try:
         return read_manifest(folder) if taken else None
-    except InputError:
+    except InputError as error:
+        cause = f"\n{error}" if MANIFEST in taken else ""
         raise InputError(
             f"{folder} holds '{taken[0]}' but no results that this vppsim can read, so nothing "
-            "there is replaced. Choose another --out."
+            f"there is replaced. Choose another --out.{cause}"
         ) from None
 
 
@@ -185,35 +190,15 @@ def _make_room(folder: Path, earlier: Mapping[str, Any], overwrite: bool) -> Non
             "or add --overwrite to replace them."
         )
     (folder / REPORT).unlink(missing_ok=True)
+    journal.clear(folder)
     for entry in earlier["replications"]:
-        _remove(folder, (entry["variant"], entry["replication"]))
+        _remove(folder, key_of(entry))
 
 
 def _take_over(folder: Path, earlier: Mapping[str, Any], manifest: dict[str, Any]) -> None:
-    """The files say what is finished: a kill or a full disk may have left the manifest behind."""
-    if lines := differences(earlier, manifest):
-        more = [f"and {len(lines) - 20} more"] if len(lines) > 20 else []
-        listed = "\n  ".join(["", *lines[:20], *more])
-        raise InputError(
-            f"The run in {folder} cannot be resumed, because:{listed}\n"
-            "Put that back as it was, or start anew with another --out."
-        )
-    planned = {(entry["variant"], entry["replication"]) for entry in earlier["replications"]}
+    """Keep what is finished and sound, and clear away the rest."""
+    carry_over(folder, earlier, manifest)
     for entry in manifest["replications"]:
-        key = entry["variant"], entry["replication"]
-        if key in planned and (record := _committed(folder, key)):
-            entry.update(record)
-        else:
-            _remove(folder, key)
+        if entry["status"] != "done":
+            _remove(folder, key_of(entry))
             (folder / REPORT).unlink(missing_ok=True)
-    manifest["resumed"] = [*earlier.get("resumed", ()), manifest["created"]]
-    manifest["created"] = earlier["created"]
-
-
-def _committed(folder: Path, key: Key) -> dict[str, Any] | None:
-    """A replication's record, if every one of its files is whole."""
-    try:
-        footers = [pq.read_metadata(folder / part_name(table, *key)) for table in TABLES]
-    except (FileNotFoundError, pa.ArrowInvalid):
-        return None
-    return json.loads((footers[0].metadata or {}).get(_RECORD.encode(), "null"))

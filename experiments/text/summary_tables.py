@@ -6,7 +6,9 @@ from typing import Any
 
 from ...core.words import count, listing, number
 from ...market.ledger import OPERATOR
+from ...market.products import IMBALANCE
 from ..analysis.labels import market_label, price_unit
+from ..analysis.measured import is_vpp
 from ..analysis.summary import Summary
 from ..storage.stored_run import StoredRun
 from .text_table import TextTable
@@ -205,9 +207,9 @@ def describe_violations(summary: Summary) -> str:
 
 
 def describe_mishaps(summary: Summary, scenarios: Mapping[str, Mapping[str, Any]]) -> str:
-    """Energy that was shed, tripped or vented, and orders that took no part."""
+    """Markets without a trade, energy that was shed, tripped or vented, and refused orders."""
     agents: Any = summary.agents
-    lines = []
+    lines = [(variant, text) for variant in scenarios if (text := _idle(summary.of(variant)))]
     for column, words in _LOST_ENERGY.items():
         for row in _records(agents[agents[column] > _NOISE]):
             lines.append((row["variant"], f"{row['agent']}: {row[column]:,.4g} MWh {words}."))
@@ -218,6 +220,23 @@ def describe_mishaps(summary: Summary, scenarios: Mapping[str, Mapping[str, Any]
     if len(shown) > _MOST_MISHAPS:
         shown[_MOST_MISHAPS:] = [f"And {len(shown) - _MOST_MISHAPS:,} more such lines."]
     return "\n".join([*_undervalued_lost_load(summary, scenarios), *shown])
+
+
+def _idle(summary: Summary) -> str:
+    """Of one variant: that nothing was traded, or which VPPs traded nothing."""
+    agents: Any = summary.agents
+    prices: Any = summary.prices
+    items: Any = summary.items
+    if agents.empty:  # None of its replications has finished.
+        return ""
+    has_position = agents[["sold", "bought", "reserve_up", "reserve_down"]].sum(axis=1) > 0
+    auctions = prices[prices.type != IMBALANCE]
+    if not has_position.any() and not (auctions.volume > 0).any():
+        return "Nothing was traded: no order was accepted in any market."
+    # A trade that a later one undid leaves no position, but a payment.
+    was_paid = agents.agent.isin(items.agent[items.market.isin(auctions.market)])
+    idle = [row["agent"] for row in _records(agents[~has_position & ~was_paid]) if is_vpp(row)]
+    return f"{listing(idle)} traded nothing." if idle else ""
 
 
 def _undervalued_lost_load(

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ....core.spec import Mistake, NonNegative, Positive, Share, Source, Spec, mistakes
+from ....market.orders import Side
 from ....market.products import Market, first_of
 from ....market.support import AnySupport, Support
 from ....network.limits import Bus
@@ -121,6 +122,9 @@ class FleetSpec(AgentSpec):
         for name, unit in self.units.items():
             parts.setdefault(unit.bus or self.bus, {})[name] = unit
         return [self.model_copy(update={"bus": b, "units": units}) for b, units in parts.items()]
+
+    def day_ahead_sides(self, market: str) -> set[Side]:
+        return {"sell"}
 
     def span(self, carrier: Carrier) -> float:
         return sum(unit.capacity for unit in self.units.values()) * (carrier == "electricity")

@@ -64,7 +64,7 @@ def test_pandas_opens_each_table_with_the_promised_columns(stored):
 
 def test_the_manifest_records_the_run(stored):
     manifest = json.loads((stored.path / "manifest.json").read_text())
-    assert manifest["format_version"] == 3
+    assert manifest["format_version"] == 4
     assert (manifest["scenario"]["days"], manifest["seeds"]) == (2, {"base": 5})
     assert manifest["versions"]["pandas"] == pd.__version__
     assert manifest["synthetic_series"]
@@ -172,7 +172,7 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 def test_damaged_or_newer_results_are_explained(copy):
     (copy / "prices" / "base-00001.parquet").write_text("cut short")
-    with pytest.raises(InputError, match=r"base-00001\.parquet is missing or damaged"):
+    with pytest.raises(InputError, match=r"base-00001\.parquet is damaged"):
         open_results(copy).table("prices")
     manifest = copy / "manifest.json"
     manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "format_version": 99}))
