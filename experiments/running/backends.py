@@ -17,7 +17,7 @@ from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError, VppsimError, suggest
 from ..scenarios.scenario import Scenario
 from .jobs import DayDone, Event, Failed, Finished, Job, simulate
-from .local_ray import ray_is_running, ray_session
+from .local_ray import ray_is_running, ray_session, require_known_ray
 
 BACKENDS = ("auto", "local", "ray")
 RETRIES = 3
@@ -36,6 +36,10 @@ class Backend:
     name: Literal["local", "ray"] = "local"
     parallel: Literal["nothing", "replications", "solves"] = "nothing"
     workers: int = 1
+
+    def require_available(self) -> None:
+        if self.name == "ray" and not ray_is_running():
+            require_known_ray()
 
     def events(self, jobs: Sequence[Job]) -> Generator[tuple[Job, Event]]:
         """Run the jobs. Events of different jobs may interleave; each job's come in order."""

@@ -11,17 +11,47 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
+from importlib import import_module
 from pathlib import Path
 
+from ...core.errors import VppsimError
+
+KNOWN_RAY = "2.61"
+"""The release that was traced, and connects to loopback only when started as it is here."""
+_PRIVATE_NAMES = {
+    "ray._private.ray_constants": "ENABLE_RAY_CLUSTER",
+    "ray._raylet": "AuthenticationTokenLoader.reset_cache",
+}
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` copies the working folder to workers
 }
+_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
 def ray_is_running() -> bool:
     """Whether the user has already started or joined a Ray in this process."""
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def require_known_ray() -> None:
+    """Another Ray might listen on the network, or call outside addresses, and not say so."""
+    remedy = f"Install 'ray=={KNOWN_RAY}.*', or give --backend local."
+    with environment(QUIET | _LOOPBACK):
+        for module, name in _PRIVATE_NAMES.items():
+            try:
+                reduce(getattr, name.split("."), import_module(module))
+            except (ImportError, AttributeError):
+                raise VppsimError(
+                    f"Ray was not started: it lacks {module}.{name}, which vppsim needs to keep "
+                    f"it to this machine. {remedy}"
+                ) from None
+    found = sys.modules["ray"].__version__
+    if not found.startswith(f"{KNOWN_RAY}."):
+        raise VppsimError(
+            f"Ray was not started: vppsim cannot keep version {found} to this machine. {remedy}"
+        )
 
 
 @contextmanager
@@ -30,6 +60,7 @@ def ray_session(workers: int) -> Iterator[None]:
     if ray_is_running():
         yield
         return
+    require_known_ray()
     home = _private_home()
     with sigterm_restored():
         _start(workers, home)
@@ -56,8 +87,9 @@ def _private_home() -> Path:
 
 
 def _start(workers: int, home: Path) -> None:
-    settings = QUIET | {
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    settings = {
+        **QUIET,
+        **_LOOPBACK,
         "PYTHONUSERBASE": site.getuserbase(),  # `pip install --user`, under the real HOME
         "HOME": str(home),
         "USERPROFILE": str(home),

@@ -127,6 +127,8 @@ def run_variants(
         for name, variant in variants.items()
         for number in range(variant.scenario.replications)
     ]
+    if address is None:  # Checked before --overwrite removes anything.
+        choose_backend(backend, workers, [job.scenario for job in jobs]).require_available()
     manifest = new_manifest(variants, inputs, [job.key for job in jobs])
     with (
         nullcontext() if address is None else cluster_session(address, package_versions()),

@@ -10,6 +10,7 @@ RESULTS = STORED / "results-v1"
 TABLES = {1: "prices orders dispatch ledger solves positions states network bus_prices flows"}
 TABLES[2] = f"{TABLES[1]} balance optimum optimum_prices"
 TABLES[3] = f"{TABLES[2]} forecasts plans"
+TABLES[4] = TABLES[3]
 
 
 @pytest.mark.parametrize(
@@ -68,7 +69,8 @@ def test_tables_that_came_later_are_empty_in_earlier_results(version, name):
     assert list(earlier) == list(pd.read_parquet(STORED / "results-v3" / name))
 
 
-def test_version_3_keeps_its_scenario():
-    (recorded,) = open_results(STORED / "results-v3").variants.values()
+@pytest.mark.parametrize("version", [3, 4])
+def test_later_versions_keep_their_scenario(version):
+    (recorded,) = open_results(STORED / f"results-v{version}").variants.values()
     today = load_scenario(STORED / "scenario-v3.yaml")
     assert load_scenario(recorded).model_dump() == today.model_dump()
