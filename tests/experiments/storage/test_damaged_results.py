@@ -188,5 +188,5 @@ def test_a_run_of_an_earlier_format_is_not_resumed(tmp_path):
 
 
 def test_an_unknown_column_is_not_taken_for_damage(sound):
-    with pytest.raises(InputError, match="no column 'amont'. Did you mean 'amount'"):
+    with pytest.raises(InputError, match=r"no column 'amont'\. Did you mean 'amount'"):
         sound.table("ledger", columns=["amont"])
