@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, Self, get_args
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     ModelWrapValidatorHandler,
@@ -22,6 +22,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from . import plugins
 from .errors import suggest
+from .zones import database_name, zone_named
 
 Mistake = tuple[tuple[str | int, ...], str]
 
@@ -178,16 +179,21 @@ def _number_or_series(value: Any, info: ValidationInfo) -> float | str:
     return float(value)
 
 
+def _zone_as_text(value: Any) -> Any:
+    """YAML reads an offset such as +10 as a number."""
+    return f"UTC{value:+}" if type(value) is int and abs(value) <= 14 else value
+
+
 def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = suggest(name, available_timezones())
-        raise ValueError(f"unknown time zone '{name}'. {hint}") from None
+    zone_named(name)
     return name
 
 
-Zone = Annotated[str, AfterValidator(_known_zone)]
+Zone = Annotated[str, BeforeValidator(_zone_as_text), AfterValidator(_known_zone)]
+"""A zone of the tz database, or a fixed offset. `zone_named` looks it up."""
+
+DatabaseZone = Annotated[str, BeforeValidator(_zone_as_text), AfterValidator(database_name)]
+"""The same, under a name that any library knows: UTC+10 becomes Etc/GMT-10."""
 
 Source = Annotated[float | str, PlainValidator(_number_or_series)]
 """A constant, or the name of one of the scenario's series."""

@@ -14,7 +14,7 @@ from ...agents.vpps.spec import VppSpec
 from ...core import limits
 from ...core.errors import suggest
 from ...core.optimisation.choice import Solver
-from ...core.spec import Mistake, Positive, Spec, Zone, build_by_type, mistakes
+from ...core.spec import DatabaseZone, Mistake, Positive, Spec, build_by_type, mistakes
 from ...core.time import Day
 from ...market.clearing import Pricing
 from ...market.ledger import OUTSIDE_ACCOUNTS
@@ -63,7 +63,7 @@ class Scenario(Spec):
         default=1, ge=1, le=100_000, description="Runs with different weather"
     )
     seed: int = Field(default=0, ge=0, description="Seed of all randomness")
-    timezone: Zone = Field(
+    timezone: DatabaseZone = Field(
         default="UTC", description="Zone of the market day, such as Europe/Madrid"
     )
     currency: str = Field(default="EUR", description="Label for money")
