@@ -17,8 +17,10 @@ from ..cells import name_key
 from ..files import ZIP_START, read_bytes, unzip
 from ..table import Table
 from ..workbook import is_workbook
+from .columns import time_columns
+from .headers import names_an_end
 from .instants import Instants, read_instants
-from .labels import day_comes_first, names_an_end, read_labels, time_columns
+from .labels import day_comes_first, read_labels
 from .periods import (
     FILL,
     Periods,
@@ -27,9 +29,9 @@ from .periods import (
     on_clock,
     utc,
     without_holes,
-    without_repeats,
 )
 from .publishers import open_sheet
+from .repeats import without_repeats
 from .rows import Part, Rows
 from .settings import Reading, setting
 from .sheet import Sheet, rows_where
@@ -88,7 +90,7 @@ class DataFile:
         elif reading.repeats and (spare := _is_spare(periods)).any():
             notes.append(f"Left out blank rows whose time another row fills: {spare.sum():,}.")
             periods = periods[~spare]
-        periods = without_repeats(periods, reading.repeats, rows.repeat_error, notes)
+        periods = without_repeats(periods, rows, reading.repeats, notes)
         periods, missing = without_holes(periods, rows.zone, rows.place)
         wanted = np.ones(len(missing), bool)
         if needed:
@@ -115,7 +117,7 @@ class DataFile:
         for origin in changes.origins[np.isnan(changes.values)][:1]:
             raise InputError(f"{rows.place(origin)}: the cell is empty. Fill it, or drop the row.")
         if until is None:
-            changes = without_repeats(changes, reading.repeats, rows.repeat_error, notes)
+            changes = without_repeats(changes, rows, reading.repeats, notes)
             ends = np.append(changes.starts[1:], max(needed[1], changes.starts[-1]))
         else:
             at_end = reading.model_copy(update={"time": until})
@@ -269,7 +271,7 @@ def _mend(
     problem = (
         f"{rows.place(periods.origins[index])}: {what}, so there is no value for "
         f"{utc(periods.starts[index])}. Periods without a value: {blank.sum():,}.{warning}"
-    )
+    ) + rows.about_missing(periods.starts[absent])
     if method in ("interpolate", "previous") and np.isnan(periods.values[[0, -1]]).any():
         raise InputError(f"{problem} There is no value beyond it to fill from. Extend the file.")
     if method not in (None, "blank"):

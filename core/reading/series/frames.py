@@ -10,6 +10,8 @@ from ...errors import InputError
 
 FOLDER = "inputs"
 """Where such files are written, within a results folder."""
+SOURCE = "the pandas object"
+"""How the name that messages give to such a file begins."""
 
 _LABELLED_AT_THE_END = re.compile(r"\d*(B?[MQY]E|W)(-\w+)?")
 

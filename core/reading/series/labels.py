@@ -1,27 +1,17 @@
-"""Finds the columns that say when a row applies, and reads them as written."""
+"""Reads each row's time as it is written, from one column or several."""
 
-import re
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
-from ...errors import InputError
-from ..cells import name_key
 from ..table import Table
+from .columns import date_columns
+from .headers import names_a_clock_flag, names_a_minute, names_a_start, names_an_hour
 from .settings import setting
-from .spelling import Span, Stamp, from_number, parse_clocks, parse_date, parse_span
+from .spelling import Clock, Span, Stamp, parse_clocks, parse_count, parse_date, parse_time
 
-_PARTS = (
-    "year|año|ano|anno|jahr|année",
-    "month|mes|mese|monat|mois",
-    "day|día|dia|giorno|tag|jour",
-)
-HOUR = re.compile(r"(hour(ending|ofday)?|he?|hr|hora|ora|stunde|heure)(\(.*\))?")
-_PERIOD = re.compile(
-    rf"{HOUR.pattern}|(settlement|trading)?period[oe]?|per[íi]odo|quarter|interval|isp|mtu|ptu"
-)
-_TIME = re.compile(r"time|dat[eua]|fecha|zeit|start|utc|epoch|unix|^ts?$|^column1$")
-_END = re.compile(r"(\b|_)(end|ende|ending|bis|to|until|fin|fine|hasta)(\b|_)|^end|end$", re.I)
+_YES = {"y", "yes", "true", "t", "1", "x", "*", "j", "ja", "dst"}
 
 T = TypeVar("T")
 
@@ -32,68 +22,87 @@ class Labels:
 
     columns: list[str]
     spans: list[Span]
-    periods: list[int] | None
-    """Each row's number within its day, where the day is all that `spans` holds."""
+    marked: list[bool]
+    """Whether a suffix or a flag sets the row apart from its namesake in autumn."""
     day_offsets: list[int] | None
-
-
-def time_columns(table: Table, named: str | None) -> tuple[list[str], set[str]]:
-    """The columns to read, and all the columns that hold times."""
-    kinds = {name: _kind(table, place) for place, name in enumerate(table.columns)}
-    parts = [[c for c in kinds if re.fullmatch(pattern, name_key(c))] for pattern in _PARTS]
-    every = {name for name, kind in kinds.items() if kind}.union(*parts)
-    every |= {name for name in kinds if name_key(name) in ("dayoffset", "minute")}
-
-    def of(*wanted: str) -> list[str]:
-        found = [name for kind in wanted for name in kinds if kinds[name] == kind]
-        return sorted(found, key=names_an_end)
-
-    if named is not None:
-        names = [named] if table.has(named) else named.split("+")
-        chosen = [table.columns[table.position(name.strip())] for name in names]
-        if len(chosen) > 5:
-            raise InputError(f"{table.source}: '{named}' names too many columns. Give Date + Hour.")
-    elif dated := of("instant", "stamp", "date"):
-        chosen = dated[:1]
-    elif all(parts):
-        chosen = [found[0] for found in parts]
-    else:
-        raise InputError(
-            f"{table.source}: no column holds dates like 2024-01-31 23:00. Name one of "
-            f"{', '.join(table.columns[:30])} with {setting('time', 'NAME')}."
-        )
-    if len(chosen) == 3 or (len(chosen) == 1 and kinds[chosen[0]] == "date"):
-        counts = sorted(of("count"), key=lambda name: -len(set(table.text(name))))
-        chosen += [name for name in of("clock") or counts if name not in chosen][:1]
-    return chosen, every.union(chosen)
-
-
-def names_an_end(column: str) -> bool:
-    return bool(_END.search(column))
+    periods: list[int] | None = None
+    """Each row's number within its day, where the day is all that `spans` holds."""
+    period_seconds: int | None = None
+    """Their length, where the columns show it."""
 
 
 def read_labels(table: Table, columns: list[str]) -> Labels:
-    if len(columns) >= 3:
-        parts = zip(*map(table.text, columns[:3]), strict=True)
-        dates, rest = ["-".join(n.removesuffix(".0") for n in part) for part in parts], columns[3:]
-    else:
-        dates, rest = table.text(columns[0]), columns[1:]
-    spans = _each(table, columns[0], dates, _span, "a time like 2024-01-31 23:00")
-    periods = None
-    if rest:
-        cells = table.text(rest[0])
-        if cells and parse_clocks(cells[0]):
-            clocks = _each(table, rest[0], cells, parse_clocks, "a time of day like 23:00")
-            spans = [
-                (Stamp(day.date, start), end and Stamp(day.date, end))
-                for (day, _), (start, end) in zip(spans, clocks, strict=True)
-            ]
-        else:
-            periods = _each(table, rest[0], cells, _count, "the number of a period of the day")
+    for_date = date_columns(table, columns)
+    dates, rest = table.text(columns[0]), columns[len(for_date) :]
+    if len(for_date) > 1:
+        parts = zip(*map(table.text, for_date), strict=True)
+        dates = ["-".join(n.removesuffix(".0") for n in part) for part in parts]
+    spans = _each(table, columns[0], dates, parse_time, "a time like 2024-01-31 23:00")
     offsets = None
     if table.has("day offset"):
         offsets = _each(table, "day offset", table.text("day offset"), {"0": 0, "-1": -1}.get, "0")
-    return Labels(columns, spans, periods, offsets)
+    labels = Labels(columns, spans, [False] * len(spans), offsets)
+    if rest and spans:
+        has_clocks = parse_clocks(table.text(rest[0])[0])
+        labels = (_with_clocks if has_clocks else _with_numbers)(table, labels, rest)
+    marks = [labels.marked, [bool(t.clock and t.clock.marked) for t, _ in labels.spans]]
+    for flag in filter(names_a_clock_flag, table.columns):
+        marks.append([cell.casefold() in _YES for cell in table.text(flag)])
+    return replace(labels, marked=list(map(any, zip(*marks, strict=True))))
+
+
+def _with_clocks(table: Table, labels: Labels, columns: list[str]) -> Labels:
+    """From a time of day or a range, or from a start and an end."""
+    wanted = "a time of day like 23:00"
+    clocks = _each(table, columns[0], table.text(columns[0]), parse_clocks, wanted)
+    if len(columns) > 1:
+        cells = list(map("-".join, zip(*map(table.text, columns), strict=True)))
+        clocks = _each(table, columns[1], cells, parse_clocks, "a range like 23:00-23:15")
+    spans = [
+        (Stamp(day.date, start), end and Stamp(day.date, end))
+        for (day, _), (start, end) in zip(labels.spans, clocks, strict=True)
+    ]
+    return replace(labels, spans=spans)
+
+
+def _with_numbers(table: Table, labels: Labels, columns: list[str]) -> Labels:
+    """From a period's number, or from an hour and a minute or an interval within it."""
+    columns = sorted(columns, key=lambda name: not names_an_hour(name))
+    wanted = "the number of a period of the day"
+    counts = [_each(table, name, table.text(name), parse_count, wanted) for name in columns]
+    labels = replace(
+        labels, marked=[any(c.marked for c in row) for row in zip(*counts, strict=True)]
+    )
+    hours = [count.number for count in counts[0]]
+    if len(columns) == 1:
+        return replace(labels, periods=hours)
+    parts = [count.number for count in counts[1]]
+    if names_a_minute(columns[1]) or max(parts) > 12:
+        minutes = [60 * hour + minute for hour, minute in zip(hours, parts, strict=True)]
+        if max(parts) < 60 and max(minutes) <= 24 * 60:
+            spans: list[Span] = [
+                (Stamp(day.date, Clock(60 * minute, None)), None)
+                for (day, _), minute in zip(labels.spans, minutes, strict=True)
+            ]
+            return replace(labels, spans=spans)
+        # Hours counted from 1, or minutes up to 60, are numbers of periods and no clock.
+        step = math.gcd(60, *parts)
+        parts = [minute // step for minute in parts]
+    first_hour = 0 if names_a_start(columns[0]) and max(hours) < 24 else min(1, *hours)
+    first_part = min(1, *parts)
+    per_hour = max(parts) + 1 - first_part
+    if per_hour not in (2, 4, 6, 12) or len(set(parts)) < per_hour:
+        raise table.error(
+            parts.index(max(parts)),
+            columns[1],
+            "does not cut an hour into 2, 4, 6 or 12 intervals. Give a file with whole hours, or "
+            f"name other columns with {setting('time', 'NAME')}.",
+        )
+    periods = [
+        (hour - first_hour) * per_hour + part - first_part + 1
+        for hour, part in zip(hours, parts, strict=True)
+    ]
+    return replace(labels, periods=periods, period_seconds=3600 // per_hour)
 
 
 def day_comes_first(
@@ -126,31 +135,6 @@ def day_comes_first(
         )
     notes.append(f"Took the day to come first in dates, so {text} is {one}.")
     return True
-
-
-def _kind(table: Table, place: int) -> str | None:
-    cells, key = table.sample(place), name_key(table.columns[place])
-    # A number is a time only in a column whose name says so.
-    timely = _TIME.search(key) or not table.holds_numbers(place)
-    starts = [span[0] for span in map(_span, cells) if span] if timely else []
-    if 2 * len(starts) > len(cells):
-        clocks = [start.clock for start in starts if start.clock]
-        if any(clock.offset is not None for clock in clocks):
-            return "instant"
-        return "stamp" if any(clock.seconds for clock in clocks) else "date"
-    if 2 * sum(parse_clocks(cell) is not None for cell in cells) > len(cells):
-        return "clock" if any(":" in cell for cell in cells) or _PERIOD.fullmatch(key) else None
-    counts = 2 * sum(_count(cell) is not None for cell in cells) > len(cells)
-    return "count" if counts and _PERIOD.fullmatch(key) else None
-
-
-def _span(text: str) -> Span | None:
-    return parse_span(text) or from_number(text)
-
-
-def _count(text: str) -> int | None:
-    found = re.fullmatch(r"(?:HE?)? ?(\d{1,3})(?:[.,]0+)?(?:Q([1-4]))?", text, re.I)
-    return found and (4 * int(found[1]) - 4 + int(found[2]) if found[2] else int(found[1]))
 
 
 def _each(

@@ -10,7 +10,7 @@ import numpy as np
 from ... import limits
 from ...arrays import Array
 from ...errors import InputError
-from .instants import DAY
+from .clock_changes import DAY
 from .settings import setting
 
 FILL = setting("gaps", "interpolate", "previous", "zero")
@@ -77,7 +77,8 @@ def usual_lengths(starts: Array, whole_days: bool, zone: dt.tzinfo, source: str)
     # A resolution that lasts a whole day is a change of resolution, not a string of gaps.
     edges = np.flatnonzero(np.diff(steps, prepend=0))
     sizes = np.diff(edges, append=len(steps))
-    lasting = (steps[edges] * sizes >= 23 * 3600) & (3600 % steps[edges] == 0)
+    rows_in_run = sizes + (edges == edges[-1])  # the last row has no step after it
+    lasting = (steps[edges] * rows_in_run >= 23 * 3600) & (3600 % steps[edges] == 0)
     if len(set(steps[edges[lasting]].tolist())) < 2:
         return np.full(len(starts), step)
     edges, sizes, rows = edges[lasting], sizes[lasting], np.arange(len(times))
@@ -97,26 +98,6 @@ def _later(time: int, step: int, zone: dt.tzinfo) -> int:
     return int(later.timestamp())
 
 
-def without_repeats(
-    periods: Periods, keep: str | None, error: Callable[[int, int], InputError], notes: list[str]
-) -> Periods:
-    """`periods` are in order of time, and then of their rows."""
-    firsts = np.flatnonzero(np.diff(periods.starts, prepend=periods.starts[0] - 1))
-    if len(firsts) == len(periods.starts):
-        return periods
-    again = int(np.argmin(np.diff(periods.starts)))
-    if keep is None or (np.diff(periods.ends)[np.diff(periods.starts) == 0] != 0).any():
-        raise error(periods.origins[again], periods.origins[again + 1])
-    counts = np.diff(firsts, append=len(periods.starts))
-    notes.append(
-        f"Kept the {keep} of the rows of each repeated time: {(counts > 1).sum():,}, "
-        f"from {utc(periods.starts[again])}."
-    )
-    if keep == "mean":
-        return replace(periods[firsts], values=np.add.reduceat(periods.values, firsts) / counts)
-    return periods[firsts if keep == "first" else firsts + counts - 1]
-
-
 def without_holes(periods: Periods, zone: dt.tzinfo, place: Place) -> tuple[Periods, Array]:
     """With blank periods where rows are missing, and which ones those are."""
     holes, lengths = periods.starts[1:] - periods.ends[:-1], periods.ends - periods.starts
@@ -128,7 +109,7 @@ def without_holes(periods: Periods, zone: dt.tzinfo, place: Place) -> tuple[Peri
         raise InputError(
             f"{place(periods.origins[index + 1])}: comes {apart:.10g} minutes after "
             f"{utc(periods.starts[index])}, but a period there is {lengths[index] / 60:g} "
-            f"minutes. Correct the time, or check {setting('tz', 'ZONE')}."
+            "minutes. Correct the time, or give each row its period as start - end."
         )
     count = len(lengths) + int((holes // steps).sum())
     after_widest = place(periods.origins[np.append(0, holes).argmax()])

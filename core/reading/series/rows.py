@@ -1,7 +1,6 @@
 """The rows of one series, across all the files of a zip."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +8,14 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ..table import Table
+from .clock_changes import Placed
 from .instants import Instants
 from .periods import Periods, usual_lengths
 from .settings import Reading, setting
 from .sheet import Sheet, numbers_in
+from .stamps import marks_ends
 from .units import AS_IS, parse_unit, unit_in
-
-_LABEL = re.compile(r"[A-Za-z]+_")
+from .wrong_clock import about_missing_hour, about_skipped_value
 
 
 @dataclass(frozen=True)
@@ -28,13 +28,18 @@ class Part:
     instants: Instants
     column: str
     time_columns: set[str]
+    ends: bool = False
+    """Whether its times mark the ends of their periods."""
+
+    @property
+    def placed(self) -> Placed:
+        return self.instants.as_ends if self.ends else self.instants.as_starts
 
     def numbers(self, reading: Reading) -> Array:
         values = numbers_in(self.table, self.column, reading, self.sheet.mark)
-        for index in np.flatnonzero(self.instants.skipped & ~np.isnan(values))[:1]:
-            problem = f"clocks in {self.instants.zone} skip this row's time. Remove the row, or"
-            zone = f"correct {setting('tz', 'ZONE')}; Etc/GMT-1 is one hour ahead of UTC all year."
-            raise self.table.error(index, self.column, f"{problem} {zone}")
+        for index in np.flatnonzero(self.placed.left_out(values) & ~np.isnan(values))[:1]:
+            problem = about_skipped_value(self.instants, index, values)
+            raise self.table.error(index, self.column, problem)
         return values
 
     def in_standard_unit(self, values: Array, lengths: Array, reading: Reading) -> Array:
@@ -56,12 +61,6 @@ class Part:
         # 5.369 × 10 is 53.69, not 53.689999999999998.
         return values if unit.factor == 1 else np.array([float(f"{v:.15g}") for v in values])
 
-    def marks_ends(self, reading: Reading) -> bool:
-        if reading.stamps:
-            return reading.stamps == "end"
-        ending = self.sheet.ending and re.search(self.sheet.ending, self.column, re.I)
-        return bool(ending) or self.instants.mark_ends
-
 
 class Rows:
     def __init__(self, parts: list[Part]) -> None:
@@ -73,23 +72,26 @@ class Rows:
 
     def periods(self, reading: Reading, notes: list[str]) -> Periods:
         """In order of time, still with any gaps and repeats."""
+        self._settle_stamps(reading, notes)
         numbers = [part.numbers(reading) for part in self.parts]
-        starts, lengths, skipped = (
-            np.concatenate([getattr(part.instants, name) for part in self.parts])
-            for name in ("starts", "lengths", "skipped")
+        times = np.concatenate([part.placed.times for part in self.parts])
+        lengths = np.concatenate([part.instants.lengths for part in self.parts])
+        skipped = np.concatenate(
+            [part.placed.left_out(x) for part, x in zip(self.parts, numbers, strict=True)]
         )
+        notes += [note for part in self.parts for note in part.placed.notes]
         if skipped.any():
             notes.append("Left out blank rows in the hour that spring skips.")
-        if (unknown := (lengths == 0) & ~skipped).any():
-            whole_days = all(part.instants.whole_days for part in self.parts)
-            source = self.parts[0].table.source
-            lengths[unknown] = usual_lengths(starts[unknown], whole_days, self.zone, source)
-            if not whole_days and self.parts[0].marks_ends(reading):
-                starts[unknown] -= lengths[unknown]
-                notes.append(
-                    f"Column '{self.parts[0].column}': took each time as the end of its period; "
-                    f"or give {setting('stamps', 'start')}."
-                )
+        unknown = (lengths == 0) & ~skipped
+        at_end = unknown & np.repeat([part.ends for part in self.parts], np.diff(self._firsts))
+        whole_days = all(part.instants.whole_days for part in self.parts)
+        source = self.parts[0].table.source
+        if (at_start := unknown & ~at_end).any():
+            lengths[at_start] = usual_lengths(times[at_start], whole_days, self.zone, source)
+        if at_end.any():
+            # A period reaches back to the end before it: with time reversed, ends are starts.
+            lengths[at_end] = usual_lengths(-times[at_end], False, self.zone, source)
+        starts = np.where(at_end, times - lengths, times)
         shares = zip(
             self.parts, numbers, np.split(lengths.clip(1), self._firsts[1:-1]), strict=True
         )
@@ -117,32 +119,47 @@ class Rows:
         part, index = self._locate(origin)
         return f"{part.table.source}, row {part.table.rows[index]}, column '{part.column}'"
 
-    def repeat_error(self, first: int, again: int) -> InputError:
-        (earlier, one), (part, other) = self._locate(first), self._locate(again)
-        table = part.table
+    def repetition(self, first: int, again: int) -> str:
+        (earlier, index), (part, _) = self._locate(first), self._locate(again)
         where = "" if earlier is part else f" of {earlier.table.source}"
-        problem = f"{self.place(again)}: repeats the time of row {earlier.table.rows[one]}{where}."
-        labels = []
-        for place, name in enumerate(table.columns if earlier is part else ()):
-            cells = table.text(place)
-            texts = list(dict.fromkeys(cells))
-            few = len(texts) <= (min(12, len(cells) // 4) if table.holds_numbers(place) else 100)
-            if name not in {part.column, *part.time_columns} and few and cells[one] != cells[other]:
-                labels.append((table.holds_numbers(place), len(texts), name, texts))
-            elif name in part.time_columns and cells[one] != cells[other]:
-                # A label before the hours, as in POS_00_04, tells the series apart.
-                kinds = sorted({found[0] for text in texts if (found := _LABEL.match(text))})
-                if len(kinds) > 1:
-                    labels.append((False, len(kinds), name, [f"{kind}*" for kind in kinds]))
-        keep = setting("repeats", "first", "last", "mean")
-        if not labels:
-            return InputError(f"{problem} Remove one, or say what to keep with {keep}.")
-        *_, name, texts = min(labels)
-        choice = setting("where", f'"{name}={texts[0]}"')
-        return InputError(
-            f"{problem} The rows differ in '{name}': {'; '.join(texts[:30])}. Choose one, as in "
-            f"{choice}, or say what to keep with {keep}."
-        )
+        return f"{self.place(again)}: repeats the time of row {earlier.table.rows[index]}{where}."
+
+    def about_missing(self, starts: Array) -> str:
+        """A sentence, if it may be the zone's fault that these periods are missing."""
+        return about_missing_hour(self.parts[0].instants, starts) if len(starts) else ""
+
+    def cells(self, column: str) -> Array | None:
+        """A column's text by origin, if each file has it once."""
+        if any(part.table.columns.count(column) != 1 for part in self.parts):
+            return None
+        texts = (part.table.text(part.table.columns.index(column)) for part in self.parts)
+        return np.array([cell for cells in texts for cell in cells], object)
+
+    def part_numbers(self, origins: Array) -> Array:
+        return np.searchsorted(self._firsts, origins, "right") - 1
+
+    def in_first_part(self, origins: Array) -> tuple[Part, Array]:
+        """The part with the first of these rows, and the indices of those that it holds."""
+        numbers = self.part_numbers(origins)
+        return self.parts[numbers[0]], origins[numbers == numbers[0]] - self._firsts[numbers[0]]
+
+    def _settle_stamps(self, reading: Reading, notes: list[str]) -> None:
+        """Files with the same header mark the same end of their periods."""
+        alike: dict[str, list[Part]] = {}
+        for part in self.parts:
+            alike.setdefault(str(part.instants.labels.columns), []).append(part)
+        ends = {
+            header: marks_ends(
+                parts[0].sheet,
+                parts[0].column,
+                [part.instants for part in parts],
+                parts[0].time_columns,
+                reading.stamps,
+                notes,
+            )
+            for header, parts in alike.items()
+        }
+        self.parts = [replace(p, ends=ends[str(p.instants.labels.columns)]) for p in self.parts]
 
     def _locate(self, origin: int) -> tuple[Part, int]:
         number = int(np.searchsorted(self._firsts, origin, "right")) - 1

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
+from ...zones import ABBREVIATIONS, OFFSET, parse_offset
+
 _MONTHS = {
     name: number
     for number, names in enumerate(
@@ -29,11 +31,16 @@ _MONTHS = {
 }
 _OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1}
 _OFFSETS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
-_CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|h|(?= ?[ap]))"
+_ZONES = "|".join([*_OFFSETS, *map(str.casefold, ABBREVIATIONS)])
+# One of autumn's like-named hours may be marked, as in 02:00 DST, 2*, 02X, or 2B after 2A.
+_MARK = r"(?: ?\(?(?:(?P<mark>dst|[*xb])|a)\)?)?"
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?P<letter>[ab](?=:))?"
+    r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|h|(?= ?[ap]\.? ?m))"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
-    rf" ?\(?(?P<name>{'|'.join(_OFFSETS)})? ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?\)?"
+    rf" ?\(?(?P<name>{_ZONES})? ?(?P<offset>{OFFSET})?\)?{_MARK}"
 )
+_COUNT = re.compile(rf"(?:he?)? ?(\d{{1,3}})(?:[.,]0+)?(?:q([1-4]))?{_MARK}", re.I)
 _WORD = r"[^\W\d_]{3,10}\.?"
 _DATE = (
     r"\d{1,4}[-/. ] ?\d\d?[-/. ] ?\d{1,4}|\d{8}"
@@ -50,6 +57,14 @@ class Clock(NamedTuple):
     seconds: int
     offset: int | None
     """Seconds ahead of UTC."""
+    zone: str | None = None
+    """An abbreviation whose offset may depend on the other rows, such as CST."""
+    marked: bool = False
+
+
+class Count(NamedTuple):
+    number: int
+    marked: bool
 
 
 class Stamp(NamedTuple):
@@ -84,7 +99,20 @@ def parse_clocks(text: str) -> tuple[Clock, Clock | None] | None:
     return (clock, None) if ":" in text and (clock := _clock(text)) else None
 
 
-def from_number(text: str) -> Span | None:
+def parse_time(text: str) -> Span | None:
+    return parse_span(text) or _from_number(text)
+
+
+@lru_cache(maxsize=4096)
+def parse_count(text: str) -> Count | None:
+    """A period's number, such as 7, HE07 or H2Q3."""
+    if not (found := _COUNT.fullmatch(text)):
+        return None
+    number = 4 * int(found[1]) - 4 + int(found[2]) if found[2] else int(found[1])
+    return Count(number, bool(found["mark"]))
+
+
+def _from_number(text: str) -> Span | None:
     """A spreadsheet's serial day, or seconds or milliseconds since 1970 UTC."""
     if not re.fullmatch(r"\d{5,13}([.,]\d+)?", text):
         return None
@@ -133,7 +161,7 @@ def _stamp(text: str) -> Stamp | None:
 
 @lru_cache(maxsize=16384)
 def _clock(text: str) -> Clock | None:
-    if not (found := re.fullmatch(_CLOCK, text)):
+    if not (found := _CLOCK.fullmatch(text)):
         return None
     hour, minute = int(found["hour"]), int(found["minute"] or 0)
     second = round(float((found["second"] or "0").replace(",", ".")))
@@ -141,15 +169,15 @@ def _clock(text: str) -> Clock | None:
         if hour > 12:
             return None
         hour = hour % 12 + 12 * (found["half"] == "p")
-    offset = 3600 * _OFFSETS[found["name"]] if found["name"] else None
-    if written := found["offset"]:
-        digits = written[1:].replace(":", "")
-        hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
-        if hours > 14 or minutes > 59:
-            return None
-        offset = (3600 * hours + 60 * minutes) * (-1 if written[0] == "-" else 1)
+    name = found["name"]
+    offset = 3600 * _OFFSETS[name] if name in _OFFSETS else None
+    if found["offset"] and (offset := parse_offset(found["offset"])) is None:
+        return None
     seconds = 3600 * hour + 60 * minute + second
-    return Clock(seconds, offset) if minute < 60 and second <= 60 and seconds <= 86400 else None
+    if minute >= 60 or second > 60 or seconds > 86400:
+        return None
+    zone = name.upper() if name and offset is None else None
+    return Clock(seconds, offset, zone, marked=bool(found["mark"]) or found["letter"] == "b")
 
 
 def _after(start: Clock, end: Clock) -> Clock:

@@ -110,6 +110,94 @@ def test_a_series_saved_in_any_way_reads_back(
     assert (series.index.tolist(), series.tolist()) == (times.tolist(), values)
 
 
+CHANGES = {
+    "Europe/Berlin": ("2024-03-31", "2024-10-27"),
+    "Europe/London": ("2024-03-31", "2024-10-27"),
+    "America/Chicago": ("2024-03-10", "2024-11-03"),
+    "America/New_York": ("2024-03-10", "2024-11-03"),
+    "Australia/Sydney": ("2024-10-06", "2024-04-07"),
+    "Australia/Adelaide": ("2024-10-06", "2024-04-07"),
+}
+
+
+def clock_end(start, step):
+    """An end by the clock of its own period, with 24:00 for midnight."""
+    minutes = 60 * start.hour + start.minute + step.seconds // 60
+    return f"{minutes // 60:02}:{minutes % 60:02}"
+
+
+def true_end(start, step):
+    return (start.astimezone(dt.UTC) + step).astimezone(start.tzinfo)
+
+
+def hour_and_interval(t, step):
+    interval = 60 * t.minute // step.seconds + 1
+    return {"Date": f"{t:%F}", "DeliveryHour": t.hour + 1, "DeliveryInterval": interval}
+
+
+# These need the zone to be given.
+ENDS_AND_SPLITS = {
+    "ends by their own clock": lambda t, s: {"Interval End": f"{t + s:%F %R}"},
+    "ends by the new clock": lambda t, s: {"Interval End": f"{true_end(t, s):%F %R}"},
+    "24:00": lambda t, s: {"Date": f"{t:%F}", "Time": clock_end(t, s)},
+    "suffix": lambda t, s: {"Hour Ending": f"{t:%F} {clock_end(t, s)}{' DST' * t.fold}"},
+    "flag": lambda t, s: {"Date": f"{t:%F}", "HE": clock_end(t, s), "DSTFlag": "NY"[t.fold]},
+    "summer flag": lambda t, s: {"Ende": f"{t + s:%F %R}", "DST": int(bool(t.dst()))},
+    "no hint but the day": lambda t, s: {"SETTLEMENTDATE": f"{true_end(t, s):%F %T}"},
+    "range": lambda t, s: {"Date": f"{t:%F}", "Hours": f"{t:%R} - {t + s:%R}"},
+    "hour and minute": lambda t, s: {"Date": f"{t:%F}", "Hour": t.hour, "Minute": t.minute},
+    "hour and interval": hour_and_interval,
+    "flagged interval": lambda t, s: hour_and_interval(t, s) | {"Repeated Hour Flag": "NY"[t.fold]},
+}
+# These state it, and a wrong one is given.
+OWN_ZONES = {
+    "abbreviations": lambda t, s: {"Datum": f"{t:%F}", "Zeitzone": f"{t:%Z}", "von": f"{t:%R}"},
+    "offsets": lambda t, s: {"time": f"{t:%F %R}", "TZ": t.isoformat()[-6:]},
+    "place": lambda t, s: {"time": f"{t:%F %R}", "timezone": t.tzinfo.key},
+    "UTC": lambda t, s: {"time": f"{t.astimezone(dt.UTC):%F %R}", "Time zone": "UTC"},
+    "ends in the period's zone": lambda t, s: {"End": f"{t + s:%F %R}", "TZ": f"{t:%Z}"},
+    "ends in their own zone": lambda t, s: {"End": f"{true_end(t, s):%F %R %Z}"},
+    "ranges with offsets": lambda t, s: {
+        "time": f"{t:%F %R} - {true_end(t, s):%F %R}",
+        "UTC offset": f"{t:%z}",
+    },
+    "numbers": lambda t, s: {"Date": f"{t:%F}", "Period": numbered(t, s), "TZ": f"{t:%Z}"},
+}
+
+
+@pytest.mark.parametrize("spelling", [*ENDS_AND_SPLITS, *OWN_ZONES])
+@quick(8)
+@given(
+    zone=st.sampled_from(list(CHANGES)),
+    season=st.sampled_from([0, 1]),
+    minutes=st.sampled_from([(60, 60), (30, 30), (15, 15), (60, 15), (30, 5), (15, 30)]),
+    days_before=st.sampled_from([0, 1]),
+    newest_first=st.booleans(),
+)
+def test_ends_zone_columns_and_split_times_read_back_across_clock_changes(
+    saved, spelling, zone, season, minutes, days_before, newest_first
+):
+    if "interval" in spelling or (spelling == "numbers" and minutes[0] < minutes[1]):
+        minutes = minutes[1], minutes[1]  # a number cannot show that periods grow longer
+    first = pd.Timestamp(CHANGES[zone][season]) - pd.Timedelta(days=days_before)
+    spell = (ENDS_AND_SPLITS | OWN_ZONES)[spelling]
+    times, labels = [], []
+    for day, length in enumerate(minutes):
+        span, step = (
+            [first + pd.Timedelta(days=day + n) for n in (0, 1)],
+            dt.timedelta(minutes=length),
+        )
+        for time in pd.date_range(*span, freq=step, tz=zone, inclusive="left").tz_convert("UTC"):
+            times.append(time)
+            labels.append(spell(time.to_pydatetime().astimezone(ZoneInfo(zone)), step))
+    rows = pd.DataFrame(labels).assign(x=range(len(times)))[:: -1 if newest_first else 1]
+    keys = {"tz": "Asia/Tokyo" if spelling in OWN_ZONES else zone}
+    if spelling == "no hint but the day" and (zone, minutes[0]) == ("Europe/Berlin", 60):
+        keys["stamps"] = "end"  # 01:00 to 00:00 may be a day in UTC
+    series = read_series(saved(rows.to_csv(index=False)), **keys)
+    assert (series.index.tolist(), series.tolist()) == (times, list(range(len(times))))
+
+
 def omie_long(day, count):
     rows = "".join(f"{day};{n};{n + 0.5};{n};\n" for n in range(1, count + 1))
     return f"MARGINALPDBC;\n{rows}*\n"
