@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError, suggest
-from ..core.reading.formats import read_table
+from ..core.reading.formats import read_sheets
 from ..core.reading.table import Table
 from .case import Branch, CaseBus, GridCase
 
@@ -23,10 +23,11 @@ _YES, _NO = ("yes", "y", "true", "1", "x", "open"), ("no", "n", "false", "0", ""
 def read_case_tables(path: Path) -> GridCase:
     """`path` is either file of a pair named `…buses…` and `…lines…`, or a workbook with both."""
     bus_file, line_file = _pair(path)
-    bus_table, line_table = read_table(bus_file, _BUS_COLUMNS), read_table(line_file, _LINE_COLUMNS)
+    bus_table = _table(bus_file, "buses", _BUS_COLUMNS)
+    line_table = _table(line_file, "lines", _LINE_COLUMNS)
     if bus_file == line_file and not (bus_table.has("bus") and line_table.has("from")):
-        raise InputError(
-            f"{path}: a case needs a table of buses (bus, kv, slack_pu, load_mw, load_mvar) and "
+        raise (line_table if bus_table.has("bus") else bus_table).fault(
+            "a case needs a table of buses (bus, kv, slack_pu, load_mw, load_mvar) and "
             "one of lines (from, to, r_ohm, x_ohm). Name two files NAME_buses.csv and "
             "NAME_lines.csv, or give a workbook with a sheet for each, a MATPOWER .m file or a "
             "pandapower .json file."
@@ -37,11 +38,17 @@ def read_case_tables(path: Path) -> GridCase:
     lines = _lines(line_table, {bus.name: bus.kv for bus in buses})
     reached = {bus for line in lines for bus in line.between}
     for index, bus in enumerate(buses):
-        if bus.name not in reached:  # a row of totals would pass for a second slack bus
+        if bus.name not in reached:  # totals that do not add up would pass for a second slack bus
             problem = f"'{bus.name}' is an island with no line. Add one, or remove the row."
             raise bus_table.error(index, "bus", problem)
     notes = [f"{Path(t.source).name}: {note}" for t in (bus_table, line_table) for note in t.notes]
     return GridCase(str(path), 1.0, buses, lines, notes=tuple(notes))
+
+
+def _table(file: Path, kind: str, columns: tuple[str, ...]) -> Table:
+    """Its first two columns tell a sheet of buses from one of lines."""
+    remedy = f"To choose among sheets of {kind}, name one '{kind}'."
+    return read_sheets(file, columns).one(columns[:2], None, remedy, usual=kind)
 
 
 def _pair(path: Path) -> tuple[Path, Path]:
@@ -51,7 +58,7 @@ def _pair(path: Path) -> tuple[Path, Path]:
     has_buses = named[2].lower() == "buses"
     wanted = f"{named[1]}{'lines' if has_buses else 'buses'}{named[3]}"
     found = sorted(file for file in path.parent.iterdir() if file.name.lower() == wanted.lower())
-    if not found and path.suffix.lower() != ".xlsx":
+    if not found and path.suffix.lower() not in (".xlsx", ".xls"):
         raise InputError(f"{path}: its other half, {wanted}, is not beside it. Add that table.")
     other = found[0] if found else path
     return (path, other) if has_buses else (other, path)
@@ -64,8 +71,8 @@ def _refuse_unread(table: Table, known: tuple[str, ...]) -> None:
         if place not in read and not _LABEL.fullmatch(name):
             cells = {cell.casefold() for cell in table.text(place)} - {""}
             if any(cell in _YES + _NO or re.match(r"[-+.,]*\d", cell) for cell in cells):
-                raise InputError(
-                    f"{table.source}: the column '{name}' is not understood. "
+                raise table.fault(
+                    f"the column '{name}' is not understood. "
                     f"{suggest(name.lower(), known)} Start its name with # to leave it out."
                 )
 
@@ -76,8 +83,8 @@ def _buses(table: Table) -> tuple[CaseBus, ...]:
     capacitors = _power(table, "capacitor_mvar", optional=True)
     slack, low, high = (_amounts(table, c, optional=True) for c in ("slack_pu", "min_pu", "max_pu"))
     if not any(slack):
-        raise InputError(
-            f"{table.source}: no bus is a slack bus. In the column 'slack_pu', give the voltage "
+        raise table.fault(
+            "no bus is a slack bus. In the column 'slack_pu', give the voltage "
             "(such as 1) of the bus that the outside grid supplies."
         )
     for index, voltage in enumerate(slack):
@@ -152,5 +159,5 @@ def _power(table: Table, mega: str, optional: bool = False) -> list[float]:
     if not table.has(kilo):
         return _amounts(table, mega, optional)
     if table.has(mega):
-        raise InputError(f"{table.source}: has both '{mega}' and '{kilo}'. Keep one.")
+        raise table.fault(f"has both '{mega}' and '{kilo}'. Keep one.")
     return [value / 1000 for value in _amounts(table, kilo, optional)]

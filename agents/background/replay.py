@@ -17,6 +17,7 @@ from ..participants.spec import AgentSpec
 from .base import Background
 
 _FORMAT_OF = {
+    "sheet": "table",
     "headers": "omie-offers",
     "blocks": "omie-offers",
     "fixed_terms": "omie-offers",
@@ -35,6 +36,11 @@ class ReplaySpec(AgentSpec):
     )
     file: str = Field(
         min_length=1, description="The orders, or OMIE's DET file; {date} stands for YYYYMMDD"
+    )
+    sheet: str | None = Field(
+        default=None,
+        coerce_numbers_to_str=True,
+        description="Sheet of a workbook; by default the one with the orders",
     )
     headers: str | None = Field(default=None, description="OMIE's CAB file")
     blocks: bool = Field(default=True, description="Whether OMIE's blocks count as blocks")

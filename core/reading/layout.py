@@ -1,21 +1,27 @@
 """Finds a table among a file's rows: its header, and the titles and footers around it."""
 
+import math
 import re
 from collections.abc import Collection
 from statistics import mode
 
 from ..errors import InputError
-from .cells import Row, is_number, is_value, name_key
+from .cells import Row, is_number, is_value, name_key, to_number
 
 SEPARATORS = "\t;|,"  # the comma is last, since it also occurs in names and numbers
 HEADER_WITHIN = 200
+_ROUNDING = 0.005  # by this share, a total may differ from the sum of its rounded rows
 TOTAL = re.compile(r"(grand )?(totals?|totale|sum|summe|suma|gesamt|average|mean):?", re.I)
+
+
+class NoHeader(InputError):
+    """No row could be a table's header."""
 
 
 def best_header(
     samples: dict[str, list[Row]], expect: Collection[str], source: str
 ) -> tuple[str, int]:
-    """Which sheet or separator gives the likeliest table, and the index of its header."""
+    """Which separator gives the likeliest table, and the index of its header."""
     wanted = set(map(name_key, expect))
     found = [
         (score, name, index)
@@ -24,7 +30,7 @@ def best_header(
     ]
     if not found:
         names = f" ({', '.join(expect)})" if expect else ""
-        raise InputError(f"{source}: no header found. Start with a row of column names{names}.")
+        raise NoHeader(f"{source}: no header found. Start with a row of column names{names}.")
     _, name, index = max(found, key=lambda candidate: candidate[0])
     cells = [cells for _, cells in samples[name]]
     return name, cells.index(cells[index])  # joined files repeat their header
@@ -45,18 +51,22 @@ def _headers(rows: list[list[str]], wanted: set[str]) -> list[tuple[tuple[int, .
     return found[::-1]
 
 
-def cut_at_header(rows: list[Row], header: int, notes: list[str]) -> tuple[list[str], list[Row]]:
-    """The header's cells, and the rows under it without comments, totals and footers."""
-    names = rows[header][1]
-    body = [row for row in rows[header + 1 :] if row[1] != names and not _is_comment(row[1])]
+def cut_at_header(rows: list[Row], first: int, last: int, notes: list[str]) -> list[Row]:
+    """The rows under a header, without comments, totals and footers.
+
+    `first` and `last` are the indices of the header's rows, mostly the same one.
+    """
+    header = [cells for _, cells in rows[first : last + 1]]
+    names = max(header, key=_filled)
+    body = [row for row in rows[last + 1 :] if row[1] not in header and not _is_comment(row[1])]
     end = len(body)
     while end and _width(names) > 1 and _is_footer(body, end - 1, _filled(names)):
         end -= 1
-    kept = {number for number, _ in body[:end]} | {rows[header][0]}
+    kept = {number for number, _ in (*rows[first : last + 1], *body[:end])}
     if left_out := [str(number) for number, _ in rows if number not in kept]:
         listed = ", ".join(left_out[:20]) + (", …" if len(left_out) > 20 else "")
         notes.append(f"Rows left out as titles, comments, totals or footers: {listed}.")
-    return names, body[:end]
+    return body[:end]
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -67,14 +77,42 @@ def _is_footer(body: list[Row], index: int, width: int) -> bool:
     """A total or a remark. A row of data that was cut short is neither, and must be reported."""
     cells = body[index][1]
     first, sparse = cells[0], 2 * _filled(cells) <= width
-    if TOTAL.fullmatch(first):
-        return sparse or is_value(body[0][1][0])
+    if TOTAL.fullmatch(next(filter(None, cells))):
+        above = [row for _, row in body[:index] if not TOTAL.fullmatch(next(filter(None, row)))]
+        return _is_total(cells, above, sparse)
     if sparse and re.match(r"[^\W\d][\w ]*:( |$)", first):  # "Source: ..."
         return True
     if not sparse or is_value(first) or any(is_number(c, ".") for c in cells):
         return False
     apart = index > 0 and body[index][0] > body[index - 1][0] + 1
     return apart or (_filled(cells) == 1 and not re.fullmatch(r"[\w-]+", first))
+
+
+def _is_total(cells: list[str], above: list[list[str]], sparse: bool) -> bool:
+    """Whether a row that is labelled as a total is one. A bus or a plant may be called Total."""
+    if not above:
+        return sparse
+    is_numbered = re.fullmatch(r"\d{1,6}([.,]0)?", above[0][0]) is not None
+    if is_value(above[0][0]) and not is_numbered:  # the label stands in place of a time
+        return True
+    always_filled = set.intersection(*({n for n, cell in enumerate(row) if cell} for row in above))
+    filled = [place for place, cell in enumerate(cells) if cell]
+    if (sparse or is_numbered) and not always_filled <= set(filled):
+        return True
+    is_mean = cells[filled[0]].casefold().startswith(("average", "mean"))
+    return len(filled) > 1 and all(
+        _adds_up(cells[place], [row[place] for row in above if place < len(row)], is_mean)
+        for place in filled[1:]
+    )
+
+
+def _adds_up(total: str, column: list[str], is_mean: bool) -> bool:
+    for mark in (".", ","):
+        numbers = [x for cell in column if math.isfinite(x := to_number(cell, mark))]
+        expected = sum(numbers) / (len(numbers) if is_mean and numbers else 1)
+        if math.isclose(to_number(total, mark), expected, rel_tol=_ROUNDING, abs_tol=1e-9):
+            return True
+    return False
 
 
 def check_shape(names: list[str], body: list[Row], separator: str, source: str) -> None:

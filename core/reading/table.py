@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, zip_longest
 from typing import TYPE_CHECKING, Self
@@ -45,6 +45,10 @@ class Table:
     _usual_mark: Mark | None = "."
     titles: str = ""
     """The rows above the header, with tabs between their cells."""
+    other_names: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For a column that is named in two rows, what each of them says."""
+    sheet_choice: str = ""
+    """Which of several sheets this is, and how to choose another. It ends each error."""
 
     @classmethod
     def of_frame(cls, frame: "pd.DataFrame", source: str) -> Self:
@@ -90,19 +94,27 @@ class Table:
         return replace(self, rows=[self.rows[i] for i in indices], notes=[], _cells=cells)
 
     def has(self, column: str) -> bool:
-        return name_key(column) in map(name_key, self.columns)
+        return bool(self._places(column))
 
     def position(self, column: str) -> int:
         """Where a column is in `columns`."""
-        found = [i for i, name in enumerate(self.columns) if name_key(name) == name_key(column)]
+        found = self._places(column)
         if not found:
-            hint = suggest(column, self.columns)
-            raise InputError(f"{self.source}: no column is named '{column}'. {hint}")
+            raise self.fault(f"no column is named '{column}'. {suggest(column, self.columns)}")
         if len(found) > 1:
-            raise InputError(
-                f"{self.source}: {len(found)} columns are named '{column}'. Rename all but one."
-            )
+            names = [self.columns[place] for place in found]
+            differ = len(set(map(name_key, names))) == len(names)
+            remedy = f"Choose from: {'; '.join(names)}." if differ else "Rename all but one."
+            raise self.fault(f"{len(found)} columns are named '{column}'. {remedy}")
         return found[0]
+
+    def _places(self, column: str) -> list[int]:
+        key = name_key(column)
+        return [n for n, name in enumerate(self.columns) if name_key(name) == key] or [
+            n
+            for n, name in enumerate(self.columns)
+            if key in map(name_key, self.other_names.get(name, ()))
+        ]
 
     def text(self, column: str | int) -> list[str]:
         """The cells of a column, given by name or position."""
@@ -119,7 +131,11 @@ class Table:
 
     def error(self, index: int, column: str, problem: str) -> InputError:
         """An error about the cell at `index` of a column, for the caller to raise."""
-        return InputError(f"{self.source}, row {self.rows[index]}, column '{column}': {problem}")
+        return self.fault(problem, f", row {self.rows[index]}, column '{column}'")
+
+    def fault(self, problem: str, place: str = "") -> InputError:
+        """An error about the table, for the caller to raise."""
+        return InputError(f"{self.source}{place}: {problem}\n{self.sheet_choice}".rstrip())
 
     def numbers(
         self,

@@ -1,45 +1,77 @@
-"""The cells of an xlsx workbook."""
+"""The cells of an xlsx or xls workbook."""
 
 import io
 import re
 import zipfile
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import limits
 from ..errors import InputError
 from ..limits import at_most
+from .xls import check_xls
 
 _REMEDY = "Delete unused rows and columns, or split it."
+_OTHER_KINDS = {"xl/workbook.bin": "xlsb", "META-INF/manifest.xml": "OpenDocument"}
+
+
+class Worksheet(NamedTuple):
+    name: str
+    is_hidden: bool
+    values: list[list[Any]]
 
 
 def is_workbook(parts: Mapping[str, bytes]) -> bool:
-    return "[Content_Types].xml" in parts or "xl/workbook.xml" in parts
+    return any(name in parts for name in ("[Content_Types].xml", "xl/workbook.xml", *_OTHER_KINDS))
 
 
-def read_sheets(parts: Mapping[str, bytes], source: str) -> dict[str, list[list[Any]]]:
-    """The rows of each sheet of an unzipped workbook, visible sheets first."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
+def read_xlsx(parts: Mapping[str, bytes], source: str) -> list[Worksheet]:
+    """`parts` are the files of the unzipped workbook."""
+    for name in parts.keys() & _OTHER_KINDS:
+        raise InputError(f"{source}: {_OTHER_KINDS[name]} is not read. Save it as xlsx or CSV.")
     parts = {name: part for name, part in parts.items() if name.endswith((".xml", ".rels"))}
     _check_size(parts, source)
     with zipfile.ZipFile(checked := io.BytesIO(), "w") as archive:
         for name, part in parts.items():
             # As text, since an error such as #REF! would otherwise pass for an empty cell.
             archive.writestr(name, part.replace(b' t="e"', b' t="str"'))
+    return _worksheets(checked.getvalue(), source, "xlsx")
+
+
+def read_xls(data: bytes, source: str) -> list[Worksheet]:
+    errors = check_xls(data, source)
+    sheets = _worksheets(data, source, "xls")
+    for sheet, own in zip(sheets, errors, strict=False):
+        for (row, column), text in own.items():
+            if row < len(sheet.values) and column < len(sheet.values[row]):
+                sheet.values[row][column] = text
+    texts = (cell for sheet in sheets for row in sheet.values for cell in row if type(cell) is str)
+    at_most(limits.UNPACKED_BYTES, sum(map(len, texts)), "bytes once unpacked", source)
+    return sheets
+
+
+def _worksheets(data: bytes, source: str, kind: str) -> list[Worksheet]:
+    """In the workbook's order. A chart has no values."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
     try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(checked.getvalue()))
-        sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        return {
-            sheet.name: workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            for sheet in sorted(sheets, key=lambda s: s.visible != SheetVisibleEnum.Visible)
-        }
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        return [
+            Worksheet(
+                sheet.name,
+                sheet.visible != SheetVisibleEnum.Visible,
+                workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
+                if sheet.typ == SheetTypeEnum.WorkSheet
+                else [],
+            )
+            for sheet in workbook.sheets_metadata
+        ]
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # the library's panics are no Exception
         raise InputError(
-            f"{source}: not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
+            f"{source}: not a readable {kind} workbook ({error}). Save it again as xlsx or CSV."
         ) from None
 
 

@@ -1,7 +1,6 @@
 """A file of real prices, put on the periods of a simulated market."""
 
 import datetime as dt
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.errors import InputError
+from ...core.reading.remedies import as_read_flag, spelling
 from ...core.reading.series.data_file import DataFile
 from ...core.reading.series.frames import Frame
 from ...core.reading.series.periods import on_clock, utc
@@ -28,11 +28,8 @@ class RealPrices:
         else:
             opened = DataFile.open(file, reading.headers)
         self.source, self.digest, self._zone = opened.source, opened.digest, zone
-        try:
-            self._periods, notes = opened.read(reading, zone)
-        except InputError as error:
-            raise InputError(_with_own_flags(str(error))) from None
-        self.notes = [_with_own_flags(note) for note in notes]
+        with spelling(as_read_flag):
+            self._periods, self.notes = opened.read(reading, zone)
         self._start, self._end = int(self._periods.starts[0]), int(self._periods.ends[-1])
 
     def whole_days(self) -> tuple[dt.date, dt.date]:
@@ -56,16 +53,3 @@ class RealPrices:
                 f"price from {utc(starts.min())} to {utc(starts.max())}. Give that period's prices."
             )
         return pd.Series(values, times)
-
-
-def _with_own_flags(text: str) -> str:
-    """The reader names the flags of `vppsim series`. Here all but two go through --read."""
-
-    def flag(found: re.Match[str]) -> str:
-        value, key = found["value"].strip(), found["key"]
-        return f"--{key} {value}" if key in ("column", "tz") else f"--read {key}={value or 'true'}"
-
-    text = re.sub(
-        r'--where "?(\w[^=]*)=([^"(]*?)"? \(series key `where`\)', r"--read 'where={\1: \2}'", text
-    )
-    return re.sub(r"--[\w-]+(?P<value> [^ (]+|) \(series key `(?P<key>\w+)`\)", flag, text)

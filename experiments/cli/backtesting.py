@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ...core.errors import InputError, suggest
-from .options import Backend, Json, Overrides, Overwrite, Source, Workers
+from .options import Backend, Json, Overrides, Overwrite, Sheet, Source, Workers
 
 Column = Annotated[str | None, Option(metavar="NAME", help="The file's column of prices.")]
 Zone = Annotated[str | None, Option(metavar="ZONE", help="Of times written without an offset.")]
@@ -19,6 +19,7 @@ Reading = Annotated[
 def score(
     folder: Annotated[Path, Argument(metavar="DIR", help="A run's results.")],
     against: Annotated[Path, Option(metavar="FILE", help="The real prices.")],
+    sheet: Sheet = None,
     column: Column = None,
     tz: Zone = None,
     reading: Reading = None,
@@ -35,7 +36,7 @@ def score(
     from ..studies.findings import announce
 
     out = out or folder / "score"
-    settings = _settings(column, tz, reading)
+    settings = _settings(reading, sheet=sheet, column=column, tz=tz)
     announce(scoring.score(folder, against, out, market=market, **settings), out, as_json)
 
 
@@ -59,6 +60,7 @@ def fit(
     afresh: Annotated[
         bool, Option("--afresh", help="Start from the middle of each range.")
     ] = False,
+    sheet: Sheet = None,
     column: Column = None,
     tz: Zone = None,
     reading: Reading = None,
@@ -87,7 +89,7 @@ def fit(
         workers=workers,
         overwrite=overwrite,
         progress=True,
-        **_settings(column, tz, reading),
+        **_settings(reading, sheet=sheet, column=column, tz=tz),
     )
     if as_json:
         terminal.print_json({"out": str(out.absolute())} | fitted.to_dict())
@@ -107,11 +109,14 @@ def _range(text: str) -> tuple[str, list[float]]:
     return key.strip(), [least, most]
 
 
-def _settings(column: str | None, tz: str | None, reading: list[str] | None) -> dict[str, Any]:
+def _settings(reading: list[str] | None, **flags: str | None) -> dict[str, Any]:
     from ...core.reading.series.settings import Reading as Keys
     from ..scenarios.overrides import as_changes
 
-    given = dict(as_changes(reading or []))
+    given: dict[str, Any] = {}
+    for key, value in as_changes(reading or []):
+        adds_a_condition = isinstance(value, dict) and isinstance(given.get(key), dict)
+        given[key] = given[key] | value if adds_a_condition else value
     for key in given.keys() - Keys.model_fields.keys():
         raise InputError(f"--read {key}: unknown key. {suggest(key, Keys.model_fields)}")
-    return {"column": column, "tz": tz} | given
+    return flags | given

@@ -15,6 +15,9 @@ Data = Annotated[
     Option(metavar="DIR", help="Where data files are looked up. Default: $VPPSIM_DATA."),
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Sheet = Annotated[
+    str | None, Option(metavar="NAME", help="Of a workbook. Default: the one that fits.")
+]
 Days = Annotated[int | None, Option(help="Days to simulate.")]
 Replications = Annotated[int | None, Option(help="Repeats, each with its own draws.")]
 Seed = Annotated[int | None, Option(help="Seed of all randomness.")]

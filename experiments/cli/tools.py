@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ...core.errors import InputError
-from .options import Json
+from .options import Json, Sheet
 
 
 def _text(metavar: str, meaning: str) -> Any:
@@ -35,6 +35,7 @@ def clear(
         Path | None,
         Option(metavar="FILE", help="A case file, or a grid in YAML. Needs the column bus."),
     ] = None,
+    sheet: Sheet = None,
     as_json: Json = False,
 ) -> None:
     """Clear an order book."""
@@ -51,7 +52,7 @@ def clear(
 
         rules["network"] = read_grid(network)
     cleared = market.clear(
-        book, minutes=minutes, price_floor=price_floor, price_cap=price_cap, **rules
+        book, minutes=minutes, sheet=sheet, price_floor=price_floor, price_cap=price_cap, **rules
     )
     terminal.say("\n".join(cleared.notes), stderr=True)
     if as_json:
@@ -115,7 +116,8 @@ def powerflow(
 
 
 def series(
-    file: Annotated[Path, Argument(metavar="FILE", help="CSV, xlsx, Parquet, XML or a zip.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="CSV, Excel, JSON, Parquet, XML or zip.")],
+    sheet: Sheet = None,
     column: Annotated[str | None, _text("NAME", "The values. Default: the obvious one.")] = None,
     where: Annotated[list[str] | None, _text("COLUMN=TEXT", "Only such rows. Repeatable.")] = None,
     time: Annotated[str | None, _text("NAME", "The times, or 'Date + Hour'.")] = None,
@@ -143,6 +145,7 @@ def series(
     values = read_series(
         file,
         column,
+        sheet=sheet,
         where={name.strip(): text for name, _, text in conditions},
         time=time,
         tz=tz,

@@ -1,6 +1,5 @@
 """Writes the rows of users' tables into a scenario, as fleets' units and VPPs' assets."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,8 +13,9 @@ from ...agents.portfolios.portfolio import AnyAsset
 from ...core.arrays import Array
 from ...core.errors import InputError, suggest
 from ...core.reading.cells import BLANKS
-from ...core.reading.formats import read_table
+from ...core.reading.formats import read_sheets
 from ...core.reading.layout import TOTAL
+from ...core.reading.remedies import as_key, spelling
 from ...core.reading.series.data_file import DataFile
 from ...core.reading.series.settings import Reading
 from ...core.reading.series.sheet import MARKS, rows_where
@@ -78,7 +78,8 @@ class _Rows:
         self._is_fleet = agent.get("type") == "fleet"
         if keys.outages and not self._is_fleet:
             raise mistakes([(("outages",), "only a fleet has them. Remove this key.")])
-        self._table = self._open(keys.file, [keys.name, *(c.column for c in keys.columns.values())])
+        columns = [keys.name, *(column.column for column in keys.columns.values())]
+        self._table = self._open(keys.file, keys.sheet, columns)
         self._names = self._table.text(keys.name)
         self.outage_series: dict[str, Any] = {}
 
@@ -143,10 +144,11 @@ class _Rows:
                 if not found and not group.optional:
                     hint = suggest(text, set(table.text(column)))
                     problem = f"no row of {table.source} has '{text}' there. {hint}"
+                    problem = f"{problem}\n{table.sheet_choice}".rstrip()
                     raise mistakes([((*place, "where", column), problem)])
             rows &= set().union(*fitting)
         if not rows and not group.optional:
-            raise mistakes([(place, f"{table.source} has no row that fits. Check the file.")])
+            raise mistakes([(place, str(table.fault("has no row that fits. Check the file.")))])
         return sorted(rows)
 
     def _cells(self, key: str, column: Column, rows: Sequence[int]) -> list[Any]:
@@ -178,7 +180,7 @@ class _Rows:
             text = f"`{key}` of '{self._names[row]}': {problem}"
             if key in cells and (column := cells[key].column):
                 return self._table.error(row, column.column, text)
-            return InputError(f"{self._table.source}, row {self._table.rows[row]}: {text}")
+            return self._table.fault(text, f", row {self._table.rows[row]}")
 
         for key, (value, column) in cells.items():
             if value is None and column and not column.optional:
@@ -193,7 +195,12 @@ class _Rows:
         return keys
 
     def _add_outages(self, outages: Outages, units: Mapping[str, Keys]) -> None:
-        table = self._open(outages.file, [outages.name, outages.available])
+        table = self._open(outages.file, outages.sheet, [outages.name, outages.available])
+        for column, text in outages.where.items():
+            if not (rows := rows_where(table, {column: text})):
+                hint = suggest(text, set(table.text(column)))
+                raise table.fault(f"no row has '{text}' in column '{column}'. {hint}")
+            table = table.select(rows)
         names = table.text(outages.name)
         available = self._numbers(table, outages.available, range(len(names)))
         for row in np.flatnonzero(~(available >= 0))[:1]:
@@ -204,7 +211,7 @@ class _Rows:
             raise table.error(
                 names.index(unlisted[0]), outages.name, f"{problem} `unlisted: ignore`."
             )
-        reading = outages.model_dump(include={"file", "time", "tz", "dates"}, exclude_none=True)
+        reading = outages.model_dump(include=set(Reading.model_fields), exclude_none=True)
         reading |= {"column": outages.available, "decimal": self._keys.decimal}
         for name in (name for name in dict.fromkeys(names) if name in units):
             unit, series = units[name], f"{self._name}: {name}"
@@ -213,7 +220,7 @@ class _Rows:
                 raise table.error(
                     names.index(name), outages.name, f"{problem} replace. Drop its rows."
                 )
-            own = reading | {"where": {outages.name: name}}
+            own = reading | {"where": outages.where | {outages.name: name}}
             if not self.outage_series:
                 self._try_reading(Reading.model_validate(own), outages.until)
             share = {"initially": unit["capacity"], "scale": 1 / unit["capacity"], "max": 1}
@@ -225,19 +232,20 @@ class _Rows:
         path = find_file(str(reading.file), self._context["folders"], [], [])
         try:
             file = DataFile.open(path, reading.headers)
-            file.read_changes(reading, "UTC", (0, 1), 0.0, until)
+            with spelling(as_key):
+                file.read_changes(reading, "UTC", (0, 1), 0.0, until)
             for column in [] if until else file.end_times(reading):
                 raise InputError(
                     f"{path}: column '{column}' seems to say when each row ends. Name it with the "
                     "key `until`, or remove it."
                 )
         except InputError as error:
-            text = re.sub(r"--[^(]*\(series key (`\w+`)\)", r"the key \1", str(error))
-            raise mistakes([(("outages",), text)]) from None
+            raise mistakes([(("outages",), str(error))]) from None
 
-    def _open(self, file: str, columns: list[str]) -> Table:
+    def _open(self, file: str, sheet: str | None, columns: list[str]) -> Table:
         columns = list(dict.fromkeys(columns))
-        return read_table(find_file(file, self._context["folders"], columns, []), columns)
+        sheets = read_sheets(find_file(file, self._context["folders"], columns, []), columns)
+        return sheets.one(columns, sheet, "Choose one with the key `sheet: NAME`.")
 
 
 def _without_parts_of(wholes: Collection[str], cells: Mapping[str, _Cell]) -> dict[str, _Cell]:

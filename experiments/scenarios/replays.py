@@ -15,7 +15,7 @@ from ...agents.vpps.spec import VppSpec
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.reading.files import read_bytes
-from ...core.reading.formats import parse_table
+from ...core.reading.formats import parse_sheets
 from ...core.reading.table import Table
 from ...core.time import Day
 from ...market.files import omie
@@ -103,7 +103,8 @@ class _Recording:
     def _from_table(self, day: Day) -> Book | None:
         if (name := _dated(self._spec.file, day)) not in self._tables:
             file = self._file(name, day)
-            table = parse_table(file.data, file.source, COLUMNS)
+            sheets = parse_sheets(file.data, file.source, COLUMNS)
+            table = sheets.one(COLUMNS, self._spec.sheet, "Choose one with the key `sheet: NAME`.")
             self._tables[name] = _by_day(table, self._first if name == self._spec.file else day)
             self._note(day, table.notes)
         return self._tables[name].get(day.date)

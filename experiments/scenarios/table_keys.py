@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from ...core.reading.series.units import known_unit
 from ...core.spec import Spec, Zone
 
 
@@ -28,6 +29,11 @@ def _texts(value: Any) -> Any:
     return [str(one) for one in value] if isinstance(value, list | tuple) else [str(value)]
 
 
+def _sheet() -> Any:
+    meaning = "Sheet of a workbook; by default the one with the columns"
+    return Field(default=None, coerce_numbers_to_str=True, description=meaning)
+
+
 class RowGroup(Spec):
     """Some rows of a table, and where their keys come from."""
 
@@ -46,6 +52,10 @@ class Outages(Spec):
     """A row for each change in a unit's available MW. They replace a constant `profile`."""
 
     file: str = Field(min_length=1, description="Looked up like a series' file")
+    sheet: str | None = _sheet()
+    where: dict[str, Annotated[str, Field(coerce_numbers_to_str=True)]] = Field(
+        default={}, description="Use only the rows with these texts in these columns"
+    )
     name: str = Field(default="name", description="Column with the unit's name")
     time: str | None = Field(
         default=None, description="Column with the time of the change; by default it is found"
@@ -58,6 +68,12 @@ class Outages(Spec):
     dates: Literal["day-first", "month-first"] | None = Field(
         default=None, description="How to read a date such as 01/02/2024"
     )
+    unit: Annotated[str, AfterValidator(known_unit)] | None = Field(
+        default=None, description="Of `available`, or as-is; by default the one in its name, or MW"
+    )
+    repeats: Literal["first", "last", "mean"] | None = Field(
+        default=None, description="What to keep of a unit's rows with the same time"
+    )
     unlisted: Literal["error", "ignore"] = Field(
         default="error", description="What to do with a name that the table of units lacks"
     )
@@ -67,6 +83,7 @@ class AgentTable(RowGroup):
     """Each row becomes a fleet's unit or a VPP's asset, before the scenario is checked."""
 
     file: str = Field(min_length=1, description="Looked up beside the scenario, then under --data")
+    sheet: str | None = _sheet()
     name: str = Field(default="name", description="Column with each row's name")
     decimal: Literal["point", "comma"] | None = Field(
         default=None, description="The decimal mark; by default the one that the file shows"

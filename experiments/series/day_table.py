@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...core.errors import InputError
 from ...core.reading.series.sheet import numbers_in, rows_where
 from ...core.reading.table import Table
 from .spec import Series
@@ -16,8 +15,8 @@ def as_daily(table: Table, spec: Series) -> Series:
     periods = table.numbers(spec.period)[rows]
     if len(rows) not in (24, 48, 96) or (periods != np.arange(len(rows)) + 1).any():
         chosen = ", ".join(f"{column} is '{text}'" for column, text in spec.where.items())
-        raise InputError(
-            f"{table.source} has {len(rows)} rows{f' where {chosen}' if chosen else ''}. Column "
+        raise table.fault(
+            f"has {len(rows)} rows{f' where {chosen}' if chosen else ''}. Column "
             f"'{spec.period}' must number them once each, from 1 to 24, 48 or 96. Check `where`."
         )
 

@@ -1,6 +1,5 @@
 """Finds a scenario's data files and puts their columns on the timeline."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -10,8 +9,10 @@ import numpy as np
 
 from ...core.arrays import read_only
 from ...core.errors import InputError
+from ...core.reading.remedies import as_key, beside_pandas, setting, spelling
 from ...core.reading.series.data_file import DataFile, NotCovered
 from ...core.reading.series.settings import Reading
+from ...core.reading.series.units import AS_IS
 from .day_table import as_daily
 from .spec import Series
 from .timeline import Timeline
@@ -45,11 +46,10 @@ class Loader:
             if spec.period is None:
                 self._record(name, spec)
             elif file := self._file(name, spec.file):
-                with self._reporting(name, "file"):
-                    if len(file.sheets) > 1:
-                        raise InputError(f"{file.source}: holds several files. Unpack the one.")
-                    self.typical[name] = as_daily(file.sheets[0].table, spec)
-                    self._keep(spec.file, file.sheets[0].table.notes)
+                with self._reporting(name, "file", spec.file):
+                    table = file.table([spec.period, str(spec.column), *spec.where], spec.sheet)
+                    self.typical[name] = as_daily(table, spec)
+                    self._keep(spec.file, table.notes)
 
     def _record(self, name: str, spec: Series) -> None:
         read = {key: self._column(name, key, reading) for key, reading in spec.readings.items()}
@@ -71,7 +71,7 @@ class Loader:
                         headers |= dict.fromkeys(filter(None, [spec.period, *reading.headers]))
                         columns |= dict.fromkeys(filter(None, [reading.column]))
                         about += filter(None, [spec.about.strip()])
-            with self._reporting(name, "file"):
+            with self._reporting(name, "file", file):
                 if file in self.held_files:
                     source = f"the pandas object of '{name}'"
                     opened = DataFile.of_bytes(self.held_files[file], source, headers)
@@ -91,7 +91,7 @@ class Loader:
         if same not in self._columns and (file := self._file(name, reading.file)):
             self._columns[same] = None
             span = int(first.start.timestamp()), int(last.end.timestamp())
-            with self._reporting(name, key):
+            with self._reporting(name, key, reading.file):
                 if initially is None:
                     periods, notes = file.read(reading, first.zone, span)
                 else:
@@ -99,15 +99,31 @@ class Loader:
                 values = read_only(periods.mean_over(*span, 60 * first.minutes))
                 self._columns[same] = Column(file.origin(reading), values)
                 self._keep(reading.file, notes)
+        if self._columns.get(same) and self.series[name].scale != 1:
+            self._warn_of_converting_twice(name, key, reading)
         return self._columns.get(same)
+
+    def _warn_of_converting_twice(self, name: str, key: str, reading: Reading) -> None:
+        """A user who sees kW in a column's name may well have set `scale` to convert them."""
+        assert reading.file is not None
+        file = self._files[reading.file]
+        with self._reporting(name, key, reading.file):
+            if file and (unit := file.converted_unit(reading)):
+                warning = (
+                    f"Warning: {unit.written} are converted to {unit.becomes}, and then scaled. "
+                    f"Confirm that with {setting('unit', unit.written)}. If the scale is meant "
+                    f"for the numbers as written, add {setting('unit', AS_IS)}."
+                )
+                self._keep(reading.file, [warning])
 
     def _keep(self, file: str, notes: list[str]) -> None:
         self.notes[file] = list(dict.fromkeys([*self.notes.get(file, []), *notes]))
 
     @contextmanager
-    def _reporting(self, name: str, key: str) -> Iterator[None]:
+    def _reporting(self, name: str, key: str, file: str) -> Iterator[None]:
         try:
-            yield
+            with spelling(beside_pandas if file in self.held_files else as_key):
+                yield
         except NotCovered as error:
             first, last = self.timeline.first, self.timeline.last
             message = (
@@ -117,19 +133,7 @@ class Loader:
             )
             self.problems.setdefault(message, f"series.{name}.file")
         except (InputError, OSError) as error:
-            message = str(error)
-            if message.startswith("the pandas object"):
-                message = _with_keys_for_pandas(message)
-            self.problems.setdefault(message, f"series.{name}.{key}")
-
-
-def _with_keys_for_pandas(message: str) -> str:
-    """The reader names a setting by its flag. Beside a pandas object it is a key."""
-    return re.sub(
-        r"--[\w-]+ ?([^(]*?) ?\(series key `(\w+)`\)",
-        lambda found: f'{{"file": data, "{found[2]}": {found[1] or True}}}',
-        message,
-    )
+            self.problems.setdefault(str(error), f"series.{name}.{key}")
 
 
 def find_file(file: str, folders: Sequence[Path], columns: list[str], about: list[str]) -> Path:

@@ -179,7 +179,7 @@ class Series(Reading):
             return []
         if self.column is None:
             return [(("column",), "missing. Name the file's column with the actual values.")]
-        timed = Reading.model_fields.keys() - {"file", "column", "where", "decimal"}
+        timed = Reading.model_fields.keys() - {"file", "sheet", "column", "where", "decimal"}
         return self._strays("a time column", "forecast", *sorted(timed))
 
     def _daily_mistakes(self) -> list[Mistake]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.reading.formats import read_table
+from ...core.reading.formats import read_sheets
 from ...core.reading.table import Table
 from ..blocks import Blocks, block_status, refused_whole
 from ..case_dispatch import AnyGrid
@@ -79,13 +79,14 @@ def clear(
     price_floor: float | None = None,
     price_cap: float | None = None,
     network: AnyGrid | None = None,
+    sheet: str | None = None,
 ) -> ClearedBook:
     """Clear a table of `order_id, participant, period, side, price, quantity`.
 
     Quantities are MW, prices are per MWh, and each period lasts `minutes`. An order priced below
     `price_floor` or above `price_cap` is refused and takes no part. The optional columns `block,
     min_ratio, parent, group` make block orders. With a `network`, which is a case file or a mapping
-    like a scenario's `grid`, the column `bus` places each order.
+    like a scenario's `grid`, the column `bus` places each order. `sheet` names one of a workbook.
     """
     import pandas as pd
 
@@ -97,7 +98,10 @@ def clear(
         raise InputError(f"minutes: give the length of a period, above 0; got {minutes:g}.")
 
     is_frame = isinstance(book, pd.DataFrame)
-    table = Table.of_frame(book, "order book") if is_frame else read_table(book, COLUMNS)
+    if is_frame:
+        table = Table.of_frame(book, "order book")
+    else:
+        table = read_sheets(book, COLUMNS).one(COLUMNS, sheet, "Choose one with --sheet NAME.")
     columns, first_rows = read_orders(table)
     orders = _named_columns(table, book) if is_frame else _as_written(table)
     orders = orders.assign(
@@ -151,8 +155,8 @@ def clear(
 def read_orders(table: Table) -> tuple[Book, list[int]]:
     """The checked orders, and for each period, in order, the first row that names it."""
     if missing := [name for name in COLUMNS if not table.has(name)]:
-        raise InputError(
-            f"{table.source}: no column is named {', '.join(missing)}. An order book needs "
+        raise table.fault(
+            f"no column is named {', '.join(missing)}. An order book needs "
             f"{', '.join(COLUMNS)}; this one has {', '.join(table.columns):.300}."
         )
     _check_ids(table)

@@ -172,7 +172,7 @@ def test_tables_are_read_from_either_file_or_one_workbook(tmp_path):
         ("lines", "3,no", "3,maybe", "neither yes nor no"),
         ("lines", "0.8,0.6", "-0.8,0.6", "row 2, column 'r_ohm': cannot be negative"),
         ("buses", "farm,11", "farm,20", "joins 11 kV to 20 kV"),
-        ("buses", "300,0,", "300,0,\nTotal,44,1.02,1950.5,550,300", "'Total' is an island"),
+        ("buses", "300,0,", "300,0,\nTotal,44,1.02,1800,550,300", "'Total' is an island"),
         ("buses", "1200", "", "row 3, column 'load_kw': the cell is empty"),
         ("buses", "1.02", "", "no bus is a slack"),
         ("buses", "1.02", "11", "not p.u."),

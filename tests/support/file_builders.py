@@ -1,8 +1,10 @@
 """Files in memory, for the tests of readers."""
 
+import datetime as dt
 import io
 import zipfile
 
+import xlwt
 from hypothesis import settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
@@ -20,9 +22,34 @@ def zipped(files):
 
 
 def workbook(rows):
+    return xlsx({"Sheet": rows})
+
+
+def xlsx(sheets, hidden=()):
     book = Workbook()
-    for row in rows:
-        book.active.append(row)
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def xls(sheets, hidden=()):
+    book, as_time = xlwt.Workbook(), xlwt.easyxf(num_format_str="YYYY-MM-DD hh:mm")
+    for name, rows in sheets.items():
+        sheet = book.add_sheet(name)
+        sheet.visibility = int(name in hidden)
+        for row, cells in enumerate(rows):
+            for column, cell in enumerate(cells):
+                if cell == "#REF!":
+                    sheet.row(row).set_cell_error(column, cell)
+                elif isinstance(cell, dt.date):
+                    sheet.write(row, column, cell, as_time)
+                elif cell is not None:
+                    sheet.write(row, column, cell)
     book.save(stream := io.BytesIO())
     return stream.getvalue()
 

@@ -15,12 +15,12 @@ from ... import limits
 from ...errors import InputError, suggest
 from ..cells import name_key
 from ..files import ZIP_START, read_bytes, unzip
+from ..remedies import style_in_use
 from ..table import Table
 from ..workbook import is_workbook
 from .instants import Instants, read_instants
 from .labels import day_comes_first, names_an_end, read_labels, time_columns
 from .periods import (
-    FILL,
     Periods,
     filled,
     lowest_in_force,
@@ -29,13 +29,16 @@ from .periods import (
     without_holes,
     without_repeats,
 )
-from .publishers import open_sheet
+from .publishers import open_book
 from .rows import Part, Rows
 from .settings import Reading, setting
 from .sheet import Sheet, rows_where
+from .sheet_choice import Book, Choice, how_to_choose, naming_sheets
+from .units import Unit, unit_in
 
 _NO_DATA = re.compile(r"(^|/)(\.|readme|licen[cs]e|leeme)[^/]*$|licen[cs]e\.txt$|\.(pdf|md)$", re.I)
 _YEAR = 366 * 86400
+_SHEET_KEYS = {"sheet", "column", "where", "time"}
 _TIME_KEYS = {"time", "tz", "dates", "shift_days", "swap_days"}
 
 
@@ -48,10 +51,11 @@ class DataFile:
     source: str
     digest: str
     """SHA-256."""
-    sheets: list[Sheet]
+    books: list[Book]
     """One, or one for each file of a zip."""
     notes: list[str]
     _timed: dict[Any, list[tuple[Table, Instants, list[str]]]] = field(default_factory=dict)
+    _chosen: dict[str, list[Choice]] = field(default_factory=dict)
 
     @staticmethod
     def open(path: str | Path, expect: Collection[str] = ()) -> "DataFile":
@@ -71,6 +75,12 @@ class DataFile:
         With `needed`, only periods in that span come back; gaps and repeats elsewhere are let be,
         and a blank within it is an error. `home` is the zone of plain dates that have no other.
         """
+        with naming_sheets(self._choices(reading)):
+            return self._read(reading, home, needed)
+
+    def _read(
+        self, reading: Reading, home: str, needed: tuple[int, int] | None
+    ) -> tuple[Periods, list[str]]:
         notes = list(self.notes)
         rows = Rows(self._parts(reading, home, notes))
         periods = rows.periods(reading, notes)
@@ -110,8 +120,22 @@ class DataFile:
         until: str | None = None,
     ) -> tuple[Periods, list[str]]:
         """A column whose rows each hold until the next one, or until their time in `until`."""
-        notes, rows = list(self.notes), Rows(self._parts(reading, home, []))
+        with naming_sheets(self._choices(reading)):
+            return self._read_changes(reading, home, needed, initially, until)
+
+    def _read_changes(
+        self,
+        reading: Reading,
+        home: str,
+        needed: tuple[int, int],
+        initially: float,
+        until: str | None,
+    ) -> tuple[Periods, list[str]]:
+        rows = Rows(self._parts(reading, home, []))
         changes = rows.changes(reading)
+        notes = [*self.notes, *filter(None, (choice.note for choice in self._choices(reading)))]
+        if self.converted_unit(reading):
+            notes += rows.parts[0].table.notes
         for origin in changes.origins[np.isnan(changes.values)][:1]:
             raise InputError(f"{rows.place(origin)}: the cell is empty. Fill it, or drop the row.")
         if until is None:
@@ -130,26 +154,49 @@ class DataFile:
 
     def origin(self, reading: Reading) -> str:
         """Names the cells that a reading takes, whichever way it spells their column."""
-        sheet = self.sheets[0]
-        _, with_times = time_columns(sheet.table, reading.time or sheet.time)
-        column, where = sheet.choose(reading, with_times)
+        column, where = self._column(reading)
+        sheets = self._choices(reading)[0].names
         rows = sorted((name_key(label), text.casefold()) for label, text in where.items())
         # Yesterday's price, moved to today, is not today's.
-        return f"{self.digest} {column} {rows} {max(reading.shift_days, 0)}"
+        return f"{self.digest} {sheets} {column} {rows} {max(reading.shift_days, 0)}"
 
     def end_times(self, reading: Reading) -> list[str]:
         """The columns that seem to say when each row ends."""
-        _, with_times = time_columns(self.sheets[0].table, reading.time)
+        _, with_times = time_columns(self._choices(reading)[0].sheets[0].table, reading.time)
         return sorted(filter(names_an_end, with_times))
 
+    def converted_unit(self, reading: Reading) -> Unit | None:
+        """The unit that the column's name alone gives, if that changes its numbers' size."""
+        unit = None if reading.unit else unit_in(self._column(reading)[0])
+        return unit if unit and unit.factor != 1 else None
+
+    def table(self, columns: Collection[str], sheet: str | None) -> Table:
+        """The one table that has these columns, for values that have no times."""
+        if len(self.books) > 1:
+            raise InputError(f"{self.source}: holds several files. Unpack the one.")
+        return self.books[0].file.one(columns, sheet, how_to_choose())
+
+    def _column(self, reading: Reading) -> tuple[str, dict[str, str]]:
+        sheet = self._choices(reading)[0].sheets[0]
+        _, with_times = time_columns(sheet.table, reading.time or sheet.time)
+        return sheet.choose(reading, with_times)
+
+    def _choices(self, reading: Reading) -> list[Choice]:
+        key = reading.model_dump_json(include=_SHEET_KEYS)
+        if key not in self._chosen:
+            self._chosen[key] = [book.choose(reading) for book in self.books]
+        return self._chosen[key]
+
     def _parts(self, reading: Reading, home: str, notes: list[str]) -> list[Part]:
-        chosen = []
-        for sheet in self.sheets:
+        choices, chosen = self._choices(reading), []
+        notes += filter(None, (choice.note for choice in choices))
+        for sheet in (sheet for choice in choices for sheet in choice.sheets):
             if not sheet.table.rows:
                 raise InputError(f"{sheet.table.source}: has no rows of data. Check the download.")
             times, every = time_columns(sheet.table, reading.time or sheet.time)
             chosen.append((sheet, times, every, *sheet.choose(reading, every)))
-        key = reading.model_dump_json(include=_TIME_KEYS), home, str([c[-1] for c in chosen])
+        selection = str([(sheet.table.source, where) for sheet, *_, where in chosen])
+        key = reading.model_dump_json(include=_TIME_KEYS), home, selection, style_in_use.get()
         if key not in self._timed:
             self._timed[key] = _timed([(c[0], c[1], c[-1]) for c in chosen], reading, home)
         parts = []
@@ -166,14 +213,20 @@ class DataFile:
             notes += [f"Times are from '{' + '.join(times)}'.", *sheet.table.notes, *said]
             parts.append(Part(sheet, replace(table, notes=[]), instants, column, every))
         if not parts:
-            sheet, *_, where = chosen[0]
-            wrong = [(c, t) for c, t in where.items() if not rows_where(sheet.table, {c: t})]
-            hints = [f"{c}: {suggest(t, set(sheet.table.text(c)))}" for c, t in wrong]
-            raise InputError(
-                f"{self.source}: no row fits {setting('where', 'COLUMN=TEXT')}. "
-                + (" ".join(hints) or "Leave one of its conditions out.")
-            )
+            raise _no_row_fits(self.source, [sheet.table for sheet, *_ in chosen], chosen[0][-1])
+        for choice in choices:
+            choice.check_one_series(parts, reading)
         return parts
+
+
+def _no_row_fits(source: str, tables: list[Table], where: dict[str, str]) -> InputError:
+    hints = [
+        f"{column}: {suggest(text, {cell for table in tables for cell in table.text(column)})}"
+        for column, text in where.items()
+        if not any(rows_where(table, {column: text}) for table in tables)
+    ]
+    remedy = " ".join(hints) or "Leave one of its conditions out."
+    return InputError(f"{source}: no row fits {setting('where', 'COLUMN=TEXT')}. {remedy}")
 
 
 @lru_cache(maxsize=16)
@@ -181,8 +234,8 @@ def _parse(data: bytes, source: str, expect: tuple[str, ...]) -> DataFile:
     digest = hashlib.sha256(data).hexdigest()
     files = unzip(data, source) if data.startswith(ZIP_START) else None
     if files is None or is_workbook(files):
-        return DataFile(source, digest, [open_sheet(files or data, source, expect)], [])
-    sheets, unpacked, cells = [], 0, 0
+        return DataFile(source, digest, [open_book(files or data, source, expect)], [])
+    books, unpacked, cells = [], 0, 0
     left_out = [name for name in files if _NO_DATA.search(name)]
     for name, member in files.items():
         if name in left_out:
@@ -193,14 +246,14 @@ def _parse(data: bytes, source: str, expect: tuple[str, ...]) -> DataFile:
             raise InputError(f"{inner}: is a zip within a zip. Unpack it.")
         unpacked += sum(map(len, parts.values())) if parts else len(member)
         limits.at_most(limits.UNPACKED_BYTES, unpacked, "bytes once unpacked", source)
-        sheets.append(open_sheet(parts or member, inner, expect))
-        cells += len(sheets[-1].table.rows) * len(sheets[-1].table.columns)
+        books.append(open_book(parts or member, inner, expect))
+        cells += sum(len(t.rows) * len(t.columns) for t in books[-1].file.tables.values())
         limits.at_most(limits.CELLS, cells, "cells", source)
-    if not sheets:
+    if not books:
         raise InputError(f"{source}: the zip holds no data file. Check the download.")
-    notes = [f"Joined the {len(sheets):,} files of the zip."] if len(sheets) > 1 else []
+    notes = [f"Joined the {len(books):,} files of the zip."] if len(books) > 1 else []
     notes += [f"Left out of the zip: {', '.join(left_out[:10])}."] if left_out else []
-    return DataFile(source, digest, sheets, notes)
+    return DataFile(source, digest, books, notes)
 
 
 def _timed(
@@ -275,11 +328,13 @@ def _mend(
     if method not in (None, "blank"):
         notes.append(f"{problem} Filled them by '{method}', as asked.")
         return filled(periods, method)
+    fill = setting("gaps", "interpolate", "previous", "zero")
     if strict:
-        raise InputError(f"{problem} Fill them with {FILL}.")
+        raise InputError(f"{problem} Fill them with {fill}.")
     if absent.any() and method is None:
-        raise InputError(f"{problem} Fill them with {FILL}, or show them with --gaps blank.")
-    notes.append(f"Warning: {problem} They stay blank, and stop a run that needs them. See {FILL}.")
+        show = setting("gaps", "blank")
+        raise InputError(f"{problem} Fill them with {fill}, or show them with {show}.")
+    notes.append(f"Warning: {problem} They stay blank, and stop a run that needs them. See {fill}.")
     return periods
 
 

@@ -1,36 +1,30 @@
 """Recognises publishers by the layout of their tables, and says what those leave unsaid."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import replace
 
 from ...errors import InputError
 from ..cells import name_key
 from ..files import decode
-from ..formats import parse_table, parse_workbook
+from ..formats import PARQUET_START, Content, parse_sheets
+from ..sheets import Sheets
 from ..table import Table
+from ..xls import XLS_START
 from .omie import OMIE, read_omie
-from .settings import setting
 from .sheet import Sheet
+from .sheet_choice import Book
 from .xml_files import GME, read_xml
 
-_MIBGAS = (
-    "The dates are trading days. For the delivery days of the day-ahead product, add "
-    f"{setting('shift_days', '1')}."
-)
 
-
-def open_sheet(content: bytes | Mapping[str, bytes], source: str, expect: Collection[str]) -> Sheet:
-    """`content` is a file's bytes, or the parts of a workbook."""
-    if not isinstance(content, bytes):
-        return _recognise(parse_workbook(content, source, expect))
-    if not content.startswith(b"PAR1"):
+def open_book(content: Content, source: str, expect: Collection[str]) -> Book:
+    if isinstance(content, bytes) and not content.startswith((PARQUET_START, XLS_START)):
         text, _ = decode(content, source)
-        if text.lstrip().startswith("<"):
-            return read_xml(text, source)
-        if sheet := read_omie(text, source):
-            return sheet
-    return _recognise(parse_table(content, source, expect))
+        is_xml = text.lstrip().startswith("<")
+        if sheet := read_xml(text, source) if is_xml else read_omie(text, source):
+            return Book(Sheets(source, {"": sheet.table}), {"": sheet})
+    file = parse_sheets(content, source, expect, unit_row=True)
+    return Book(file, {name: _recognise(table) for name, table in file.tables.items()})
 
 
 def _recognise(table: Table) -> Sheet:
@@ -66,7 +60,7 @@ def _recognise(table: Table) -> Sheet:
     if has("data|date") and (has("pun") or has("sardegna|sard", "sicilia|sici")):
         return Sheet(table, *GME, day_first=True, mark=",", usual="^(PUN|Italia)$")
     if has("fechadenegociacion", "productodemibgas"):
-        return Sheet(table, "MIBGAS", "Europe/Madrid", day_first=True, remarks=(_MIBGAS,))
+        return Sheet(table, "MIBGAS", "Europe/Madrid", day_first=True, trading_days=True)
     if has("datefrom", "typeofreserves", "product"):
         sheet = Sheet(table, "regelleistung.net", "Europe/Berlin", usual="^SETTLEMENT")
         return replace(sheet, time="DATE_FROM + PRODUCT")

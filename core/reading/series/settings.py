@@ -7,7 +7,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from ...errors import InputError
 from ...spec import Spec, Zone
+from ..remedies import setting
 from .units import known_unit
+
+__all__ = ["Reading", "setting"]
 
 _Text = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) in (int, float) else v)]
 
@@ -17,6 +20,11 @@ class Reading(Spec):
         default=None,
         min_length=1,
         description="Data file, looked up beside the scenario, then under --data",
+    )
+    sheet: _Text | None = Field(
+        default=None,
+        description="Sheet of a workbook, or list in JSON; a final * joins all that begin so. By "
+        "default those that hold the series",
     )
     column: _Text | None = Field(
         default=None, description="Column with the values; by default the obvious one"
@@ -72,8 +80,3 @@ class Reading(Spec):
     def headers(self) -> list[str]:
         """Names that mark the header. Not `column`, which may be a text in a long table's rows."""
         return [*filter(None, [self.time]), *self.where]
-
-
-def setting(key: str, *values: str) -> str:
-    """A setting for a message, as a flag and as a scenario writes it."""
-    return f"--{key.replace('_', '-')} {'|'.join(values)} (series key `{key}`)".replace("  ", " ")

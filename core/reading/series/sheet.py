@@ -35,6 +35,8 @@ class Sheet:
     sums_repeated_hour: bool = False
     swapped: str | None = None
     """A pattern for columns that were published with day and month swapped."""
+    trading_days: bool = False
+    """Its dates are those of the trade, and not of the delivery."""
     remarks: tuple[str, ...] = ()
 
     def remarks_on(self, column: str, reading: Reading) -> list[str]:
@@ -45,16 +47,24 @@ class Sheet:
                 "to 12 of each month, which the times do not show. Unless this copy was "
                 f"repaired, add {setting('swap_days')}."
             )
+        if self.trading_days and not reading.shift_days:
+            notes.append(
+                "The dates are trading days. For the delivery days of the day-ahead product, add "
+                f"{setting('shift_days', '1')}."
+            )
         return [*notes, *self.remarks]
+
+    def value_columns(self, times: set[str]) -> list[str]:
+        """The columns of numbers. `times` are the columns of times."""
+        return [
+            column
+            for place, column in enumerate(self.table.columns)
+            if column not in times and self.table.holds_numbers(place)
+        ]
 
     def choose(self, reading: Reading, times: set[str]) -> tuple[str, dict[str, str]]:
         """The column with the values, and the row filter. `times` are the columns of times."""
-        table, name = self.table, reading.column
-        numeric = [
-            column
-            for place, column in enumerate(table.columns)
-            if column not in times and table.holds_numbers(place)
-        ]
+        table, name, numeric = self.table, reading.column, self.value_columns(times)
         if name is None:
             return self._obvious(numeric, reading), reading.where
         if table.has(name):
@@ -74,7 +84,12 @@ class Sheet:
         columns = self.table.columns
         if pattern := self.aliases.get(name.casefold()):
             return [column for column in columns if re.search(pattern, column, re.I)]
-        return [c for c in columns if name_key(re.split(r" ?[\[(]", c)[0]) == name_key(name)]
+
+        def without_units(column: str) -> list[str]:
+            names = column, *self.table.other_names.get(column, ())
+            return [name_key(re.split(r" ?[\[(]", text)[0]) for text in names]
+
+        return [column for column in columns if name_key(name) in without_units(column)]
 
     def _obvious(self, numeric: list[str], reading: Reading) -> str:
         filters = set(map(name_key, reading.where))

@@ -12,10 +12,16 @@ from ..table import Table
 from .sheet import Sheet
 
 GME = "GME", "Europe/Rome"
+_PAGE = re.compile(r"<(html|!doctype html)[\s>]|<table\b.*<tr[\s>]|office:spreadsheet", re.I | re.S)
 _Record = dict[str, str]
 
 
 def read_xml(text: str, source: str) -> Sheet:
+    if _PAGE.search(text[:2000]):  # some sites give such files the ending .xls
+        raise InputError(
+            f"{source}: is a web page or a spreadsheet in XML. If a spreadsheet program shows the "
+            "data, save them as xlsx or CSV; otherwise download them again."
+        )
     root = parse_xml(text, source)
     if root.tag.endswith("MarketDocument"):
         return _entsoe(root, source)

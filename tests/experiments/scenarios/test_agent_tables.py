@@ -69,7 +69,7 @@ def test_outages_with_ends_may_overlap(tmp_path):
     (tmp_path / "out.csv").write_text("name,from,to,available\n" + rows, "utf-8")
     columns, outages = {"capacity": "Netto MW"}, {"file": "out.csv"}
     scenario = system(where={"Block": "Süd"}, columns=columns, outages=outages)
-    with pytest.raises(InputError, match=r"table\.outages: .* Name its zone with the key `tz`"):
+    with pytest.raises(InputError, match=r"table\.outages: .* Name its zone with the key `tz:"):
         validate(scenario)
     outages["tz"] = "UTC"
     with pytest.raises(InputError, match=r"column 'to' seems to say when .* `until`"):

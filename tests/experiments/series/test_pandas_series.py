@@ -73,7 +73,7 @@ def test_values_land_in_their_periods(given, expected):
 @pytest.mark.parametrize(
     ("given", "complaint"),
     [
-        (HOUR.tz_localize(None), 'no UTC offset.*"tz": ZONE'),
+        (HOUR.tz_localize(None), 'no UTC offset.*"tz": "ZONE"'),
         (HOUR.tz_convert(None).to_period("h"), "no UTC offset"),
         (HOUR.mask(HOUR == 7), 'no value for 2025-03-29 06:00 UTC.*"gaps"'),
         (HOUR[HOUR != 7], "the row before it is missing"),

@@ -83,13 +83,13 @@ def test_only_an_error_makes_replications_of_a_file_differ(tmp_path):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("", r"x\.column: .*row 8, .*no value for 2018-06-01 03:00 UTC.*`gaps`"),
-        ("2018-06-01T04:00+02:00,5", r"row 7, .*repeats the time of row 6.*`repeats`"),
+        ("", r"x\.column: .*row 8, .*no value for 2018-06-01 03:00 UTC.*`gaps:"),
+        ("2018-06-01T04:00+02:00,5", r"row 7, .*repeats the time of row 6.*`repeats:"),
         ("2018-06-01T05:10+02:00,5", r"row 7, .*70 minutes after 2018-06-01 02:00 UTC"),
         ("31/06/2018 05:00,5", r"row 7, .*is not a time"),
         ("0001-01-01T00:00+02:00,5", r"row 7, .*is not a time"),
-        ("2018-06-01 05:00,5", r"row 7, .*no UTC offset.*`tz`"),
-        ("2018-06-01T05:00+02:00,", r"x\.column: .*row 7, .*empty.*`gaps`"),
+        ("2018-06-01 05:00,5", r"row 7, .*no UTC offset.*`tz:"),
+        ("2018-06-01T05:00+02:00,", r"x\.column: .*row 7, .*empty.*`gaps:"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, row, message):
