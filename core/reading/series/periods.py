@@ -11,9 +11,7 @@ from ... import limits
 from ...arrays import Array
 from ...errors import InputError
 from .clock_changes import DAY
-from .settings import setting
 
-FILL = setting("gaps", "interpolate", "previous", "zero")
 _MONTH = 28 * DAY
 
 Place = Callable[[int], str]
