@@ -85,6 +85,8 @@ def on_the_clock(
 
 
 def _in_zones(walls: Array, zones: Sequence[dt.tzinfo]) -> tuple[Array, Array]:
+    if len(set(zones)) == 1:
+        return all_readings(walls, zones[0])
     rows: dict[dt.tzinfo, list[int]] = defaultdict(list)
     for index, zone in enumerate(zones):
         rows[zone].append(index)

@@ -61,7 +61,7 @@ def time_columns(table: Table, named: str | None) -> tuple[list[str], set[str]]:
             "as in Date + Hour + Interval."
         )
     if chosen == for_date and (len(chosen) == 3 or kinds[chosen[0]] == "date"):
-        chosen += [name for name in _within_the_day(table, kinds) if name not in chosen]
+        chosen += [name for name in _within_the_day(table, kinds, for_date) if name not in chosen]
     if named is None and len(chosen) == 1 and kinds[chosen[0]] == "date":
         chosen = _finer_end(table, kinds, chosen[0]) or chosen
     return chosen, every.union(chosen)
@@ -94,29 +94,29 @@ def _ranked(table: Table, kinds: _Kinds, *wanted: str) -> list[str]:
     return found
 
 
-def _within_the_day(table: Table, kinds: _Kinds) -> list[str]:
+def _within_the_day(table: Table, kinds: _Kinds, dates: list[str]) -> list[str]:
     """A time of day, a period's number, or an hour and a part of it."""
-    if clocks := [c for c in _ranked(table, kinds, "clock") if not names_a_publication(c)]:
-        return clocks[:1]
+    clocks = _ranked(table, kinds, "clock")
     counts = [name for name in _ranked(table, kinds, "count") if not names_a_minute(name)]
+    if clocks and not (counts and names_a_publication(clocks[0])):
+        return clocks[:1]
     if hour := next(filter(names_an_hour, counts), None):
         for name in kinds:
-            if kinds[name] == "count" and _divides_hours(table, name, hour):
+            if kinds[name] == "count" and _divides_hours(table, name, dates, hour):
                 return [hour, name]
     return sorted(counts, key=lambda name: -_count(table, name))[:1]
 
 
-def _divides_hours(table: Table, name: str, hour: str) -> bool:
-    """Whether a column counts within each hour, and not through the day."""
-    if names_an_hour(name):
-        return False
-    if names_a_minute(name):
-        return _count(table, name) > 1
+def _divides_hours(table: Table, name: str, dates: list[str], hour: str) -> bool:
+    """Whether a column counts within each hour, and not through the day or the year."""
+    varies = _count(table, *dates, hour, name) > _count(table, *dates, hour)
+    if names_an_hour(name) or names_a_minute(name):
+        return varies and names_a_minute(name)
     pairs = set(zip(table.text(hour), table.text(name), strict=True))
     numbers = {count.number for _, cell in pairs if (count := parse_count(cell))}
     if max(numbers, default=0) > _MOST_IN_AN_HOUR:
         return False
-    return _count(table, hour) == 1 or len(pairs) > len(numbers) > 1
+    return _count(table, hour) == 1 or (varies and len(pairs) > len(numbers))
 
 
 def _finer_end(table: Table, kinds: _Kinds, date: str) -> list[str]:
@@ -127,8 +127,9 @@ def _finer_end(table: Table, kinds: _Kinds, date: str) -> list[str]:
     return []
 
 
-def _count(table: Table, name: str) -> int:
-    return len(set(table.text(table.columns.index(name))))
+def _count(table: Table, *names: str) -> int:
+    """How many distinct rows these columns have."""
+    return len(set(zip(*(table.text(table.columns.index(name)) for name in names), strict=True)))
 
 
 def _kinds(table: Table) -> _Kinds:
@@ -146,7 +147,8 @@ def _kind(table: Table, place: int) -> str | None:
             return "instant"
         return "stamp" if any(clock.seconds for clock in clocks) else "date"
     if 2 * sum(parse_clocks(cell) is not None for cell in cells) > len(cells):
-        is_clock = any(":" in cell for cell in cells) or names_a_period(name)
+        singular = re.sub("(?<=[a-z])[sn]$", "", name_key(name))  # "Hours" holds ranges too
+        is_clock = any(":" in c for c in cells) or any(map(names_a_period, (name, singular)))
         return "clock" if is_clock or _fill_a_day(table.text(place)) else None
     counts = 2 * sum(parse_count(cell) is not None for cell in cells) > len(cells)
     return "count" if counts and (names_a_period(name) or names_a_minute(name)) else None

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...zones import (
-    ABBREVIATIONS,
     OFFSET,
     Region,
     clock_named,
@@ -25,6 +24,7 @@ from .clock_changes import DAY, all_readings
 from .headers import words
 from .settings import setting
 from .sheet import Sheet
+from .spelling import KNOWN_OFFSETS
 
 _ZONE_COLUMN = re.compile(
     r"(timezone|tz|zeitzone|zonahoraria|husohorario|fuseau(horaire)?|fuso(orario|horário)"
@@ -49,7 +49,9 @@ def zone_column(table: Table) -> str | None:
     for place, name in enumerate(table.columns):
         key = name_key(name)
         if _ZONE_COLUMN.fullmatch(key):
-            return name
+            is_signed = all(map(_zone_in, table.sample(place)))
+            if key.endswith("offset") or is_signed or not table.holds_numbers(place):
+                return name
         # Under such a name, bidding zones and plain numbers are likelier.
         if key in ("zone", "zona", "offset"):
             cells = set(table.sample(place))
@@ -69,28 +71,32 @@ def file_zone(
     notes: list[str],
 ) -> FileZone:
     """`columns` hold the times, `suffixes` any abbreviation after each, and `walls` the times."""
-    header = " ".join(columns)
-    if any(suffixes):
+    if any(suffixes) and (all(suffixes) or set(suffixes) - {None, *KNOWN_OFFSETS}):
         return _of_rows(table, columns[-1], f"column '{columns[-1]}'", suffixes, walls, tz, notes)
-    if stated := _stated(sheet, columns):
-        name, where, why = stated
-        unused = f"; {tz} is not used" if tz and tz != name else ""
-        notes.append(f"Times are in {name}, {why}{unused}.")
-        return FileZone(zone_named(name), where)
+    if _stated(sheet, columns):
+        return header_zone(sheet, columns, tz, notes)
     if column := zone_column(table):
         names = table.text(column)
         if name_key(column).endswith("offset"):
             names = [f"+{name}" if name[:1].isdigit() else name for name in names]
         return _of_rows(table, column, f"column '{column}'", names, walls, tz, notes)
-    name, why = sheet.zone, f"as usual for {sheet.layout}"
-    if word := next((word for word in _USUALLY_CLOCKS if word.lower() in words(header)), None):
+    # Only in capitals: "est." and the German "Ist" are no zones.
+    for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", " ".join(columns)):
+        if len(regions_with(word)) == 1 and word not in _USUALLY_CLOCKS:
+            return _of_rows(table, columns[0], "the header", [word] * len(walls), walls, tz, notes)
+    return header_zone(sheet, columns, tz, notes)
+
+
+def header_zone(sheet: Sheet, columns: list[str], tz: str | None, notes: list[str]) -> FileZone:
+    """One zone for all rows: the one that the file states, or `tz`, or the usual one."""
+    if stated := _stated(sheet, columns):
+        name, where, why = stated
+        unused = f"; {tz} is not used" if tz and tz != name else ""
+        notes.append(f"Times are in {name}, {why}{unused}.")
+        return FileZone(zone_named(name), where)
+    name, why, named = sheet.zone, f"as usual for {sheet.layout}", words(" ".join(columns))
+    if word := next((word for word in _USUALLY_CLOCKS if word.lower() in named), None):
         name, why = regions_with(word)[0].zone, f"since the header says {word}"
-    else:
-        # Only in capitals: "est." and the German "Ist" are no zones.
-        for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", header):
-            if word in ABBREVIATIONS and len(regions_with(word)) == 1:
-                names = [word] * len(walls)
-                return _of_rows(table, columns[0], "the header", names, walls, tz, notes)
     if tz:
         other = f", not in {name}" if name and name != tz else ""
         notes.append(f"Times are in {tz}, as given{other}.")
@@ -105,7 +111,7 @@ def _stated(sheet: Sheet, columns: list[str]) -> tuple[str, str, str] | None:
     """A zone that leaves no doubt: its name, what states it, and that as a reason."""
     header = " ".join(columns)
     named = words(header)
-    offsets = set(re.findall(rf"(?:UTC|GMT) ?{OFFSET}", header.upper()))
+    offsets = set(re.findall(rf"(?:UTC|GMT) ?{OFFSET}(?:/{OFFSET})?", header.upper()))
     places = [name for name in re.findall(r"[A-Z][a-z]+/[\w/+-]+", header) if find_zone(name)]
     name = clock_named(" ".join(named)) or next(iter(places), None)
     if not name and len(offsets) == 1 and parse_offset(*offsets) is not None:
@@ -132,7 +138,8 @@ def _zone_in(text: str) -> dt.tzinfo | None:
         return dt.UTC
     if clock := clock_named(text):
         return ZoneInfo(clock)
-    return find_zone(text) if re.search(r"[-+−/]", text) else None
+    may_be_minutes = re.fullmatch(r".\d{3}", text)  # +120
+    return find_zone(text) if re.search(r"[-+−/]", text) and not may_be_minutes else None
 
 
 def _of_rows(

@@ -6,13 +6,13 @@ from ..cells import name_key
 
 _HOUR = re.compile(
     r"(delivery|trading|trade|operating|opr?|market|local)?"
-    r"(hours?(ending|end|beginning|starting|ofday)?|he?|hb|hr|horas?|ora|stunden?|heures?|uur)"
-    r"([(\[].*|utc|gmt|[a-z]{1,2}[sdp]t|cet)?"
+    r"(hour(ending|end|beginning|starting|ofday)?|he?|hb|hr|hora|ora|stunde|heure|uur)"
+    r"([(\[].*|utc|gmt|(ae|[ecmp])[sdp]t|cet)?"
 )
 _PERIOD = re.compile(
     r"(settlement|trading)?period[oe]?|per[íi]odo|quarter|(delivery|opr)?interval|isp|mtu|ptu"
 )
-_MINUTE = re.compile(r"minut(es?|o)")
+_MINUTE = re.compile(r"minut[eo]")
 _FLAG = re.compile(r"(is)?(dst|repeatedhour|summertime|sommerzeit)(flag)?")
 
 # Words may be run together, as in INTERVALENDTIME.
@@ -27,7 +27,7 @@ _START = re.compile(
     r"|hb|from|von|van|fra|från|ab|desde|inicio|início|inizio|début|debut"
 )
 _PUBLICATION = re.compile(
-    r"publi[cs]|creat|updat|modif|chang|revis|issue|posted|retriev|download|export|insert|receiv"
+    r"publi[cs]|creat|updat|modif|(?<!ex)chang|revis|issue|posted|retriev|download|export|insert|receiv"
     r"|generated|version|asof|^run(date|time)|erstell|veröffentl|aktualis|änder|actualiz|creaci"
     r"|pubblic|aggiorn|création|miseàjour"
 )

@@ -3,8 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,7 +13,7 @@ from ...zones import fixed_zone, zone_named
 from ..table import Table
 from .clock_changes import DAY, EPOCH, Placed, on_the_clock, readings
 from .columns import rival_times
-from .file_zone import file_zone
+from .file_zone import file_zone, header_zone
 from .labels import Labels
 from .numbered import place_numbered
 from .settings import Reading, setting
@@ -29,6 +28,8 @@ class Instants:
     labels: Labels
     walls: Array
     """What the file's clock shows, in seconds since it showed 1970."""
+    seconds: Array
+    """The time of day alone, up to 24:00."""
     as_starts: Placed
     as_ends: Placed
     """If each time marks the end of its period. The same as above where rows state their period."""
@@ -45,25 +46,26 @@ class Instants:
         return self.as_starts.times
 
 
-class _End(NamedTuple):
-    midnight: int
-    clock: Clock
-
-
 def read_instants(
     sheet: Sheet, table: Table, labels: Labels, reading: Reading, day_first: bool, home: str
 ) -> Instants:
     """`home` is the zone of plain dates that have no other. Notes go to the table's."""
 
+    known: dict[str, int] = {}
+
     def midnight(stamp: Stamp, index: int) -> int:
+        if stamp.date not in known:
+            known[stamp.date] = parsed(stamp, index)
+        return known[stamp.date] + (labels.day_offsets[index] * DAY if labels.day_offsets else 0)
+
+    def parsed(stamp: Stamp, index: int) -> int:
         if (date := parse_date(stamp.date, day_first)) is None:
             order = setting("dates", "day-first", "month-first")
             problem = f"'{stamp.date}' is no date with the {'day' if day_first else 'month'} first."
             raise table.error(index, labels.columns[0], f"{problem} Correct it, or give {order}.")
         if reading.swap_days and date.day <= 12:
             date = date.replace(month=date.day, day=date.month)
-        shift = reading.shift_days + (labels.day_offsets[index] if labels.day_offsets else 0)
-        return (date.toordinal() - EPOCH.toordinal() + shift) * DAY
+        return (date.toordinal() - EPOCH.toordinal() + reading.shift_days) * DAY
 
     if not (reading.time or sheet.time) and (rivals := rival_times(table, labels.columns)):
         listed = ", ".join(f"'{name}'" for name in rivals[:5])
@@ -76,13 +78,15 @@ def read_instants(
         seconds -= seconds % 3600
     walls = np.array(days, np.int64) + seconds
     has_ends = any(end for _, end in labels.spans)
-    whole_days = labels.periods is None and not any(clock.seconds for clock in clocks)
+    whole_days = labels.periods is None and not seconds.any()
     # An offset does not hold on another date.
     moved = bool(reading.swap_days or reading.shift_days)
     has_offsets = not moved and all(clock.offset is not None for clock in clocks)
-    suffixes = [clock.zone for clock in clocks]
-    said = [] if has_offsets else table.notes
-    found = file_zone(sheet, table, labels.columns, suffixes, walls, reading.tz, said)
+    if has_offsets:
+        found = header_zone(sheet, labels.columns, reading.tz, notes=[])
+    else:
+        suffixes = [clock.zone for clock in clocks]
+        found = file_zone(sheet, table, labels.columns, suffixes, walls, reading.tz, table.notes)
     zone = found.calendar or (zone_named(reading.tz) if reading.tz else None)
     if zone is None and not has_offsets and (moved or not found.of_rows):
         zone = _last_resort(table, labels, clocks, whole_days, moved, home)
@@ -104,18 +108,26 @@ def read_instants(
         marked, lengths = np.array(labels.marked, bool), np.zeros(len(walls), np.int64)
         as_starts = as_ends = on_the_clock(walls, zones, marked)
         if has_ends:
-            ends = [
-                end and _End(midnight(end, index), end.clock or _MIDNIGHT)
-                for index, (_, end) in enumerate(labels.spans)
-            ]
+            ends = [end and midnight(end, index) for index, (_, end) in enumerate(labels.spans)]
             by_offsets = found.of_rows and not found.calendar and not moved
             end_zone = None if by_offsets else zone
             lengths = _stated_lengths(table, labels, walls, as_starts, ends, end_zone, moved)
+        elif has_offsets:
+            as_ends = replace(as_starts, times=rounded_up(as_starts.times))
         elif not whole_days:
             as_ends = on_the_clock(rounded_up(walls), zones, marked, ends=True)
     stated_by = "each time's offset" if has_offsets else found.stated
     return Instants(
-        labels, walls, as_starts, as_ends, lengths, zone, stated_by, has_offsets, whole_days
+        labels=labels,
+        walls=walls,
+        seconds=seconds,
+        as_starts=as_starts,
+        as_ends=as_ends,
+        lengths=lengths,
+        zone=zone,
+        zone_stated_by=stated_by,
+        has_offsets=has_offsets,
+        whole_days=whole_days,
     )
 
 
@@ -145,28 +157,33 @@ def _stated_lengths(
     labels: Labels,
     walls: Array,
     starts: Placed,
-    ends: Sequence[_End | None],
+    end_days: Sequence[int | None],
     zone: dt.tzinfo | None,
     moved: bool,
 ) -> Array:
-    """The lengths of rows that state their end. Without a `zone`, each start has its own offset."""
+    """The lengths of rows that state their end. Without a `zone`, each start has its own offset.
+
+    A block that only begins in spring's missing hour ceases to count as skipped in `starts`.
+    """
     lengths, skipped = np.zeros(len(walls), np.int64), starts.skipped
     begins = list(zip(walls.tolist(), starts.times.tolist(), strict=True))
     times_at: dict[int, list[int]] = defaultdict(list)
     for wall, time in [] if zone else begins:
         times_at[wall].append(time)
-    for index, (end, (start_wall, start)) in enumerate(zip(ends, begins, strict=True)):
-        if end is None:
+    for index, (_, end) in enumerate(labels.spans):
+        if end is None or (day := end_days[index]) is None:
             continue
-        wall = end.midnight + end.clock.seconds
+        clock, (start_wall, start) = end.clock or _MIDNIGHT, begins[index]
+        wall = day + clock.seconds
         on_the_wall = wall - start_wall
         # A block of several hours follows the clock, so a change stretches or shrinks it.
         is_block = 3600 < on_the_wall < DAY
-        skipped[index] &= not is_block
         if skipped[index]:
-            continue
-        if end.clock.offset is not None and not moved:
-            times = [wall - end.clock.offset]
+            if not is_block:
+                continue
+            skipped[index] = False
+        if clock.offset is not None and not moved:
+            times = [wall - clock.offset]
         else:
             times = readings(wall, zone) if zone else times_at[wall] or [start + on_the_wall]
         options = [time - start for time in times]

@@ -34,6 +34,8 @@ _OFFSETS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3}
 _ZONES = "|".join([*_OFFSETS, *map(str.casefold, ABBREVIATIONS)])
 # One of autumn's like-named hours may be marked, as in 02:00 DST, 2*, 02X, or 2B after 2A.
 _MARK = r"(?: ?\(?(?:(?P<mark>dst|[*xb])|a)\)?)?"
+KNOWN_OFFSETS = set(map(str.upper, _OFFSETS))
+"""The abbreviations after a time that need no other row to tell their offset."""
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?P<letter>[ab](?=:))?"
     r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|h|(?= ?[ap]\.? ?m))"
@@ -58,7 +60,7 @@ class Clock(NamedTuple):
     offset: int | None
     """Seconds ahead of UTC."""
     zone: str | None = None
-    """An abbreviation whose offset may depend on the other rows, such as CST."""
+    """An abbreviation. The offset of some, such as CST, depends on the other rows."""
     marked: bool = False
 
 
@@ -176,7 +178,7 @@ def _clock(text: str) -> Clock | None:
     seconds = 3600 * hour + 60 * minute + second
     if minute >= 60 or second > 60 or seconds > 86400:
         return None
-    zone = name.upper() if name and offset is None else None
+    zone = name.upper() if name and not found["offset"] else None
     return Clock(seconds, offset, zone, marked=bool(found["mark"]) or found["letter"] == "b")
 
 

@@ -43,7 +43,7 @@ def marks_ends(
     if stamps:
         notes += [f"{as_end}, as given."] if stamps == "end" else []
         return stamps == "end"
-    seconds = {t.clock.seconds for share in shares for t, _ in share.labels.spans if t.clock}
+    seconds = np.concatenate([share.seconds for share in shares])
     reason = None
     if says_end:
         reason = f"the header says '{header}'"
@@ -74,13 +74,14 @@ def _has_its_end_beside(columns: list[str], time_columns: Collection[str]) -> bo
 
 def _by_first_and_last(shares: Sequence[Instants], titles: str, notes: list[str]) -> bool:
     """Whole days of ends run from one period after midnight until midnight."""
-    walls = np.unique(rounded_up(np.concatenate([share.walls for share in shares]))).tolist()
-    if len(walls) < 2:
+    times = np.unique(np.concatenate([share.starts for share in shares]))
+    if len(times) < 2:
         return False
-    first, last, step = walls[0], walls[-1], walls[1] - walls[0]
+    walls = rounded_up(np.concatenate([share.walls for share in shares]))
+    first, last = int(walls.min()), int(walls.max())
+    earliest, step = int(times[0]), int(times[1] - times[0])
     extent = f"the times run from {_shown(first)} to {_shown(last)}"
     has_offsets = all(share.has_offsets for share in shares)
-    earliest = min(int(share.starts.min()) for share in shares)
     midnight = readings(first - first % DAY, shares[0].zone)[0]
     # The clock may change within the day's first period.
     is_first_end = first % DAY == step or (earliest - midnight == step and not has_offsets)

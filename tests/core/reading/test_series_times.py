@@ -87,8 +87,8 @@ def test_a_scenario_needs_no_zone_for_a_file_with_a_zone_column(tmp_path):
         run(scenario, tmp_path / "short", backend="local")
     results = run(scenario, tmp_path / "out", overrides={"start": "2024-07-14"}, backend="local")
     prices = results.table("prices").query("market == 'day_ahead'").set_index("time")["price"]
-    # Berlin's midnight is 22:00 in the file, whose quarters are 47.5, 48.5, 40.5 and 41.5.
-    assert prices[pd.Timestamp("2024-07-13 22:00Z")] == pytest.approx(44.5, abs=0.01)
+    # Berlin's midnight is 22:00 in the file, whose quarters are 44.5 to 47.5.
+    assert prices[pd.Timestamp("2024-07-13 22:00Z")] == pytest.approx(46, abs=0.01)
 
 
 def test_germanys_imbalance_prices_need_no_flag_for_their_zone(data_dir):
@@ -230,6 +230,9 @@ def test_a_start_that_all_rows_share_does_not_win(read):
         ("time,Time Zone", ",EDT", None, 16, False),
         ("time,tz", ",+01:00", "Europe/Berlin", 11, False),
         ("time,UTC offset", ",2", None, 10, False),
+        ("time,UTC offset", ",120", "Europe/Berlin", 10, True),
+        ("time,tz", "Z,local", None, 12, False),
+        ("Time (UTC+1/+2)", "", "Europe/Berlin", 10, False),
         ("time,Zone", ",UTC", "Europe/Berlin", 12, False),
         ("time,Zone", ",WEST", "America/New_York", 16, False),
         ("time,tz", ",AEST", None, 2, False),
@@ -274,6 +277,13 @@ def test_the_zone_that_a_file_states(read, header, cell, tz, hour, doubtful):
 def test_a_time_in_several_columns(read, header, rows, keys, minutes):
     series = read(header, [f"2024-01-15,{row}" for row in rows], tz="UTC", **keys)
     assert_in_order(series, "2024-01-15 00:00", len(rows), minutes)
+
+
+def test_columns_that_only_sound_like_periods_are_let_be(read):
+    days = read("Date,Hours", ["2024-01-15,24", "2024-01-16,24"], column="x")
+    assert_in_order(days, "2024-01-15", 2, 24 * 60)
+    rows = [f"{day},{h}" for day in ("2024-03-31,1", "2024-04-01,2") for h in range(24)]
+    assert_in_order(read("Date,Quarter,Hour", rows, tz="UTC"), "2024-03-31", 48)
 
 
 @pytest.mark.parametrize(
