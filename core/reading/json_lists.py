@@ -23,7 +23,8 @@ Record = dict[str, str]
 
 def is_json(text: str) -> bool:
     """A header such as `[Time];[Load]` is not."""
-    return _START.match(text[:2000]) is not None
+    start = re.sub(r"\A(\s*(//|/\*|```).*\n)+", "", text[:2000])  # to be refused as JSON
+    return _START.match(start) is not None
 
 
 def parse_json(text: str, source: str) -> Sheets:
@@ -64,7 +65,9 @@ def _load(text: str, source: str) -> Any:
             document, place = decoder.raw_decode(text, space.end())
             documents.append(document)
     except json.JSONDecodeError as error:
-        raise InputError(f"{source}: damaged JSON ({error}). Download it again.") from None
+        raise InputError(
+            f"{source}: damaged JSON ({error}). Correct it, or download it again."
+        ) from None
     except RecursionError:
         _check_depth(limits.NESTING + 1, source)
     return documents[0] if len(documents) == 1 else documents

@@ -97,13 +97,15 @@ def _is_total(cells: list[str], above: list[list[str]], sparse: bool) -> bool:
         return True
     always_filled = set.intersection(*({n for n, cell in enumerate(row) if cell} for row in above))
     filled = [place for place, cell in enumerate(cells) if cell]
-    if (sparse or is_numbered) and not always_filled <= set(filled):
+    has_gaps = not always_filled <= set(filled)
+    if sparse and has_gaps:
         return True
     is_mean = cells[filled[0]].casefold().startswith(("average", "mean"))
-    return len(filled) > 1 and all(
+    add_up = [
         _adds_up(cells[place], [row[place] for row in above if place < len(row)], is_mean)
         for place in filled[1:]
-    )
+    ]
+    return any(add_up) and (all(add_up) or has_gaps)
 
 
 def _adds_up(total: str, column: list[str], is_mean: bool) -> bool:

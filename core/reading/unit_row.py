@@ -66,7 +66,9 @@ def _are_names_and_units(pairs: list[tuple[str, str]]) -> bool:
     stated = [cell for cell in cells if not _says_nothing(cell)]
     known = [cell for cell in stated if _is_measure(cell) or _ZONE.fullmatch(_bare(cell))]
     is_name = cells[0].casefold() in ("date", "time") or cells[0] in set(stated) - set(known)
-    return not is_name and any(map(_is_measure, known)) and 2 * len(known) >= len(stated)
+    is_mostly_units = any(map(_is_measure, known)) and 2 * len(known) >= len(stated)
+    is_only_dashes = any(cells) and not stated
+    return not is_name and (is_mostly_units or is_only_dashes)
 
 
 def _joined(name: str, unit: str) -> str:

@@ -55,12 +55,14 @@ class Book:
             found = self.file.visible([name for name in names if trials[name].layout in layouts])
         if len(layouts) > 1 and best == _Fit.ROWS and reading.sheet is None:
             raise self.may_differ(found, "have different columns")
-        # A sheet like the others, whose times cannot be read, must be reported and not passed over.
+        # A sheet with the same header but unreadable cells must be reported, and not passed over.
+        # One that lacks a named column may be a long table of other series.
+        sound = _Fit.COLUMN if reading.column is None else _Fit.TIMES
         headers = [self.sheets[name].table.columns for name in found]
         faulty = [
             name
             for name in self.file.visible(names)
-            if trials[name].fit == _Fit.NOTHING
+            if trials[name].fit < sound
             and self._length(name)
             and self.sheets[name].table.columns in headers
         ]

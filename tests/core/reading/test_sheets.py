@@ -138,6 +138,7 @@ def test_each_workbook_of_a_zip_gives_its_sheet(saved):
         (days(4, [1, "#REF!", 3]), {}, r"sheet 'B', row 3.*#REF!.*\nJoined sheets 'A', 'B'"),
         (days(6, [1, 2]), {}, r"sheet 'B', row 2.*missing.*\nJoined sheets 'A', 'B'. .*--sheet"),
         ([["Day", "Price"], ["soon", 1]], {}, r"sheet 'B': no column holds dates"),
+        (days(4, ["1 EUR", "2 EUR"]), {}, r"sheet 'B': no column of numbers"),
         (days(1, [1], Zone="x"), {"where": {"Zone": "y"}}, r"Choose from: x.\nRead sheet 'B'"),
         (days(1, [1]), {"sheet": "C"}, "no sheet with cells is named 'C'. Choose from: A, B"),
     ],
@@ -236,6 +237,7 @@ def test_records_within_records_are_chosen_by_the_outer_ones(saved):
         ([1, 2], {}, "is JSON, but"),
         ({"time": list(HOURS), "price": [1]}, {}, "arrays of one length"),
         (json.dumps(RECORDS)[:-9], {}, "damaged JSON.*line 1"),
+        (f"// prices\n{json.dumps(RECORDS)}", {}, "damaged JSON.*line 1"),
         ('[{"a": 1, "b": 2, "a": 3}]', {}, "the key 'a' twice"),
         ('{"a":' * 60 + "1" + "}" * 60, {}, "50 levels"),
         ("[" * 100_000, {}, "50 levels"),
@@ -245,7 +247,7 @@ def test_records_within_records_are_chosen_by_the_outer_ones(saved):
         (zipped({"content.xml": "<a/>", "META-INF/manifest.xml": "<a/>"}), {}, "OpenDocument"),
         (xls({"A": days(1, [1])})[:2000], {}, "not a readable xls workbook"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_not_read_is_refused_for_its_cause(saved, content, keys, words):
     with pytest.raises(InputError, match=words):

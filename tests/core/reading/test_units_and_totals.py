@@ -82,6 +82,7 @@ def test_a_row_of_units_beside_the_names_reads_back(folder, unit, of_times, othe
         ("Our site\n;Power (kW)", "Power"),
         (";Home\ntime;Power (kW)", "Power"),
         (";Home\nDate;kW", "Home"),
+        ("time;load_kw\n;-", "load_kw"),
     ],
 )
 def test_names_that_look_like_units_still_name_their_columns(folder, header, column):
@@ -109,7 +110,7 @@ def network(folder, more_buses, more_lines):
     return read_case(folder / "buses.csv")
 
 
-@pytest.mark.parametrize("buses", ["Total,,,500,100", "Sum:,22,1,500,100", "Mean,11,1,250,50"])
+@pytest.mark.parametrize("buses", ["Total,,,500,100", "Total,,,500,90", "Sum:,22,1,500,100", "Mean,11,1,250,50"])
 @pytest.mark.parametrize("lines", ["Total,,0.8,0.6", ",Total,0.8,0.6", ""])
 def test_totals_are_left_out_with_a_note(folder, buses, lines):
     case = network(folder, buses, lines)
