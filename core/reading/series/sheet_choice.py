@@ -10,7 +10,7 @@ from ...errors import InputError
 from ..cells import name_key
 from ..remedies import setting
 from ..sheets import Sheets
-from .labels import time_columns
+from .columns import time_columns
 from .rows import Part
 from .settings import Reading
 from .sheet import Sheet, rows_where
