@@ -1,6 +1,5 @@
 """A data file, parsed once, from which any number of series are read."""
 
-import datetime as dt
 import hashlib
 import re
 from collections.abc import Collection
@@ -19,14 +18,13 @@ from ..remedies import style_in_use
 from ..table import Table
 from ..workbook import is_workbook
 from .columns import time_columns
+from .gaps import extent, is_spare, mend, without_repeats_outside
 from .headers import names_an_end
 from .instants import Instants, read_instants
 from .labels import day_comes_first, read_labels
 from .periods import (
     Periods,
-    filled,
     lowest_in_force,
-    on_clock,
     utc,
     without_holes,
 )
@@ -86,7 +84,7 @@ class DataFile:
         notes = list(self.notes)
         rows = Rows(self._parts(reading, home, notes))
         periods = rows.periods(reading, notes)
-        first, last = _extent(periods, reading, rows, notes)
+        first, last = extent(periods, reading, rows, notes)
         if needed:
             if needed[0] < first or last < needed[1]:
                 raise NotCovered(f"{self.source} runs from {utc(first)} until {utc(last)}")
@@ -96,8 +94,8 @@ class DataFile:
             last = known[known >= needed[1]].min(initial=last - 1) + 1
         periods = periods[(periods.starts >= first) & (periods.starts < last)]
         if needed and reading.repeats is None:
-            periods = _without_repeats_outside(periods, *needed)
-        elif reading.repeats and (spare := _is_spare(periods)).any():
+            periods = without_repeats_outside(periods, *needed)
+        elif reading.repeats and (spare := is_spare(periods)).any():
             notes.append(f"Left out blank rows whose time another row fills: {spare.sum():,}.")
             periods = periods[~spare]
         periods = without_repeats(periods, rows, reading.repeats, notes)
@@ -105,7 +103,7 @@ class DataFile:
         wanted = np.ones(len(missing), bool)
         if needed:
             wanted = (periods.ends > needed[0]) & (periods.starts < needed[1])
-        periods = _mend(periods, missing, wanted, rows, reading.gaps, bool(needed), notes)[wanted]
+        periods = mend(periods, missing, wanted, rows, reading.gaps, bool(needed), notes)[wanted]
         lengths = np.unique(periods.ends - periods.starts)
         short = [f"{length / 60:g}" for length in lengths[lengths < 23 * 3600]]
         kinds = [f"{' and '.join(short)} minutes"] * bool(short)
@@ -274,82 +272,3 @@ def _timed(
         (table, read_instants(sheet, table, labels, reading, day_first, home), notes + table.notes)
         for (sheet, *_), (table, labels) in zip(chosen, labelled, strict=True)
     ]
-
-
-def _extent(periods: Periods, reading: Reading, rows: Rows, notes: list[str]) -> tuple[int, int]:
-    """From the first value to the last. Exports often list periods that are still to come."""
-    known = periods if reading.gaps == "zero" else periods[~np.isnan(periods.values)]
-    if not len(known.starts):
-        raise InputError(f"{rows.place(0)}: this cell and all below are blank. Choose another.")
-    first, last = known.starts[0], known.ends.max()
-    if blank := np.count_nonzero((periods.starts < first) | (periods.starts >= last)):
-        notes.append(
-            f"Column '{rows.parts[0].column}' has values from {utc(first)} until {utc(last)}; "
-            f"left out {blank:,} blank rows before or after."
-        )
-    return first, last
-
-
-def _is_spare(periods: Periods) -> Any:
-    """Blank rows whose time has a value in another row."""
-    blank = np.isnan(periods.values)
-    return blank & np.isin(periods.starts, periods.starts[~blank])
-
-
-def _without_repeats_outside(periods: Periods, start: int, end: int) -> Periods:
-    inside, spare = (periods.ends > start) & (periods.starts < end), _is_spare(periods)
-    periods, inside = periods[inside | ~spare], inside[inside | ~spare]
-    return periods[inside | (np.diff(periods.starts, prepend=periods.starts[0] - 1) > 0)]
-
-
-def _mend(
-    periods: Periods,
-    missing: Any,
-    wanted: Any,
-    rows: Rows,
-    method: str | None,
-    strict: bool,
-    notes: list[str],
-) -> Periods:
-    """Fill the wanted gaps as asked, or else report them."""
-    warning = ""
-    if rows.parts[0].sheet.sums_repeated_hour:
-        periods, warning = _without_summed_hours(periods, missing & wanted, rows.zone)
-    blank = np.isnan(periods.values) & wanted
-    if not blank.any():
-        return periods
-    absent = missing & wanted
-    index = int(np.argmax(absent if absent.any() else blank))
-    what = "the row before it is missing" if absent.any() else "the cell is empty"
-    problem = (
-        f"{rows.place(periods.origins[index])}: {what}, so there is no value for "
-        f"{utc(periods.starts[index])}. Periods without a value: {blank.sum():,}.{warning}"
-    ) + rows.about_missing(periods.starts[absent])
-    if method in ("interpolate", "previous") and np.isnan(periods.values[[0, -1]]).any():
-        raise InputError(f"{problem} There is no value beyond it to fill from. Extend the file.")
-    if method not in (None, "blank"):
-        notes.append(f"{problem} Filled them by '{method}', as asked.")
-        return filled(periods, method)
-    fill = setting("gaps", "interpolate", "previous", "zero")
-    if strict:
-        raise InputError(f"{problem} Fill them with {fill}.")
-    if absent.any() and method is None:
-        show = setting("gaps", "blank")
-        raise InputError(f"{problem} Fill them with {fill}, or show them with {show}.")
-    notes.append(f"Warning: {problem} They stay blank, and stop a run that needs them. See {fill}.")
-    return periods
-
-
-def _without_summed_hours(periods: Periods, missing: Any, zone: dt.tzinfo) -> tuple[Periods, str]:
-    """Where one of autumn's two like-named hours is missing, the other may hold their sum."""
-    values, warning = periods.values.copy(), ""
-    for start in periods.starts[missing].tolist():
-        local = on_clock(start, zone)
-        twin = local.replace(fold=1 - local.fold).timestamp()
-        if twin != start and not np.isnan(found := values[periods.starts == twin]).all():
-            warning = warning or (
-                f" ESIOS can add the two hours from {local:%Y-%m-%d %H:00} together, so the "
-                f"{found[0]:g} in the other one counts as missing too."
-            )
-            values[periods.starts == twin] = np.nan
-    return replace(periods, values=values), warning

@@ -110,7 +110,9 @@ def network(folder, more_buses, more_lines):
     return read_case(folder / "buses.csv")
 
 
-@pytest.mark.parametrize("buses", ["Total,,,500,100", "Total,,,500,90", "Sum:,22,1,500,100", "Mean,11,1,250,50"])
+@pytest.mark.parametrize(
+    "buses", ["Total,,,500,100", "Total,,,500,90", "Sum:,22,1,500,100", "Mean,11,1,250,50"]
+)
 @pytest.mark.parametrize("lines", ["Total,,0.8,0.6", ",Total,0.8,0.6", ""])
 def test_totals_are_left_out_with_a_note(folder, buses, lines):
     case = network(folder, buses, lines)
