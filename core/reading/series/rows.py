@@ -107,6 +107,11 @@ class Rows:
 
     def changes(self, reading: Reading) -> Periods:
         """In order of time, as instants. An energy counts as that of one hour."""
+        for part in self.parts:  # a change has no period, so `stamps` cannot be the remedy
+            for index in np.flatnonzero(part.placed.left_out(np.zeros(len(part.table.rows))))[:1]:
+                problem = f"clocks in {part.instants.zone} skip this row's time. Correct it"
+                zone = "" if part.instants.zone_stated_by else f", or {setting('tz', 'ZONE')}"
+                raise part.table.error(index, part.column, f"{problem}{zone}.")
         values = [
             part.in_standard_unit(part.numbers(reading), np.array(3600), reading)
             for part in self.parts

@@ -15,7 +15,7 @@ from vppsim.experiments.cli import main
 from vppsim.experiments.running.simulation import prepare
 
 TIMES = pd.date_range("2025-02-20", "2025-03-06", freq="h", tz="UTC")
-ANSWERS = {"NAME": "right", "ZONE": "UTC"}
+ANSWERS = {"NAME": "right", "ZONE": "UTC+10"}
 """What the user knows. Of a list of choices the last is right, and so is an example."""
 
 
@@ -134,6 +134,15 @@ def test_outages_are_offered_their_own_keys(tmp_path, needed):
     keys = offered_key(error.value)
     assert list(keys) == [needed]
     assert inputs_of(fleet(**keys)).recorded["plants: a"].actual[-1] == 20
+
+
+def test_a_change_in_the_hour_that_spring_skips_is_offered_a_zone(tmp_path):
+    (tmp_path / "out").write_bytes(text(["from", "x"], ["2024-03-31 02:30", "20"]))
+    series = {"file": "out", "initially": 7, "tz": "Europe/Berlin"}
+    with pytest.raises(InputError) as error:
+        inputs_of(flat(series={"x": series}))
+    inputs = inputs_of(flat(series={"x": series | offered_key(error.value)}))
+    assert set(inputs.recorded["x"].actual) == {20}
 
 
 def test_a_typical_day_comes_from_the_sheet_that_is_named(tmp_path):
