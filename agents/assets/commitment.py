@@ -119,9 +119,8 @@ class Committed(Asset):
         stops = recent(stop, earlier=held_off)
         scope.at_most("min_down_hours", stops.counts, 1 - on)  # (22)
 
-        unit = Switches(self.start_cost, self.stop_cost, up_periods, down_periods)
         at_midnight = vector([on[-1], *starts.carry.end, *stops.carry.end])
-        worth = scope.given(partial(self._closing, unit), len(at_midnight))
+        worth = scope.given(partial(self._closing, up_periods, down_periods), len(at_midnight))
         return Switching(
             on=on,
             start=start,
@@ -136,8 +135,9 @@ class Committed(Asset):
         """What an hour's running earns at each price, if that can be told."""
         return None
 
-    def _closing(self, unit: Switches, inputs: Inputs) -> Array:
+    def _closing(self, up_periods: int, down_periods: int, inputs: Inputs) -> Array:
         """The worth of being on, and of each period for which a start or a stop still binds."""
+        unit = Switches(self.start_cost, self.stop_cost, up_periods, down_periods)
         tomorrow = inputs.tomorrow
         margin = None if tomorrow is None else self._hourly_profit(inputs, tomorrow.price)
         if tomorrow is None or margin is None:

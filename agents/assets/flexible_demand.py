@@ -273,10 +273,10 @@ class FlexibleDemand(Customer):
             scope.at_most("ramp_down", was.high - shift.low, fall_left)  # (22n)
 
     def _rise_left(self, ramp: float, inputs: Inputs) -> Array:
-        return (ramp * inputs.day.hours - self._steps(inputs)).clip(0)  # (X2)
+        return (float(ramp) * inputs.day.hours - self._steps(inputs)).clip(0)  # (X2)
 
     def _fall_left(self, ramp: float, inputs: Inputs) -> Array:
-        return (ramp * inputs.day.hours + self._steps(inputs)).clip(0)  # (X2)
+        return (float(ramp) * inputs.day.hours + self._steps(inputs)).clip(0)  # (X2)
 
     def _steps(self, inputs: Inputs) -> Array:
         """MW by which each profile rises into each period."""

@@ -10,7 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.optimisation.model import Scope
 from ...core.spec import Efficiency, Positive, Source, mistakes
-from .base import Operation
+from .base import Inputs, Operation
 from .commitment import Switching
 from .coupler import Coupler
 from .flows import Carrier, Flow, LookUp, Varying, by_period
@@ -81,9 +81,11 @@ class HeatPump(Coupler):
         (X2) It is max_cop also where the source is as warm as the sink, or warmer.
         """
         operation = super().operate(scope, commitment)
-        heat_flow = self.flows["heat"]
-        operation.tracks["cop"] = scope.given(lambda inputs: -by_period(heat_flow, inputs.value))
+        operation.tracks["cop"] = scope.given(self._cop)
         return operation
+
+    def _cop(self, inputs: Inputs) -> Array:
+        return -by_period(self.flows["heat"], inputs.value)
 
     def _carnot_cop(self, look_up: LookUp) -> Array:
         """(X2)."""

@@ -19,8 +19,8 @@ __all__ = ["PLANNED_LEVEL", "Battery", "ColdStore", "HeatStore", "HydrogenStore"
 
 _HOURS_TO_EVEN_OUT = 12
 """Over which stores are taken to buy or sell what they hold beyond their usual level."""
-_PIECES = 5
-"""Points at which a level's worth is taken, on each side of `initial_level`."""
+_SPACING = np.linspace(0, 1, 5) ** 2
+"""Points at which a level's worth is taken, on each side of `initial_level`. Finest near that."""
 
 
 class _Parts(NamedTuple):
@@ -206,26 +206,37 @@ class Battery(Store, Asset):
         """
         if self.refills or self.carrier != "electricity" or not self.usable:
             return 0.0
-        lowest = self.min_level * self.energy
-        target = self.initial_level * self.energy - lowest
-        spacing = np.linspace(0, 1, _PIECES) ** 2  # Finest near the target.
-        edges = np.unique([target * (1 - spacing), target + (self.usable - target) * spacing])
-        widths = np.diff(edges)
+        widths = np.diff(self._edges)
         filled = scope.var("closing level", size=len(widths))
         scope.at_most("closing level", filled, widths)  # (X4)
-        scope.equal("closing level", level, lowest + total(filled))  # (X4)
+        scope.equal("closing level", level, self._lowest + total(filled))  # (X4)
 
         def at_edges(inputs: Inputs) -> Array:
             is_delivery = StoreState.of(inputs).planned_level is not None
-            return np.zeros_like(edges) if is_delivery else self._worth(inputs, edges)
+            return np.zeros_like(self._edges) if is_delivery else self._worth(inputs, self._edges)
 
         def at_start(inputs: Inputs) -> float:
-            start = StoreState.of(inputs).level_or(lowest + target) - lowest
-            return float(np.interp(start, edges, at_edges(inputs)))
+            start = self._start_level(inputs) - self._lowest
+            return float(np.interp(start, self._edges, at_edges(inputs)))
 
-        per_mwh = scope.given(lambda inputs: np.diff(at_edges(inputs)) / widths, len(widths))
-        gained = total(per_mwh * filled) - scope.number(at_start)
+        def per_mwh(inputs: Inputs) -> Array:
+            return np.diff(at_edges(inputs)) / np.diff(self._edges)
+
+        gained = total(scope.given(per_mwh, len(widths)) * filled) - scope.number(at_start)
         return gained - self._behind_plan(scope, level)
+
+    @property
+    def _lowest(self) -> float:
+        return self.min_level * self.energy
+
+    @property
+    def _edges(self) -> Array:
+        """Of the pieces of (X4), in MWh above the lowest level."""
+        target = self.initial_level * self.energy - self._lowest
+        below = target * (1 - _SPACING[:0:-1]) if self.initial_level > self.min_level else []
+        has_room = self.initial_level < self.max_level
+        above = target + (self.usable - target) * _SPACING[1:] if has_room else []
+        return np.array([*below, target, *above])
 
     def _behind_plan(self, scope: Scope, level: Scalar) -> Scalar:
         """What it costs a delivery to end the day below the plan's level.
@@ -234,19 +245,19 @@ class Battery(Store, Asset):
 
         (X5) In delivery only a lack counts, or all stores would fill up through imbalance.
         """
-        lowest = self.min_level * self.energy
         (lacking,) = scope.var("behind the plan", size=1)
 
         def planned(inputs: Inputs) -> float:
             """MWh above the lowest level."""
             planned_level = StoreState.of(inputs).planned_level
-            return 0.0 if planned_level is None else max(planned_level - lowest, 0)
+            return 0.0 if planned_level is None else max(planned_level - self._lowest, 0)
 
         def per_mwh(inputs: Inputs) -> float:
             empty, as_planned = self._worth(inputs, np.array([0, planned(inputs)]))
             return max(as_planned - empty, 0) / (planned(inputs) or 1)
 
-        scope.at_most("planned level", lowest + scope.number(planned) - lacking, level)  # (X5)
+        planned_level = self._lowest + scope.number(planned)
+        scope.at_most("planned level", planned_level - lacking, level)  # (X5)
         return scope.number(per_mwh) * lacking
 
     def _worth(self, inputs: Inputs, levels: Array) -> Array:
@@ -270,7 +281,7 @@ class Battery(Store, Asset):
             discharge_efficiency=self.discharge_efficiency,
             wear=self.cost,
             decay=self.decay(hours),
-            lowest=self.min_level * self.energy,
+            lowest=self._lowest,
         )
 
     def initial_state(self, inputs: Inputs) -> State:

@@ -36,6 +36,7 @@ class StoreRamp:
         charge_max = store.most_in / store.charge_efficiency / scope.hours
         discharge_max = store.most_out * store.discharge_efficiency / scope.hours
         self._periods_to_stop = math.ceil(max(charge_max, discharge_max) / self._step)
+        span = charge_max + discharge_max
         self.before = scope.number(lambda inputs: StoreState.of(inputs).power or 0)
         """MW at the end of the day before."""
         self.jump = scope.var("jump")
@@ -43,7 +44,7 @@ class StoreRamp:
 
         def free_at_start(inputs: Inputs) -> float:
             """A run may start at any power."""
-            return charge_max + discharge_max if StoreState.of(inputs).power is None else 0
+            return float(span) if StoreState.of(inputs).power is None else 0
 
         at_start = in_first_period(scope.number(free_at_start), scope.periods)
         self._allowed = self._step + self.jump + at_start

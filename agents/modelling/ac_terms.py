@@ -77,7 +77,7 @@ def backing(direction: str, conditions: Conditions) -> Array | float:
 
 def _ceiling(most: float, conditions: Conditions) -> Array | float:
     ac = _correction(conditions)
-    return most if ac is None else np.minimum(ac.ceiling, most)
+    return np.minimum(np.inf if ac is None else ac.ceiling, float(most))
 
 
 def _correction(conditions: Conditions) -> AcCorrection | None:

@@ -13,7 +13,7 @@ from ...core.optimisation.model import Scope, Vector, total, vector
 from ...core.optimisation.solver import Solution
 from ...network.ac_correction import SCHEDULED
 from ..assets.base import UNSERVED, Carrier, Headroom, Scalar, State
-from ..assets.flows import Varying, by_period
+from ..assets.flows import Varying
 from ..assets.storage import Battery
 from ..assets.supported import SUPPORT_PAYMENTS, Supported
 from ..portfolios.ac_feeder import lossy_feeder
@@ -355,7 +355,7 @@ class Case:
     def _flows_of(self, name: str) -> dict[Carrier, float | Vector]:
         """A flow that varies is data of the schedule. A call meets the same."""
         return {
-            carrier: self.scope.given(partial(_varying_flow, name, flow))
+            carrier: self.scope.given(partial(self.portfolio.flow, name, carrier))
             if isinstance(flow, Varying)
             else flow
             for carrier, flow in self.portfolio.assets[name].flows.items()
@@ -374,10 +374,6 @@ class Case:
             if isinstance(weight, np.ndarray) or weight
         ]
         return vector(total(mw[t] for mw in used) for t in range(self.scope.periods))
-
-
-def _varying_flow(name: str, flow: Varying, conditions: Conditions) -> Array:
-    return by_period(flow, conditions[name].value)
 
 
 def _refill_price(name: str, conditions: Conditions) -> float:

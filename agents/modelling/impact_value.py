@@ -29,5 +29,5 @@ def impact_value(scope: Scope, portfolio: Portfolio, power: dict[str, Vector]) -
         hourly.append(total(change * part))
     shifted = summed(power[name] for name in shifting(portfolio))
     scope.equal("shifted power", shifted, low + summed(parts))
-    when_idle = scope.number(lambda impact: impact.worth(np.array(-low)).sum())
+    when_idle = scope.number(lambda impact: impact.worth(np.array(-float(low))).sum())
     return (total(hourly) - when_idle) * scope.hours

@@ -1,6 +1,6 @@
 """A VPP's assets and network, as plain data."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
@@ -11,6 +11,7 @@ from ...core import limits
 from ...core.arrays import Array
 from ...core.errors import suggest
 from ...core.optimisation.choice import Solver
+from ...core.optimisation.tracing import as_number
 from ...core.plugins import fingerprint, is_users
 from ...core.spec import NonNegative, Positive, Share, Source, Spec, build_by_type, mistakes
 from ...market.products import VALUE_OF_LOST_LOAD, CapacityContract
@@ -35,6 +36,8 @@ TRADED: dict[str, Carrier] = {"energy": "electricity", "gas": "gas"}
 
 Conditions = Mapping[str, Inputs]
 """Each asset's data for one case."""
+AssetKey = tuple[str, str]
+"""An asset's name, and one of its keys."""
 
 AnyAsset = Annotated[
     SerializeAsAny[Asset], BeforeValidator(partial(build_by_type, ASSETS, base=Asset))
@@ -96,6 +99,7 @@ class Portfolio(Spec):
     )
 
     _run: str = PrivateAttr("")
+    _differs_in: tuple[AssetKey, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -123,19 +127,37 @@ class Portfolio(Spec):
     @cached_property
     def fingerprint(self) -> str:
         """Equal for portfolios that give the same model."""
+        return self.fingerprint_without(())
+
+    @cached_property
+    def shape(self) -> str:
+        """Equal for portfolios that may share a model."""
+        return self.fingerprint_without(self.differs_in)
+
+    def fingerprint_without(self, asset_keys: Sequence[AssetKey]) -> str:
         own = {name: fingerprint(asset) for name, asset in self.assets.items() if is_users(asset)}
+        left_out: dict[str, Any] = dict.fromkeys(own, True)
+        for name, key in asset_keys:
+            left_out.setdefault(name, set()).add(key)
         keys = set(Portfolio.model_fields) - {"solver"}
-        built_in = self.model_dump_json(include=keys, exclude={"assets": set(own)})
-        return f"{list(self.assets)}{built_in}{own}{self.run if own else ''}"
+        built_in = self.model_dump_json(include=keys, exclude={"assets": left_out})
+        return f"{list(self.assets)}{list(asset_keys)}{built_in}{own}{self.run if own else ''}"
+
+    @cached_property
+    def differs_in(self) -> tuple[AssetKey, ...]:
+        """The numbers by which it differs from the portfolios of its run that share its models."""
+        return self._differs_in
 
     @property
     def run(self) -> str:
         """What it takes part in. Users' code may change between runs, and so its models too."""
         return self._run
 
-    def in_run(self, run: str, usual_solver: Solver | None = None) -> Self:
+    def in_run(
+        self, run: str, usual_solver: Solver | None = None, differs_in: tuple[AssetKey, ...] = ()
+    ) -> Self:
         copy = self.model_copy(update={"solver": self.solver or usual_solver})
-        copy._run = run
+        copy._run, copy._differs_in = run, differs_in
         return copy
 
     @property
@@ -209,7 +231,7 @@ class Portfolio(Spec):
     def span(self, carrier: Carrier) -> float:
         """The widest swing of electricity or gas that the assets could make together, MW."""
         return sum(
-            abs(self.flow(name, carrier)) * float(np.ptp(asset.power_range))
+            abs(self.flow(name, carrier)) * as_number(np.ptp(asset.power_range))
             for name, asset in self.assets.items()
         )
 

@@ -277,7 +277,9 @@ class Adaptive(Optimiser):
             contingency=contingency,
             unmet_request_price=unmet_request_price,
         )
-        return self.built(TwoStageModel, seen.portfolio, shape)
+        # The limits after an outage depend on the ratings, so that model is the portfolio's own.
+        portfolio = seen.portfolio.changed() if contingency else seen.portfolio
+        return self.built(TwoStageModel, portfolio, shape)
 
     def _slack_penalty(self, seen: Observation) -> float:
         """Slack is charged in the worst case alone, so it must outweigh a whole day's gain."""

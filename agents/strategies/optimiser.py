@@ -4,7 +4,7 @@ import time
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import ClassVar, Literal, TypeVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -25,10 +25,9 @@ from ..offers.block_orders import split_blocks
 from ..offers.pricing import orders_for
 from ..portfolios.ac_feeder import MOST_SOLVES, AcFeeder, Loading, lossy_feeder, solved_in_ac
 from ..portfolios.portfolio import Portfolio
+from ..portfolios.shared_models import Built, model_for
 from .naive import Naive
 from .planner import Planner
-
-Built = TypeVar("Built")
 
 
 class Optimiser(Planner):
@@ -68,6 +67,9 @@ class Optimiser(Planner):
 
     def built(self, kind: Callable[..., Built], portfolio: Portfolio, *shape: Hashable) -> Built:
         """A model of that kind with this strategy's extensions, kept from one solve to the next."""
+        if not self.extensions and kind.__module__.startswith("vppsim."):
+            return model_for(portfolio, (kind, *shape), lambda one: kind(one, *shape, ()))
+        # Users' code gets the portfolio itself.
         extended = [portfolio.run, *map(fingerprint, self.extensions)] if self.extensions else []
         key = (kind, portfolio.fingerprint, *shape, *extended)
         return cached(key, lambda: kind(portfolio, *shape, self.extensions))

@@ -57,7 +57,7 @@ class PriceMakerModel(SingleStage):
         revenue = total(root.given(lambda curve: curve.revenues[0]))  # At the lowest power.
         for k, part in enumerate(parts):
             slope = root.given(
-                lambda curve, k=k: (curve.revenues[k + 1] - curve.revenues[k]) / width
+                lambda curve, k=k: (curve.revenues[k + 1] - curve.revenues[k]) / float(width)
             )
             revenue += total(slope * part)
         # In place of the price taker's income, which is in `profit`.

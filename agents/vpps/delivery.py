@@ -9,7 +9,6 @@ import numpy as np
 from ...core.arrays import Array, in_merit_order
 from ...core.errors import SolveError
 from ...core.optimisation.choice import using
-from ...core.optimisation.model import cached
 from ...core.optimisation.solver import Solution, solve
 from ...core.plugins import users_code
 from ...core.time import Day
@@ -21,6 +20,7 @@ from ..modelling.case import Schedule
 from ..participants.messages import Output
 from ..portfolios.ac_feeder import Loading, lossy_feeder, solved_in_ac
 from ..portfolios.portfolio import Portfolio
+from ..portfolios.shared_models import model_for
 from .delivery_model import DeliveryData, DeliveryModel, Targets
 
 VENT = "vent"
@@ -58,11 +58,11 @@ class Delivery(DeliveryData):
             raise SolveError(f"{where}: {error}") from None
 
     def _model(self) -> DeliveryModel:
-        """A model is built once for each portfolio and shape of day."""
-        periods, hours, minutes = self.day.periods, self.day.hours, self.activation_minutes
+        """A model is built once for each shape of portfolio and of day."""
         has_cap = self.emission_cap is not None
-        key = (DeliveryModel, self.portfolio.fingerprint, periods, hours, minutes, has_cap)
-        return cached(key, lambda: DeliveryModel(self.portfolio, periods, hours, minutes, has_cap))
+        shape = self.day.periods, self.day.hours, self.activation_minutes, has_cap
+        key = (DeliveryModel, *shape)
+        return model_for(self.portfolio, key, lambda portfolio: DeliveryModel(portfolio, *shape))
 
     def _solve(self, built: DeliveryModel) -> _Solved:
         """Solve once, or on a feeder with losses until the AC power flow agrees."""

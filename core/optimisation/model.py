@@ -6,6 +6,7 @@ so a new day's matrix costs a few array operations, and no solver state outlives
 """
 
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
@@ -16,9 +17,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import suggest
 from .authors import Place, calling_author
+from .layout import Layout
 from .readers import Reader, View, read_into, refuse_unfit
 from .rows import Rows
 from .terms import HUGE, Terms, compile_terms, is_number, refuse_tiny
+from .tracing import Tape, refilled
 
 Vector = Array
 """Pyomo expressions or numbers, one per period unless said otherwise."""
@@ -252,6 +255,8 @@ class Model:
         self.tie_scale: Any = 0.0
         """Money per MW that matters to nobody. It is a datum, and ties are broken well below it."""
         self._compiled: dict[int, tuple[Any, Terms]] = {}
+        self.tape: Tape | None = None
+        """If some of its numbers are traced. What is compiled from those is then noted there."""
         self.pyomo: Any = ConcreteModel()
         self.root = Scope(self, self.pyomo, "", ())
         self.one = self.root.number(lambda _: 1.0)
@@ -296,7 +301,7 @@ class Model:
 
         It must never be negative. A lower rank comes first.
         """
-        if not isinstance(amount, int | float):
+        if not is_number(amount):
             self._avoided.setdefault(rank, []).append(amount)
 
     def maximise(self, objective: Any) -> None:
@@ -341,15 +346,11 @@ class Model:
 
     def limits(self, data: Array) -> Array:
         """The right-hand side of each row."""
-        rows = self._constants
-        return -np.bincount(rows.row, rows.weights(data), rows.size).astype(float)
+        return self.layout.limits(self.constraints.weights(data))
 
     @cached_property
-    def _constants(self) -> Terms:
-        rows = self.constraints
-        mine = rows.column == 0
-        parts = rows.row[mine], rows.column[mine], rows.data[:, mine], rows.coefficient[mine]
-        return Terms(rows.size, *parts)
+    def layout(self) -> Layout:
+        return Layout(self.constraints, len(self.variables))
 
     def broken_exclusions(
         self, data: Array, values: Array
@@ -391,7 +392,8 @@ class Model:
 
     @cached_property
     def constraints(self) -> Terms:
-        terms = compile_terms([row.body for row in self.rows], self.slots, self.rows.place)
+        with self._recording():
+            terms = compile_terms([row.body for row in self.rows], self.slots, self.rows.place)
         low, high, _ = self.bounds
         refuse_tiny(terms, np.maximum(np.abs(low), np.abs(high)), self.rows.place)
         return terms
@@ -405,8 +407,14 @@ class Model:
         """Lower bound, upper bound and integrality of each variable."""
         from .native import extent
 
-        low, high, integer = np.array([extent(one) for one in self.variables]).reshape(-1, 3).T
-        return low.copy(), high.copy(), integer.astype(bool)
+        with self._recording():
+            extents = [extent(variable) for variable in self.variables]
+        low, high, is_whole = (refilled([one[part] for one in extents]) for part in range(3))
+        return low, high, is_whole.astype(bool)
 
     def _compile(self, expressions: Any) -> Terms:
-        return compile_terms(expressions, self.slots, lambda _: Place("the model", None))
+        with self._recording():
+            return compile_terms(expressions, self.slots, lambda _: Place("the model", None))
+
+    def _recording(self) -> AbstractContextManager[None]:
+        return nullcontext() if self.tape is None else self.tape.recording()

@@ -71,16 +71,21 @@ class Solution:
 
 def problem_of(model: Model, data: Array) -> Problem:
     """The model in numbers. `data` comes from `Model.read`."""
-    from scipy.sparse import csc_array
-
-    width, rows, goal = len(model.variables) + 1, model.constraints, model.terms(model.objective)
-    matrix: Any = csc_array((rows.weights(data), (rows.row, rows.column)), (rows.size, width))
-    matrix.eliminate_zeros()
-    limit = model.limits(data)
-    gain = np.bincount(goal.column, goal.weights(data), width).astype(float)
-    floor = np.where(model.equalities, limit, -np.inf)
-    gain[1:] += model.preferences(data)
-    return Problem(gain[1:], float(gain[0]), matrix[:, 1:], floor, limit, *model.bounds)
+    weights, goal = model.constraints.weights(data), model.terms(model.objective)
+    limit = model.layout.limits(weights)
+    gain = np.bincount(goal.column, goal.weights(data), len(model.variables) + 1).astype(float)
+    low, high, integer = model.bounds
+    return Problem(
+        gain=gain[1:] + model.preferences(data),
+        offset=float(gain[0]),
+        matrix=model.layout.matrix(weights),
+        row_low=np.where(model.equalities, limit, -np.inf),
+        row_high=limit,
+        # Copies, because a shared model's own are refilled for the next portfolio.
+        low=low.copy(),
+        high=high.copy(),
+        integer=integer,
+    )
 
 
 def solve(

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import NO_VALUE_YET
 from .authors import Place
+from .tracing import Traced, refilled
 
 HUGE = 1e15
 """From this size on, solvers refuse a coefficient, or take it for infinite."""
@@ -44,7 +45,7 @@ class Terms:
 
 
 def is_number(expression: Any) -> bool:
-    return isinstance(expression, int | float | np.number)
+    return isinstance(expression, int | float | np.number | Traced)
 
 
 def compile_terms(expressions: Any, slots: Slots, place_of: Callable[[int], Place]) -> Terms:
@@ -76,10 +77,10 @@ def compile_terms(expressions: Any, slots: Slots, place_of: Callable[[int], Plac
                 "uses a variable that is not part of this model. Make it with `scope.var`, or put "
                 "it on `scope.block`, anew in each call."
             ) from None
-    table = np.array(found, dtype=float).reshape(-1, 5)
-    table = table[table[:, 4] != 0]
-    index = table[:, :4].astype(np.int32).T
-    terms = Terms(len(expressions), index[0], index[1], index[2:], table[:, 4].copy())
+    found = [term for term in found if term[-1] != 0]
+    index = np.array([term[:-1] for term in found], np.intp).reshape(-1, 4).T.copy()
+    coefficients = refilled([term[-1] for term in found])
+    terms = Terms(len(expressions), index[0], index[1], index[2:], coefficients)
     _check_coefficients(terms, place_of)
     return terms
 

@@ -20,6 +20,7 @@ from ...agents.knowledge.price_board import PriceBoard
 from ...agents.optimum.windows import Optimum
 from ...agents.participants.participant import Participant
 from ...agents.participants.spec import AgentSpec
+from ...agents.portfolios.shared_models import differing_keys
 from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError
 from ...core.random import stream
@@ -286,10 +287,12 @@ class Simulation(mesa.Model):
 
 def _participant_specs(scenario: Scenario, run: str) -> list[tuple[str, AgentSpec]]:
     """Each participant's name and spec. On a grid, an agent has one participant at each bus."""
+    vpps = {name: spec for name, spec in scenario.agents.items() if isinstance(spec, VppSpec)}
+    differs_in = dict(zip(vpps, differing_keys(list(vpps.values())), strict=True))
     participants = []
     for name, spec in scenario.agents.items():
         if isinstance(spec, VppSpec):
-            spec = spec.in_run(run, scenario.solver)
+            spec = spec.in_run(run, scenario.solver, differs_in[name])
         parts = spec.by_bus() if scenario.grid else [spec]
         participants += [(name, part) for part in parts]
     return participants
