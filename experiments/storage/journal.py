@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from .format import Entry
+from .format import Entry, Key, key_of
 
 JOURNAL = ".vppsim.journal"
 
@@ -22,13 +22,14 @@ def note_finished(folder: Path, entry: Entry, checksums: dict[str, str]) -> None
         os.fsync(file.fileno())
 
 
-def noted(folder: Path) -> Iterator[tuple[Entry, dict[str, str]]]:
-    """Each one's entry, and the checksums of its files."""
+def noted(folder: Path) -> Iterator[tuple[Key, Entry, dict[str, str]]]:
+    """Each one's key and entry, and the checksums of its files. A damaged line is passed over."""
     path = folder / JOURNAL
     for line in path.read_bytes().splitlines() if path.exists() else []:
-        with suppress(ValueError):
+        with suppress(ValueError, TypeError, KeyError):
             entry, checksums = json.loads(line)
-            yield entry, checksums
+            if entry["status"] == "done" and "seconds" in entry:
+                yield key_of(entry), entry, dict(checksums)
 
 
 def clear(folder: Path) -> None:

@@ -21,8 +21,8 @@ def carry_over(folder: Path, earlier: Mapping[str, Any], manifest: dict[str, Any
     _require_same_run(folder, earlier, manifest)
     finished = {key_of(e): e for e in earlier["replications"] if e["status"] == "done"}
     checksums = dict(earlier.get("checksums", {}))
-    for entry, of_its_files in journal.noted(folder):
-        finished[key_of(entry)] = entry
+    for key, entry, of_its_files in journal.noted(folder):
+        finished[key] = entry
         checksums |= of_its_files
     for entry in manifest["replications"]:
         key = key_of(entry)

@@ -14,6 +14,7 @@ from vppsim.core import InputError
 from vppsim.experiments import compare, open_results, run
 from vppsim.experiments.cli import main
 from vppsim.experiments.storage.format import TABLES
+from vppsim.experiments.storage.journal import JOURNAL
 
 SCENARIO = tiny(replications=2, variants={"a": {}, "b": {"agents.town.peak": 80}})
 LEDGER = "ledger/a-00001.parquet"
@@ -190,3 +191,9 @@ def test_a_run_of_an_earlier_format_is_not_resumed(tmp_path):
 def test_an_unknown_column_is_not_taken_for_damage(sound):
     with pytest.raises(InputError, match=r"no column 'amont'\. Did you mean 'amount'"):
         sound.table("ledger", columns=["amont"])
+
+
+@pytest.mark.parametrize("line", ["5", "[{}, {}]", '[{"status": "done", "seconds": 1}, {}]'])
+def test_a_damaged_journal_does_not_stop_a_resumption(sound, copy, line):
+    (copy / JOURNAL).write_text(line)
+    assert_same_tables(run(SCENARIO, copy, backend="local", resume=True), sound)
