@@ -14,7 +14,7 @@ from .periods import Periods, usual_lengths
 from .settings import Reading, setting
 from .sheet import Sheet, numbers_in
 from .stamps import marks_ends
-from .units import AS_IS, parse_unit, unit_in
+from .units import AS_IS, parse_unit, unconverted_unit, unit_in
 from .wrong_clock import about_missing_hour, about_skipped_value
 
 
@@ -45,6 +45,12 @@ class Part:
     def in_standard_unit(self, values: Array, lengths: Array, reading: Reading) -> Array:
         name, notes = f"Column '{self.column}'", self.table.notes
         unit = parse_unit(reading.unit) if reading.unit else unit_in(self.column)
+        if unit is None and not reading.unit and (mentioned := unconverted_unit(self.column)):
+            notes.append(
+                f"Warning: {name}: values are as written, though the name says '{mentioned}'. "
+                f"Confirm that with {setting('unit', AS_IS)}, or give {setting('unit', 'UNIT')}."
+            )
+            return values
         if unit is None:
             why = "" if reading.unit else f"; or give {setting('unit', 'UNIT')}"
             notes.append(f"{name}: values are as written{why}.")

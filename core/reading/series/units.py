@@ -20,6 +20,13 @@ _HUNDREDTHS = {
 _CURRENCIES = "eur|usd|gbp|chf|sek|nok|dkk|pln|czk|huf|ron|bgn|try|aud|nzd|cad|jpy|cny|inr|brl|zar"
 _PRICE = re.compile(r"(?<![^\s\[(,])([^\s\[(,/]+) ?(?:/| per ) ?([km]wh)(?![\w/])", re.I)
 _OF_A_PRICE = re.compile(r"(price|prei?s|pris|prix|precio|prezzo|prijs|tariff?|cost|rate|lmp)s?$")
+_OF_AN_AMOUNT = re.compile(r"\b(at|volume|quantity|consumption|usage|cost|rate|tariff?)s?\b")
+_MULTIPLE = re.compile(
+    r"(([\[(/]|\b(in|per|x)) ?('000|10*([., ]000)*(?<=0)|0[.,]0*1)"
+    r"|\b(thousands?|millions?|billions?|mio|mill|mrd|tsd)\.?( of)?) ?([^\s/]+/)?[kmg]?wh?\b",
+    re.I,
+)
+_NOT_MEGA = re.compile(r"(?<![a-z])([kgt]wh|(?-i:[kg]w|kW|GW))(?![a-z])", re.I)
 _NOT_A_FLOW = re.compile(
     r"soc|soe|level|stored|stock|reservoir|capacity|cumulative|register|reading|.*stand"
 )
@@ -54,6 +61,8 @@ def parse_unit(written: str) -> Unit | None:
 
 def unit_in(column: str) -> Unit | None:
     """From `Load [MW]`, `Load MWh`, `Price (c/kWh)`, `load_kw` or `price_eur_per_kwh`."""
+    if _MULTIPLE.search(column):
+        return None  # "1000 kWh" is no kWh
     for found in _PRICE.finditer(column):
         if "/" in found[0] or _is_money(found[1]):
             return parse_unit(found[0])
@@ -64,8 +73,21 @@ def unit_in(column: str) -> Unit | None:
     if unit is None:
         return _unit_in_identifier(column)
     name = column.rpartition(unit.written)[0].rstrip(" [(").casefold()
-    is_per_unit = unit.is_energy and _OF_A_PRICE.search(name) and len(name.split()) < 3
-    return None if is_per_unit else unit  # "Price (kWh)" is a price per kWh
+    return None if unit.is_energy and _names_a_price(name) else unit
+
+
+def unconverted_unit(column: str) -> str | None:
+    """In a name without a clear unit, what suggests that its numbers are not in MW or per MWh."""
+    found = _MULTIPLE.search(column) or _NOT_MEGA.search(column)
+    return found[0].lstrip("[(/") if found else None
+
+
+def _names_a_price(name: str) -> bool:
+    """`Price (kWh)` and `Spot EUR MWh` are prices, but `Volume at that price (MWh)` is none."""
+    words = re.findall(r"[^\s\[(,]+", name)
+    if words and (words[-1] in "€$£" or _is_currency(words[-1])):
+        return True
+    return bool(_OF_A_PRICE.search(name)) and (len(words) < 3 or not _OF_AN_AMOUNT.search(name))
 
 
 def _unit_in_identifier(column: str) -> Unit | None:

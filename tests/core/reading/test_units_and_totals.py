@@ -122,3 +122,26 @@ def test_totals_are_left_out_with_a_note(folder, buses, lines):
 def test_a_bus_that_is_called_total_stays(folder):
     case = network(folder, "Total,11,,500,100", "Total,2,0.8,0.6\nTotal,1,1,1")
     assert (case.buses[2].name, len(case.branches), case.notes) == ("Total", 3, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "doubtful"),
+    [
+        ("Load (1000 kW)", 500, True),
+        ("Erzeugung in 1.000 kWh", 500, True),
+        ("Erzeugung [Mio. kWh]", 500, True),
+        ("Generation (thousand MWh)", 500, True),
+        ("Price (EUR/100 kWh)", 500, True),
+        ("Price (0.01 EUR/kWh)", 500, True),
+        ("Night rate kWh", 500, True),
+        ("Load (kWh/h)", 500, True),
+        ("Price (EUR MWh)", 500, False),
+        ("Day ahead price (MWh)", 500, False),
+        ("Volume at clearing price (MWh)", 1000, False),
+        ("Meter 10 kWh", 1, False),
+    ],
+)
+def test_a_multiple_or_a_price_is_not_taken_for_its_last_word(folder, name, value, doubtful):
+    assert half_hours(folder, f"time;{name}") == [value] * 2
+    notes = read_series(folder / "x", tz="UTC").attrs["notes"]
+    assert any(note.startswith("Warning") and "--unit" in note for note in notes) == doubtful
