@@ -76,8 +76,10 @@ def fixed_zone(seconds: int) -> dt.timezone:
 
 
 def parse_offset(text: str) -> int | None:
-    """Seconds ahead of UTC, from UTC+10, GMT-5, +05:30 or +0530."""
-    found = re.fullmatch(rf"(?:UTC|GMT)?({OFFSET})", text.upper().replace(" ", ""))
+    """Seconds ahead of UTC, from UTC+10, GMT-5, +05:30, +0530 or +5.5."""
+    text = text.upper().replace(" ", "")
+    text = re.sub(r"[.,](00?|50?|75)$", lambda part: f":{60 * float('.' + part[1]):02.0f}", text)
+    found = re.fullmatch(rf"(?:UTC|GMT)?({OFFSET})", text)
     if not found:
         return None
     sign, digits = found[1][0], found[1][1:].replace(":", "")

@@ -8,6 +8,7 @@ from ..table import Table
 from .file_zone import zone_column
 from .headers import (
     names_a_clock_flag,
+    names_a_delivery,
     names_a_minute,
     names_a_period,
     names_a_publication,
@@ -75,10 +76,21 @@ def date_columns(table: Table, chosen: list[str]) -> list[str]:
     return chosen[: 3 if is_in_parts else 1]
 
 
-def rival_times(table: Table, chosen: list[str]) -> list[str]:
-    """Other columns that could be meant as each row's time."""
-    dated = [name for name, kind in _kinds(table).items() if kind in _DATED]
-    return [name for name in dated if name not in chosen and not names_an_end(name)]
+def about_rival_times(table: Table, chosen: list[str]) -> list[str]:
+    """A note on other columns that could be meant as each row's time."""
+    kinds, used = _kinds(table), chosen[0]
+    dated = [name for name, kind in kinds.items() if kind in _DATED]
+    rivals = [name for name in dated if name not in chosen and not names_an_end(name)]
+    likelier = [name for name in rivals if names_a_delivery(name) and kinds[name] == kinds[used]]
+    if likelier and not (names_a_delivery(used) or names_a_start(used)):
+        confirm, other = (setting("time", f'"{name}"') for name in (used, likelier[0]))
+        return [
+            f"Warning: took the times from '{used}', though '{likelier[0]}' may say when each row "
+            f"applies. Confirm that with {confirm}, or give {other}."
+        ]
+    listed = ", ".join(f"'{name}'" for name in rivals[:5])
+    note = f"Did not use the times in {listed}; or give {setting('time', 'NAME')}."
+    return [note] if rivals else []
 
 
 def _ranked(table: Table, kinds: _Kinds, *wanted: str) -> list[str]:
@@ -98,12 +110,13 @@ def _within_the_day(table: Table, kinds: _Kinds, dates: list[str]) -> list[str]:
     """A time of day, a period's number, or an hour and a part of it."""
     clocks = _ranked(table, kinds, "clock")
     counts = [name for name in _ranked(table, kinds, "count") if not names_a_minute(name)]
-    if clocks and not (counts and names_a_publication(clocks[0])):
-        return clocks[:1]
-    if hour := next(filter(names_an_hour, counts), None):
+    has_clock = clocks and not (counts and names_a_publication(clocks[0]))
+    if hour := next(filter(names_an_hour, clocks[:1] if has_clock else counts), None):
         for name in kinds:
             if kinds[name] == "count" and _divides_hours(table, name, dates, hour):
                 return [hour, name]
+    if has_clock:
+        return clocks[:1]
     return sorted(counts, key=lambda name: -_count(table, name))[:1]
 
 

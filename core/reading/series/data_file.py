@@ -39,7 +39,7 @@ from .units import Unit, unit_in
 _NO_DATA = re.compile(r"(^|/)(\.|readme|licen[cs]e|leeme)[^/]*$|licen[cs]e\.txt$|\.(pdf|md)$", re.I)
 _YEAR = 366 * 86400
 _SHEET_KEYS = {"sheet", "column", "where", "time"}
-_TIME_KEYS = {"time", "tz", "dates", "shift_days", "swap_days"}
+_TIME_KEYS = {"time", "tz", "dates", "stamps", "shift_days", "swap_days"}
 
 
 class NotCovered(InputError):

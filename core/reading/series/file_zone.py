@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from ...arrays import Array
 from ...zones import (
     OFFSET,
@@ -20,16 +18,19 @@ from ...zones import (
 )
 from ..cells import name_key
 from ..table import Table
-from .clock_changes import DAY, all_readings
-from .headers import words
+from .headers import names_a_start, words
 from .settings import setting
 from .sheet import Sheet
 from .spelling import KNOWN_OFFSETS
+from .zone_doubts import about_header_offset, about_title, agree, keeps
 
 _ZONE_COLUMN = re.compile(
     r"(timezone|tz|zeitzone|zonahoraria|husohorario|fuseau(horaire)?|fuso(orario|horário)"
     r"|tijdzone|tidszon|tidssone)(name|id|code)?|(utc|gmt|tz|timezone)offset"
 )
+_HEADER_OFFSET = re.compile(rf"(?:UTC|GMT) ?{OFFSET}(?:[.,]\d+)?(?:/{OFFSET})?")
+_SPACED_SIGN = re.compile(r"([-+−]) (?=[\d:.]+([)\]]|$))")  # not that of "UTC - 5 min"
+_PLAIN_UTC = re.compile(r"\b(utc|gmt)\b(?! (plus|minus|offset)\b)")
 # A bare "CET" nearly always means the clock with summer time, but need not.
 _USUALLY_CLOCKS = ("CET", "MEZ", "EET", "WET")
 _ALSO_PLACES = {"WEST", "EST"}
@@ -48,7 +49,9 @@ class FileZone:
 def zone_column(table: Table) -> str | None:
     for place, name in enumerate(table.columns):
         key = name_key(name)
-        if _ZONE_COLUMN.fullmatch(key):
+        # Where start and end each have a zone, as in "Zeitzone von", it is that of the start.
+        of_start = "".join(word for word in words(name) if not names_a_start(word))
+        if _ZONE_COLUMN.fullmatch(of_start if names_a_start(name) else key):
             is_signed = all(map(_zone_in, table.sample(place)))
             if key.endswith("offset") or is_signed or not table.holds_numbers(place):
                 return name
@@ -73,7 +76,12 @@ def file_zone(
     """`columns` hold the times, `suffixes` any abbreviation after each, and `walls` the times."""
     if any(suffixes) and (all(suffixes) or set(suffixes) - {None, *KNOWN_OFFSETS}):
         return _of_rows(table, columns[-1], f"column '{columns[-1]}'", suffixes, walls, tz, notes)
-    if _stated(sheet, columns):
+    if stated := _stated(sheet, columns):
+        name, where, _ = stated
+        if name == "UTC" and "gmt" in words(" ".join(columns)):
+            name = "GMT"
+        if tz and where == "the header" and name != "UTC":
+            notes += about_header_offset(name, tz, walls)
         return header_zone(sheet, columns, tz, notes)
     if column := zone_column(table):
         names = table.text(column)
@@ -82,8 +90,12 @@ def file_zone(
         return _of_rows(table, column, f"column '{column}'", names, walls, tz, notes)
     # Only in capitals: "est." and the German "Ist" are no zones.
     for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", " ".join(columns)):
-        if len(regions_with(word)) == 1 and word not in _USUALLY_CLOCKS:
+        regions = regions_with(word)
+        is_clear = len(regions) == 1 or _fitting(word, zone_named(tz) if tz else None, walls)
+        if is_clear and word not in _USUALLY_CLOCKS:
             return _of_rows(table, columns[0], "the header", [word] * len(walls), walls, tz, notes)
+    if tz and not sheet.layout:
+        notes += about_title(sheet.table.titles, tz, walls)
     return header_zone(sheet, columns, tz, notes)
 
 
@@ -111,12 +123,13 @@ def _stated(sheet: Sheet, columns: list[str]) -> tuple[str, str, str] | None:
     """A zone that leaves no doubt: its name, what states it, and that as a reason."""
     header = " ".join(columns)
     named = words(header)
-    offsets = set(re.findall(rf"(?:UTC|GMT) ?{OFFSET}(?:/{OFFSET})?", header.upper()))
+    signed = _SPACED_SIGN.sub(r"\1", header.upper().replace("–", "-"))
+    offsets = set(_HEADER_OFFSET.findall(signed))
     places = [name for name in re.findall(r"[A-Z][a-z]+/[\w/+-]+", header) if find_zone(name)]
     name = clock_named(" ".join(named)) or next(iter(places), None)
     if not name and len(offsets) == 1 and parse_offset(*offsets) is not None:
         name = offsets.pop().replace("GMT", "UTC").replace(" ", "")
-    elif not name and not offsets and {"utc", "gmt"}.intersection(named):
+    elif not name and not offsets and _PLAIN_UTC.search(" ".join(named)):
         name = "UTC"
     if name:
         return name, "the header", f"since the header says '{header}'"
@@ -167,7 +180,7 @@ def _of_rows(
             zones[name] = calendar = zone
         elif regions:
             own = walls[[other == name for other in names]]
-            fitting = [r for r in regions if given and _keeps(given, r.offset(word), int(own[0]))]
+            fitting = _fitting(word, given, own)
             if len(regions) > 1 and not fitting:
                 choices = setting("tz", *(region.zone for region in regions))
                 problem = f"{word} has several meanings. Say which with {choices}."
@@ -200,9 +213,7 @@ def _of_lone_name(
     zone, if it is one that uses this offset.
     """
     offset, clock = region.offset(word), given or ZoneInfo(region.zone)
-    as_written = all_readings(walls, offset)[0]
-    before, after = all_readings(walls, clock)
-    if ((as_written == before) | (as_written == after)).all():
+    if agree(offset, clock, walls):
         return offset, clock
     doubt = f"Warning: {where} says {word} on days when clocks in {clock} show another time."
     if given:
@@ -214,7 +225,8 @@ def _of_lone_name(
     return offset, offset
 
 
-def _keeps(zone: dt.tzinfo, offset: dt.timezone, wall: int) -> bool:
-    """Whether a zone has this offset in some season of the year from `wall`."""
-    seasons = wall + DAY * np.array([0, 91, 182, 273])
-    return bool((all_readings(seasons, zone)[0] == all_readings(seasons, offset)[0]).any())
+def _fitting(word: str, given: dt.tzinfo | None, walls: Array) -> list[Region]:
+    """The meanings of an abbreviation whose offset the user's zone has in some season."""
+    if given is None or not len(walls):
+        return []
+    return [r for r in regions_with(word) if keeps(given, r.offset(word), int(walls[0]))]

@@ -26,6 +26,7 @@ _START = re.compile(
     rf"{_BEFORE}(start|starts|starting|begin|beginn|beginning|anfang){_AFTER}"
     r"|hb|from|von|van|fra|från|ab|desde|inicio|início|inizio|début|debut"
 )
+_DELIVERY = re.compile(r"deliver|valid|target|liefer|livraison|entrega|consegna")
 _PUBLICATION = re.compile(
     r"publi[cs]|creat|updat|modif|(?<!ex)chang|revis|issue|posted|retriev|download|export|insert|receiv"
     r"|generated|version|asof|^run(date|time)|erstell|veröffentl|aktualis|änder|actualiz|creaci"
@@ -54,6 +55,11 @@ def names_a_start(column: str) -> bool:
 def names_a_publication(column: str) -> bool:
     """Whether it tells when a row was made, and not when it applies."""
     return bool(_PUBLICATION.search(name_key(column)))
+
+
+def names_a_delivery(column: str) -> bool:
+    """Whether it tells when a row applies, and not when it was traded or forecast."""
+    return bool(_DELIVERY.search(name_key(column)))
 
 
 def names_an_hour(column: str) -> bool:

@@ -12,13 +12,15 @@ from ...arrays import Array
 from ...zones import fixed_zone, zone_named
 from ..table import Table
 from .clock_changes import DAY, EPOCH, Placed, on_the_clock, readings
-from .columns import rival_times
+from .columns import about_rival_times
 from .file_zone import file_zone, header_zone
-from .labels import Labels
+from .labels import Labels, hours_as_clocks
+from .midnight import closing_midnights
 from .numbered import place_numbered
 from .settings import Reading, setting
 from .sheet import Sheet
 from .spelling import Clock, Stamp, parse_date
+from .zone_doubts import about_lone_suffix
 
 _MIDNIGHT = Clock(0, None)
 
@@ -67,25 +69,30 @@ def read_instants(
             date = date.replace(month=date.day, day=date.month)
         return (date.toordinal() - EPOCH.toordinal() + reading.shift_days) * DAY
 
-    if not (reading.time or sheet.time) and (rivals := rival_times(table, labels.columns)):
-        listed = ", ".join(f"'{name}'" for name in rivals[:5])
-        table.notes.append(f"Did not use the times in {listed}; or give {setting('time', 'NAME')}.")
+    if not (reading.time or sheet.time):
+        table.notes.extend(about_rival_times(table, labels.columns))
+    if not sheet.layout:
+        labels = hours_as_clocks(labels, reading.stamps, table.notes)
     clocks = [start.clock or _MIDNIGHT for start, _ in labels.spans]
     days = [midnight(start, index) for index, (start, _) in enumerate(labels.spans)]
     seconds = np.array([clock.seconds for clock in clocks], np.int64)
     if sheet.whole_hours and (seconds % 3600).any():
         table.notes.append("Took each time to stand for the hour that it lies in.")
         seconds -= seconds % 3600
-    walls = np.array(days, np.int64) + seconds
     has_ends = any(end for _, end in labels.spans)
+    if not has_ends and (closing := closing_midnights(np.array(days), seconds)).any():
+        table.notes.append("00:00 comes last under each date, so took it as 24:00.")
+        seconds[closing] = DAY
+    walls = np.array(days, np.int64) + seconds
     whole_days = labels.periods is None and not seconds.any()
     # An offset does not hold on another date.
     moved = bool(reading.swap_days or reading.shift_days)
     has_offsets = not moved and all(clock.offset is not None for clock in clocks)
+    suffixes = [clock.zone for clock in clocks]
     if has_offsets:
         found = header_zone(sheet, labels.columns, reading.tz, notes=[])
+        table.notes.extend(about_lone_suffix(suffixes, reading.tz, walls))
     else:
-        suffixes = [clock.zone for clock in clocks]
         found = file_zone(sheet, table, labels.columns, suffixes, walls, reading.tz, table.notes)
     zone = found.calendar or (zone_named(reading.tz) if reading.tz else None)
     if zone is None and not has_offsets and (moved or not found.of_rows):

@@ -5,11 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+import numpy as np
+
 from ..table import Table
 from .columns import date_columns
-from .headers import names_a_clock_flag, names_a_minute, names_a_start, names_an_hour
+from .headers import names_a_clock_flag, names_a_minute, names_a_start, names_an_end, names_an_hour
+from .midnight import closing_midnights
 from .settings import setting
-from .spelling import Clock, Span, Stamp, parse_clocks, parse_count, parse_date, parse_time
+from .spelling import Clock, Count, Span, Stamp, parse_clocks, parse_count, parse_date, parse_time
 
 _YES = {"y", "yes", "true", "t", "1", "x", "*", "j", "ja", "dst"}
 
@@ -43,7 +46,7 @@ def read_labels(table: Table, columns: list[str]) -> Labels:
         offsets = _each(table, "day offset", table.text("day offset"), {"0": 0, "-1": -1}.get, "0")
     labels = Labels(columns, spans, [False] * len(spans), offsets)
     if rest and spans:
-        has_clocks = parse_clocks(table.text(rest[0])[0])
+        has_clocks = all(parse_clocks(table.text(name)[0]) for name in rest)
         labels = (_with_clocks if has_clocks else _with_numbers)(table, labels, rest)
     marks = [labels.marked, [bool(t.clock and t.clock.marked) for t, _ in labels.spans]]
     for flag in filter(names_a_clock_flag, table.columns):
@@ -69,7 +72,7 @@ def _with_numbers(table: Table, labels: Labels, columns: list[str]) -> Labels:
     """From a period's number, or from an hour and a minute or an interval within it."""
     columns = sorted(columns, key=lambda name: not names_an_hour(name))
     wanted = "the number of a period of the day"
-    counts = [_each(table, name, table.text(name), parse_count, wanted) for name in columns]
+    counts = [_each(table, name, table.text(name), _count_or_hour, wanted) for name in columns]
     labels = replace(
         labels, marked=[any(c.marked for c in row) for row in zip(*counts, strict=True)]
     )
@@ -79,7 +82,9 @@ def _with_numbers(table: Table, labels: Labels, columns: list[str]) -> Labels:
     parts = [count.number for count in counts[1]]
     if names_a_minute(columns[1]) or max(parts) > 12:
         minutes = [60 * hour + minute for hour, minute in zip(hours, parts, strict=True)]
-        if max(parts) < 60 and max(minutes) <= 24 * 60:
+        # Minute 15 of the hour ending at 7 is 06:15.
+        in_ending_hour = names_an_end(columns[0]) and not names_an_end(columns[1]) and min(hours)
+        if max(parts) < 60 and max(minutes) <= 24 * 60 and not in_ending_hour:
             spans: list[Span] = [
                 (Stamp(day.date, Clock(60 * minute, None)), None)
                 for (day, _), minute in zip(labels.spans, minutes, strict=True)
@@ -103,6 +108,34 @@ def _with_numbers(table: Table, labels: Labels, columns: list[str]) -> Labels:
         for hour, part in zip(hours, parts, strict=True)
     ]
     return replace(labels, periods=periods, period_seconds=3600 // per_hour)
+
+
+def _count_or_hour(text: str) -> Count | None:
+    """Beside an interval, an hour may be written 07:00."""
+    return parse_count(text.removesuffix(":00"))
+
+
+def hours_as_clocks(labels: Labels, stamps: str | None, notes: list[str]) -> Labels:
+    """Numbered hours are starts if 0 occurs, or else ends. Any others are read as times of day."""
+    column, hours = labels.columns[-1], labels.periods
+    if not hours or labels.period_seconds or not names_an_hour(column) or max(hours) > 23:
+        return labels
+    days = np.unique([day.date for day, _ in labels.spans], return_inverse=True)[1]
+    shows_ends = names_an_end(column) or closing_midnights(days, 3600 * np.array(hours)).any()
+    stated = stamps or ("end" if shows_ends else None)
+    if stated is None and min(hours) > 1 and not names_a_start(column):
+        notes.append(
+            f"Warning: '{column}' has neither 0 nor 24, so took each number as the end of its "
+            f"hour. Confirm that with {setting('stamps', 'end')}, or give "
+            f"{setting('stamps', 'start')}."
+        )
+    if stated != ("end" if 0 in hours else "start"):
+        return labels
+    spans: list[Span] = [
+        (Stamp(day.date, Clock(3600 * hour, None)), None)
+        for (day, _), hour in zip(labels.spans, hours, strict=True)
+    ]
+    return replace(labels, spans=spans, periods=None)
 
 
 def day_comes_first(

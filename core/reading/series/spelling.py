@@ -95,6 +95,8 @@ def parse_span(text: str) -> Span | None:
 def parse_clocks(text: str) -> tuple[Clock, Clock | None] | None:
     """A time of day, or a range such as 00:00 - 00:15 or 0-1."""
     text = " ".join(text.casefold().split())
+    if text == "1900-01-01":  # a workbook stores 24:00 as day 1 of its calendar
+        text = "24:00"
     if found := _HOURS.fullmatch(text):
         start, end = (_clock(part if ":" in part else f"{part}:00") for part in found.groups())
         return (start, _after(start, end)) if start and end else None

@@ -26,6 +26,8 @@ def marks_ends(
 ) -> bool:
     """For a `column` of values. `shares` are the times of the files that have this header."""
     if all(share.lengths.all() for share in shares):
+        if stamps:
+            notes.append(f"Rows state their periods, so {setting('stamps', stamps)} has no say.")
         return False
     columns = shares[0].labels.columns
     # Beside "Start date", it is "End time" that counts.
@@ -59,7 +61,12 @@ def marks_ends(
     is_known = sheet.layout or sheet.table.source.startswith(SOURCE)
     if says_start or is_known or _has_its_end_beside(columns, time_columns):
         return False
-    return _by_first_and_last(shares, sheet.table.titles, notes)
+    doubt = None
+    if titled := _TITLE.search(sheet.table.titles.casefold()):
+        doubt = f"the title says '{titled[0]}'"
+    elif ends := sorted(filter(names_an_end, time_columns)):
+        doubt = f"'{ends[0]}' may be the same time by another clock"
+    return _by_first_and_last(shares, doubt, notes)
 
 
 def _has_its_end_beside(columns: list[str], time_columns: Collection[str]) -> bool:
@@ -72,8 +79,11 @@ def _has_its_end_beside(columns: list[str], time_columns: Collection[str]) -> bo
     return any(is_utc(name) == is_utc(" ".join(columns)) for name in ends)
 
 
-def _by_first_and_last(shares: Sequence[Instants], titles: str, notes: list[str]) -> bool:
-    """Whole days of ends run from one period after midnight until midnight."""
+def _by_first_and_last(shares: Sequence[Instants], doubt: str | None, notes: list[str]) -> bool:
+    """Whole days of ends run from one period after midnight until midnight.
+
+    `doubt` is any other sign of ends.
+    """
     times = np.unique(np.concatenate([share.starts for share in shares]))
     if len(times) < 2:
         return False
@@ -97,11 +107,8 @@ def _by_first_and_last(shares: Sequence[Instants], titles: str, notes: list[str]
         return True
     # A trading day need not begin at midnight, as in 04:05 to 04:00.
     fills_other_days = fills_days and step < 1800 and last % 3600 == 0
-    doubt = None
-    if titled := _TITLE.search(titles.casefold()):
-        doubt = f"the title says '{titled[0]}'"
-    elif fills_other_days or (begins_late and (fills_days or not has_offsets)):
-        doubt = extent
+    if fills_other_days or (begins_late and (fills_days or not has_offsets)):
+        doubt = doubt or extent
     if doubt:
         notes.append(
             f"Warning: took each time as the start of its period, though {doubt}. Confirm that "

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 import pytest
+from file_builders import workbook
 from vppsim.core import InputError
 from vppsim.core.reading.series.data_file import DataFile
 from vppsim.core.reading.series.frames import SOURCE, Frame
@@ -325,3 +326,109 @@ def test_a_scenario_takes_fixed_offsets(tmp_path):
     file.write_text(text.replace("Europe/Berlin", "UTC+05:30"))
     with pytest.raises(InputError, match=r"timezone.*Name a place"):
         load_scenario(file)
+
+
+HALF_HOURS = [f"{n // 2 % 24:02}:{n % 2 * 30:02}" for n in range(1, 49)]
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "minutes"),
+    [
+        ("Date,End time", HALF_HOURS, 30),
+        ("Date,Time", HALF_HOURS, 30),
+        ("Date,Hour", [*range(1, 24), 0], 60),
+    ],
+)
+def test_a_midnight_that_comes_last_closes_its_date(read, header, times, minutes):
+    rows = [f"2024-01-{day},{time}" for day in (15, 16) for time in times]
+    assert_in_order(read(header, rows, **BERLIN), "2024-01-14 23:00", len(rows), minutes)
+    newest_first = read(header, rows[::-1], **BERLIN)
+    assert newest_first.index.tolist() == steady("2024-01-14 23:00", len(rows), minutes)
+    assert newest_first.tolist() == list(range(len(rows)))[::-1]
+
+
+def test_a_midnight_that_comes_last_for_another_reason_opens_its_date(read):
+    day = written("2024-01-15", 24)
+    newest_first = read("time", day[::-1], tz="UTC")
+    assert newest_first["2024-01-15 00:00Z"] == 23
+    assert_in_order(read("time", day * 2, tz="UTC", repeats="first"), "2024-01-15", 24)
+
+
+@pytest.mark.parametrize(
+    ("header", "hours", "stamps", "first", "doubtful"),
+    [
+        ("Hour Ending", range(24), None, "2024-01-14 23:00", False),
+        ("Hour", range(24), "end", "2024-01-14 23:00", False),
+        ("Hour", range(24), "start", "2024-01-15 00:00", False),
+        ("Hour", range(6, 21), None, "2024-01-15 05:00", True),
+        ("Hour", range(6, 21), "end", "2024-01-15 05:00", False),
+        ("Hour", range(6, 21), "start", "2024-01-15 06:00", False),
+    ],
+)
+def test_numbered_hours_may_be_starts_or_ends(read, header, hours, stamps, first, doubtful):
+    series = read(f"Date,{header}", [f"2024-01-15,{h}" for h in hours], tz="UTC", stamps=stamps)
+    assert_in_order(series, first, len(hours))
+    assert ("--stamps start" in warnings(series)) == doubtful
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("Hour Ending,Minute", [f"{h},{m}" for h in (1, 2) for m in (0, 15, 30, 45)]),
+        ("Hour Ending,Interval", [f"0{h}:00,{n}" for h in (1, 2) for n in (1, 2, 3, 4)]),
+    ],
+)
+def test_the_parts_of_an_hour_come_before_its_end(read, header, rows):
+    series = read(f"Date,{header}", [f"2024-01-15,{row}" for row in rows], tz="UTC")
+    assert_in_order(series, "2024-01-15 00:00", 8, 15)
+
+
+def test_ends_by_another_clock_raise_doubt(read):
+    rows = zip(written("2024-01-15 07:00", 3), written("2024-01-15 13:00", 3), strict=True)
+    series = read("Interval,GMTIntervalEnd", map(",".join, rows), **CHICAGO)
+    assert "--stamps end" in warnings(series)
+
+
+def test_a_date_of_delivery_beside_the_one_that_was_read_gets_a_warning(read):
+    header = "Trade Date,Delivery Date,Hour"
+    rows = [f"2024-01-14,2024-01-15,{hour}" for hour in range(1, 25)]
+    assert '--time "Delivery Date"' in warnings(read(header, rows, tz="UTC"))
+    as_advised = read(header, rows, tz="UTC", time="Delivery Date")
+    assert_in_order(as_advised, "2024-01-15", 24)
+    assert not warnings(as_advised)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "tz", "first", "confirming"),
+    [
+        ("time,Zeitzone von", ",UTC", "Europe/Berlin", "12:00", None),
+        ("time,UTC offset", ",5.5", None, "06:30", None),
+        ("time,UTC offset", ",2.0", None, "10:00", None),
+        ("Time (UTC+9.5)", "", None, "02:30", None),
+        ("Time (UTC+5.45)", "", "Asia/Kathmandu", "06:15", None),
+        ("Time (UTC–5)", "", None, "17:00", None),
+        ("Time (UTC - 5)", "", None, "17:00", None),
+        ("Time UTC - 5 min data", "", None, "12:00", None),
+        ("time_utc_plus_2", "", "UTC+2", "10:00", None),
+        ("Time (UTC)", "", "Europe/London", "12:00", None),
+        ("Time zone: Europe/Paris\n\ntime", "", "Europe/Berlin", "10:00", None),
+        ("Time (GMT)", "", "Europe/London", "12:00", "GMT"),
+        ("Time (UTC+01:00) Berlin", "", "Europe/Berlin", "11:00", "UTC+01:00"),
+        ("Time (CST)", "", "America/Chicago", "17:00", "UTC-06:00"),
+        ("time", " CET", "Europe/Berlin", "11:00", "UTC+01:00"),
+        ("All times are UTC\n\ntime", "", "Europe/Berlin", "10:00", "UTC"),
+    ],
+)
+def test_a_zone_is_read_in_full_or_doubted(read, header, cell, tz, first, confirming):
+    rows = [time + cell for time in written("2024-07-15 12:00", 2)]
+    series = read(header, rows, tz=tz)
+    assert_in_order(series, f"2024-07-15 {first}", 2)
+    assert f"--tz {confirming}" in warnings(series) if confirming else not warnings(series)
+    assert not warnings(read(header, rows, tz=confirming or tz))
+
+
+def test_a_workbooks_time_of_day_may_be_24_00(tmp_path):
+    times = [*map(dt.time, range(1, 24)), dt.datetime(1900, 1, 1)]
+    rows = [[dt.date(2024, 1, 15), time, n] for n, time in enumerate(times)]
+    (tmp_path / "data.xlsx").write_bytes(workbook([["Date", "Time", "x"], *rows]))
+    assert_in_order(read_series(tmp_path / "data.xlsx", tz="UTC"), "2024-01-15", 24)
