@@ -14,6 +14,8 @@ from ..core.arrays import Array
 Side = Literal["buy", "sell"]
 Direction = Literal["none", "up", "down"]
 DIRECTIONS: tuple[Direction, ...] = ("none", "up", "down")
+_MOST_PERIODS = 10**6
+_MOST_MW = 1e9
 
 TERMS = np.dtype(
     [("owner", int), ("block", "O"), ("parent", "O"), ("group", "O"), ("min_ratio", float)]
@@ -41,10 +43,27 @@ class Order:
     """Of the blocks that share this name, one is accepted at most."""
 
     def __post_init__(self) -> None:
+        if not self._is_plainly_valid():
+            self._check()
+
+    def _is_plainly_valid(self) -> bool:
+        """Nearly all are, and this takes a tenth of the time of `_check`."""
+        terms = self.block, self.parent, self.group, self.min_ratio
+        return (
+            (type(self.period), type(self.price), type(self.quantity)) == (int, float, float)
+            and abs(self.period) < _MOST_PERIODS
+            and math.isfinite(self.price)
+            and 0 <= self.quantity < _MOST_MW
+            and self.side in ("buy", "sell")
+            and self.direction in DIRECTIONS
+            and terms == ("", "", "", 1)
+        )
+
+    def _check(self) -> None:
         for name, valid, wanted in (
             (
                 "period",
-                isinstance(self.period, Integral) and abs(self.period) < 10**6,
+                isinstance(self.period, Integral) and abs(self.period) < _MOST_PERIODS,
                 "a whole number",
             ),
             ("side", self.side in ("buy", "sell"), "'buy' or 'sell'"),
@@ -55,7 +74,7 @@ class Order:
             ),
             (
                 "quantity",
-                isinstance(self.quantity, Real) and 0 <= self.quantity < 1e9,
+                isinstance(self.quantity, Real) and 0 <= self.quantity < _MOST_MW,
                 "0 MW or more",
             ),
             ("direction", self.direction in DIRECTIONS, "'none', 'up' or 'down'"),

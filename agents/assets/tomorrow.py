@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -48,32 +49,36 @@ class _Pieces(NamedTuple):
 
 def worth_of_level(store: Cycle, price: Array, levels: Array) -> Array:
     """How much more than from empty a day earns from each level, if it ends at the target."""
-    widths, slopes = _marginal_worth(store, tuple(price))
+    widths, slopes = _marginal_worth(store, tuple(price.tolist()))
     return np.interp(levels, [0, *widths.cumsum()], [0, *(widths * slopes).cumsum()])
 
 
 @lru_cache(maxsize=256)
 def _marginal_worth(store: Cycle, price: tuple[float, ...]) -> _Pieces:
-    """Dynamic programming, backwards. The worth is concave, so its pieces are kept in order."""
+    """Dynamic programming, backwards. The worth is concave, so its pieces are kept in order.
+
+    There are few pieces, so plain lists are several times quicker than arrays.
+    """
     keep, arrives = store.decay
     # A period's trades, by what they do to the level at its end.
     most_in, most_out = store.most_in * arrives, store.most_out * arrives
-    cost_in = (np.array(price) + store.wear) / store.charge_efficiency / arrives
-    gain_out = (np.array(price) - store.wear) * store.discharge_efficiency / arrives
+    cost_in = [(one + store.wear) / store.charge_efficiency / arrives for one in price]
+    gain_out = [(one - store.wear) * store.discharge_efficiency / arrives for one in price]
     lost_when_empty = (1 - keep) * store.lowest
-    widths = np.array([store.target, store.usable - store.target])
-    slopes = np.array([max(cost_in.max(), 0), 0])
+    pieces = [(max(*cost_in, 0), store.target), (0.0, store.usable - store.target)]
     for buying, selling in zip(cost_in[::-1], gain_out[::-1], strict=True):
         # A MWh that is there already saves a purchase, allows a sale, or is kept for later.
-        widths = np.append(widths, [most_in, most_out])
-        slopes = np.append(slopes, [buying, selling])
-        order = np.argsort(-slopes, kind="stable")
-        left_at_end = widths[order].cumsum() - most_in
-        # The levels at the period's start of which the standing loss leaves that much.
-        ends = ((left_at_end + lost_when_empty) / keep).clip(0, store.usable)
-        widths = np.diff(ends, prepend=0)
-        remains = widths > 0
-        widths, slopes = widths[remains], keep * slopes[order][remains]
+        options = [*pieces, (buying, most_in), (selling, most_out)]
+        pieces, so_far, begin = [], 0.0, 0.0
+        for slope, width in sorted(options, key=itemgetter(0), reverse=True):
+            so_far += width
+            left_at_end = so_far - most_in
+            # The level at the period's start of which the standing loss leaves that much.
+            end = min((left_at_end + lost_when_empty) / keep, store.usable)
+            if end > begin:
+                pieces.append((keep * slope, end - begin))
+                begin = end
+    slopes, widths = np.reshape(pieces, (-1, 2)).T
     return _Pieces(widths, slopes)
 
 

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from ...core.errors import SolveError
 from ...core.optimisation.choice import using
+from ...core.optimisation.highs import reusing_bases
 from ...core.optimisation.model import cached
 from ...core.optimisation.solver import SolveRecord
 from ...core.plugins import fingerprint
@@ -84,7 +85,7 @@ class Optimiser(Planner):
     def plan(self, seen: Observation) -> Plan:
         began = time.perf_counter()
         try:
-            with using(seen.portfolio.solver):
+            with using(seen.portfolio.solver), reusing_bases():
                 plan = self._in_ac(seen)
         except SolveError as error:
             if self.on_failure == "error":

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Array, in_merit_order
 from ...core.errors import SolveError
 from ...core.optimisation.choice import using
+from ...core.optimisation.highs import reusing_bases
 from ...core.optimisation.solver import Solution, solve
 from ...core.plugins import users_code
 from ...core.time import Day
@@ -51,7 +52,11 @@ class Delivery(DeliveryData):
     def __call__(self) -> Output:
         where = f"agent '{self.agent}', delivery on {self.day.date}"
         try:
-            with users_code(where, self.portfolio.assets.values()), using(self.portfolio.solver):
+            with (
+                users_code(where, self.portfolio.assets.values()),
+                using(self.portfolio.solver),
+                reusing_bases(),
+            ):
                 built = self._model()
                 return self._output(built, self._solve(built))
         except SolveError as error:

@@ -45,7 +45,7 @@ class Solver(Spec):
     ) -> Answer:
         """`hints` are options of HiGHS. Other solvers are told the absolute gap alone."""
         if self.name == HIGHS:
-            return run_highs(problem, gap, nodes, start, **hints | self.options)
+            return run_highs(problem, gap, nodes, start, needs_duals=False, **hints | self.options)
         if (way := interface(self.name)) is None:
             raise SolveError(f"on this worker, {_missing(self.name)}")
         return run_through_pyomo(

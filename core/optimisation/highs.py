@@ -1,5 +1,8 @@
 """A numeric problem, and the only call to HiGHS."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +22,10 @@ _OPTIONS = {
     "mip_heuristic_run_feasibility_jump": False,
 }
 _LARGE = 10_000
+_SMALL = 1000
+"""With fewer variables than this, an LP's presolve takes longer than it saves."""
+_FROM_A_BASIS = {"simplex_dual_edge_weight_strategy": 1}
+"""Devex pricing: exact weights for a given basis take longer than the few steps that are left."""
 _LARGEST_GAIN = (2.0**10, 2.0**24)
 """The range in which the solver's tolerances, which are absolute, suit an objective."""
 
@@ -55,6 +62,37 @@ class Problem:
         integer[columns] = False
         return replace(self, low=low, high=high, integer=integer)
 
+    def with_rows_as_bounds(self, allowed: Array | bool = True) -> Self:
+        """Without the rows that only bound a variable, if that is among the `allowed`."""
+        from scipy.sparse import csc_array
+
+        matrix = self.matrix.tocsc()
+        height, width = matrix.shape
+        # These have an entry for each cell of the matrix.
+        row, column = matrix.indices, np.repeat(np.arange(width), np.diff(matrix.indptr))
+        is_alone = (np.bincount(row, minlength=height) == 1)[row] & (matrix.data != 0)
+        is_bound = is_alone & np.broadcast_to(allowed, width)[column]
+
+        rows, factor = row[is_bound], matrix.data[is_bound]
+        ends = self.row_low[rows] / factor, self.row_high[rows] / factor
+        low, high = self.low.copy(), self.high.copy()
+        np.maximum.at(low, column[is_bound], np.minimum(*ends))
+        np.minimum.at(high, column[is_bound], np.maximum(*ends))
+
+        is_kept = np.ones(height, bool)
+        is_kept[rows] = False
+        new_row, cells = is_kept.cumsum(dtype=np.int32) - 1, np.flatnonzero(~is_bound)
+        starts = np.searchsorted(cells, matrix.indptr).astype(np.int32)
+        parts = matrix.data[cells], new_row[row[cells]], starts
+        return replace(
+            self,
+            matrix=csc_array(parts, (height - len(rows), width)),
+            row_low=self.row_low[is_kept],
+            row_high=self.row_high[is_kept],
+            low=low,
+            high=high,
+        )
+
 
 @dataclass(frozen=True)
 class Answer:
@@ -64,7 +102,23 @@ class Answer:
     objective: float
     bound: float
     row_duals: Array | None
-    """Gain per unit of a row's bound; None for a problem with integers."""
+    """Gain per unit of a row's bound; None for a problem with integers, or if not asked for."""
+
+
+_bases: ContextVar[dict[tuple[int, int], Any] | None] = ContextVar("bases", default=None)
+
+
+@contextmanager
+def reusing_bases() -> Iterator[None]:
+    """Within, an LP starts from the basis of the last one of its size.
+
+    It is for the solves of one decision, which then still depends on its own data alone.
+    """
+    token = _bases.set({})
+    try:
+        yield
+    finally:
+        _bases.reset(token)
 
 
 def run_highs(
@@ -72,9 +126,16 @@ def run_highs(
     gap: float = 1e-4,
     nodes: int | None = None,
     start: Array | None = None,
+    *,
+    needs_duals: bool = True,
     **options: Any,
 ) -> Answer:
-    """Solve in a fresh HiGHS on one thread, so that the answer depends on the arguments alone."""
+    """Solve in a fresh HiGHS on one thread."""
+    if not problem.integer.any() and start is None and not options:
+        answer = _run_lp(problem, needs_duals)
+        if answer.values is not None:
+            return answer
+        # Only the plain way below is trusted to say that there is no solution.
     limits = {"mip_rel_gap": float(gap)} | ({} if nodes is None else {"mip_max_nodes": nodes})
     large = {"mip_lp_solver": "ipx"} if len(problem.gain) > _LARGE else {}
     highs = _load(problem, limits | large | options)
@@ -85,6 +146,23 @@ def run_highs(
         # Undoing the presolve can leave a tight row broken by more than the tolerance.
         return run_highs(problem, gap, nodes, None, **options | {"presolve": "off"})
     return answer
+
+
+def _run_lp(problem: Problem, needs_duals: bool) -> Answer:
+    """By the short cuts that suit a small LP, or one that is solved again with other numbers."""
+    options = {}
+    if not needs_duals:
+        problem = problem.with_rows_as_bounds()
+        options = {"presolve": "off"} if len(problem.gain) < _SMALL else {}
+    bases = _bases.get()
+    basis = bases.get(problem.matrix.shape) if bases else None
+    highs = _load(problem, options if basis is None else _FROM_A_BASIS)
+    if basis is not None:
+        highs.setBasis(basis)
+    answer = _run(highs, problem)
+    if bases is not None and answer.values is not None:
+        bases[problem.matrix.shape] = highs.getBasis()
+    return answer if needs_duals else replace(answer, row_duals=None)
 
 
 class Relaxation:

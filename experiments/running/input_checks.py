@@ -26,8 +26,9 @@ def check_inputs(scenario: Scenario, inputs: Inputs, days: list[Day]) -> None:
     """Raise one `InputError` that lists every problem found."""
     world = inputs.world(scenario.seed, replication=0)
     problems: list[str] = []
+    means = _Means(scenario, world, days)
     for name, agent in scenario.agents.items():
-        problems += _shares_out_of_range(name, agent, world, days)
+        problems += _shares_out_of_range(name, agent, means)
         problems += _prices_beyond_limits(name, agent, scenario, world, days)
         problems += _imports_beyond_demand(name, agent, world, days)
         problems += _unsound_support(name, agent, scenario)
@@ -38,15 +39,28 @@ def check_inputs(scenario: Scenario, inputs: Inputs, days: list[Day]) -> None:
         raise InputError("\n".join(problems))
 
 
-def _shares_out_of_range(name: str, agent: AgentSpec, world: World, days: list[Day]) -> list[str]:
+class _Means:
+    """Of series over the first days. Like ones, such as a population's own sites, share one."""
+
+    def __init__(self, scenario: Scenario, world: World, days: list[Day]) -> None:
+        self._series, self._world, self._days = scenario.series, world, days[:30]
+        self._known: dict[str, float] = {}
+
+    def of(self, name: str) -> float:
+        keys = repr(self._series[name])
+        if keys not in self._known:
+            daily = [self._world.actual(name, day).mean() for day in self._days]
+            self._known[keys] = float(np.mean(daily))
+        return self._known[keys]
+
+
+def _shares_out_of_range(name: str, agent: AgentSpec, means: _Means) -> list[str]:
     """Find series that should be a share of a rating, and are not."""
     problems = []
     for key, source in agent.shares.items():
         # The daily mean forgives a rare extreme, and still catches MW given for a share.
-        usual = source
-        if isinstance(source, str):
-            usual = np.mean([world.actual(source, day).mean() for day in days[:30]])
-        if not 0 <= float(usual) <= MAX_SHARE:
+        usual = means.of(source) if isinstance(source, str) else source
+        if not 0 <= usual <= MAX_SHARE:
             problems.append(
                 f"agents.{name}.{key}: should be a share of the rating, but '{source}' "
                 f"averages {usual:.4g}. Give the series a `scale` of 1 over its own rating."

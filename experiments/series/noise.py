@@ -2,7 +2,8 @@
 
 import datetime as dt
 import math
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,6 +20,8 @@ class Noise:
 
     seed: int
     replication: int
+    _shared: dict[Hashable, Array] = field(default_factory=dict, compare=False, repr=False)
+    """What all the sites of a region have in common."""
 
     def normal(self, source: str, hours: Array, persistence: float) -> Array:
         """Standard normal values that correlate by `persistence` over one hour.
@@ -46,7 +49,10 @@ class Noise:
         """As `normal`, correlated by `share` with every other source that names `shared`."""
         values = math.sqrt(1 - share) * self.normal(own, hours, persistence)
         if share:
-            values += math.sqrt(share) * self.normal(shared, hours, persistence)
+            key = shared, persistence, hours.shape, hours.tobytes()
+            if key not in self._shared:
+                self._shared[key] = self.normal(shared, hours, persistence)
+            values += math.sqrt(share) * self._shared[key]
         return values
 
     def draws(self, source: str, day: int) -> Array:

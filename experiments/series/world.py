@@ -198,6 +198,8 @@ class SeriesWorld:
             for name, spec in series.items()
         }
         self._forecasts: dict[tuple[str, Day, int], Forecast] = {}
+        # A gate asks for each series for its own day, and for the day that is under way.
+        self._most_forecasts = max(_CACHED_FORECASTS, 2 * len(series))
 
     def actual(self, source: float | str, day: Day) -> Array:
         if not isinstance(source, str):
@@ -211,7 +213,7 @@ class SeriesWorld:
         known = min(max(self._timeline.elapsed(now), 0), span.stop)
         key = (source, day, known)
         if key not in self._forecasts:
-            if len(self._forecasts) >= _CACHED_FORECASTS:
+            if len(self._forecasts) >= self._most_forecasts:
                 del self._forecasts[next(iter(self._forecasts))]
             outlook = Outlook(span, known, self._timeline.per_day, self._history_days)
             self._forecasts[key] = self._tracks[source].forecast(outlook)
