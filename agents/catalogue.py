@@ -1,26 +1,50 @@
 """Everything that a scenario can name."""
 
+from typing import TYPE_CHECKING
+
 from ..core.plugins import installed
 from .assets import ASSETS
-from .background.demand import Demand
-from .background.fleet.agent import Fleet
-from .background.replay import Replay
-from .background.residual import Residual
+from .background.demand_spec import DemandSpec
+from .background.fleet.spec import FleetSpec
+from .background.replay_spec import ReplaySpec
+from .background.residual_spec import ResidualSpec
 from .knowledge.forecasters import FORECASTERS
-from .participants.participant import Participant
+from .participants.spec import AgentSpec
 from .strategies import STRATEGIES
-from .vpps.vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
+from .vpps.spec import MultiEnergySpec, RenewableSpec, TechnicalSpec
 
-AGENTS: dict[str, type[Participant]] = {
-    "renewable": RenewableVPP,
-    "technical": TechnicalVPP,
-    "multi-energy": MultiEnergyVPP,
-    "fleet": Fleet,
-    "demand": Demand,
-    "residual": Residual,
-    "replay": Replay,
+if TYPE_CHECKING:
+    from .participants.participant import Participant
+
+AGENT_SPECS: dict[str, type[AgentSpec]] = {
+    "renewable": RenewableSpec,
+    "technical": TechnicalSpec,
+    "multi-energy": MultiEnergySpec,
+    "fleet": FleetSpec,
+    "demand": DemandSpec,
+    "residual": ResidualSpec,
+    "replay": ReplaySpec,
 }
-AGENT_SPECS = {name: agent.spec_class for name, agent in AGENTS.items()}
+
+
+def agent_class(spec: AgentSpec) -> "type[Participant]":
+    """These import Mesa, which takes longer than it does to check a scenario."""
+    from .background.demand import Demand
+    from .background.fleet.agent import Fleet
+    from .background.replay import Replay
+    from .background.residual import Residual
+    from .vpps.vpp import MultiEnergyVPP, RenewableVPP, TechnicalVPP
+
+    classes = {
+        RenewableSpec: RenewableVPP,
+        TechnicalSpec: TechnicalVPP,
+        MultiEnergySpec: MultiEnergyVPP,
+        FleetSpec: Fleet,
+        DemandSpec: Demand,
+        ResidualSpec: Residual,
+        ReplaySpec: Replay,
+    }
+    return classes[AGENT_SPECS[spec.type]]
 
 
 def catalogue() -> dict[str, dict[str, str]]:

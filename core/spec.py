@@ -41,11 +41,23 @@ def mistakes(found: list[Mistake]) -> ValidationError:
 
 
 class Spec(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    # A scenario uses few of the classes, so each one's schema waits for its first instance.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keys: Any) -> None:
+        """A user's class is built at once, so that a fault in it shows at its own line."""
+        if not cls.__module__.startswith("vppsim."):
+            cls.model_rebuild(raise_errors=False)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        type(self).model_rebuild()
+        super().__setstate__(state)
 
     @model_validator(mode="wrap")
     @classmethod
     def _explain(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        cls.model_rebuild()
         try:
             return handler(data)
         except ValidationError as error:

@@ -1,7 +1,8 @@
 """Scenarios, runs and results."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..core.lazy import on_first_use
 
 if TYPE_CHECKING:
     from .backtest.fitting import fit
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
     from .plans.model_files import write_model
     from .plans.planning import solve
     from .results import Comparison, Results, compare, open_results
-    from .running.runner import run, validate
+    from .running.preparation import validate
+    from .running.runner import run
     from .running.simulation import Simulation
     from .scenarios.loading import bundled, load_scenario
     from .scenarios.scenario import Scenario
@@ -43,7 +45,6 @@ __all__ = [
     "write_model",
 ]
 
-# Imported on first use, so that the command line starts at once.
 _MODULES = {
     "Comparison": "results",
     "IncompleteResultsWarning": "storage.stored_run",
@@ -63,15 +64,10 @@ _MODULES = {
     "score": "backtest.scoring",
     "solve": "plans.planning",
     "study": "studies",
-    "validate": "running.runner",
+    "validate": "running.preparation",
     "write_model": "plans.model_files",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+__getattr__ = on_first_use(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

@@ -17,13 +17,11 @@ from ..knowledge.context import Context
 from ..knowledge.turned_down import Sources, TurnedDown
 from ..portfolios.portfolio import Reach
 from .messages import Award, Bid, Call, Delivered, Fee, Output, Payment, Stack, Task
-from .spec import AgentSpec
 
 
 class Participant(mesa.Agent):
     """All that the operator knows of those who trade. The defaults suit one who follows rules."""
 
-    spec_class: ClassVar[type[AgentSpec]]
     optimises: ClassVar[bool] = False
     """Whether it plans against price forecasts. Its costs are then private, and it must keep a
     market's minimum size and duration."""

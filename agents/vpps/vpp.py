@@ -372,12 +372,12 @@ class Vpp(Participant):
 
 
 class RenewableVPP(Vpp):
-    spec_class = RenewableSpec
+    spec: RenewableSpec
 
 
 class TechnicalVPP(Vpp):
-    spec_class = TechnicalSpec
+    spec: TechnicalSpec
 
 
 class MultiEnergyVPP(Vpp):
-    spec_class = MultiEnergySpec
+    spec: MultiEnergySpec

@@ -1,5 +1,7 @@
 """The `vppsim` command. Each command imports what it needs, so that `--help` answers at once."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -47,10 +49,18 @@ for command in (
     app.command(command.__name__.removesuffix("_names"))(command)
 
 
+def _collect_garbage_rarely() -> None:
+    """Imports and models make many objects that last, and each collection walks through them."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 2 for bad input and 1 for anything else."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        _collect_garbage_rarely()
     try:
         app(arguments, prog_name="vppsim")
     except VppsimError as error:

@@ -53,16 +53,16 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate a scenario; write tables and report.html."""
-    from ..running import runner
+    from ..running import preparation, runner
     from ..storage.resuming import RUN_AGAIN_FOR
     from ..storage.stored_run import IncompleteResultsWarning
     from ..text import printed_results, terminal
 
     keys = {"days": days, "replications": replications, "seed": seed}
     keys |= {"optimum": optimum or None, "record_plans": record_plans or None}
-    variants = runner.resolve(scenario, overrides or [], data, **keys)
+    variants = preparation.resolve(scenario, overrides or [], data, **keys)
     _warn_of_lone_vpps(variant.scenario for variant in variants.values())
-    out = out or _default_folder(runner.baseline(variants).name)
+    out = out or _default_folder(preparation.baseline(variants).name)
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
         results = runner.run_variants(
             variants,
@@ -170,11 +170,11 @@ def validate(
 ) -> None:
     """Check a scenario and its data files without solving."""
     from ...core.words import count
-    from ..running import runner
+    from ..running import preparation
     from ..text import terminal
 
-    loaded = runner.resolve(scenario, overrides or [], data)
-    notes = runner.input_notes(loaded)
+    loaded = preparation.resolve(scenario, overrides or [], data)
+    notes = preparation.input_notes(loaded)
     variants = {name: variant.scenario for name, variant in loaded.items()}
     checked = next(iter(variants.values()))
     _warn_of_lone_vpps(variants.values())

@@ -136,13 +136,13 @@ def series(
     ] = False,
 ) -> None:
     """Show how a data file is read: CSV in UTC, and what was assumed."""
-    from ..series.one_file import read_series
+    from ..series.one_file import as_csv, read_periods
     from ..text import terminal
 
     conditions = [text.partition("=") for text in where or []]
     if not all(equals for _, equals, _ in conditions):
         raise InputError("--where: write it as COLUMN=TEXT.")
-    values = read_series(
+    periods, notes = read_periods(
         file,
         column,
         sheet=sheet,
@@ -158,5 +158,5 @@ def series(
         shift_days=shift_days,
         swap_days=swap_days,
     )
-    terminal.say("\n".join(values.attrs["notes"]), stderr=True)
-    values.to_csv(sys.stdout, date_format="%Y-%m-%dT%H:%M:%SZ", lineterminator="\n")
+    terminal.say("\n".join(notes), stderr=True)
+    sys.stdout.write(as_csv(periods))

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ..results import Results
-from ..running import runner
+from ..running import preparation, runner
 from ..scenarios.loading import ScenarioSource, Variant, check_total_size, for_each_variant
 from ..scenarios.overrides import Overrides, as_changes
 from ..scenarios.paths import unquoted
@@ -56,8 +56,8 @@ def equilibrium(
     keys = {"equilibrium.population": population, "equilibrium.strategies": strategies}
     keys |= {"days": days, "replications": replications, "seed": seed}
     changes = dict(as_changes(overrides)) | {k: v for k, v in keys.items() if v is not None}
-    variants = runner.resolve(scenario, changes, data)
-    first = runner.baseline(variants)
+    variants = preparation.resolve(scenario, changes, data)
+    first = preparation.baseline(variants)
     distinct = _games(first.name, variants)
     games = {name: mixes for name, (_, mixes) in distinct.items()}
     runs = _runs(first.name, {name: variant for name, (variant, _) in distinct.items()}, games)

@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 from ...agents.assets.base import MAX_SHARE
-from ...agents.background.demand import DemandSpec
+from ...agents.background.demand_spec import DemandSpec
 from ...agents.background.fleet.spec import FleetSpec
 from ...agents.background.fleet.supply import UnitTable
-from ...agents.background.replay import ReplaySpec
-from ...agents.background.residual import ResidualSpec
+from ...agents.background.replay_spec import ReplaySpec
+from ...agents.background.residual_spec import ResidualSpec
 from ...agents.knowledge.forecast import World
 from ...agents.participants.spec import AgentSpec
 from ...core.errors import InputError, suggest

@@ -17,6 +17,7 @@ from ..scenarios.scenario import Scenario
 from ..series import Inputs
 from ..storage.format import FORMAT_VERSION, Key
 from ..storage.manifest_file import SCENARIO_CHECKSUM, scenario_checksum
+from .preparation import merged_notes
 
 PACKAGES = ("vppsim", "highspy", "mesa", "numpy", "pandas", "pyarrow", "pyomo", "ray", "scipy")
 
@@ -51,14 +52,6 @@ def new_manifest(
         "checksums": {},
     }
     return manifest | {SCENARIO_CHECKSUM: scenario_checksum(manifest)}
-
-
-def merged_notes(inputs: Iterable[Inputs]) -> dict[str, list[str]]:
-    notes: dict[str, list[str]] = {}
-    for each in inputs:
-        for file, lines in each.notes.items():
-            notes[file] = list(dict.fromkeys([*notes.get(file, []), *lines]))
-    return notes
 
 
 def package_versions(scenarios: Iterable[Scenario] = ()) -> dict[str, str]:

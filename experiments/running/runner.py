@@ -1,7 +1,6 @@
 """Run a scenario's replications on a backend, and keep the record."""
 
 import time
-import warnings
 from collections import ChainMap, Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext, suppress
@@ -11,48 +10,15 @@ from typing import Any
 
 from ...core.errors import InputError
 from ..results import Results
-from ..scenarios.counterparties import lone_vpp_warnings
-from ..scenarios.loading import ScenarioSource, Variant, for_each_variant, load_variants
+from ..scenarios.loading import ScenarioSource, Variant
 from ..scenarios.overrides import Overrides
-from ..scenarios.scenario import Scenario
-from ..series import Inputs
 from ..storage.format import Key, key_of
 from ..storage.writing import Store, labelled, open_store, write_held_files
 from .backends import check_options, choose_backend
 from .cluster import cluster_session
 from .jobs import DayDone, Event, Failed, Finished, Job
-from .manifest import merged_notes, new_manifest, package_versions
-from .simulation import prepare
-
-
-def validate(
-    scenario: ScenarioSource, overrides: Overrides = (), data: str | Path | None = None
-) -> dict[str, Scenario]:
-    """Check every variant and its data files without solving. Raises `InputError`."""
-    variants = load_variants(scenario, overrides, data)
-    _inputs(variants)
-    _warn_of_lone_vpps(variants)
-    return {name: variant.scenario for name, variant in variants.items()}
-
-
-def _warn_of_lone_vpps(variants: Mapping[str, Variant]) -> None:
-    for text in lone_vpp_warnings(variant.scenario for variant in variants.values()):
-        warnings.warn(text, stacklevel=3)
-
-
-def resolve(
-    scenario: ScenarioSource, overrides: Overrides, data: str | Path | None, **keys: int | None
-) -> dict[str, Variant]:
-    """Load the variants. Those of `keys` that are given win over `overrides`."""
-    given = {key: value for key, value in keys.items() if value is not None}
-    if isinstance(overrides, Mapping):
-        return load_variants(scenario, {**overrides, **given}, data)
-    texts = [overrides] if isinstance(overrides, str) else overrides
-    return load_variants(scenario, [*texts, *(f"{k}={v}" for k, v in given.items())], data)
-
-
-def baseline(variants: Mapping[str, Variant]) -> Scenario:
-    return next(iter(variants.values())).scenario
+from .manifest import new_manifest, package_versions
+from .preparation import inputs_of, resolve, warn_of_lone_vpps
 
 
 def run(
@@ -92,7 +58,7 @@ def run(
         optimum=optimum,
         record_plans=record_plans,
     )
-    _warn_of_lone_vpps(variants)
+    warn_of_lone_vpps(variants)
     return run_variants(
         variants,
         out,
@@ -121,7 +87,7 @@ def run_variants(
         raise InputError("--resume keeps earlier results, and --overwrite drops them. Choose one.")
     if resume and out is None:
         raise InputError("resume needs the folder of the earlier run. Give `out`.")
-    inputs = _inputs(variants)
+    inputs = inputs_of(variants)
     jobs = [
         Job(name, number, variant.scenario, inputs[name])
         for name, variant in variants.items()
@@ -150,15 +116,6 @@ def run_variants(
         raise failures[jobs[0].key].to_error()
     results.warn_if_incomplete()
     return results
-
-
-def _inputs(variants: Mapping[str, Variant]) -> dict[str, Inputs]:
-    return for_each_variant(baseline(variants).name, variants, lambda v: prepare(v.scenario))
-
-
-def input_notes(variants: Mapping[str, Variant]) -> dict[str, list[str]]:
-    """Check the data files, and say what was assumed in reading each."""
-    return merged_notes(_inputs(variants).values())
 
 
 def _record(

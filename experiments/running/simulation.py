@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ import pyarrow as pa
 
 from ...agents.background.base import Background
 from ...agents.background.replay import Replay
-from ...agents.catalogue import AGENTS
+from ...agents.catalogue import agent_class
 from ...agents.exchange.market_operator import MapTasks, MarketOperator
 from ...agents.exchange.records import Records
 from ...agents.knowledge.context import Context
@@ -24,14 +23,11 @@ from ...agents.portfolios.shared_models import differing_keys
 from ...agents.vpps.spec import VppSpec
 from ...core.errors import InputError
 from ...core.random import stream
-from ...core.spec import plugin_hashes
 from ...core.time import Day
 from ..results import Results
 from ..scenarios.loading import ScenarioSource, Variant
 from ..scenarios.overrides import Overrides
 from ..scenarios.price_series import price_drivers, price_series
-from ..scenarios.price_setters import with_withheld
-from ..scenarios.replays import with_replays
 from ..scenarios.scenario import Scenario
 from ..scenarios.sweeps import BASE
 from ..series import Inputs
@@ -39,28 +35,11 @@ from ..storage.format import part_name
 from ..storage.writing import labelled
 from . import mesa_support
 from .events import Event, Gate, clock_order, events_of
-from .input_checks import check_inputs
 from .manifest import new_manifest
+from .preparation import prepare
 
 Answer = TypeVar("Answer")
 Kind = TypeVar("Kind", bound=Participant)
-
-
-def prepare(scenario: Scenario) -> Inputs:
-    """Read and check the scenario's data files."""
-    first = scenario.first_day
-    days = [first.plus(offset) for offset in range(scenario.days)]
-    inputs = Inputs.load(
-        scenario.series,
-        first=first,
-        last=days[-1],
-        history_days=scenario.history_days,
-        folders=scenario._folders,
-        held_files=scenario._held_files,
-    )
-    check_inputs(scenario, inputs, days)
-    inputs = replace(inputs, hashes=inputs.hashes | plugin_hashes(scenario))
-    return with_replays(scenario, with_withheld(scenario, inputs))
 
 
 class Simulation(mesa.Model):
@@ -138,7 +117,7 @@ class Simulation(mesa.Model):
         )
         for name, spec in participants:
             # A Mesa agent adds itself to its model.
-            AGENTS[spec.type](self, name, spec)
+            agent_class(spec)(self, name, spec)
         for replay in self.select(Replay):
             replay.books = inputs.books[replay.name]
         self.operator = MarketOperator(

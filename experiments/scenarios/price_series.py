@@ -1,6 +1,6 @@
 """Which of a scenario's series drive the day-ahead price, and which are that price."""
 
-from ...agents.background.residual import ResidualSpec
+from ...agents.background.residual_spec import ResidualSpec
 from ...agents.vpps.spec import VppSpec
 from ...market.products import first_of
 from .scenario import Scenario

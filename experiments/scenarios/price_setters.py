@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...agents.background.fleet.spec import FleetSpec
-from ...agents.background.residual import ResidualSpec
+from ...agents.background.residual_spec import ResidualSpec
 from ...agents.knowledge.withheld import END_OF_DAY, Withheld
 from ...agents.vpps.spec import VppSpec
 from ...core.arrays import Array

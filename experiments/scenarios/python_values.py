@@ -2,11 +2,12 @@
 
 import datetime as dt
 import os
+import sys
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...core.reading.series.frames import Frame
 
@@ -31,7 +32,7 @@ def plain(value: Any) -> Any:
     """A table, or a Series over time, becomes a `Frame`. Any other Series is a list."""
     if isinstance(value, Mapping):
         return {plain(key): plain(item) for key, item in value.items()}
-    if isinstance(value, pd.DataFrame) or _is_labelled_series(value):
+    if _is_pandas(value, "DataFrame") or _is_labelled_series(value):
         return Frame(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return plain(value[()])
@@ -43,12 +44,19 @@ def plain(value: Any) -> Any:
 
 
 def _is_labelled_series(value: Any) -> bool:
-    return isinstance(value, pd.Series) and value.index.dtype.kind not in "iuf"
+    return _is_pandas(value, "Series") and value.index.dtype.kind not in "iuf"
 
 
 def _is_list(value: Any) -> bool:
-    kinds = list | range | np.ndarray | pd.Index | pd.Series | pd.api.extensions.ExtensionArray
-    return isinstance(value, kinds) and getattr(value, "ndim", 1) > 0
+    of_pandas = _is_pandas(value, "Index", "Series", "api.extensions.ExtensionArray")
+    is_sequence = of_pandas or isinstance(value, list | range | np.ndarray)
+    return is_sequence and getattr(value, "ndim", 1) > 0
+
+
+def _is_pandas(value: Any, *classes: str) -> bool:
+    """Whoever has such a value has imported pandas. A scenario from a file is spared the wait."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, tuple(attrgetter(c)(pandas) for c in classes))
 
 
 def _items(values: Any) -> list[Any]:
@@ -57,6 +65,10 @@ def _items(values: Any) -> list[Any]:
 
 
 def _plain_scalar(value: Any) -> Any:
+    if value is None or type(value) in (bool, int, float, str, dt.date):
+        return value
+    import pandas as pd
+
     if isinstance(value, pd.Period) and value.freqstr == "D":
         value = value.start_time
     if isinstance(value, np.datetime64):

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...agents.background.replay import ReplaySpec
+from ...agents.background.replay_spec import ReplaySpec
 from ...agents.vpps.spec import VppSpec
 from ...core.arrays import Array
 from ...core.errors import InputError

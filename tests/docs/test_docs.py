@@ -34,7 +34,7 @@ from folders import ROOT
 from vppsim.agents.vpps.spec import VppSpec
 from vppsim.core.errors import InputError
 from vppsim.experiments import Scenario, cli
-from vppsim.experiments.running import backends, runner
+from vppsim.experiments.running import backends, preparation, runner
 from vppsim.experiments.scenarios.loading import load_variants
 from vppsim.experiments.scenarios.populations import Population
 from vppsim.experiments.scenarios.sweeps import LOADING_KEYS
@@ -145,7 +145,7 @@ def check_table(text):
 def check_yaml(text, where):
     given = parse_yaml(text.encode(), where)
     if given.keys() & {"start", "extends"}:
-        runner.validate(given)
+        preparation.validate(given)
     elif given.keys() <= {*Scenario.model_fields, *LOADING_KEYS}:
         load_variants({"extends": "demo", **given})
     elif given.keys() <= {*VppSpec.model_fields, *Population.model_fields}:
@@ -194,7 +194,7 @@ def check_command(name, *words):
         return
     given = typer.main.get_command(cli.app).commands[name].make_context(name, list(words)).params
     data = [*given["data"], *given["test"]][-1] if name == "fit" else given["data"]
-    variants = runner.validate(given["scenario"], list(given["overrides"] or ()), data)
+    variants = preparation.validate(given["scenario"], list(given["overrides"] or ()), data)
     for scenario in variants.values() if "agent" in given else ():
         assert given["agent"] in scenario.agents
 

@@ -45,7 +45,6 @@ class Fleet(Background):
     Arrays have one row per unit, and one column per period.
     """
 
-    spec_class = FleetSpec
     spec: FleetSpec
 
     def __init__(self, model: mesa.Model, name: str, spec: FleetSpec) -> None:
