@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from measuring import Row, cpu_seconds, peer, require_same, without_peer
+from measuring import ASSUME, Row, cpu_seconds, require_same, without_peer
 from vppsim.market import Book, Order, clear_book
 
 PERIODS = 24
@@ -40,7 +40,7 @@ def clearing() -> Iterator[Row]:
         work, ours = f"Clear 24 × 10,000 orders, {pricing}", f"{1e3 * seconds:.0f} ms"
         ratio = seconds / sort
         yield Row(work, ours, f"lexsort {1e3 * sort:.0f} ms", f"{ratio:.1f}×", "≤ 4×", ratio <= 4)
-        theirs = peer({"rule": pricing, "orders": as_rows(book), "blocks": []})
+        theirs = ASSUME.answer({"rule": pricing, "orders": as_rows(book), "blocks": []})
         if theirs and "welfare" in theirs:
             require_same("Welfare", welfare(book, clear().accepted), theirs["welfare"], 1e-6)
         yield faster(work, ours, seconds, theirs, 100)
@@ -61,7 +61,7 @@ def blocks() -> Iterator[Row]:
     book = Book.join([simple, Book.of(orders)])
     seconds = cpu_seconds(partial(clear_book, book, PERIODS), repeats=3)
     work, ours = "Clear 24 × 1,000 orders with 100 blocks", f"{1e3 * seconds:.0f} ms"
-    theirs = peer({"rule": "blocks", "orders": as_rows(simple), "blocks": rows})
+    theirs = ASSUME.answer({"rule": "blocks", "orders": as_rows(simple), "blocks": rows})
     if theirs and "welfare" in theirs:
         # The two choose among blocks by different searches, so their welfare need only be near.
         found = welfare(book, clear_book(book, PERIODS).accepted)
@@ -72,7 +72,7 @@ def blocks() -> Iterator[Row]:
 def faster(work: str, ours: str, seconds: float, theirs: dict | None, target: int) -> Row:
     wanted = f"≥ {target}× faster"
     if theirs is None:
-        return without_peer(work, ours, wanted)
+        return without_peer(ASSUME, work, ours, wanted)
     ratio, over = theirs["seconds"] / seconds, "" if "welfare" in theirs else "over "
     baseline = f"ASSUME {over}{theirs['seconds']:.1f} s"
     return Row(work, ours, baseline, f"{over}{ratio:,.0f}× faster", wanted, ratio >= target)

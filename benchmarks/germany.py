@@ -17,7 +17,9 @@ def year() -> Iterator[Row]:
     if not folder.is_dir():
         yield Row(work, "needs VPPSIM_DATA", "", "", target, None)
         return
-    seconds = cost_of_run("germany-backtest", data=folder, days=DAYS, backend="local").cpu
+    seconds = cost_of_run(
+        "germany-backtest", data=Path(folder).absolute(), days=DAYS, backend="local"
+    ).cpu
     ratio = ASSUME_SECONDS / (seconds / DAYS)
     ours = f"{1e3 * seconds / DAYS:.0f} ms a day, {seconds:.0f} s in all"
     baseline = f"ASSUME {ASSUME_SECONDS} s a day, in another run"

@@ -1,23 +1,15 @@
-"""Clocks, fresh processes and the optional peer, for every benchmark."""
+"""Clocks, fresh processes and the optional peers, for every benchmark."""
 
 import json
 import os
-import re
 import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
-
-from vppsim.experiments import run
-
-PEER = "ASSUME_PYTHON"
 
 
 @dataclass(frozen=True)
@@ -31,6 +23,37 @@ class Row:
     """None where the baseline could not be measured."""
 
 
+@dataclass(frozen=True)
+class Peer:
+    """A program in an environment of its own, whose Python an environment variable names."""
+
+    name: str
+    variable: str
+    script: str
+
+    def answer(self, case: dict[str, Any], script: str | None = None) -> dict[str, Any] | None:
+        """None if no such Python is named."""
+        python = os.environ.get(self.variable)
+        return answer_of(python, script or self.script, case) if python else None
+
+
+ASSUME = Peer("ASSUME", "ASSUME_PYTHON", "assume_peer.py")
+PYPSA = Peer("PyPSA", "PYPSA_PYTHON", "pypsa_peer.py")
+RELEASED = Peer("version 0.1", "RELEASED_PYTHON", "one_run.py")
+
+
+def answer_of(python: str, script: str, case: dict[str, Any]) -> dict[str, Any]:
+    """From a script of this folder, in a fresh process."""
+    with tempfile.TemporaryDirectory() as folder:
+        given, answer = Path(folder) / "case.json", Path(folder) / "answer.json"
+        given.write_text(json.dumps(case, default=str))
+        command = [Path(python).absolute(), Path(__file__).with_name(script), given, answer]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise SystemExit(f"{script} failed:\n{done.stderr[-2000:]}")
+        return json.loads(answer.read_text())
+
+
 def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     """The least of several tries, since other load only ever adds time."""
     times = []
@@ -39,28 +62,6 @@ def cpu_seconds(work: Callable[[], Any], repeats: int = 1) -> float:
         work()
         times.append(time.process_time() - began)
     return min(times)
-
-
-def peak_megabytes() -> float:
-    """From Linux's own count, since `getrusage` starts at the parent process's peak."""
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
-
-
-@contextmanager
-def highs_clock() -> Iterator[list[float]]:
-    """The CPU seconds of each call of HiGHS's `run`. Passing it the model is not counted."""
-    import highspy
-
-    calls, original = [], highspy.Highs.run
-
-    def timed(highs: Any) -> Any:
-        began = time.process_time()
-        status = original(highs)
-        calls.append(time.process_time() - began)
-        return status
-
-    with patch.object(highspy.Highs, "run", timed):
-        yield calls
 
 
 @dataclass(frozen=True)
@@ -75,52 +76,21 @@ class Cost:
     ledger_digest: int
 
 
-def _cost_here(scenario: Any, options: dict[str, Any]) -> Cost:
-    from pandas.util import hash_pandas_object
-
-    if warm_up := options.pop("warm_up", None):
-        run(warm_up, days=1, backend="local")
-
-    with tempfile.TemporaryDirectory() as folder, highs_clock() as calls:
-        cpu, wall = time.process_time(), time.perf_counter()
-        results = run(scenario, Path(folder) / "out", **({"backend": "local"} | options))
-        cpu, wall = time.process_time() - cpu, time.perf_counter() - wall
-        peak = peak_megabytes()
-        stored = sum(path.stat().st_size for path in Path(folder).rglob("*.parquet")) / 2**20
-        digest = int(hash_pandas_object(results.ledger).sum())
-    return Cost(cpu, wall, sum(calls), peak, stored, digest)
-
-
 def cost_of_run(scenario: Any, **options: Any) -> Cost:
     """One run to disk in a fresh process, so that it builds its own models.
 
     A scenario given as `warm_up` runs first and off the clock, which leaves out the imports.
     """
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_cost_here, scenario, options).result()
+    return Cost(**answer_of(sys.executable, "one_run.py", {"scenario": scenario} | options))
 
 
-def peer(case: dict[str, Any]) -> dict[str, float] | None:
-    """ASSUME's answer to a case, or None if no Python with ASSUME is named."""
-    if not (python := os.environ.get(PEER)):
-        return None
-    with tempfile.TemporaryDirectory() as folder:
-        given, answer = Path(folder) / "case.json", Path(folder) / "answer.json"
-        given.write_text(json.dumps(case))
-        command = [
-            Path(python).absolute(),
-            Path(__file__).with_name("assume_peer.py"),
-            given,
-            answer,
-        ]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-        if done.returncode:
-            raise SystemExit(f"ASSUME failed:\n{done.stderr[-2000:]}")
-        return json.loads(answer.read_text())
+def released_cost(scenario: Any, **options: Any) -> Cost | None:
+    answer = RELEASED.answer({"scenario": scenario} | options)
+    return None if answer is None else Cost(**answer)
 
 
-def without_peer(work: str, ours: str, target: str) -> Row:
-    return Row(work, ours, f"ASSUME: set {PEER}", "", target, None)
+def without_peer(peer: Peer, work: str, ours: str, target: str) -> Row:
+    return Row(work, ours, f"{peer.name}: set {peer.variable}", "", target, None)
 
 
 def require_same(what: str, ours: float, theirs: float, tolerance: float) -> None:

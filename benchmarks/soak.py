@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from measuring import peak_megabytes
+from one_run import peak_megabytes
 from vppsim.experiments import run
 
 MOST_GROWTH = 1.3

@@ -3,21 +3,26 @@
 import argparse
 
 import auctions
+import battery
 import germany
 import runs
 import solves
+import start_up
 
 BENCHMARKS = {
     "clearing": auctions.clearing,
     "blocks": auctions.blocks,
     "renewable": solves.renewable,
-    "highs": runs.highs_share,
+    "battery": battery.known_prices,
+    "demo": runs.demo,
     "optimum": runs.optimum,
     "ray": runs.ray,
-    "scaling": runs.scaling,
+    "cores": runs.two_cores,
+    "many": runs.many_vpps,
+    "long": runs.long_run,
     "year": runs.year,
     "germany": germany.year,
-    "help": runs.start_up,
+    "start": start_up.commands,
 }
 
 
@@ -31,7 +36,7 @@ def main() -> None:
     for name in names:
         for row in BENCHMARKS[name]():
             *cells, met = vars(row).values()
-            verdict = {True: "yes", False: "no", None: "not measured"}[met]
+            verdict = {True: "yes", False: "no", None: ""}[met]
             print(f"| {' | '.join(cells)} | {verdict} |", flush=True)
 
 

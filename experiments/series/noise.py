@@ -3,7 +3,8 @@
 import datetime as dt
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,8 +21,11 @@ class Noise:
 
     seed: int
     replication: int
-    _shared: dict[Hashable, Array] = field(default_factory=dict, compare=False, repr=False)
-    """What all the sites of a region have in common."""
+
+    @cached_property
+    def _shared(self) -> dict[Hashable, Array]:
+        """What all the sites of a region have in common."""
+        return {}
 
     def normal(self, source: str, hours: Array, persistence: float) -> Array:
         """Standard normal values that correlate by `persistence` over one hour.
