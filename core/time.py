@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -24,7 +24,7 @@ class Day:
         return (local + dt.timedelta(hours=hour)).astimezone(dt.UTC)
 
     def plus(self, days: int) -> "Day":
-        return replace(self, date=self.date + dt.timedelta(days=days))
+        return _kept(replace(self, date=self.date + dt.timedelta(days=days)))
 
     @cached_property
     def start(self) -> dt.datetime:
@@ -47,7 +47,9 @@ class Day:
     def times(self) -> Array:
         """UTC start of each period, as `datetime64[s]`."""
         first = np.datetime64(self.start.replace(tzinfo=None), "s")
-        return first + np.arange(self.periods) * np.timedelta64(self.minutes, "m")
+        times = first + np.arange(self.periods) * np.timedelta64(self.minutes, "m")
+        times.flags.writeable = False
+        return times
 
     @cached_property
     def clock(self) -> Array:
@@ -66,3 +68,9 @@ class Day:
         # A clock that is put back never reopens a part.
         part = np.maximum.accumulate(self.clock * 60 // minutes)
         return np.unique(part, return_counts=True)[1]
+
+
+@lru_cache(maxsize=64)
+def _kept(day: Day) -> Day:
+    """An equal day that has worked out its times already, if there is one."""
+    return day

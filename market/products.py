@@ -139,6 +139,8 @@ class Market(Spec):
 
     def opens(self, day: Day) -> Array:
         """Whether each period starts a traded product, and so can take orders."""
+        if self.minutes == day.minutes:
+            return self.covers(day)
         return self.covers(day) & (self.product_start(day) == np.arange(day.periods))
 
     def averaged(self, day: Day, values: Array) -> Array:

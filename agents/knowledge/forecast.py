@@ -34,8 +34,7 @@ class Forecast:
 
     @classmethod
     def from_samples(cls, samples: Array, age: int = 1) -> Self:
-        # Weibull positions: with few samples, NumPy's default would enclose well under 80 %.
-        low, median, high = np.quantile(samples, [0.1, 0.5, 0.9], axis=0, method="weibull")
+        low, median, high = _quantiles(samples, np.array([0.1, 0.5, 0.9]))
         return cls(read_only(low), read_only(median), read_only(high), read_only(samples), age)
 
     @classmethod
@@ -73,6 +72,20 @@ class Forecast:
             least=np.minimum(self.low, self.samples.min(axis=0)),
             most=np.maximum(self.high, self.samples.max(axis=0)),
         )
+
+
+def _quantiles(samples: Array, shares: Array) -> Array:
+    """`np.quantile` with Weibull positions, in a fifth of its time. Every gate needs many.
+
+    With few samples, NumPy's default positions would enclose well under 80 %.
+    """
+    ordered, last = np.sort(samples, axis=0), len(samples) - 1
+    position = np.clip(len(samples) * shares + shares - 1, 0, last)
+    below = position.astype(int)
+    lower, upper = ordered[below], ordered[np.minimum(below + 1, last)]
+    part, step = (position - below)[:, np.newaxis], upper - lower
+    between = np.where(part < 0.5, lower + step * part, upper - step * (1 - part))
+    return np.where(np.isnan(ordered[-1]), np.nan, between)
 
 
 class World(Protocol):

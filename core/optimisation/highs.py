@@ -1,9 +1,11 @@
 """A numeric problem, and the only call to HiGHS."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -43,15 +45,13 @@ class Problem:
     high: Array
     integer: Array
 
-    @property
+    @cached_property
     def money_scale(self) -> float:
         """A power of two, and so exact, that brings the gains of any currency into range."""
         largest = float(np.abs(self.gain).max(initial=0))
-        return (
-            float(2 ** np.round(np.log2(np.clip(largest, *_LARGEST_GAIN) / largest)))
-            if largest
-            else 1.0
-        )
+        least, most = _LARGEST_GAIN
+        wanted = min(max(largest, least), most)
+        return 2.0 ** round(math.log2(wanted / largest)) if largest else 1.0
 
     def relaxed(self) -> Self:
         return replace(self, integer=np.zeros_like(self.integer))

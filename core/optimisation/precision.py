@@ -17,6 +17,8 @@ _BIG_M = 1e5
 
 def check_rows(model: Model, data: Array, values: Array) -> None:
     """A binary of 1e-7 passes for 0, and so does a tiny coefficient. Both can add up to much."""
+    if not model.rows.has_authors:
+        return
     rows, (*_, integer) = model.constraints, model.bounds
     weights, is_integer = rows.weights(data), np.append(False, integer)[rows.column]
     is_tiny = (rows.column > 0) & (weights != 0) & (np.abs(weights) <= TINY)

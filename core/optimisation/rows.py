@@ -1,6 +1,7 @@
 """A model's rows, kept in step with what its Pyomo blocks say."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,6 +76,14 @@ class Rows(list[Row]):
         # An empty row keeps its number, which the model's builder may have noted.
         for row in np.flatnonzero(~is_kept):
             self[row] = self[row]._replace(body=0.0)
+
+    @cached_property
+    def has_authors(self) -> bool:
+        """Whether a user has written any. Ask once the model is built."""
+        from .native import place_of
+
+        parts = [*self._adopted.values(), *(one.component for one in self._written.values())]
+        return any(place_of(part).author is not None for part in parts)
 
     def place(self, row: int) -> Place:
         from .native import place_of

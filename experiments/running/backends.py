@@ -27,6 +27,8 @@ MOST_GAIN_BY_SOLVE = 10
 """The driver clears and settles alone, which is about a tenth of a replication's work."""
 SECONDS_PER_BATCH = 0.025
 """Sending a task takes a few milliseconds, so shorter solves travel together."""
+BATCHES_PER_WORKER = 4
+"""A worker's share of the work that is left would fill this many batches."""
 SECONDS_WORTH_RAY = 20
 """Ray must save this much: about twice what it takes to start it and warm up its workers."""
 
@@ -159,14 +161,18 @@ def _call(tasks: list[Callable[[], Any]]) -> list[tuple[Any, float]]:
     return answers
 
 
-def _batches(seconds: Sequence[float]) -> Iterator[list[int]]:
-    """The longest tasks first, so that no worker is left alone with one; short ones together."""
+def _batches(seconds: Sequence[float], workers: int) -> Iterator[list[int]]:
+    """The longest tasks first, and ever smaller batches, so that the workers finish together."""
+    left = sum(filter(math.isfinite, seconds))
     batch: list[int] = []
+    taken = 0.0
     for index in sorted(range(len(seconds)), key=lambda index: -seconds[index]):
         batch.append(index)
-        if sum(seconds[member] for member in batch) >= SECONDS_PER_BATCH:
+        taken += seconds[index]
+        if taken >= max(SECONDS_PER_BATCH, left / (BATCHES_PER_WORKER * workers)):
             yield batch
-            batch = []
+            left -= taken if math.isfinite(taken) else 0
+            batch, taken = [], 0.0
     if batch:
         yield batch
 
@@ -180,7 +186,7 @@ def _map_on_ray(
 
     usual = {} if usual is None else usual
     labels = [getattr(task, "label", None) for task in tasks]
-    batches = list(_batches([usual.get(label, math.inf) for label in labels]))
+    batches = list(_batches([usual.get(label, math.inf) for label in labels], workers))
     submitted: list[Any] = []
     running: list[Any] = []
     for batch in batches:

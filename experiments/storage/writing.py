@@ -83,7 +83,8 @@ class FolderStore:
             writers[table] = pq.ParquetWriter(
                 draft, rows.schema, compression="zstd", write_page_checksum=True
             )
-        writers[table].write_table(rows)
+        if rows.num_rows:
+            writers[table].write_table(rows)
 
     def commit(self, entry: Entry) -> dict[str, str]:
         """Put a finished replication's files in place. Gives their checksums, by name."""

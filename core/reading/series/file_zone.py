@@ -22,7 +22,7 @@ from .headers import names_a_start, words
 from .settings import setting
 from .sheet import Sheet
 from .spelling import KNOWN_OFFSETS
-from .zone_doubts import about_header_offset, about_title, agree, keeps
+from .zone_doubts import about_stated_offset, about_title, agree, keeps
 
 _ZONE_COLUMN = re.compile(
     r"(timezone|tz|zeitzone|zonahoraria|husohorario|fuseau(horaire)?|fuso(orario|horário)"
@@ -81,12 +81,14 @@ def file_zone(
         if name == "UTC" and "gmt" in words(" ".join(columns)):
             name = "GMT"
         if tz and where == "the header" and name != "UTC":
-            notes += about_header_offset(name, tz, walls)
+            notes += about_stated_offset(name, where, tz, walls)
         return header_zone(sheet, columns, tz, notes)
     if column := zone_column(table):
         names = table.text(column)
         if name_key(column).endswith("offset"):
             names = [f"+{name}" if name[:1].isdigit() else name for name in names]
+        if tz and set(names) == {"GMT"}:
+            notes += about_stated_offset("GMT", f"column '{column}'", tz, walls)
         return _of_rows(table, column, f"column '{column}'", names, walls, tz, notes)
     # Only in capitals: "est." and the German "Ist" are no zones.
     for word in re.findall(r"(?<![A-Z])[A-Z]{3,4}(?![A-Za-z])", " ".join(columns)):

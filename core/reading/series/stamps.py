@@ -59,23 +59,29 @@ def marks_ends(
         notes.append(f"{warning}{as_end}, since {reason}; or give {or_start}.")
         return True
     is_known = sheet.layout or sheet.table.source.startswith(SOURCE)
-    if says_start or is_known or _has_its_end_beside(columns, time_columns):
+    # The end of a contract, which many rows share, is not that of a row.
+    table, times_of_day = sheet.table, len(np.unique(shares[0].seconds))
+    ends = [
+        name
+        for name in sorted(filter(names_an_end, time_columns))
+        if 2 * len(set(table.text(table.columns.index(name)))) >= times_of_day
+    ]
+    if says_start or is_known or _has_its_end_beside(columns, ends):
         return False
     doubt = None
     if titled := _TITLE.search(sheet.table.titles.casefold()):
         doubt = f"the title says '{titled[0]}'"
-    elif ends := sorted(filter(names_an_end, time_columns)):
+    elif ends:
         doubt = f"'{ends[0]}' may be the same time by another clock"
     return _by_first_and_last(shares, doubt, notes)
 
 
-def _has_its_end_beside(columns: list[str], time_columns: Collection[str]) -> bool:
+def _has_its_end_beside(columns: list[str], ends: list[str]) -> bool:
     """Not if that end is by another clock: then both may be ends, one local and one in UTC."""
 
     def is_utc(name: str) -> bool:
         return bool({"utc", "gmt"}.intersection(words(name)))
 
-    ends = [name for name in time_columns if names_an_end(name)]
     return any(is_utc(name) == is_utc(" ".join(columns)) for name in ends)
 
 

@@ -29,16 +29,16 @@ def agree(written: dt.tzinfo, clock: dt.tzinfo, walls: Array) -> bool:
     return bool(((as_written == before) | (as_written == after)).all())
 
 
-def about_header_offset(name: str, tz: str, walls: Array) -> list[str]:
+def about_stated_offset(name: str, where: str, tz: str, walls: Array) -> list[str]:
     """Windows calls Berlin's clock UTC+01:00 all year, and many call London's GMT."""
     offset, given = zone_named(name), zone_named(tz)
     is_fixed = offset.utcoffset(None) is not None
     if not is_fixed or agree(offset, given, walls) or not keeps(given, offset, int(walls[0])):
         return []
     return [
-        f"Warning: the header says {name} on days when clocks in {tz} show another time. Took it "
+        f"Warning: {where} says {name} on days when clocks in {tz} show another time. Took it "
         f"as {name} all year; confirm that with {setting('tz', name)}. If the times follow those "
-        "clocks, remove the zone from the header."
+        f"clocks, remove {'the zone from the header' if where == 'the header' else where}."
     ]
 
 

@@ -5,6 +5,8 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from vppsim.agents import Forecast, Forecaster, PriceHistory, Strategy
 from vppsim.agents.knowledge.forecasters import Median, Regression
 from vppsim.core import InputError
@@ -159,3 +161,12 @@ def test_spain_2018(data_dir):
     assert ((low <= price) & (price <= high)).mean() == pytest.approx(0.8, abs=0.03)
     share = results.outcomes().query("subject == 'store' and outcome == 'hindsight_share'")
     assert share.value.item() >= 70
+
+
+@given(st.integers(1, 40), st.integers(0, 1000), st.booleans())
+def test_a_forecasts_quantiles_are_numpys(count, seed, has_gap):
+    samples = np.random.default_rng(seed).normal(50, 30, (count, 5))
+    samples[0, 2] = np.nan if has_gap else samples[0, 2]
+    forecast = Forecast.from_samples(samples)
+    expected = np.quantile(samples, [0.1, 0.5, 0.9], axis=0, method="weibull")
+    np.testing.assert_allclose([forecast.low, forecast.median, forecast.high], expected, 1e-12)

@@ -432,3 +432,15 @@ def test_a_workbooks_time_of_day_may_be_24_00(tmp_path):
     rows = [[dt.date(2024, 1, 15), time, n] for n, time in enumerate(times)]
     (tmp_path / "data.xlsx").write_bytes(workbook([["Date", "Time", "x"], *rows]))
     assert_in_order(read_series(tmp_path / "data.xlsx", tz="UTC"), "2024-01-15", 24)
+
+
+def test_an_end_that_all_rows_share_does_not_hide_that_times_are_ends(read):
+    rows = [f"{time},2026-12-31 23:00" for time in written("2024-01-15 00:30", 48, 30)]
+    assert_in_order(read("Time,Contract end", rows, tz="UTC"), "2024-01-15", 48, 30)
+
+
+@pytest.mark.parametrize(("day", "is_doubtful"), [("2024-07-15", True), ("2024-01-15", False)])
+def test_a_column_that_says_gmt_in_a_british_summer_gets_a_warning(read, day, is_doubtful):
+    series = read("Time,Time Zone", [f"{t},GMT" for t in written(day, 24)], tz="Europe/London")
+    assert_in_order(series, day, 24)
+    assert ("GMT" in warnings(series)) == is_doubtful

@@ -78,7 +78,10 @@ def test_many_replications_of_many_vpps_go_by_replication():
 
 
 def test_long_solves_go_first_and_short_ones_together():
-    assert list(_batches([0.01, 0.2, 0.02, 0.001, 0.5])) == [[4], [1], [2, 0], [3]]
+    assert list(_batches([0.01, 0.2, 0.02, 0.001, 0.5], 2)) == [[4], [1], [2, 0], [3]]
+    many = list(_batches([0.01] * 1000, 2))
+    assert sorted(index for batch in many for index in batch) == list(range(1000))
+    assert len(many) < 40 and len(many[-1]) <= 3
 
 
 @pytest.mark.long
