@@ -1,4 +1,7 @@
-"""Long runs that must end with no failed solve, a balanced ledger and flat memory."""
+"""Long runs that must end with no failed solve, a balanced ledger and flat memory.
+
+They also print how far the market and each VPP stay below the optimum.
+"""
 
 import argparse
 import threading
@@ -11,6 +14,7 @@ from vppsim.experiments import run
 
 MOST_GROWTH = 1.3
 """Of peak memory, from a quarter of the way to the end."""
+ECONOMICS = ("welfare_loss", "profit", "hindsight_profit", "hindsight_share", "unserved_energy")
 
 # The file starts on 1 January, so the year's first two weeks are the warm-up.
 YEAR = {"extends": "spain-2018", "start": "2018-01-15", "days": 351}
@@ -45,7 +49,7 @@ def soak(scenario: dict[str, Any], out: Path, data: str | None) -> bool:
             peaks.append(peak_megabytes())
 
     threading.Thread(target=watch, daemon=True).start()
-    results = run(scenario, out, data=data, backend="local", overwrite=True, progress=True)
+    results = run(scenario, out, data=data, backend="local", optimum=True, overwrite=True)
     over.set()
     early, late = peaks[len(peaks) // 4], peaks[-1]
     statuses = results.solves["status"].value_counts().to_dict()
@@ -55,6 +59,8 @@ def soak(scenario: dict[str, Any], out: Path, data: str | None) -> bool:
         f"Ledger: {len(amounts):,} entries sum to {amounts.sum():.2g} of {amounts.abs().sum():.3g}"
     )
     print(f"Peak memory: {early:.0f} MB a quarter of the way, {late:.0f} MB at the end")
+    outcomes = results.outcomes()
+    print(outcomes[outcomes["outcome"].isin(ECONOMICS)].to_string(index=False))
     balanced = abs(amounts.sum()) <= 1e-9 * amounts.abs().sum()
     return balanced and "fallback" not in statuses and late <= MOST_GROWTH * early
 
