@@ -104,19 +104,27 @@ class Relaxation:
         self._low[columns], self._high[columns] = low, high
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high)
 
-    def solve(self) -> Answer:
+    def solve(self, stop_below: float | None = None) -> Answer:
+        """Once the optimum is known to lie below `stop_below`, it may give only a `bound`."""
+        scale = self._problem.money_scale
+        cutoff = np.inf if stop_below is None else scale * stop_below
+        self._highs.setOptionValue("objective_bound", float(cutoff))
         answer = _run(self._highs, self._problem)
         self._highs.setOptionValue("solver", "simplex")
+        if answer.status == "bound on objective reached":
+            return replace(answer, bound=self._highs.getInfo().objective_function_value / scale)
         return answer
 
     def save(self) -> tuple[Array, Array, Any]:
         return self._low.copy(), self._high.copy(), self._highs.getBasis()
 
-    def restore(self, saved: tuple[Array, Array, Any]) -> None:
+    def restore(self, saved: tuple[Array, Array, Any], basis: bool = True) -> None:
+        """A change of basis costs a few hundred pivots' time. From nearby, keep the last one."""
         self._low, self._high = saved[0].copy(), saved[1].copy()
         every = np.arange(len(self._low), dtype=np.int32)
         self._highs.changeColsBounds(len(every), every, self._low, self._high)
-        self._highs.setBasis(saved[2])
+        if basis:
+            self._highs.setBasis(saved[2])
 
 
 def write_highs(problem: Problem, path: Path, *, columns: list[str], rows: list[str]) -> None:
