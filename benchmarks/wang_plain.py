@@ -59,6 +59,9 @@ class PlainSchedules(LinkedSchedules):
     def keep_rules(self) -> None:
         self.trades.keep_rules(BALANCING, plain_rules)
 
+    def tighten(self, day_ahead: Any, room: Any) -> None:
+        pass
+
     def largest_offer(self, way: str) -> Vector:
         return np.full(self.model.periods, BIG_M)
 

@@ -13,6 +13,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.optimisation.model import Model, Scope, Vector, total, vector
 from ...market.products import BalancingMarket
+from ..assets.storage import Battery
 from ..knowledge.observation import Observation
 from ..portfolios.portfolio import Conditions, Portfolio
 from .agenda import Agenda, held_reserve, lots_of, market_for
@@ -22,6 +23,8 @@ from .gate_model import GateModel, Outlook
 from .imbalance import ImbalanceRows
 from .levels import Demand, PricedOffer
 from .notation import Expression, TradeKey
+from .offer_rules import keep_offer_rules
+from .tightening import hold_only_while_offered, need_room_for_each_flow, offered_within
 
 BALANCING = "balancing"
 WAYS = (("up", 1), ("down", -1))
@@ -112,11 +115,28 @@ class LinkedSchedules(GateModel):
 
     def keep_rules(self) -> None:
         """Eqs. 20, 21 and 24-31: minimum size and duration."""
-        self.trades.keep_rules(BALANCING)
+        # A neutral store may offer one direction only if it offers the other too. So one block
+        # can be worth much more than its own pay, and the rounding should try that first.
+        assets = self.portfolio.electric_assets.values()
+        is_neutral = any(isinstance(one, Battery) and one.neutral_reserve for one in assets)
+        formulate = partial(keep_offer_rules, bold_attempt=0 if is_neutral else 1)
+        self.trades.keep_rules(BALANCING, formulate)
 
     def largest_offer(self, way: str) -> Vector:
         """The upper limit in eqs. 20 and 21."""
         return self.trades.most_reserve(way)
+
+    def tighten(self, day_ahead: Case, room: Reserve) -> None:
+        """Rows that only raise the proven bound. In the other schedules they do not pay."""
+        need_room_for_each_flow(day_ahead)
+        slot, *others = (slot for slot in self.agenda.slots if slot.is_reserve)
+        if others or slot.product != BALANCING or not slot.min_size:
+            return
+        length = self.model.periods // day_ahead.scope.periods
+        for way, _ in WAYS:
+            scope = self.trades.scope.child(f"{BALANCING} {way}")
+            on = self.trades.offering[BALANCING, way][slot.starts]
+            hold_only_while_offered(day_ahead, room, way, offered_within(scope, slot, on, length))
 
     def _earn(self, item: str, amount: Expression) -> None:
         self.items[item] = self.items.get(item, 0) + amount
@@ -222,6 +242,7 @@ class LinkedSchedules(GateModel):
                 by_product = trades.new_reserve(way).reshape(-1, length)
                 mean_offer = vector(map(total, by_product)) / length
                 scope.equal(f"{way} reserve", mean_offer, getattr(room, way))
+            self.tighten(day_ahead, room)
 
     def _earn_from_trades(self) -> None:
         """Eqs. 1 and 2, and any reserve outside the balancing market."""

@@ -7,22 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.optimisation.model import Rounding, Scope, Vector, previous, total, vector
-from ...core.optimisation.rounding import ATTEMPTS
+from ...core.optimisation.model import Scope, Vector, previous, total, vector
+from ...core.optimisation.rounding import ATTEMPTS, Decisive
 
-_STRETCH_COSTS = (3.0, 1.0, 10.0)
+_STRETCH_COSTS = (3.0, 3.0, 1.0, 10.0)
 """What enlarging an offer by a MW is guessed to cost, against giving one up; one per attempt."""
 _MARGINS = (1.0, 1.3, np.inf)
 """In the last resorts, offers are kept only where they exceed the minimum by such a factor."""
 
 
 def keep_offer_rules(
-    scope: Scope, offer: Vector, least: float, periods: Sequence[int], most: Callable[[Any], Array]
+    scope: Scope,
+    offer: Vector,
+    least: float,
+    periods: Sequence[int],
+    most: Callable[[Any], Array],
+    bold_attempt: int = 1,
 ) -> Vector:
     """Make `offer` 0 or at least `least`, and constant for `periods[t]` once changed in t.
 
     `most` reads each period's bound on the offer from the scope's data: a far tighter big-M than
-    the ratings give. Returns 1 for each period with an offer.
+    the ratings give. In its `bold_attempt`, 0 or 1, the rounding gives one block to an offer that
+    is below the minimum all day. Returns 1 for each period with an offer.
 
         A   offer    MW; 0 before the day
         M   bound    MW
@@ -54,8 +60,13 @@ def keep_offer_rules(
         late = free_from > count
         scope.at_most("minimum duration", on[late] + change[late], 1)  # (X2)
         binaries = np.concatenate([on, change])
-    choose = partial(_rounded_binaries, least, periods)
-    rounding = Rounding(stage=0, variables=binaries, reads=(offer, bound), choose=choose)
+    rounding = Decisive(
+        stage=0,
+        variables=binaries,
+        reads=(offer, bound),
+        choose=partial(_rounded_binaries, least, periods, bold_attempt),
+        doubt=partial(_doubt, least, len(binaries)),
+    )
     scope.model.roundings.append(rounding)
     return on
 
@@ -69,10 +80,17 @@ class _Block(NamedTuple):
 
 
 def _rounded_binaries(
-    least: float, periods: Sequence[int], attempt: int, offer: Array, bound: Array
+    least: float,
+    periods: Sequence[int],
+    bold_attempt: int,
+    attempt: int,
+    offer: Array,
+    bound: Array,
 ) -> Array:
     """Values of `on`, and then of `change` if there is one, near to a relaxed offer."""
     stretch_cost = _STRETCH_COSTS[attempt % len(_STRETCH_COSTS)]
+    if attempt == bold_attempt:
+        offer = _enlarged(offer, least, periods)
     if attempt >= ATTEMPTS:
         margin = _MARGINS[attempt - ATTEMPTS]
         bound = np.where(offer >= margin * max(least - 1e-6, 1e-6), bound, -np.inf)
@@ -83,6 +101,26 @@ def _rounded_binaries(
     was_on = np.concatenate([[0], on[:-1]])
     change[(on == 0) & (was_on == 0)] = 0  # From one pause to another, nothing changes.
     return np.concatenate([on, change]) if max(periods) > 1 else on
+
+
+def _enlarged(offer: Array, least: float, periods: Sequence[int]) -> Array:
+    """The offer, with its largest block raised to the minimum size if it is below that."""
+    ends = np.arange(len(offer)) + periods
+    blocks = [slice(start, end) for start, end in enumerate(ends) if end <= len(offer)]
+    largest = max(blocks, key=lambda block: offer[block].mean(), default=None)
+    enlarged = offer.copy()
+    if largest is not None and 1e-6 < offer[largest].mean() < least:
+        enlarged[largest] = least
+    return enlarged
+
+
+def _doubt(least: float, size: int, offer: Array, _bound: Array) -> Array:
+    """Of `on`: how far the offer is from both 0 and the minimum. `change` is not worth a split."""
+    doubt = np.zeros(size)
+    if least > 0:
+        share = (offer / least).clip(0, 1)
+        doubt[: len(offer)] = np.minimum(share, 1 - share)
+    return doubt
 
 
 def _nearest_blocks(

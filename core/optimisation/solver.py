@@ -163,7 +163,7 @@ def _from_rounding(
     HiGHS does the rounding. A solver that the user has chosen is always asked to confirm it.
     """
     rounded = None
-    for found in dives(model, data, problem):
+    for found in dives(model, data, problem, gap):
         rounded = found if rounded is None or found.objective > rounded.objective else rounded
         if nodes != 0 and chosen_solver().name != HIGHS:
             break

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 import wang_plain
 from builders import FLAT, column, price_taker, simulate
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from vppsim.agents.knowledge.forecast import Forecast
 from vppsim.agents.modelling.levels import Levels
 from vppsim.core.errors import InputError
@@ -191,16 +193,47 @@ def test_the_plain_formulation_has_the_same_optimum(seed, lowest, size, minutes)
     assert rounded.objective - 1e-3 <= plain.record.objective <= rounded.bound + 1e-3
 
 
+@settings(max_examples=5, derandomize=True, deadline=None)
+@given(
+    seed=st.integers(0, 1000),
+    size=st.sampled_from([1, 0.3, 2]),
+    minutes=st.sampled_from([30, 60, 90]),
+    hours=st.sampled_from([(0, 2), (11, 13), (22, 24)]),
+    gap=st.sampled_from([0.0005, 0.002, 0.005]),
+)
+def test_tighter_rows_and_splits_cut_off_no_plan(seed, size, minutes, hours, gap):
+    scenario = small(seed, min_size=size, min_minutes=minutes, window=list(hours))
+    keys = {
+        "markets.bal.minutes": 30,
+        "agents.vpp.assets.battery.neutral_reserve": True,
+        "agents.vpp.assets.power.decrease": 0.2,
+        "agents.vpp.assets.power.increase": 0.1,
+        "agents.vpp.assets.power.decrease_cost": 30,
+    }
+    seen = first_observation(load_scenario(scenario, keys), "vpp")
+    strategy = seen.portfolio.strategy
+    optimum = wang_plain.Plain.like(strategy).plan(seen).record.objective
+    assert strategy.plan(seen).record.objective == pytest.approx(optimum, abs=1e-3)
+    rounded = strategy.model_copy(update={"nodes": 0, "gap": gap}).plan(seen).record
+    assert rounded.objective - 1e-3 <= optimum <= rounded.bound + 1e-3
+
+
+@pytest.mark.long
+def test_the_bundled_case_is_proven_to_one_per_cent_without_a_search():
+    record = first_plan(first_observation(load_scenario("mevpp-italy"), "mevpp")).record
+    assert (record.status, record.gap <= 0.01) == ("optimal", True)
+
+
 def test_the_study_holds_the_orderings_that_must_be_true(tmp_path):
     contract = {"capacity": 2, "hours": [18, 20], "penalty": 1000}
-    settings = {
+    keys = {
         "gap": 0,
         "nodes": 10_000,
         "sizes": [0, 3],
         "minutes": [60, 240],
         "contract": contract,
     }
-    overrides = {f"study.{key}": value for key, value in settings.items()}
+    overrides = {f"study.{key}": value for key, value in keys.items()}
     found = study("mevpp", tmp_path, scenario=small(0), overrides=overrides)
     totals = found.tables["totals"].set_index("case")
     assert totals.gap.max() < 1e-3
