@@ -82,7 +82,7 @@ agents:
       type: four-schedule
       budget: 24
       gap: 0.01
-      nodes: 0   # keeps the rounded solution; a search would take minutes to prove the gap
+      nodes: 0   # keeps the rounded solution; where its gap stays open, a search would take minutes
       up_share: 0.1
       down_share: 0.9
       up_levels:

@@ -36,6 +36,7 @@ The rows that it borrows:
     eqs. 20, 21, 24-31          minimum size and duration    modelling/offer_rules.py
     eq. 32                      capacity contract            modelling/gate_model.py, `duty`
     eqs. 50-96                  the devices                  assets/
+    none                        rows for a tighter bound     modelling/tightening.py
 
 Departures (more in docs/multi-energy-vpp.md):
 
