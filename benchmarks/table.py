@@ -13,6 +13,7 @@ BENCHMARKS = {
     "clearing": auctions.clearing,
     "blocks": auctions.blocks,
     "renewable": solves.renewable,
+    "multi-energy": solves.multi_energy,
     "battery": battery.known_prices,
     "demo": runs.demo,
     "optimum": runs.optimum,

@@ -42,7 +42,8 @@ def dives(model: Model, data: Array, problem: Problem, gap: float) -> Iterator[A
     others, fixable = problem.integer.copy(), problem.integer.copy()
     for rule in model.exclusions:
         fixable[model.columns(rule.mode)] = True
-    relaxation = Relaxation(_rows_as_bounds(problem, ~fixable))
+    # A solve from a basis has no presolve, which would drop those rows.
+    relaxation = Relaxation(problem.with_rows_as_bounds(~fixable))
     for rounding in model.roundings:
         others[model.columns(rounding.variables)] = False
     relaxed = relaxation.solve()
@@ -67,21 +68,6 @@ def surer_half(doubt: Array) -> Array:
     sure = np.ones(len(doubt), bool)
     sure[open_[np.argsort(doubt[open_], kind="stable")][len(open_) // 2 + 1 :]] = False
     return sure
-
-
-def _rows_as_bounds(problem: Problem, allowed: Array) -> Problem:
-    """Drop the rows that only bound an allowed variable: a solve from a basis has no presolve."""
-    matrix = problem.matrix.tocsr()
-    rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
-    rows = rows[allowed[matrix.indices[matrix.indptr[rows]]]]
-    columns, factor = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
-    ends = np.sort([problem.row_low[rows] / factor, problem.row_high[rows] / factor], axis=0)
-    low, high, keep = problem.low.copy(), problem.high.copy(), np.ones(matrix.shape[0], bool)
-    np.maximum.at(low, columns, ends[0])
-    np.minimum.at(high, columns, ends[1])
-    keep[rows] = False
-    limits = {"row_low": problem.row_low[keep], "row_high": problem.row_high[keep]}
-    return replace(problem, matrix=matrix[keep], low=low, high=high, **limits)
 
 
 def _round_by_halves(relaxation: Relaxation, answer: Answer, integer: Array) -> Answer:
