@@ -261,7 +261,7 @@ def in_joules(scope, block, out):
 def tiny_datum(scope, block, out):
     joules = scope.var("joules")
     scope.equal("energy", joules, 3.6e9 * out)
-    scope.at_most("cap", joules * scope.number(lambda inputs: 1 / 3.6e9), 4)
+    scope.at_most("cap", sum(joules) * scope.number(lambda inputs: 1 / 3.6e9), 4)
 
 
 def datum_as_param(scope, block, out):

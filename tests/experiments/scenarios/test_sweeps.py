@@ -126,6 +126,7 @@ def test_an_extending_file_inherits_or_replaces_the_design(tmp_path):
     base = tmp_path / "base.yaml"
     base.write_text(yaml.safe_dump(tiny(variants={"a": {}, "b": {"agents.farm": None}})))
     assert "farm" not in validate({"extends": str(base)})["b"].agents
-    own = validate({"extends": str(base), "variants": {"b": {"agents.town": None}, "c": {}}})
+    with pytest.warns(UserWarning, match="nobody to trade with"):
+        own = validate({"extends": str(base), "variants": {"b": {"agents.town": None}, "c": {}}})
     assert {name: len(s.agents) for name, s in own.items()} == {"b": 2, "c": 3}
     assert list(validate({"extends": str(base), "variants": None})) == ["base"]
