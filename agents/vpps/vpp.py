@@ -39,7 +39,7 @@ from ..strategies.price_maker import PriceMaker
 from .bidding import Bidding, PlannedBid, Shift
 from .delivery import Delivery
 from .own_terms import fees_on_award, payments_after_delivery
-from .spec import MultiEnergySpec, RenewableSpec, TechnicalSpec, VppSpec
+from .spec import VppSpec
 
 _PROFIT_DAYS = 30
 
@@ -372,12 +372,12 @@ class Vpp(Participant):
 
 
 class RenewableVPP(Vpp):
-    spec: RenewableSpec
+    """Wind, sun, stores and flexible demand."""
 
 
 class TechnicalVPP(Vpp):
-    spec: TechnicalSpec
+    """Assets on a network whose limits it must keep."""
 
 
 class MultiEnergyVPP(Vpp):
-    spec: MultiEnergySpec
+    """Electricity beside gas, heat, cooling or hydrogen."""

@@ -144,7 +144,8 @@ def run_highs(
     answer = _run(highs, problem)
     if answer.status == "solve error" and options.get("presolve") != "off":
         # Undoing the presolve can leave a tight row broken by more than the tolerance.
-        return run_highs(problem, gap, nodes, None, **options | {"presolve": "off"})
+        options["presolve"] = "off"
+        return run_highs(problem, gap, nodes, None, needs_duals=needs_duals, **options)
     return answer
 
 

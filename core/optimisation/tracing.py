@@ -92,7 +92,7 @@ class Tape:
         return self._constants[number]
 
 
-def _arithmetic(function: Callable[..., float], swapped: bool = False) -> Callable[..., Any]:
+def _arithmetic(function: Callable[..., Any], swapped: bool = False) -> Callable[..., Any]:
     def method(self: "Traced", *others: Any) -> Any:
         if not all(isinstance(other, Real | np.bool_) for other in others):
             return NotImplemented  # Pyomo or NumPy takes over.
@@ -158,6 +158,6 @@ def refilled(numbers: Sequence[Any]) -> Array:
     return array
 
 
-def as_number(value: Any) -> float:
+def as_number(value: Any) -> Any:
     """A plain float, unless it is `Traced`."""
     return value if type(value) is Traced else float(value)
