@@ -99,7 +99,6 @@ class Portfolio(Spec):
     )
 
     _run: str = PrivateAttr("")
-    _differs_in: tuple[AssetKey, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -145,8 +144,8 @@ class Portfolio(Spec):
 
     @cached_property
     def differs_in(self) -> tuple[AssetKey, ...]:
-        """The numbers by which it differs from the portfolios of its run that share its models."""
-        return self._differs_in
+        """How it differs from the portfolios of its run that share its models. A copy forgets."""
+        return ()
 
     @property
     def run(self) -> str:
@@ -157,7 +156,8 @@ class Portfolio(Spec):
         self, run: str, usual_solver: Solver | None = None, differs_in: tuple[AssetKey, ...] = ()
     ) -> Self:
         copy = self.model_copy(update={"solver": self.solver or usual_solver})
-        copy._run, copy._differs_in = run, differs_in
+        copy._run = run
+        vars(copy)["differs_in"] = differs_in
         return copy
 
     @property

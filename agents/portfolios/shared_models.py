@@ -7,6 +7,7 @@ serves the portfolio for which it was last asked, and gives what a model of its 
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from threading import get_ident
 from typing import Any, Generic, Protocol, TypeVar
 
 from ...core.optimisation.model import Model, cached
@@ -59,7 +60,8 @@ def model_for(portfolio: Portfolio, key: Hashable, build: Callable[[Portfolio], 
         return cached((key, portfolio.fingerprint), lambda: build(portfolio))
     # A network's limits are left out where the ratings cannot reach them.
     limits = tuple(row.number for row in network_rows(portfolio))
-    versions: list[_Shared[Built]] = cached((key, portfolio.shape, limits), list)
+    # Each thread has its own, or one could refill the model that another is solving.
+    versions: list[_Shared[Built]] = cached((key, portfolio.shape, limits, get_ident()), list)
     shared = next((one for one in versions if one.take_on(portfolio)), None)
     if shared is None:
         shared = _Shared(portfolio, build)

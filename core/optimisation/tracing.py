@@ -85,6 +85,7 @@ class Tape:
 
     def _place_of(self, number: Any) -> int:
         if isinstance(number, Traced):
+            assert number.tape is self
             return number.place
         if number not in self._constants:
             self._constants[number] = len(self.values)

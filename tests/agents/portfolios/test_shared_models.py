@@ -162,3 +162,12 @@ def test_a_population_builds_two_models(monkeypatch):
     results = run(draw.scenario(markets, {"vpp": vpp, "rest": draw.residual(markets)}))
     assert len(built) == 2
     assert len(np.unique(results.ledger.groupby("agent")["amount"].sum().round(6))) >= 12
+
+
+def test_a_changed_copy_gets_a_model_of_its_own():
+    draw = Draw(5)
+    scenario = load_scenario(market_of(draw, draw.assets("wind") | draw.assets("battery")))
+    shared = scenario.agents["one"].in_run("run", differs_in=(("battery", "energy"),))
+    without_battery = shared.model_copy(update={"assets": {"wind": shared.assets["wind"]}})
+    built = shared_models.model_for(without_battery, "its assets", lambda one: list(one.assets))
+    assert built == ["wind"]

@@ -28,7 +28,7 @@ REFERENCE = {
 @pytest.mark.parametrize(("agent", "index"), [("basic", 0), ("solar-thermal", 1)])
 def test_reference_optima(data_dir, agent, index, budget):
     solved = solve("rvpp-reference", agent, [f"agents.{agent}.strategy.budget={budget}"], data_dir)
-    assert solved.objective == pytest.approx(REFERENCE[budget][index], abs=0.1)
+    assert solved.objective == pytest.approx(REFERENCE[budget][index], abs=0.01)
     assert solved.details["demand profile"] == REFERENCE[budget][2]
 
 
