@@ -9,7 +9,7 @@ from one_run import peak_megabytes
 from vppsim.experiments import load_scenario, run
 
 DAYS = 7
-COUNTS = {"green": 800, "town": 100, "campus": 100}
+COUNTS = {"green": 900, "town": 50, "campus": 50}
 VARIED = {
     "green": ["wind.capacity", "pv.capacity", "factory.capacity"],
     "town": ["engine.capacity", "pv.capacity", "battery.energy"],

@@ -51,12 +51,11 @@ from ...core.optimisation.choice import using
 from ...core.optimisation.highs import Answer, Problem
 from ...core.optimisation.model import TOLERANCE, period_of
 from ...core.optimisation.model_files import notice
+from ...core.optimisation.ranked_limits import limits_first, solve_problem
 from ...core.optimisation.solver import (
     Solution,
     SolveRecord,
-    limits_first,
     problem_of,
-    solve_problem,
 )
 from ...core.spec import Mistake, NonNegative, Positive, Share
 from ...market.products import Market

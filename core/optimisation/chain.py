@@ -13,9 +13,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ModelError
+from .from_rounding import with_modes
 from .highs import Answer, Problem, run_highs
 from .model import TOLERANCE, Carry, Model, vector
-from .solver import NoAnswerError, Solution, SolveRecord, limits_first, solve_problem, with_modes
+from .ranked_limits import NoAnswerError, limits_first, solve_problem
+from .solver import Solution, SolveRecord
 from .terms import Terms
 
 _SMALL = 5000

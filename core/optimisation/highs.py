@@ -53,8 +53,10 @@ class Problem:
         wanted = min(max(largest, least), most)
         return 2.0 ** round(math.log2(wanted / largest)) if largest else 1.0
 
-    def relaxed(self) -> Self:
-        return replace(self, integer=np.zeros_like(self.integer))
+    def relaxed(self, columns: Array | slice = slice(None)) -> Self:
+        integer = self.integer.copy()
+        integer[columns] = False
+        return replace(self, integer=integer)
 
     def fixing(self, columns: Array, values: Array) -> Self:
         low, high, integer = self.low.copy(), self.high.copy(), self.integer.copy()

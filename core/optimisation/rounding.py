@@ -44,8 +44,7 @@ def dives(model: Model, data: Array, problem: Problem, gap: float) -> Iterator[A
         fixable[model.columns(rule.mode)] = True
     # A solve from a basis has no presolve, which would drop those rows.
     relaxation = Relaxation(problem.with_rows_as_bounds(~fixable))
-    for rounding in model.roundings:
-        others[model.columns(rounding.variables)] = False
+    others[rounded_columns(model)] = False
     relaxed = relaxation.solve()
     root = Branch(relaxed.objective, relaxed.values, relaxation.save())
     settled = _round_by_halves(relaxation, relaxed, others)
@@ -60,6 +59,11 @@ def dives(model: Model, data: Array, problem: Problem, gap: float) -> Iterator[A
             choose = partial(_column_to_split, model, data, others)
             bound, has_split = proven_bound(relaxation, root, enough, choose), True
         yield replace(answer, status="rounded", bound=bound, row_duals=None)
+
+
+def rounded_columns(model: Model) -> Array:
+    """Those that have a `Rounding`: the binaries of offers and of their price levels."""
+    return model.columns(one for rounding in model.roundings for one in rounding.variables)
 
 
 def surer_half(doubt: Array) -> Array:

@@ -15,7 +15,8 @@ from ...agents.portfolios.portfolio import Conditions, Portfolio
 from ...core.arrays import Array
 from ...core.optimisation.choice import using
 from ...core.optimisation.model import Model, Vector, cached, total
-from ...core.optimisation.solver import limits_first, problem_of, solve_problem
+from ...core.optimisation.ranked_limits import limits_first, solve_problem
+from ...core.optimisation.solver import problem_of
 from ...market.clearing import hair
 from ...market.products import ImbalancePrices
 
