@@ -6,7 +6,7 @@ READY := $(VENV)/.ready
 .PHONY: demo bench test test-long lint reference install
 
 demo: $(READY)
-	$(BIN)/vppsim run demo --out results/demo --overwrite
+	$(BIN)/vppsim run does-optimising-pay --out results/demo --overwrite
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile -m 'not long' $(ARGS)

@@ -5,6 +5,7 @@ history_days: 30
 seed: 1
 timezone: UTC
 currency: USD
+pollutant: NOx
 
 # The paper shows its series only in figures. All of these are assumed, and sized after its daily
 # totals: about 300 MWh of demand, 18 of wind and 29 of sun.

@@ -11,6 +11,7 @@ from .analysis.comparison import Differences, differences
 from .storage.format import REPORT
 from .storage.manifest_file import read_manifest
 from .storage.stored_run import IncompleteResultsWarning
+from .text.exports import as_latex
 from .text.outcome_tables import headline_table
 from .text.page_parts import Words, as_html
 from .text.printed_results import summary_parts
@@ -25,16 +26,24 @@ _MOST_UNFINISHED = 5
 class Results(AnalysedRun):
     """The tables of one run. Each is read when asked for, and holds finished replications only."""
 
-    def report(self, path: str | Path | None = None, variants: Sequence[str] = ()) -> Path:
+    def report(
+        self,
+        path: str | Path | None = None,
+        variants: Sequence[str] = (),
+        *,
+        tables: str | Path | None = None,
+    ) -> Path:
         """Write the offline report, by default into the results folder.
 
-        `variants` are those to show in detail; by default the first dozen.
+        `variants` are those to show in detail; by default the first dozen. `tables` is a folder
+        that gets each of the report's tables as a CSV and a LaTeX file.
         """
         from .report import write_report
 
         if path is None and self.path is None:
             raise InputError("These results are in memory. Name a file: report('report.html').")
-        return write_report(self, Path(path or Path(self.path or "", REPORT)), variants)
+        folder = None if tables is None else Path(tables).expanduser()
+        return write_report(self, Path(path or Path(self.path or "", REPORT)), variants, folder)
 
     @property
     def plot(self) -> "Plots":
@@ -56,6 +65,10 @@ class Comparison(Differences):
 
     def __repr__(self) -> str:
         return "\n".join([as_text(headline_table(self)), *self.notes])
+
+    def to_latex(self) -> str:
+        """The headline table, for a paper. It needs the package booktabs."""
+        return as_latex(headline_table(self))
 
     def _repr_html_(self) -> str:
         return as_html([headline_table(self), Words("\n".join(self.notes), "yellow")])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
@@ -18,6 +18,11 @@ class AnalysedRun(StoredRun):
     def outcomes(self) -> pd.DataFrame:
         """A row for each variant, replication and outcome, after the burn-in."""
         return self._daily_outcomes.drop(columns="days")
+
+    @property
+    def _question(self) -> dict[str, Any] | None:
+        """The scenario's keys under `question`. Earlier format versions have none."""
+        return self.manifest["scenario"].get("question")
 
     @cached_property
     def _daily_outcomes(self) -> pd.DataFrame:

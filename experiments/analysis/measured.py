@@ -36,7 +36,8 @@ class Measured:
         self.markets: dict[str, dict[str, Any]] = scenario["markets"]
         self.vpps = [name for name, agent in self.agents.items() if is_vpp(agent)]
         self.days: int = scenario["days"] - scenario["burn_in_days"]
-        start = Day(dt.date.fromisoformat(scenario["start"]), scenario["timezone"])
+        self.zone: str = scenario["timezone"]
+        start = Day(dt.date.fromisoformat(scenario["start"]), self.zone)
         self._first = start.plus(scenario["burn_in_days"])
         self._results, self._tables = results, {}
         self._lengths: dict[int, Array] = {}
@@ -57,6 +58,10 @@ class Measured:
         return self._results.table(
             table, variant=self.variant, replication=self.replication, columns=columns
         )
+
+    def local(self, rows: Any) -> Any:
+        """The rows, with their `time` in the scenario's zone."""
+        return rows.assign(time=rows.time.dt.tz_convert(self.zone))
 
     def by_period(self, rows: Any, values: Any) -> Array:
         """The sum of one value per row."""
@@ -140,6 +145,10 @@ class Measured:
     def day(self) -> Array:
         """Of each period."""
         return self.day_of(self.times)
+
+    @property
+    def dates(self) -> list[dt.date]:
+        return [self._first.plus(day).date for day in range(self.days)]
 
     def day_of(self, times: Any) -> Any:
         """The market day of each time, counted from the first that is measured."""

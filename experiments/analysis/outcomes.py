@@ -13,60 +13,10 @@ from ...market.ledger import OPERATOR, TRANSMISSION
 from ...market.products import IMBALANCE, SHORTFALL, SURPLUS
 from ..storage.stored_run import StoredRun
 from . import daily
-from .labels import market_label, price_unit
+from .labels import ALL_VPPS, KEY, OUTCOMES, SYSTEM, TAIL, market_label, price_unit
 from .measured import Measured, each_replication
 from .optimum import hindsight_profits, optimal_welfare, planner_prices, share_earned
 from .welfare import accounts
-
-KEY = ["level", "subject", "outcome", "item"]
-"""The columns that tell one figure of a replication from another."""
-SYSTEM = "system"
-ALL_VPPS = "all VPPs"
-TAIL = 0.05
-"""The share of the days that CVaR averages."""
-
-_MONEY, _ENERGY = "{currency}/day", "MWh/day"
-OUTCOMES = {
-    "welfare": ("Welfare", _MONEY),
-    "optimal_welfare": ("Optimal welfare", _MONEY),
-    "welfare_loss": ("Welfare lost", _MONEY),
-    "consumer_cost": ("Consumer cost", _MONEY),
-    "consumer_value": ("Consumer value", _MONEY),
-    "producer_surplus": ("Producer surplus", _MONEY),
-    "residual_surplus": ("Residual's surplus", _MONEY),
-    "operator_surplus": ("Operator's surplus", _MONEY),
-    "support_cost": ("Cost of support", _MONEY),
-    "outside_buyer_surplus": ("Outside buyers' surplus", _MONEY),
-    "congestion_rent": ("Congestion rent", _MONEY),
-    "reserve_cost": ("Reserve cost", _MONEY),
-    "activation_cost": ("Activation cost", _MONEY),
-    "imbalance_cost": ("Imbalance cost", _MONEY),
-    "imbalance": ("Imbalance", _ENERGY),
-    "leftover_imbalance": ("Imbalance left to the operator", _ENERGY),
-    "leftover_cost": ("Cost of the imbalance left", _MONEY),
-    "curtailment": ("Curtailment", _ENERGY),
-    "unserved_energy": ("Unserved energy", _ENERGY),
-    "tripped_energy": ("Tripped energy", _ENERGY),
-    "vented_heat": ("Vented heat", _ENERGY),
-    "missing_reserve": ("Missing reserve", "MW·h/day"),
-    "unvalued_demand": ("Demand without a value", _ENERGY),
-    "emissions": ("Emissions", "t/day"),
-    "network_violations": ("Network violations", "% of periods"),
-    "price": ("Marginal price", "{price}"),
-    "planner_price": ("Planner's price", "{price}"),
-    "price_volatility": ("Volatility of the marginal price", "{price}"),
-    "paid_price": ("Price paid", "{price}"),
-    "paid_volatility": ("Volatility of the price paid", "{price}"),
-    "concentration": ("Concentration", "HHI"),
-    "profit": ("Profit", _MONEY),
-    "hindsight_profit": ("Hindsight profit", _MONEY),
-    "hindsight_share": ("Share of hindsight profit", "%"),
-    "profit_per_member": ("Profit per member", _MONEY),
-    "profit_cvar": (f"CVaR {100 * TAIL:g} % of profit", _MONEY),
-    "profit_item": ("Profit item", _MONEY),
-    "acceptance_rate": ("Acceptance rate", "%"),
-}
-"""The title and unit of each."""
 
 Row = tuple[str, str, str, str, str, Array | float]
 """The `KEY`, the unit, and the value for each day as `daily` describes it, if it has one."""
@@ -123,8 +73,8 @@ def _row(
     item: str = "",
     kind: str = "",
 ) -> Row:
-    currency = run.scenario["currency"]
-    unit = OUTCOMES[outcome][1].format(currency=currency, price=price_unit(currency, kind))
+    currency, gas = run.scenario["currency"], run.scenario.get("pollutant", "CO2")
+    unit = OUTCOMES[outcome][1].format(currency=currency, price=price_unit(currency, kind), gas=gas)
     return level, subject, outcome, item, unit, value
 
 

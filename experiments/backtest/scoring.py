@@ -16,6 +16,7 @@ from ..analysis.measured import Measured, each_replication
 from ..analysis.price_score import PriceFigures, price_figures
 from ..analysis.table import Table
 from ..report.charts import COLOURS, INK
+from ..report.local_time import on_clock, time_title
 from ..results import Results, open_results
 from ..studies.base import Section
 from ..studies.figures import Trace, figure, line
@@ -26,6 +27,8 @@ from .real_prices import RealPrices
 REAL = "real prices"
 _MOST_LINES = 6
 _CURVE_POINTS = 401
+_MANY_DAYS = 28
+"""From this many, the sample weeks no longer show the whole run."""
 
 
 @dataclass(frozen=True)
@@ -144,13 +147,15 @@ def _pictures(real: Any, simulated: Mapping[str, Any], unit: str) -> Section:
     duration = prices.quantile(1 - shares).set_axis(100 * shares).rename_axis("share_%")
     local: Any = prices.index
     shape = prices.groupby(local.hour + local.minute / 60).mean().rename_axis("hour")
-    y = f"Price ({unit})"
-    figures = {
+    y, x = f"Price ({unit})", time_title(str(local.tz))
+    daily = prices.groupby(local.tz_localize(None).normalize()).mean()
+    figures = {"Each day's mean": figure(lines(daily), x, y)} if len(daily) >= _MANY_DAYS else {}
+    figures |= {
         "Duration curve": figure(lines(duration), "Share of the time at or above (%)", y),
-        "The mean day": figure(lines(shape), "Hour of the local day", y),
+        "The mean day": figure(lines(shape), "Time of day (local hour)", y),
     }
     for caption, week in _sample_weeks(prices).items():
-        figures[caption] = figure(lines(week.tz_localize(None)), "Local time", y)
+        figures[caption] = figure(lines(week.set_axis(on_clock(week.index))), x, y)
     tables = {
         "duration-curve": Table("Duration curve", duration.reset_index(), shown=False),
         "daily-shape": Table("The mean day", shape.reset_index(), shown=False),

@@ -57,6 +57,7 @@ def run(
     from ..storage.resuming import RUN_AGAIN_FOR
     from ..storage.stored_run import IncompleteResultsWarning
     from ..text import printed_results, terminal
+    from ..text.answer import answer
 
     keys = {"days": days, "replications": replications, "seed": seed}
     keys |= {"optimum": optimum or None, "record_plans": record_plans or None}
@@ -81,6 +82,7 @@ def run(
     report = results.report()
     if as_json:
         about = {key: results.manifest[key] for key in ("replications", "synthetic_series")}
+        about["answer"] = answer(results).sentences
         paths = {"out": str(results.path), "report": str(report)}
         terminal.print_json({**paths, **about, **results.summary().to_dict()})
     else:
@@ -224,6 +226,7 @@ def compare(
         str | None, Option(metavar="VARIANT", help="What to compare with. Default: the first.")
     ] = None,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV on standard output.")] = False,
+    as_latex: Annotated[bool, Option("--latex", help="Print the main rows as LaTeX.")] = False,
     as_json: Json = False,
 ) -> None:
     """Compare variants or runs, with 95 % intervals."""
@@ -231,14 +234,14 @@ def compare(
     from ..storage.stored_run import IncompleteResultsWarning
     from ..text import printed_results, terminal
 
-    if as_csv and as_json:
-        raise InputError("Choose one of --csv and --json.")
+    if as_csv + as_latex + as_json > 1:
+        raise InputError("Choose one of --csv, --latex and --json.")
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
         found = results.compare(folders, baseline)
     if as_json:
         terminal.print_json(found.to_dict())
-    elif as_csv:
-        sys.stdout.buffer.write(found.to_csv().encode())
+    elif as_csv or as_latex:
+        sys.stdout.buffer.write((found.to_csv() if as_csv else found.to_latex()).encode())
         terminal.say("\n".join(found.notes), "yellow", stderr=True)
     else:
         printed_results.print_comparison(found)
@@ -250,6 +253,9 @@ def report(
         list[str] | None,
         Option(metavar="NAME", help="Show in detail. Repeatable. Default: the first 12."),
     ] = None,
+    tables: Annotated[
+        Path | None, Option(metavar="DIR", help="Also write each table there, as CSV and LaTeX.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a run's report.html again."""
@@ -259,12 +265,13 @@ def report(
 
     with warnings.catch_warnings(action="ignore", category=IncompleteResultsWarning):
         results = open_results(folder)
-    path = results.report(variants=variant or ())
+    path = results.report(variants=variant or (), tables=tables)
     terminal.say("\n".join(results.describe_unfinished()), "yellow", stderr=True)
     if as_json:
-        terminal.print_json({"report": str(path)})
+        written = {"tables": str(tables.absolute())} if tables else {}
+        terminal.print_json({"report": str(path), **written})
     else:
-        terminal.say(f"Report: {folder / path.name}")
+        terminal.say(f"Report: {folder / path.name}" + (f"\nTables: {tables}" if tables else ""))
 
 
 def new(

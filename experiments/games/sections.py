@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...core.words import listing
+from ..analysis import selection
 from ..analysis.comparison import compare_or_explain, describe_intervals
 from ..analysis.table import Table
 from ..results import Results
@@ -55,7 +56,7 @@ def _market(results: Results, stable: list[str]) -> list[Section]:
     if not stable:
         return []
     there = results._only(stable)
-    means = outcome_tables.means(there.outcomes()).rename(columns={"variant": "run"})
+    means = selection.means(there.outcomes()).rename(columns={"variant": "run"})
     frames, notes = {"outcomes": means}, []
     views = [outcome_tables.variant_table(there, "The market at the stable mixes", "Mix")]
     if len(stable) > 1:

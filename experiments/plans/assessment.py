@@ -14,8 +14,8 @@ from ...core.errors import InputError, SolveError
 from ...core.words import count
 from ..analysis.table import Table
 from ..scenarios.loading import Overrides, ScenarioSource, load_scenario
+from ..text.invented_inputs import describe_inputs
 from ..text.page_parts import Words, as_html
-from ..text.summary_tables import describe_synthetic
 from ..text.text_table import TextTable
 from .bids import Bids, fix_bids
 from .draws import Draws, as_drawn, draw
@@ -110,7 +110,7 @@ def assess(
     assert isinstance(seen.portfolio, VppSpec)
     bids = fix_bids(seen, seen.portfolio.strategy)
     notes = [
-        describe_synthetic([name for name, spec in loaded.series.items() if spec.is_synthetic]),
+        describe_inputs({"scenario": loaded.model_dump(mode="json", include={"series"})}),
         *drawn.notes,
         *bids.notes,
     ]

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from ...core.words import count, number
+from ...core.words import number
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -19,20 +18,17 @@ BLUE, ORANGE, GREEN, RED = "#0072b2", "#e69f00", "#009e73", "#d55e00"
 GREY = "#7f7f7f"
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#56b4e9", "#cc79a7", "#d4c61f", GREY)
 INK = "#1c2733"
-_LAYERS = (*COLOURS[:-1], "#5b4a9e", "#8c5a2b", "#8fd1b5", "#003f63", "#f2b8a0", "#9aa5b1")
 
-MOST_POINTS = 750
-"""In one line over time."""
 _LONGEST_LABEL = 36
 
 _AXIS = {
     "automargin": True,
     "gridcolor": "#edf0f3",
     "zerolinecolor": "#b8c0c8",
-    "title": {"standoff": 8},
+    "title": {"standoff": 8, "font": {"size": 12}},
 }
 LOOK = {
-    "font": {"size": 12, "color": INK},
+    "font": {"size": 12, "color": INK, "family": "Helvetica, Arial, sans-serif"},
     "margin": {"t": 28, "r": 12, "b": 44, "l": 60},
     "showlegend": True,
     "legend": {"orientation": "h", "traceorder": "normal", "x": 0, "y": 1, "yanchor": "bottom"},
@@ -40,7 +36,7 @@ LOOK = {
     "yaxis": _AXIS | {"hoverformat": ",.2f"},
 }
 """The layout that every chart starts from."""
-_FIGURE_HEIGHT, _TITLE_HEIGHT = 340, 60
+_FIGURE_HEIGHT, _PANEL_HEIGHT, _TITLE_HEIGHT = 340, 260, 60
 
 Trace = dict[str, Any]
 
@@ -50,6 +46,12 @@ class Chart:
     title: str
     data: list[Trace]
     layout: dict[str, Any]
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it runs over time, and nothing in it ever changes."""
+        is_over_time = self.layout.get("xaxis", {}).get("type") == "date"
+        return is_over_time and all(len(set(trace["y"]) - {None}) <= 1 for trace in self.data)
 
 
 def as_figure(chart: Chart, subtitle: str) -> "Figure":
@@ -68,6 +70,25 @@ def as_figure(chart: Chart, subtitle: str) -> "Figure":
     return Figure(chart.data, chart.layout | alone)
 
 
+def as_panels(title: str, panels: Sequence[Chart]) -> Chart:
+    """Charts over the same time, one below the other. Each keeps its title and its legend."""
+    data, share = [], 1 / len(panels)
+    layout: dict[str, Any] = {"height": _PANEL_HEIGHT * len(panels), "hovermode": "closest"}
+    for place, panel in enumerate(panels):
+        n, top = str(place + 1) if place else "", 1 - (place + 0.2) * share
+        own = {"xaxis": f"x{n}", "yaxis": f"y{n}", "legend": f"legend{n}"}
+        for trace in panel.data:
+            data.append(trace | own | {"legendgroup": f"{place} {trace.get('legendgroup')}"})
+        layout[f"xaxis{n}"] = panel.layout["xaxis"] | {
+            "anchor": f"y{n}",
+            "matches": "x" if n else None,
+        }
+        layout[f"yaxis{n}"] = panel.layout["yaxis"] | {"domain": [top - 0.6 * share, top]}
+        heading = {"title": {"text": f"<b>{as_text(panel.title)}</b>"}, "y": top}
+        layout[f"legend{n}"] = LOOK["legend"] | heading
+    return Chart(title, data, layout)
+
+
 def waterfall(title: str, items: Any, agents: Sequence[str], currency: str) -> Chart:
     """From these agents' largest income down to their profit."""
     own = items[items.agent.isin(agents)].groupby(["market", "item"], as_index=False).amount.sum()
@@ -80,20 +101,20 @@ def waterfall(title: str, items: Any, agents: Sequence[str], currency: str) -> C
     trace = {
         "type": "waterfall",
         "orientation": "h",
-        "y": [*map(as_text, labels), "<b>profit</b>"],
+        "y": list(range(len(amounts))),
         "x": rounded(amounts),
         "measure": ["relative"] * len(own) + ["total"],
         "text": [number(amount) for amount in amounts],
         "textposition": "outside",
         "cliponaxis": False,
-        "hoverinfo": "y+text",
+        "hoverinfo": "text",
         "connector": {"line": {"color": "#b8c0c8", "width": 1}},
         "increasing": {"marker": {"color": GREEN}},
         "decreasing": {"marker": {"color": RED}},
         "totals": {"marker": {"color": BLUE}},
     }
     totals = [0, *own.amount.cumsum()]
-    room = 0.25 * (max(totals) - min(totals)) or 1  # for the figures beside the bars
+    room = 0.35 * (max(totals) - min(totals)) or 1  # for the figures beside the bars
     layout = {
         "height": 80 + 28 * len(amounts),
         "showlegend": False,
@@ -101,7 +122,13 @@ def waterfall(title: str, items: Any, agents: Sequence[str], currency: str) -> C
             **axis(f"Received over the run ({currency})"),
             "range": [min(totals) - room, max(totals) + room],
         },
-        "yaxis": {"type": "category", "autorange": "reversed", "showgrid": False},
+        "yaxis": {
+            "tickvals": list(range(len(amounts))),
+            "ticktext": [*map(as_text, labels), "<b>profit</b>"],
+            "autorange": "reversed",
+            "showgrid": False,
+            "zeroline": False,
+        },
     }
     return Chart(title, [trace], layout)
 
@@ -136,95 +163,6 @@ def by_name(names: Sequence[str]) -> dict[str, Any]:
         "margin": {"t": 8},
         "showlegend": False,
         "yaxis": {**rows, "range": [len(names) - 0.4, -0.6], "zeroline": False},
-    }
-
-
-def stack(dispatch: Any) -> list[Trace]:
-    """Production stacked above zero, and consumption below. The smallest assets share a layer."""
-    size = dispatch.power.abs().groupby(dispatch.asset, sort=False).sum()
-    size = size[size > 1e-6]
-    if len(size) > len(_LAYERS):
-        large = size.nlargest(len(_LAYERS) - 1).index
-        rest = f"{len(size) - len(large):,} others"
-        dispatch = dispatch.assign(asset=dispatch.asset.where(dispatch.asset.isin(large), rest))
-        names = [*(name for name in size.index if name in large), rest]
-    else:
-        names = list(size.index)
-    traces = []
-    for asset, colour in zip(names, _LAYERS, strict=False):
-        rows, listed = dispatch[dispatch.asset == asset], False
-        for side, part in (("in", rows.power.clip(lower=0)), ("out", rows.power.clip(upper=0))):
-            if part.abs().max() < 1e-6:
-                continue
-            area = {"stackgroup": side, "fillcolor": faint(colour, 0.8), "showlegend": not listed}
-            traces.append(steps(part.groupby(rows.time.array).sum(), asset, colour, width=0) | area)
-            listed = True
-    return traces
-
-
-def band(low: Any, high: Any, name: str, colour: str, extremes: bool = True) -> list[Trace]:
-    """Where periods are merged it spans their `extremes`, or else their means."""
-    edge = {"showlegend": False, "hoverinfo": "skip"}
-    low, high = (merged(s, how if extremes else "mean") for s, how in ((low, "min"), (high, "max")))
-    # Where a period has no value the band closes up, as a fill would bridge the gap.
-    closed = low.ffill().bfill()
-    return [
-        steps(closed, name, colour, width=0) | edge,
-        steps(high.fillna(closed), name, colour, width=0)
-        | {"fill": "tonexty", "fillcolor": faint(colour, 0.2), "hoverinfo": "skip"},
-    ]
-
-
-def steps(series: Any, name: str, colour: str, period: str = "1h", **style: Any) -> Trace:
-    """A value holds for its whole period, so the last one is repeated at the period's end.
-
-    `period` is its length if there is only one.
-    """
-    series = merged(series)
-    step = series.index[1] - series.index[0] if len(series) > 1 else pd.Timedelta(period)
-    return {
-        "type": "scatter",
-        "mode": "lines",
-        "name": as_text(name),
-        "legendgroup": as_text(name),
-        "x0": series.index[0].strftime("%Y-%m-%d %H:%M"),
-        "dx": step.total_seconds() * 1000,
-        "y": rounded([*series, series.iloc[-1]]),
-        "line": {"color": colour, "width": 1.6, "shape": "hv", **style},
-    }
-
-
-def merged(series: Any, how: str = "mean") -> Any:
-    """On an even grid of at most `MOST_POINTS` times."""
-    if len(series) < 2:
-        return series
-    return series.resample(_span(series.index), origin="start").agg(how)
-
-
-def describe_span(times: Any) -> str:
-    """What each point of a line stands for, if that is more than a period."""
-    span = _span(times)
-    if span == times[1] - times[0]:
-        return ""
-    hours = span / pd.Timedelta(hours=1)
-    return count(round(hours / 24), "day") if hours >= 24 else count(round(hours), "hour")
-
-
-def _span(times: Any) -> Any:
-    period = times.diff().min()
-    needed = (times[-1] - times[0] + period) / MOST_POINTS
-    if needed <= period:
-        return period
-    # Longer than a few hours, only whole days leave no saw teeth from the daily cycle.
-    hours = needed / pd.Timedelta(hours=1)
-    return pd.Timedelta(hours=math.ceil(hours) if hours <= 4 else 24 * math.ceil(hours / 24))
-
-
-def over_time(title: str) -> dict[str, Any]:
-    return {
-        "hovermode": "x unified",
-        "xaxis": {**axis("Time (UTC)"), "type": "date"},
-        "yaxis": axis(title),
     }
 
 

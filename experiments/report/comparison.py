@@ -1,53 +1,49 @@
-"""The report's first part for a sweep: each variant against the baseline."""
+"""Charts of a few estimates in a row, each with its 95 % interval."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from ..analysis.comparison import Differences
-from ..analysis.outcomes import KEY
-from ..text.outcome_tables import MOST_VARIANTS, headline, is_clear, principal, title
-from .charts import BLUE, GREY, Chart, as_text, axis, by_name, rounded
+from ..text.outcome_tables import is_clear, title
+from .charts import BLUE, GREY, Chart, Trace, as_text, axis, by_name, faint, rounded
 
-_MOST_FURTHER = 60
+_ZERO = {"zerolinecolor": "#556270"}
 
 
-def interval_charts(comparison: Differences) -> tuple[list[Chart], list[Chart]]:
-    """A chart for each headline figure, and for the others: those that never differ come last."""
-    table: Any = comparison.table
-    table = table[table.variant.isin(table.variant.unique()[:MOST_VARIANTS])]
-    table = table.dropna(subset="difference")
-    first = headline(table)
-    further = principal(table).drop(first.index, errors="ignore")
-    moved = further.difference.ne(0).groupby([further[key] for key in KEY]).transform("any")
-    further = further.loc[moved.sort_values(ascending=False, kind="stable").index]
-    return charts_of_differences(first), charts_of_differences(further)[:_MOST_FURTHER]
+def difference_chart(rows: Any, names: Sequence[str] | None = None) -> Chart:
+    """Rows of a comparison in one unit, by default named after their variants."""
+    names = list(rows.variant if names is None else names)
+    first = next(rows.itertuples())
+    colours = [BLUE if is_clear(row) else GREY for row in rows.itertuples()]
+    traces = []
+    for colour in dict.fromkeys(colours):
+        places = [place for place, other in enumerate(colours) if other == colour]
+        part = rows.iloc[places]
+        dots = {"type": "scatter", "mode": "markers", "marker": {"color": colour, "size": 10}}
+        traces.append(dots | _estimates(part.difference, part.high, places, names, colour))
+    ends = [0, *rows[["low", "difference", "high"]].stack().dropna()]
+    room = 0.05 * (max(ends) - min(ends)) or 1
+    across = axis(f"Difference ({first.unit})") | {"range": [min(ends) - room, max(ends) + room]}
+    layout = by_name(names) | {"xaxis": across | _ZERO}
+    return Chart(f"{title(first)}, against “{first.baseline}”", traces, layout)
 
 
-def charts_of_differences(table: Any) -> list[Chart]:
-    charts = []
-    for _, own in table.groupby([*KEY, "unit"], sort=False):
-        rows = list(own.itertuples())
-        colours = [BLUE if is_clear(row) else GREY for row in rows]
-        traces = []
-        for colour in dict.fromkeys(colours):
-            places = [place for place, other in enumerate(colours) if other == colour]
-            part = own.iloc[places]
-            bars = {"array": rounded(part.high - part.difference), "color": colour, "width": 4}
-            traces.append(
-                {
-                    "type": "scatter",
-                    "mode": "markers",
-                    "x": rounded(part.difference),
-                    "y": places,
-                    "text": [as_text(name) for name in part.variant],
-                    "error_x": bars,
-                    "marker": {"color": colour, "size": 9},
-                    "hovertemplate": "%{text}: %{x:,.2f}<extra></extra>",
-                }
-            )
-        layout = by_name([row.variant for row in rows])
-        ends = [0, *own[["low", "difference", "high"]].stack().dropna()]
-        room = 0.05 * (max(ends) - min(ends)) or 1
-        zero = {"range": [min(ends) - room, max(ends) + room], "zerolinecolor": "#556270"}
-        layout["xaxis"] = axis(f"Difference from the baseline ({rows[0].unit})") | zero
-        charts.append(Chart(title(rows[0]), traces, layout))
-    return charts
+def mean_chart(rows: Any, names: Sequence[str] | None = None) -> Chart:
+    """Rows of `means` in one unit, by default named after their variants."""
+    names = list(rows.variant if names is None else names)
+    first = next(rows.itertuples())
+    bars = {"type": "bar", "orientation": "h", "width": 0.6, "marker": {"color": faint(BLUE, 0.3)}}
+    trace = bars | _estimates(rows["mean"], rows.high, range(len(rows)), names, BLUE)
+    layout = by_name(names) | {"xaxis": axis(f"Mean ({first.unit})") | _ZERO}
+    return Chart(title(first), [trace], layout)
+
+
+def _estimates(
+    values: Any, high: Any, places: Sequence[int], names: Sequence[str], colour: str
+) -> Trace:
+    return {
+        "x": rounded(values),
+        "y": list(places),
+        "hovertext": [as_text(names[place]) for place in places],
+        "error_x": {"array": rounded(high - values), "color": colour, "width": 4},
+        "hovertemplate": "%{hovertext}: %{x:,.2f}<extra></extra>",
+    }

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ...core.words import number
 from ..analysis.measured import Measured
-from .charts import BLUE, INK, ORANGE, RED, Chart, band, merged, over_time, steps
+from .charts import BLUE, INK, ORANGE, RED, Chart
+from .time_charts import band, over_time, steps, unlisted
 
 _NEAR_LIMIT = 0.8
 """Share of a rating, or of the way from 1 p.u. to a voltage limit, that is marked as close."""
@@ -56,8 +57,7 @@ class Feeders:
         rows = run["network"][run["network"].agent.isin(self._names)]
         if not self._first:
             for name, own in rows.groupby("agent", sort=False):
-                network = run.agents[name]["network"]
-                self._first[name] = network, feeder_charts(name, own, network)
+                self._first[name] = run.agents[name]["network"], feeder_charts(run, name, own)
         marked = rows.assign(
             low=rows.voltage,
             high=rows.voltage,
@@ -80,28 +80,32 @@ def _extremes(rows: Any) -> Any:
     return groups.agg({"low": "min", **highest})
 
 
-def feeder_charts(name: str, rows: Any, network: dict[str, Any]) -> list[Chart]:
+def feeder_charts(run: Measured, name: str, rows: Any) -> list[Chart]:
+    network, rows = run.agents[name]["network"], run.local(rows)
     # The slack's voltage is fixed, and would hide the highest or lowest of the others.
     by_time = rows[rows.fed_from != ""].groupby("time")
-    low, high = merged(by_time.voltage.min(), "min"), merged(by_time.voltage.max(), "max")
-    traces = [trace | {"showlegend": False} for trace in band(low, high, "buses", BLUE)]
-    traces += [steps(high, "highest bus", BLUE), steps(low, "lowest bus", INK, width=1.2)]
-    layout = _with_limits("Voltage (p.u.)", network["min_voltage"], network["max_voltage"])
+    low, high = by_time.voltage.min(), by_time.voltage.max()
+    traces = unlisted(band(low, high, "buses", BLUE))
+    traces.append(steps(high, "highest bus", BLUE, how="max"))
+    traces.append(steps(low, "lowest bus", INK, how="min", width=1.2))
+    layout = _with_limits(
+        "Voltage (p.u.)", run.zone, network["min_voltage"], network["max_voltage"]
+    )
     layout["yaxis"]["hoverformat"] = ".4f"
     charts = [Chart(f"{name}: voltages", traces, layout)]
     if rows.loading.notna().any():
-        busiest = steps(100 * merged(by_time.loading.max(), "max"), "busiest line", BLUE)
-        layout = _with_limits("Loading (% of rating)", 100)
+        busiest = steps(100 * by_time.loading.max(), "busiest line", BLUE, how="max")
+        layout = _with_limits("Loading (% of rating)", run.zone, 100)
         layout["yaxis"]["rangemode"] = "tozero"
         return [*charts, Chart(f"{name}: line loading", [busiest], layout)]
     losses = steps(1000 * rows.groupby("time").losses.sum(min_count=1), "losses", BLUE)
-    return [*charts, Chart(f"{name}: losses", [losses], over_time("Losses (kW)"))]
+    return [*charts, Chart(f"{name}: losses", [losses], over_time("Losses (kW)", run.zone))]
 
 
-def _with_limits(title: str, *limits: float) -> dict[str, Any]:
+def _with_limits(title: str, zone: str, *limits: float) -> dict[str, Any]:
     across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1}
     dashed = {"line": {"color": RED, "width": 1, "dash": "dash"}}
-    layout = over_time(title)
+    layout = over_time(title, zone)
     room = 0.05 * (max(limits) - min(limits) or max(limits))
     layout["yaxis"]["autorangeoptions"] = {"include": [min(limits) - room, max(limits) + room]}
     return layout | {"shapes": [{**across, **dashed, "y0": y, "y1": y} for y in limits]}

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ...core.words import number
 from ..analysis.measured import Measured
-from ..text.text_table import TextTable
-from .charts import COLOURS, GREY, Chart, band, over_time, steps
+from ..text.text_table import TextTable, figure
+from .charts import COLOURS, GREY, Chart
+from .time_charts import band, over_time, steps
 
 MOST_LINES = 6
 MOST_BUSES = 6
@@ -20,7 +21,8 @@ def grid_section(run: Measured) -> dict[str, Any] | None:
     """One replication's day-ahead prices and flows, and all its energy markets' rent."""
     if not run.scenario.get("grid"):
         return None
-    currency, prices, flows = run.scenario["currency"], run["bus_prices"], run["flows"]
+    currency = run.scenario["currency"]
+    prices, flows = run.local(run["bus_prices"]), run.local(run["flows"])
     prices = prices[prices.market == run.day_ahead].pivot(index="time", columns="bus")["price"]
     first = flows[flows.market == run.day_ahead]
     limit = first.limit.where(first.flow >= 0, first.reverse_limit)
@@ -31,7 +33,7 @@ def grid_section(run: Measured) -> dict[str, Any] | None:
     # In a mesh, lines with room to spare earn rent too; the full ones are its cause.
     lines = lines.sort_values(["full", "most"], ascending=False, kind="stable").head(MOST_LINES)
     rows = [
-        [name, number(100 * line.full, 1), number(line.most, 1), number(line.rent)]
+        [name, figure(100 * line.full, 1), figure(line.most, 1), figure(line.rent)]
         for name, line in lines.iterrows()
     ]
     header = ["Line", "Full\n% of periods", "Highest loading\n%", f"Rent\n{currency}"]
@@ -41,8 +43,14 @@ def grid_section(run: Measured) -> dict[str, Any] | None:
         for name, colour in zip(lines.index, cycle(COLOURS))
     ]
     charts = [
-        Chart("Prices at the buses", _prices(run, prices), over_time(f"Price ({currency}/MWh)")),
-        Chart("Flows on the busiest lines", on_lines, over_time("From the first bus (MW)")),
+        Chart(
+            "Prices at the buses",
+            _prices(run, prices),
+            over_time(f"Price ({currency}/MWh)", run.zone),
+        ),
+        Chart(
+            "Flows on the busiest lines", on_lines, over_time("From the first bus (MW)", run.zone)
+        ),
     ]
     return {"table": TextTable("Lines", header, rows, 1, note), "charts": charts}
 

@@ -1,6 +1,7 @@
 """Put tables and charts into one file that needs no network."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,55 +11,85 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...core.errors import InputError, suggest
 from ..analysis.analysed_run import AnalysedRun
-from ..analysis.comparison import compare_or_explain
+from ..analysis.labels import KEY
+from ..analysis.selection import headline, principal
 from ..storage.writing import write_atomically
 from ..text import outcome_tables, summary_tables
+from ..text.answer import Answer, answer, sweep_tables
+from ..text.invented_inputs import describe_inputs, invented_series
 from ..text.text_table import TextTable
 from . import charts
-from .comparison import interval_charts
-from .variant import detail
+from .downloads import Downloads
+from .opening import opening_charts
+from .sweep_charts import SweepCharts
+from .variant import Room, detail
 from .variant_charts import profit_by_variant
 
 MOST_IN_DETAIL = 12
 _MOST_BOOKS, _MOST_BOOKS_IN_ALL = 1200, 3000
 """Periods whose curves are kept: for one variant, and for all."""
+_MOST_DAYS_IN_ALL = 7
+"""That are drawn for each VPP, over all variants. Each variant gets at least one."""
+_MOST_FURTHER = 60
 _MOST_NOTES = 12
 _LONGEST_CHANGE = 160
 
 
-def write_report(results: AnalysedRun, path: Path, variants: Sequence[str] = ()) -> Path:
+def write_report(
+    results: AnalysedRun, path: Path, variants: Sequence[str] = (), tables: Path | None = None
+) -> Path:
+    """`tables` is a folder that gets the page's tables as files."""
     names = _in_detail(results, [variants] if isinstance(variants, str) else variants)
-    summary, scenario = results.summary(), results.manifest["scenario"]
-    outcomes: Any = results.outcomes()
-    means = outcome_tables.means(outcomes[outcomes.variant.isin(names)])
-    books = min(_MOST_BOOKS, _MOST_BOOKS_IN_ALL // len(names))
+    summary, scenario, found = results.summary(), results.manifest["scenario"], answer(results)
+    room = Room(
+        books=min(_MOST_BOOKS, _MOST_BOOKS_IN_ALL // len(names)),
+        days=max(_MOST_DAYS_IN_ALL // len(names), 1),
+    )
+    means = found.means
     details = {
-        name: detail(results, name, summary.of(name), means[means.variant == name], books)
+        name: detail(results, name, summary.of(name), means[means.variant == name], room)
         for name in names
     }
-    sweep = _sweep(results, names) if results.is_sweep else None
+    sweep = _sweep(results, found, names) if results.is_sweep else None
     profits = {name: d.vpp_profit for name, d in details.items() if d.vpp_profit is not None}
     if sweep and any(len(days) > 1 for days in profits.values()):
         sweep["distribution"] = [profit_by_variant(profits, scenario["currency"])]
+    downloads = Downloads()
     page = render(
         "report.html.j2",
         scenario["name"],
         results.manifest,
+        downloads,
+        answer=found,
+        opening=opening_charts(results, found, details[names[0]].mean_day),
+        has_intervals=found.rows.low.notna().any(),
+        notes=_first(found.notes),
         run=summary_tables.describe_run(results),
         unfinished=_first(results.describe_unfinished()),
-        synthetic=summary_tables.describe_synthetic(results.manifest["synthetic_series"]),
+        inputs=describe_inputs(results.manifest),
+        is_invented=bool(invented_series(results.manifest)),
         ledger=summary_tables.describe_ledger(summary, scenario["currency"]),
         balanced=summary.ledger_balances,
         violations=summary_tables.describe_violations(summary),
         mishaps=summary_tables.describe_mishaps(summary, results.variants),
+        uncovered=summary_tables.describe_uncovered(results, summary),
         sweep=sweep,
         variants=[d.content for d in details.values()],
     )
+    _write(path, page)
+    if tables is not None:
+        for name, text in downloads.files.items():
+            _write(tables / name, text, make_folder=True)
+    return path
+
+
+def _write(path: Path, text: str, make_folder: bool = False) -> None:
     try:
-        write_atomically(path, page)
+        if make_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, text)
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}.") from None
-    return path
 
 
 def _in_detail(results: AnalysedRun, asked: Sequence[str]) -> list[str]:
@@ -69,26 +100,40 @@ def _in_detail(results: AnalysedRun, asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(asked)) or finished[:MOST_IN_DETAIL]
 
 
-def _sweep(results: AnalysedRun, in_detail: Sequence[str]) -> dict[str, Any]:
-    comparison, notes = compare_or_explain(results)
+def _sweep(results: AnalysedRun, found: Answer, in_detail: Sequence[str]) -> dict[str, Any]:
     content = {
         "count": len(results.variants),
-        "notes": _first(notes),
-        "means": outcome_tables.variant_table(results),
+        "tables": sweep_tables(results, found),
         "changes": _changes(results),
-        "comparison": comparison,
+        "charts": [],
+        "further": {},
+        "differences": {},
         "distribution": [],
     }
-    if comparison is not None:
-        compared = set(comparison.table["variant"])
-        content["headline"] = outcome_tables.headline_table(comparison)
-        content["charts"], content["further"] = interval_charts(comparison)
-        content["differences"] = {
-            name: outcome_tables.difference_table(comparison, name)
-            for name in in_detail
-            if name in compared
-        }
+    if (comparison := found.comparison) is None:
+        return content
+    drawn, shown = SweepCharts(results, found), found.rows
+    # With one rival, each of these charts would be a single dot.
+    if not found.has_one_rival:
+        main = headline(comparison.table)
+        content["charts"] = [chart for row in _figures(main, shown) for chart in drawn.of(row)[:1]]
+    for row in _figures(principal(comparison.table), shown):
+        if len(content["further"]) < _MOST_FURTHER and (own := drawn.of(row)):
+            content["further"][outcome_tables.title(row)] = own
+    compared = set(comparison.table["variant"])
+    content["differences"] = {
+        name: outcome_tables.difference_table(comparison, name)
+        for name in in_detail
+        if name in compared
+    }
     return content
+
+
+def _figures(table: Any, shown: Any) -> list[Any]:
+    """One row for each figure that is not among those `shown` already."""
+    known = {tuple(key) for key in shown[KEY].to_numpy()}
+    rows = table.drop_duplicates(KEY).itertuples()
+    return [row for row in rows if tuple(getattr(row, key) for key in KEY) not in known]
 
 
 def _changes(results: AnalysedRun) -> TextTable:
@@ -105,13 +150,17 @@ def _first(lines: list[str]) -> list[str]:
     return lines if more <= 1 else [*lines[:_MOST_NOTES], f"And {more:,} more such lines."]
 
 
-def render(template: str, title: str, manifest: dict[str, Any], **content: Any) -> str:
+def render(
+    template: str, title: str, manifest: dict[str, Any], downloads: Downloads, **content: Any
+) -> str:
     """A page in the common frame, which ends with the manifest's record."""
     from plotly.offline import get_plotlyjs
 
     loader = FileSystemLoader(Path(__file__).parent)
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    pages.filters["unbroken"] = _unbroken
+    pages.globals["downloads"] = downloads
     return pages.get_template(template).render(
         title=title,
         manifest=manifest,
@@ -122,6 +171,11 @@ def render(template: str, title: str, manifest: dict[str, Any], **content: Any) 
         plotly=get_plotlyjs(),
         **content,
     )
+
+
+def _unbroken(cell: str) -> str:
+    """A cell may wrap before its ±, but a number keeps its sign, its mark and its %."""
+    return re.sub(r"(?<=±) | (?=[*%]|$)", "\N{NO-BREAK SPACE}", cell)
 
 
 def _asset(name: str) -> str:

@@ -11,13 +11,18 @@ from ..analysis.analysed_run import AnalysedRun
 from ..analysis.comparison import differences
 from ..analysis.measured import Measured, each_replication
 from ..analysis.outcomes import ALL_VPPS, groups
-from ..text.outcome_tables import title
-from . import charts, variant_charts
+from ..analysis.selection import subjects
+from ..text.answer import answer
+from ..text.invented_inputs import invented_series
+from . import charts, stores, variant_charts
 from .charts import Chart
-from .comparison import charts_of_differences
+from .comparison import difference_chart
 from .curves import book_chart
 from .feeders import feeder_charts
 from .grid import grid_section
+from .local_time import describe_span
+from .sweep_charts import SweepCharts
+from .vpp_day import VppDays, telling_days
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -102,6 +107,39 @@ class Plots:
         chart = variant_charts.by_asset(run, _one("VPP", agent, run.vpps))
         return self._figure(chart, [run], over_time=True)
 
+    def levels(
+        self,
+        agent: str | None = None,
+        quantity: str = "level",
+        *,
+        variant: str | None = None,
+        replication: int | None = None,
+    ) -> "Figure":
+        """A VPP's stored energy; or with `quantity="temperature"`, its rooms' temperatures."""
+        run, quantity = self._run(variant, replication), _one("quantity", quantity, stores.TITLES)
+        found = {
+            vpp: chart for vpp in run.vpps if (chart := stores.state_chart(run, vpp, quantity))
+        }
+        chart = found[_one(f"VPP with {stores.TITLES[quantity][0]}", agent, found)]
+        return self._figure(chart, [run], over_time=True)
+
+    def day(
+        self,
+        agent: str | None = None,
+        date: Any = None,
+        *,
+        variant: str | None = None,
+        replication: int | None = None,
+    ) -> "Figure":
+        """One VPP's day from forecast to delivery. By default, the day of the highest price."""
+        run = self._run(variant, replication)
+        name, dates = _one("VPP", agent, run.vpps), [str(date) for date in run.dates]
+        if date is not None and str(date)[:10] not in dates:
+            raise InputError(f"date: should be from {dates[0]} to {dates[-1]}; got {date!r:.60}.")
+        day = telling_days(run, 1)[0] if date is None else dates.index(str(date)[:10])
+        panels = VppDays(run, name).charts(day)
+        return self._figure(charts.as_panels(f"{name} on {dates[day]}", panels), [run])
+
     def profit(self, agent: str | None = None, *, variant: str | None = None) -> "Figure":
         """A VPP's profit by item of the ledger. By default, that of all VPPs together."""
         runs = self._finished(variant)
@@ -163,7 +201,8 @@ class Plots:
     def solver_time(self, *, variant: str | None = None) -> "Figure":
         """Seconds in the solver for each simulated day, by market."""
         runs = self._finished(variant)
-        found = variant_charts.solve_times([variant_charts.solve_seconds(run) for run in runs])
+        seconds = [variant_charts.solve_seconds(run) for run in runs]
+        found = variant_charts.solve_times(seconds, runs[0].zone)
         if not found:
             raise InputError("Nothing was optimised in this variant. Choose another figure.")
         return self._figure(found[0], runs)
@@ -177,13 +216,24 @@ class Plots:
         the subject is written "SUBJECT: ITEM".
         """
         compared, _ = differences([self._results], baseline)
-        rows: Any = compared.table.dropna(subset="difference")
-        rows = rows[rows.outcome == _one("outcome", outcome, rows.outcome.unique())]
-        labels = rows.subject.where(rows["item"] == "", rows.subject + ": " + rows["item"])
-        rows = rows[labels == _one(f"subject of {outcome}", subject, labels.unique())]
-        chart = charts_of_differences(rows)[0]
-        heading = f"{title(next(rows.itertuples()))}, against {compared.baseline}"
-        return self._figure(Chart(heading, chart.data, chart.layout), [])
+        rows = _figure_in(compared.table.dropna(subset="difference"), outcome, subject)
+        return self._figure(difference_chart(rows), [])
+
+    def sweep(self, outcome: str = "welfare", subject: str | None = None) -> "Figure":
+        """One outcome's difference from the baseline: curves over a numeric key, or a heat map.
+
+        Its arguments are those of `difference`. If the baseline lacks the outcome, it shows means.
+        """
+        found = answer(self._results)
+        drawn = SweepCharts(self._results, found)
+        if not drawn.has_axes:
+            raise InputError(
+                "This needs a sweep over three numbers or more, or over two keys. "
+                "Use plot.difference()."
+            )
+        if not (own := drawn.of(next(_figure_in(found.means, outcome, subject).itertuples()))):
+            raise InputError(f"{outcome} is the same in every variant. Choose another outcome.")
+        return self._figure(own[0], [])
 
     def _of_grid(self, place: int, run: Measured) -> "Figure":
         if (section := grid_section(run)) is None:
@@ -193,7 +243,7 @@ class Plots:
     def _of_feeder(self, place: int, agent: str | None, run: Measured) -> "Figure":
         rows = run["network"]
         name = _one("VPP with a feeder", agent, rows.agent.unique())
-        found = feeder_charts(name, rows[rows.agent == name], run.agents[name]["network"])
+        found = feeder_charts(run, name, rows[rows.agent == name])
         return self._figure(found[place], [run], over_time=True)
 
     def _daily_profits(self, variant: str) -> Any:
@@ -216,10 +266,10 @@ class Plots:
             facts.append(f"replication {runs[0].replication}")
         elif runs:
             facts.append(count(len(runs), "replication"))
-        if over_time and (span := charts.describe_span(runs[0].times)):
+        if over_time and (span := describe_span(runs[0].times)):
             facts.append(f"each step is the mean of {span}")
-        if self._results.manifest["synthetic_series"]:
-            facts.append("from synthetic inputs")
+        if invented_series(self._results.manifest):
+            facts.append("some or all inputs are invented")
         return charts.as_figure(chart, "; ".join(facts))
 
 
@@ -231,6 +281,12 @@ def _one(what: str, asked: str | None, names: Iterable[str]) -> str:
     if asked is not None and asked not in known:
         raise InputError(f"No {what} is named {asked!r}. {suggest(asked, known)}")
     return known[0] if asked is None else asked
+
+
+def _figure_in(table: Any, outcome: str, subject: str | None) -> Any:
+    rows = table[table.outcome == _one("outcome", outcome, table.outcome.unique())]
+    names = subjects(rows)
+    return rows[names == _one(f"subject of {outcome}", subject, names.unique())]
 
 
 def _instant(time: Any) -> Any:

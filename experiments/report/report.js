@@ -1,26 +1,65 @@
 // `look` comes from charts.py.
-const template = { layout: { ...look, font: { ...look.font, family: getComputedStyle(document.body).fontFamily } } };
-const config = {
-  responsive: true,
-  displaylogo: false,
-  doubleClick: "autosize",
-  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
-  toImageButtonOptions: { format: "svg" },
-};
+const config = { displayModeBar: false };
+const NARROW = 480; // pixels
+const SAVED_WIDTH = 720;
+const LEGEND_LINE = 30;
 
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const data = (element) => JSON.parse(element.querySelector("script").textContent);
-const plot = (element, traces, layout) =>
-  Plotly.react(element.querySelector(".plot"), traces, { ...layout, template }, config);
 const fill = (select, names) => select.replaceChildren(...names.map((name) => new Option(name)));
+
+// Drawing
+
+function wrapped(text, letters) {
+  const lines = [];
+  for (const word of text.split(" ")) {
+    if (lines.length && lines.at(-1).length + word.length < letters) lines.push(`${lines.pop()} ${word}`);
+    else lines.push(word);
+  }
+  return lines.join("<br>");
+}
+
+// In a narrow window, long labels would squeeze the plot and push its unit out of sight.
+function narrowed(layout) {
+  layout.dragmode = false; // A finger must be able to scroll.
+  if (layout.yaxis?.ticktext) {
+    layout.yaxis.ticktext = layout.yaxis.ticktext.map((text) => wrapped(text, 18));
+    if (layout.yaxis.ticktext.some((text) => text.includes("<br>"))) layout.height += 10 * layout.yaxis.ticktext.length;
+  }
+  if (layout.xaxis?.title?.text) layout.xaxis.title.text = wrapped(layout.xaxis.title.text, 32);
+}
+
+async function plot(area, chart) {
+  area.chart = chart;
+  area.height ??= parseFloat(area.style.height);
+  resized.observe(area);
+  area.drawnWidth = area.clientWidth;
+  if (!area.drawnWidth) return;
+  const { data: traces, layout } = structuredClone(chart);
+  Object.assign(layout, { template: { layout: look }, width: area.drawnWidth, height: area.height });
+  layout.legend = { ...layout.legend, maxheight: 1000 };
+  if (area.drawnWidth < NARROW && !area.closest(".small")) narrowed(layout);
+  if (innerWidth < NARROW) layout.dragmode = false;
+  await Plotly.react(area, traces, layout, config);
+  // A legend of several lines makes the chart taller, not the plot smaller.
+  const legend = Number(area.querySelector(".legend .bg")?.getAttribute("height") ?? 0);
+  const height = layout.height + Math.max(legend - LEGEND_LINE, 0);
+  area.style.height = `${height}px`;
+  if (height > layout.height) await Plotly.relayout(area, { height });
+}
+
+const resized = new ResizeObserver((entries) => {
+  for (const { target: area } of entries) {
+    if (area.clientWidth && area.clientWidth !== area.drawnWidth) requestAnimationFrame(() => plot(area, area.chart));
+  }
+});
 
 function draw(element) {
   nearby.unobserve(element);
   if (element.dataset.drawn) return;
   element.dataset.drawn = "yes";
-  if (element.matches(".curves")) return drawCurves(element);
-  const chart = data(element);
-  plot(element, chart.data, chart.layout);
+  if (element.matches(".curves")) drawCurves(element);
+  else plot(element.querySelector(".plot"), data(element));
 }
 
 // A page may hold hundreds of charts, so each is drawn when it comes near the window.
@@ -32,16 +71,62 @@ const nearby = new IntersectionObserver(
 const drawShown = () => charts.filter((element) => element.offsetParent).forEach(draw);
 addEventListener("beforeprint", drawShown);
 
-function showOnly(elements, index) {
-  elements.forEach((element, at) => (element.hidden = at !== index));
-  // The window may have changed its width while these were hidden.
-  all(".js-plotly-plot", elements[index]).forEach((drawn) => Plotly.relayout(drawn, { autosize: true }));
+// Saving
+
+// The name and the text of the file that a button stands for.
+async function fileOf(button) {
+  const card = button.closest(".card");
+  const ending = `.${button.dataset.save}`;
+  if (ending !== ".svg") return Object.entries(data(card)).find(([name]) => name.endsWith(ending));
+  const title = card.querySelector("strong")?.textContent ?? "supply and demand";
+  const name = title.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "") + ending;
+  const area = card.querySelector(".plot");
+  if (!area) return [name, new XMLSerializer().serializeToString(card.querySelector("svg"))];
+  draw(card);
+  // One size on every screen, but with the reader's zoom.
+  const { data: traces, layout } = structuredClone(area.chart);
+  for (const axis of ["xaxis", "yaxis"]) {
+    if (area.layout?.[axis]?.autorange === false) layout[axis].range = area.layout[axis].range;
+  }
+  const figure = { data: traces, layout: { ...layout, template: { layout: look } } };
+  const size = { width: SAVED_WIDTH, height: Math.max(area.height, Math.min(area.clientHeight, 420)) };
+  return [name, await Plotly.toImage(figure, { format: "svg", imageDataOnly: true, ...size })];
 }
 
+for (const button of all("[data-save]")) {
+  button.onclick = async () => {
+    const [name, text] = await fileOf(button);
+    const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
+    Object.assign(document.createElement("a"), { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  };
+}
+
+// Choosing
+
+const showOnly = (elements, index) => elements.forEach((element, at) => (element.hidden = at !== index));
+
+// What was last chosen in each list, which holds when the variant changes.
+const chosen = {};
+
+// A choice has an option for each combination of its lists. The last list varies fastest.
 for (const choice of all(".choice")) {
-  const select = choice.querySelector("select");
-  select.onchange = () => showOnly(all("figure", choice), select.selectedIndex);
-  select.onchange();
+  const lists = all("select", choice);
+  const show = () =>
+    showOnly(all(".option", choice), lists.reduce((index, list) => index * list.length + list.selectedIndex, 0));
+  for (const list of lists) {
+    list.onchange = () => {
+      chosen[list.name] = list.value;
+      show();
+    };
+  }
+  choice.follow = () => {
+    for (const list of lists) {
+      if ([...list.options].some((option) => option.value === chosen[list.name])) list.value = chosen[list.name];
+    }
+    show();
+  };
+  show();
 }
 
 function showVariant(index) {
@@ -54,14 +139,11 @@ function showVariant(index) {
     else heading.removeAttribute("id");
   }
   for (const link of all("nav a")) link.hidden = !document.querySelector(link.hash);
+  all(".curves, .choice", sections[index]).forEach((part) => part.follow?.());
   // Keep the reader at the same chart, though the tables above it differ in length.
   const same = passed && document.getElementById(passed.dataset.part);
   if (same) scrollBy(0, same.getBoundingClientRect().top - top);
-  sections[index].querySelector(".curves")?.follow?.();
 }
-
-// The market and period last chosen, which hold when the variant changes.
-const chosen = {};
 
 function drawCurves(card) {
   const lots = data(card);
@@ -77,7 +159,13 @@ function drawCurves(card) {
     slider.max = times.length - 1;
     slider.value = period.selectedIndex = index;
     chosen.time ??= times[index];
-    drawBook(card, lot, lot.periods[index]);
+    // curves.py draws the chart. A period brings its own points and range.
+    const book = lot.periods[index];
+    const traces = lot.data.map((trace, at) => ({ ...trace, ...book.points[at] }));
+    const layout = { ...lot.layout, yaxis: { ...lot.layout.yaxis, range: book.range } };
+    layout.shapes = book.price === null ? [] : [{ ...lot.marginal, y0: book.price, y1: book.price }];
+    card.querySelector("p").textContent = `${book.text} ${lot.note}`;
+    plot(card.querySelector(".plot"), { data: traces, layout });
   };
   const choose = (index) => {
     chosen.market = lots[market.selectedIndex].name;
@@ -87,47 +175,6 @@ function drawCurves(card) {
   market.onchange = period.onchange = () => choose(period.selectedIndex);
   slider.oninput = () => choose(slider.valueAsNumber);
   card.follow();
-}
-
-function drawBook(card, lot, book) {
-  // After its last step, a curve runs straight on to the price limit.
-  const side = (name, [ends, prices], limit, color) => ({
-    name,
-    mode: "lines",
-    x: [0, ...ends, ...ends.slice(-1)],
-    y: [...prices.slice(0, 1), ...prices, limit],
-    line: { shape: "vh", color, width: 2 },
-    hovertemplate: "%{x:,.1f} MW at %{y:,.2f}",
-  });
-  const traces = [
-    side("supply", book.supply, lot.limits[1], "#0072b2"),
-    side("demand", book.demand, lot.limits[0], "#d55e00"),
-  ];
-  const layout = {
-    xaxis: { title: { text: "Quantity (MW)" }, rangemode: "tozero" },
-    yaxis: { title: { text: `Price (${lot.label})` } },
-  };
-  let text = "Nothing traded, so there is no price.";
-  if (book.price !== null) {
-    const across = { xref: "paper", x0: 0, x1: 1, y0: book.price, y1: book.price };
-    const line = { color: "#1c2733", width: 1, dash: "dot" };
-    layout.shapes = [{ type: "line", ...across, line, name: "marginal price", showlegend: true }];
-    // Orders at the cap or the floor would flatten the rest.
-    const reach = 3 * Math.max(Math.abs(book.price), 30);
-    const near = [0, book.price, ...book.supply[1], ...book.demand[1]].filter(
-      (price) => Math.abs(price - book.price) <= reach,
-    );
-    const [low, high] = [Math.min(...near), Math.max(...near)];
-    const room = 0.12 * (high - low) || 1;
-    layout.yaxis.range = [low - room, high + room];
-    const figure = (value) => value.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 });
-    text = `${figure(book.volume)} MW traded, at a marginal price of ${figure(book.price)} ${lot.unit}.`;
-  }
-  if (lot.periods.length < lot.of) {
-    text += ` ${lot.periods.length} of ${lot.of.toLocaleString("en")} periods are kept, beginning with the day of the highest price.`;
-  }
-  card.querySelector("p").textContent = text;
-  plot(card, traces, layout);
 }
 
 if (document.querySelector(".variant")) {

@@ -2,25 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..analysis.analysed_run import AnalysedRun
 from ..analysis.measured import Measured, each_replication
 from ..analysis.outcomes import ALL_VPPS, groups
+from ..analysis.selection import principal
 from ..analysis.summary import Summary
 from ..text import summary_tables
-from ..text.outcome_tables import headline, mean_table
-from . import charts, variant_charts
+from ..text.outcome_tables import mean_table
+from . import charts, stores, variant_charts
 from .charts import Chart
 from .curves import curves
 from .feeders import Feeders
 from .grid import grid_section
+from .local_time import describe_span
+from .vpp_day import VppDays, telling_days
 
 MOST_VPPS = 4
 """That get charts of their own."""
 MOST_FEEDERS = 3
+
+
+class Room(NamedTuple):
+    """How much of one variant the page may hold."""
+
+    books: int
+    """Periods whose supply and demand curves are kept."""
+    days: int
+    """That can be chosen under "One VPP's day"."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +41,12 @@ class Detail:
     """What variant.html.j2 shows."""
     vpp_profit: Any
     """All VPPs' profit on each day of each replication, or None without VPPs."""
+    mean_day: list[Chart]
+    """The day-ahead price by time of day, if there is one."""
 
 
-def detail(results: AnalysedRun, name: str, summary: Summary, means: Any, books: int) -> Detail:
-    """`summary` and `means` are this variant's. `books` is how many periods' curves may be kept."""
+def detail(results: AnalysedRun, name: str, summary: Summary, means: Any, room: Room) -> Detail:
+    """`summary` and `means` are this variant's."""
     scenario = results.variants[name]
     currency = scenario["currency"]
     prices, feeders = (
@@ -40,15 +54,16 @@ def detail(results: AnalysedRun, name: str, summary: Summary, means: Any, books:
         Feeders(list(summary_tables.worst_feeders(summary, MOST_FEEDERS).agent)),
     )
     content: dict[str, Any] = {}
-    daily, seconds, teams, vpps, shown = [], [], {}, [], []
+    daily, seconds, teams, vpps, shown, day_ahead = [], [], {}, [], [], None
     for run in each_replication(results, name):
         if not content:
-            teams, vpps = groups(run), run.vpps
+            teams, vpps, day_ahead = groups(run), run.vpps, run.day_ahead
             shown = _shown_vpps(vpps, summary)
             content = {
                 "shown": run.replication,
-                "span": charts.describe_span(run.times),
-                "curves": curves(run, books),
+                "span": describe_span(run.times),
+                "curves": curves(run, room.books),
+                "days": _days(run, shown, room.days) if shown else None,
                 "grid": grid_section(run),
                 "dispatch_charts": [
                     variant_charts.system_dispatch(run),
@@ -70,8 +85,7 @@ def detail(results: AnalysedRun, name: str, summary: Summary, means: Any, books:
         "replications": len(daily),
         "vpps": len(vpps),
         "thinned_vpps": bool(together),
-        "headline_table": mean_table(headline(means)),
-        "outcome_table": mean_table(means),
+        "outcome_table": mean_table(principal(means)),
         "price_table": summary_tables.price_table(summary, currency),
         "price_charts": prices.charts(scenario),
         "optimum_table": summary_tables.optimum_table(summary, currency),
@@ -86,9 +100,10 @@ def detail(results: AnalysedRun, name: str, summary: Summary, means: Any, books:
         "feeder_table": summary_tables.feeder_table(summary),
         "solves": summary_tables.describe_solves(summary),
         "solve_table": summary_tables.solve_table(summary),
-        "solve_charts": variant_charts.solve_times(seconds),
+        "solve_charts": variant_charts.solve_times(seconds, scenario["timezone"]),
     }
-    return Detail(content, days[vpps].sum(axis=1) if vpps else None)
+    profit = days[vpps].sum(axis=1) if vpps else None
+    return Detail(content, profit, prices.mean_day(day_ahead, scenario))
 
 
 def _shown_vpps(vpps: list[str], summary: Summary) -> list[str]:
@@ -100,8 +115,23 @@ def _shown_vpps(vpps: list[str], summary: Summary) -> list[str]:
     return [ranked[0], ranked[len(ranked) // 2], ranked[-1]]
 
 
-def _positions(run: Measured, shown: Sequence[str]) -> list[Chart]:
-    found = [variant_charts.position(run, run.vpps)] if len(shown) < len(run.vpps) else []
+def _days(run: Measured, shown: Sequence[str], most: int) -> dict[str, Any]:
+    days, dates = telling_days(run, most), run.dates
+    each = [VppDays(run, name) for name in shown]
+    return {
+        "vpps": shown,
+        "dates": [dates[day] for day in days],
+        "panels": [vpp.charts(day) for vpp in each for day in days],
+        "has_plans": bool(run.scenario.get("record_plans")),
+        "are_thinned": len(days) < run.days or len(shown) < len(run.vpps),
+    }
+
+
+def _positions(run: Measured, shown: Sequence[str]) -> list[list[Chart]]:
+    """A group of charts for each VPP."""
+    found = [[variant_charts.position(run, run.vpps)]] if len(shown) < len(run.vpps) else []
     for name in shown:
-        found += [variant_charts.position(run, [name]), variant_charts.by_asset(run, name)]
+        states = (stores.state_chart(run, name, quantity) for quantity in stores.TITLES)
+        own = [variant_charts.position(run, [name]), variant_charts.by_asset(run, name)]
+        found.append([*own, *filter(None, states)])
     return found

@@ -14,6 +14,7 @@ from ..scenarios.replays import with_replays
 from ..scenarios.scenario import Scenario
 from ..series import Inputs
 from .input_checks import check_inputs
+from .question_check import check_question
 
 
 def validate(
@@ -64,6 +65,7 @@ def prepare(scenario: Scenario) -> Inputs:
 
 
 def inputs_of(variants: Mapping[str, Variant]) -> dict[str, Inputs]:
+    check_question([variant.scenario for variant in variants.values()])
     return for_each_variant(baseline(variants).name, variants, lambda v: prepare(v.scenario))
 
 

@@ -217,6 +217,8 @@ def _extend(
     # A design is taken whole: its order matters, and its nulls are values.
     for key in ("name", *(key for key in ("sweep", "variants") if key in raw)):
         base.pop(key, None)
+    if raw.keys() & {"sweep", "variants"}:
+        base.pop("question", None)  # It was asked of other variants.
     return _merge(base, raw), folders + more
 
 

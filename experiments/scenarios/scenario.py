@@ -33,6 +33,7 @@ from ..series import Series
 from .fit_keys import Fit
 from .game import Game
 from .placement import grid_mistakes
+from .question import Question
 from .sweeps import LOADING_KEYS
 
 AnyMarket = Annotated[SerializeAsAny[Market], BeforeValidator(partial(build_by_type, MARKETS))]
@@ -44,6 +45,9 @@ AnyAgent = Annotated[
 class Scenario(Spec):
     name: str = Field(default="scenario", description="Title; by default the file's name")
     description: str = Field(default="", description="What it shows")
+    question: Question | None = Field(
+        default=None, description="What it is meant to find out, and the outcome that tells"
+    )
     start: dt.date = Field(
         ge=dt.date(1900, 1, 1), le=dt.date(2200, 1, 1), description="First delivery day"
     )
@@ -67,6 +71,9 @@ class Scenario(Spec):
         default="UTC", description="Zone of the market day, such as Europe/Madrid"
     )
     currency: str = Field(default="EUR", description="Label for money")
+    pollutant: str = Field(
+        default="CO2", min_length=1, description="Label for the gas that all `emissions` count"
+    )
     pricing: Pricing = Field(default="uniform", description="Rule of every market that names none")
     series: dict[str, Series] = Field(default={}, description="Input series, by name")
     markets: dict[str, AnyMarket] = Field(

@@ -14,6 +14,8 @@ RUN_AGAIN_FOR = "run_again_for"
 """In an entry: the faulty files for which the latest resumption ran it again."""
 _ABSENT = object()
 _WITHOUT_EFFECT = ("python", "ray")
+_ONLY_WORDS = ("description", "question", "pollutant")
+"""Keys of a scenario that change no table."""
 
 
 def carry_over(folder: Path, earlier: Mapping[str, Any], manifest: dict[str, Any]) -> None:
@@ -71,9 +73,11 @@ def _differences(earlier: Mapping[str, Any], now: Mapping[str, Any]) -> list[str
         lines.append(f"the variants were {_text(list(old), 300)}, and are {_text(list(new), 300)}")
     changed: dict[str, list[str]] = {}
     for name in [name for name in new if name in old]:
-        before, after = old[name]["scenario"], new[name]["scenario"]
-        allowed = {"description": after["description"]}
-        allowed["replications"] = max(before["replications"], after["replications"])
+        before, after = (
+            {key: value for key, value in side[name]["scenario"].items() if key not in _ONLY_WORDS}
+            for side in (old, new)
+        )
+        allowed = {"replications": max(before["replications"], after["replications"])}
         for line in _compare(before | allowed, after, ()):
             changed.setdefault(line, []).append(name)
     for line, names in changed.items():

@@ -12,12 +12,15 @@ from ...core.arrays import for_json
 from ...core.errors import InputError
 from ..analysis.table import Table
 from ..report.charts import Chart
+from ..report.downloads import Downloads
 from ..report.page import render
 from ..storage.format import REPORT
 from ..storage.writing import write_atomically
 from ..text import terminal
+from ..text.exports import as_latex
+from ..text.invented_inputs import describe_inputs
 from ..text.page_parts import Part, Words, as_html, print_parts
-from ..text.summary_tables import describe_synthetic
+from ..text.text_table import TextTable
 from .base import Section
 
 if TYPE_CHECKING:
@@ -60,15 +63,18 @@ class Findings:
     def _parts(self) -> Iterator[Part]:
         yield Words(self.manifest["title"], "bold")
         yield Words(self._about)
-        yield Words(describe_synthetic(self.manifest["synthetic_series"]), "yellow")
+        yield Words(describe_inputs(self.manifest), "yellow")
         for section in self.sections:
             yield from section.shown
             yield Words("".join(f"\n{sentence}" for sentence in section.sentences))
 
     def write(self, out: str | Path, overwrite: bool = False) -> Path:
-        """Write a CSV file per table, report.html and study.json. Returns the report's path."""
+        """Write the tables as CSV and LaTeX, report.html and study.json. Gives the report's path."""
         folder = Path(out).expanduser()
         files = {f"{name}.csv": table.as_csv() for name, table in self._tables.items()}
+        for name, table in self._tables.items():
+            if table.shown:
+                files[f"{name}.tex"] = as_latex(TextTable.of(table))
         files[REPORT] = self._page()
         earlier = check_folder(folder, overwrite, list(files))
         try:
@@ -106,8 +112,9 @@ class Findings:
             "study.html.j2",
             self.manifest["title"],
             self.manifest,
+            Downloads(),
             about=self._about,
-            synthetic=describe_synthetic(self.manifest["synthetic_series"]),
+            inputs=describe_inputs(self.manifest),
             sections=sections,
         )
 

@@ -33,6 +33,7 @@ def run(setup: Setup) -> list[Section]:
         front[name] = memberships(front.profit.to_numpy(), front.emissions.to_numpy(), weights)
     chosen = {name: front.loc[front[name].idxmax()] for name in _WEIGHTS}
 
+    tonnes = f"t {setup.scenario.pollutant}"
     points = [line("front", front.emissions, front.profit, INK)]
     for name, (colour, size) in _MARKERS.items():
         ring = line(f"chosen at {name}", [chosen[name].emissions], [chosen[name].profit], colour)
@@ -40,11 +41,11 @@ def run(setup: Setup) -> list[Section]:
         points.append(ring | {"mode": "markers", "marker": marker})
     liked = [line(name, front.point, front[name], colour) for name, (colour, _) in _MARKERS.items()]
     figures = {
-        "The Pareto front": figure(points, "Emissions (t)", f"Profit ({currency})"),
+        "The Pareto front": figure(points, f"Emissions ({tonnes})", f"Profit ({currency})"),
         "Membership under each weighting": figure(liked, "Point, from the cleanest", "Membership"),
     }
     note = "The last three columns are memberships, by the weights of profit to emissions."
-    table = Table(f"Profit ({currency}) against emissions (t)", front, digits=3, note=note)
+    table = Table(f"Profit ({currency}) against emissions ({tonnes})", front, digits=3, note=note)
     return [Section("The front", _sentences(front, chosen, currency), {"front": table}, figures)]
 
 

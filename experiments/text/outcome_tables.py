@@ -6,19 +6,26 @@ from typing import Any
 from ...core.words import count, number
 from ..analysis.analysed_run import AnalysedRun
 from ..analysis.comparison import Differences
-from ..analysis.intervals import DAYS, mean_interval
-from ..analysis.outcomes import ALL_VPPS, KEY, OUTCOMES, SYSTEM
-from .text_table import TextTable
+from ..analysis.intervals import DAYS
+from ..analysis.labels import ONLY_AS_DIFFERENCE, OUTCOMES, SYSTEM
+from ..analysis.selection import headline, means, principal
+from .text_table import Cell, TextTable, figure
 
 MOST_VARIANTS = 40
-_MOST_AGENTS = 12
-_HEADLINE = ("welfare", "welfare_loss", "consumer_cost", "producer_surplus", "support_cost")
+_LONGEST_HEADING = 20
 _OF_ALL_VPPS = {
     "profit": "VPPs' profit",
     "profit_cvar": "On their\nworst days",
     "hindsight_share": "Share of\nhindsight",
 }
-_OF_AGENTS = ("profit", "profit_cvar", "hindsight_profit", "hindsight_share")
+_MEANINGS = {
+    "welfare": "Welfare is the worth of what is consumed, less the real cost of supplying it. "
+    "Demand that has no `value` counts only with its cost, so read differences, not the level.",
+    "welfare_loss": "Welfare lost is how far the market falls short of a central planner who "
+    "knows the weather.",
+    "hindsight_share": "Hindsight profit is the most that a VPP could have earned, had it known "
+    "the weather and the prices.",
+}
 _MARK = "* The 95 % interval leaves out zero."
 
 
@@ -27,48 +34,19 @@ def title(row: Any) -> str:
     return name if row.level == SYSTEM else f"{name}: {row.subject}"
 
 
-def headline(table: Any) -> Any:
-    """The few rows that answer most questions. The first market with a price per MWh leads."""
-    prices = table[(table.outcome == "paid_price") & table.unit.str.endswith("/MWh")]
-    is_all_vpps = (table.level == "group") & (table.subject == ALL_VPPS)
-    is_all_vpps &= table["mean" if "mean" in table else "value"].notna()
-    return table[
-        table.outcome.isin(_HEADLINE)
-        | ((table.outcome == "paid_price") & table.subject.isin(prices.subject.head(1)))
-        | (is_all_vpps & table.outcome.isin(_OF_ALL_VPPS))
-    ]
-
-
-def principal(table: Any) -> Any:
-    """All but the items of profit, and but single agents where they are many."""
-    agents = table.level == "agent"
-    shown = ~agents | (table.subject[agents].nunique() <= _MOST_AGENTS)
-    detail = (table.level.isin(["agent", "group"])) & ~table.outcome.isin(_OF_AGENTS)
-    return table[shown & ~(detail & (agents | (table.outcome == "profit_item")))]
-
-
-def means(outcomes: Any) -> Any:
-    """Each variant's mean of each figure that it has, with its interval."""
-    keys = ["variant", *KEY, "unit"]
-    rows = outcomes.dropna(subset="value")
-    rows = rows.assign(figure=rows.groupby(keys, sort=False).ngroup())
-    values = rows.pivot(index="figure", columns="replication", values="value")
-    return rows.drop_duplicates("figure").set_index("figure")[keys].join(mean_interval(values))
-
-
-def mean_table(figures: Any) -> TextTable:
-    """`figures` are one variant's `means`."""
+def mean_table(figures: Any, name: str = "Outcomes") -> TextTable:
+    """`figures` are some of one variant's `means`."""
     rows, header = [], ["Outcome", "Unit", "Mean", "95 % interval"]
-    for row in principal(figures).itertuples():
-        digits = _digits(row.unit, row.mean)
-        rows.append([title(row), row.unit, number(row.mean, digits), _range(row, digits)])
+    for row in figures.itertuples():
+        digits = digits_for(row.unit, row.mean)
+        rows.append([title(row), row.unit, figure(row.mean, digits), _range(row, digits)])
     width = 4 if figures.low.notna().any() else 3
-    return TextTable("Outcomes", header[:width], [row[:width] for row in rows], 2)
+    return TextTable(name, header[:width], [row[:width] for row in rows], 2, _meanings(figures))
 
 
 def variant_table(results: AnalysedRun, name: str = "Variants", noun: str = "Variant") -> TextTable:
     """A row for each variant, with its headline means."""
-    figures = means(headline(results.outcomes()))
+    figures = headline(means(results.outcomes()))
     table = _matrix(name, noun, figures, list(results.variants), mean_cell)
     rows = []
     for variant, *cells in table.rows:
@@ -83,30 +61,46 @@ def headline_table(comparison: Differences, noun: str = "Variant") -> TextTable:
     figures = headline(comparison.table)
     names = list(dict.fromkeys(comparison.table.variant))
     table = _matrix(f"Difference from {comparison.baseline}", noun, figures, names, difference_cell)
-    note = f"{describe_marks(figures)} {table.note}".strip()
-    return TextTable(table.title, table.header, table.rows, 1, note)
+    note = "\n".join([f"{describe_marks(figures)} {table.note}".strip(), _meanings(figures)])
+    return TextTable(table.title, table.header, table.rows, 1, note.strip())
 
 
 def difference_table(comparison: Differences, variant: str) -> TextTable:
-    own: Any = comparison.table[comparison.table.variant == variant]
-    rows = []
-    for row in principal(own).itertuples():
-        level = _digits(row.unit, row.mean, row.baseline_mean)
-        digits = _change_digits(row)
-        rows.append(
-            [
-                title(row),
-                row.unit,
-                *(number(value, level) for value in (row.baseline_mean, row.mean)),
-                _signed(row.difference, digits) + _star(row),
-                _range(row, digits) + _dagger(row),
-                f"{row.n}" if row.paired else f"{row.n}, {row.baseline_n}",
-            ]
-        )
-    header = ["Outcome", "Unit", "Baseline", "Variant", "Difference", "95 % interval", "n"]
+    """Every principal outcome of one variant."""
+    own: Any = principal(comparison.table[comparison.table.variant == variant])
     how = "paired" if own.paired.all() else "not paired"
-    note = _MARK + " † It is over days, not replications." * bool((own.interval == DAYS).any())
-    return TextTable(f"{variant} against {comparison.baseline}, {how}", header, rows, 2, note)
+    table = side_by_side(own, f"{variant} against {comparison.baseline}, {how}")
+    sizes = [f"{row.n}" if row.paired else f"{row.n}, {row.baseline_n}" for row in own.itertuples()]
+    rows = [[*cells, size] for cells, size in zip(table.rows, sizes, strict=True)]
+    return TextTable(table.title, [*table.header, "n"], rows, 2, table.note)
+
+
+def side_by_side(figures: Any, name: str) -> TextTable:
+    """A row for each of one variant's differences, with both means."""
+    rows = []
+    for row in figures.itertuples():
+        digits = digits_for(row.unit, row.mean, row.baseline_mean)
+        levels = [_level(row, value, digits) for value in (row.baseline_mean, row.mean)]
+        rows.append([title(row), row.unit, *levels, *_change(row)])
+    sides = [*figures.baseline.head(1), *figures.variant.head(1)]
+    if not sides or max(map(len, sides)) > _LONGEST_HEADING:
+        sides = ["Baseline", "Variant"]
+    header = ["Outcome", "Unit", *sides, "Difference", "95 % interval"]
+    return TextTable(name, header, rows, 2, _notes(figures))
+
+
+def across_variants(figures: Any) -> TextTable:
+    """A row for the baseline and for each variant, from the differences of one figure."""
+    shown = list(figures.head(MOST_VARIANTS).itertuples())
+    first = shown[0]
+    digits = digits_for(first.unit, first.baseline_mean, *figures["mean"])
+    rows = [[first.baseline, _level(first, first.baseline_mean, digits), "-", "-"]]
+    rows += [[row.variant, _level(row, row.mean, digits), *_change(row)] for row in shown]
+    header = ["Variant", *(f"{h}\n{first.unit}" for h in ("Mean", "Difference", "95 % interval"))]
+    if first.outcome in ONLY_AS_DIFFERENCE:
+        header, *rows = ([name, *changes] for name, _, *changes in (header, *rows))
+    note = f"{_notes(figures)} {_more(len(figures))}".strip()
+    return TextTable(title(first), header, rows, 1, note)
 
 
 def describe_marks(figures: Any) -> str:
@@ -121,6 +115,21 @@ def is_clear(row: Any) -> bool:
     return row.low > 0 or row.high < 0
 
 
+def _notes(differences: Any) -> str:
+    by_days = " † It is over days, not replications." * bool((differences.interval == DAYS).any())
+    return f"{_MARK}{by_days}\n{_meanings(differences)}".strip()
+
+
+def _meanings(figures: Any) -> str:
+    shown = set(figures.outcome)
+    return "\n".join(text for outcome, text in _MEANINGS.items() if outcome in shown)
+
+
+def _more(variants: int) -> str:
+    more = variants - MOST_VARIANTS
+    return f"{count(more, 'more variant')} in `vppsim compare --csv`." if more > 0 else ""
+
+
 def _matrix(name: str, noun: str, figures: Any, variants: list[str], cell: Any) -> TextTable:
     columns: dict[str, dict[str, str]] = {}
     for row in figures.itertuples():
@@ -128,19 +137,32 @@ def _matrix(name: str, noun: str, figures: Any, variants: list[str], cell: Any) 
         where = f"\n{row.subject}" if row.level == "market" else ""
         columns.setdefault(f"{words}{where}\n{row.unit}", {})[row.variant] = cell(row)
     rows = [[v, *(cells.get(v, "-") for cells in columns.values())] for v in variants]
-    more = len(rows) - MOST_VARIANTS
-    note = f"{count(more, 'more variant')} in `vppsim compare --csv`." if more > 0 else ""
-    return TextTable(name, [noun, *columns], rows[:MOST_VARIANTS], 1, note)
+    return TextTable(name, [noun, *columns], rows[:MOST_VARIANTS], 1, _more(len(rows)))
 
 
-def mean_cell(row: Any) -> str:
-    return number(row.mean, _digits(row.unit, row.mean))
+def mean_cell(row: Any) -> Cell:
+    return figure(row.mean, digits_for(row.unit, row.mean))
 
 
-def difference_cell(row: Any) -> str:
-    digits, half = _change_digits(row), row.high - row.difference
+def difference_cell(row: Any) -> Cell:
+    digits, half = change_digits(row), row.high - row.difference
     spread = "" if math.isnan(half) else f" ± {number(half, digits)}{_dagger(row)}"
-    return _signed(row.difference, digits) + spread + _star(row)
+    parts = {"": row.difference, "low": row.low, "high": row.high, "over": row.interval}
+    return Cell.of(signed(row.difference, digits) + spread + _star(row), parts)
+
+
+def _level(row: Any, value: float, digits: int) -> Cell:
+    return figure(None if row.outcome in ONLY_AS_DIFFERENCE else value, digits)
+
+
+def _change(row: Any) -> list[Cell]:
+    """The difference, and its interval."""
+    digits = change_digits(row)
+    ends = _range(row, digits)
+    return [
+        Cell.of(signed(row.difference, digits) + _star(row), {"": row.difference}),
+        Cell.of(ends + _dagger(row), {**ends.parts, "over": row.interval}),
+    ]
 
 
 def _dagger(row: Any) -> str:
@@ -151,21 +173,20 @@ def _star(row: Any) -> str:
     return " *" if is_clear(row) else "\N{FIGURE SPACE} "
 
 
-def _range(row: Any, digits: int) -> str:
-    return (
-        "-" if math.isnan(row.low) else f"{number(row.low, digits)} to {number(row.high, digits)}"
-    )
+def _range(row: Any, digits: int) -> Cell:
+    text = f"{number(row.low, digits)} to {number(row.high, digits)}"
+    return Cell.of("-" if math.isnan(row.low) else text, {"low": row.low, "high": row.high})
 
 
-def _signed(value: float, digits: int) -> str:
+def signed(value: float, digits: int) -> str:
     return ("+" if round(value, digits) > 0 else "") + number(value, digits)
 
 
-def _change_digits(row: Any) -> int:
-    return _digits(row.unit, row.difference, row.low, row.high)
+def change_digits(row: Any) -> int:
+    return digits_for(row.unit, row.difference, row.low, row.high)
 
 
-def _digits(unit: str, *values: float) -> int:
+def digits_for(unit: str, *values: float) -> int:
     """Three significant digits or so, and prices to the cent."""
     size = max((abs(value) for value in values if not math.isnan(value)), default=0)
     digits = 0 if size < 5e-4 else min(max(2 - math.floor(math.log10(size)), 0), 3)

@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 
 from ..analysis.analysed_run import AnalysedRun
-from ..analysis.comparison import Differences, compare_or_explain
+from ..analysis.comparison import Differences
+from ..analysis.selection import answering
 from . import summary_tables
-from .outcome_tables import difference_table, headline_table, variant_table
+from .answer import answer, sweep_tables
+from .invented_inputs import describe_inputs
+from .outcome_tables import difference_table, headline_table
 from .page_parts import Part, Words, print_parts
+from .sentences import describe_differences
 
 MOST_IN_FULL = 3
 """With more variants than this beside the baseline, a comparison prints only its headline."""
@@ -19,10 +23,16 @@ def print_summary(results: AnalysedRun) -> None:
 def summary_parts(results: AnalysedRun) -> Iterator[Part]:
     summary, scenario = results.summary(), results.manifest["scenario"]
     currency = scenario["currency"]
-    yield Words(f"{scenario['name']}: {summary_tables.describe_run(results)}", "bold")
-    yield Words(summary_tables.describe_synthetic(results.manifest["synthetic_series"]), "yellow")
+    found = answer(results)
+    yield Words(f"{scenario['name']}: {summary_tables.describe_run(results)}")
+    yield Words(f"\n{found.question}".rstrip(), "bold")
+    yield Words("\n" * (not found.question) + "\n".join(found.sentences))
+    if found.table is not None:
+        yield found.table
+    yield Words(f"\n{describe_inputs(results.manifest)}", "yellow")
     if results.is_sweep:
-        yield from _sweep_parts(results)
+        yield from sweep_tables(results, found)
+        yield Words("\n".join(found.notes), "yellow")
     else:
         yield summary_tables.price_table(summary, currency)
         yield summary_tables.agent_table(summary, currency)
@@ -33,17 +43,10 @@ def summary_parts(results: AnalysedRun) -> Iterator[Part]:
     yield Words(summary_tables.describe_optimum(summary))
     yield Words(summary_tables.describe_violations(summary), "yellow")
     yield Words(summary_tables.describe_mishaps(summary, results.variants), "yellow")
+    yield Words(summary_tables.describe_uncovered(results, summary), "yellow")
     ledger = summary_tables.describe_ledger(summary, currency)
     yield Words(f"\n{ledger}", "" if summary.ledger_balances else "red")
     yield Words(summary_tables.describe_solves(summary))
-
-
-def _sweep_parts(results: AnalysedRun) -> Iterator[Part]:
-    yield variant_table(results)
-    comparison, notes = compare_or_explain(results)
-    if comparison is not None:
-        yield headline_table(comparison)
-    yield Words("\n".join(notes), "yellow")
 
 
 def print_comparison(comparison: Differences) -> None:
@@ -53,4 +56,5 @@ def print_comparison(comparison: Differences) -> None:
     else:
         tables = [difference_table(comparison, variant) for variant in variants]
     more = Words("\nAdd --csv or --json for every outcome, agent and item.", "dim")
-    print_parts([*tables, more, Words("\n".join(comparison.notes), "yellow")])
+    opening = Words("\n".join(describe_differences(answering(comparison.table, None))), "bold")
+    print_parts([opening, *tables, more, Words("\n".join(comparison.notes), "yellow")])

@@ -1,17 +1,18 @@
 """A summary as rows of text: the terminal and the report show the same."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...core.words import count, listing, number
 from ...market.ledger import OPERATOR
 from ...market.products import IMBALANCE
+from ..analysis.analysed_run import AnalysedRun
 from ..analysis.labels import market_label, price_unit
 from ..analysis.measured import is_vpp
 from ..analysis.summary import Summary
 from ..storage.stored_run import StoredRun
-from .text_table import TextTable
+from .text_table import TextTable, figure
 
 MOST_ROWS = 24
 """A table of agents, solves or feeders is thinned beyond this."""
@@ -45,12 +46,6 @@ def _dates(scenario: dict[str, Any]) -> str:
     return f"{text}, less {count(burn_in, 'day')} of burn-in" if burn_in else text
 
 
-def describe_synthetic(names: Sequence[str]) -> str:
-    # A population's own sites, SERIES@MEMBER, go by their series.
-    names = [name for name in names if name.rpartition("@")[0] not in names]
-    return f"Synthetic inputs, not measurements: {listing(names, 20)}." if names else ""
-
-
 def describe_ledger(summary: Summary, currency: str) -> str:
     verdict = "balances" if summary.ledger_balances else "DOES NOT BALANCE"
     return f"The ledger {verdict}: its entries sum to {number(summary.ledger_sum, 2)} {currency}."
@@ -72,8 +67,8 @@ def price_table(summary: Summary, currency: str) -> TextTable:
     columns = ["mean", *["planner"] * bool(len(summary.optimum)), "min", "max", "paid"]
     for row in _records(summary.prices):
         label = market_label(row["market"], row["direction"])
-        prices = [number(row[key], 2) for key in columns]
-        rows.append([label, price_unit(currency, row["type"]), *prices, number(row["volume"], 1)])
+        prices = [figure(row[key], 2) for key in columns]
+        rows.append([label, price_unit(currency, row["type"]), *prices, figure(row["volume"], 1)])
         if row["untraded"] > 0:
             notes.append(f"{label}: no price in {100 * row['untraded']:.3g} % of the periods.")
         if row["unserved"] > 0:
@@ -107,7 +102,7 @@ def agent_table(summary: Summary, currency: str) -> TextTable:
     if len(agents) > MOST_ROWS:
         agents = _thinned(agents, columns)
         notes.append("Only the most and the least profitable have a row of their own.")
-    rows = [[row["agent"], *(number(row[key]) for key in columns)] for row in agents]
+    rows = [[row["agent"], *(figure(row[key]) for key in columns)] for row in agents]
     return TextTable("Agents", ["Agent", *columns.values()], rows, 1, "\n".join(notes))
 
 
@@ -137,13 +132,14 @@ def optimum_table(summary: Summary, currency: str) -> TextTable:
             [
                 "Welfare" if is_planner else f"Profit: {row['agent']}",
                 "approximation" if row["caveat"] else "proven bound",
-                *(number(row[key]) for key in ("achieved", "optimum", "lost")),
-                number(100 * row["achieved"] / row["optimum"] if has_share else None, 1),
+                *(figure(row[key]) for key in ("achieved", "optimum", "lost")),
+                figure(100 * row["achieved"] / row["optimum"] if has_share else None, 1),
             ]
         )
     notes = [
-        "Totals after any burn-in. The optimum of welfare is a central planner's, and that of a "
-        "profit the best in hindsight at the same prices."
+        "Totals after any burn-in. The optimum of welfare is what a central planner would reach "
+        "who knew the weather. That of a profit is the most that the VPP could have earned at the "
+        "same prices, had it known them."
     ]
     if len(records) > MOST_ROWS:
         notes.append(f"These are the {MOST_ROWS - 1} VPPs that lost the most.")
@@ -177,9 +173,9 @@ def solve_table(summary: Summary) -> TextTable:
     rows = [
         [
             *(row[key] for key in ("agent", "market", "status")),
-            number(row["count"]),
-            number(1000 * row["seconds"] / row["count"]),
-            number(100 * row["worst_gap"], 3),
+            figure(row["count"]),
+            figure(1000 * row["seconds"] / row["count"]),
+            figure(100 * row["worst_gap"], 3),
         ]
         for row in _records(solves)
     ]
@@ -212,7 +208,7 @@ def describe_mishaps(summary: Summary, scenarios: Mapping[str, Mapping[str, Any]
     lines = [(variant, text) for variant in scenarios if (text := _idle(summary.of(variant)))]
     for column, words in _LOST_ENERGY.items():
         for row in _records(agents[agents[column] > _NOISE]):
-            lines.append((row["variant"], f"{row['agent']}: {row[column]:,.4g} MWh {words}."))
+            lines.append((row["variant"], f"{row['agent']}: {_energy(row[column])} MWh {words}."))
     for row in _records(summary.refusals):
         orders = f"{count(row['orders'], 'order')} in {row['market']}"
         lines.append((row["variant"], f"{row['agent']}: {orders} refused as {row['reason']}."))
@@ -220,6 +216,31 @@ def describe_mishaps(summary: Summary, scenarios: Mapping[str, Mapping[str, Any]
     if len(shown) > _MOST_MISHAPS:
         shown[_MOST_MISHAPS:] = [f"And {len(shown) - _MOST_MISHAPS:,} more such lines."]
     return "\n".join([*_undervalued_lost_load(summary, scenarios), *shown])
+
+
+def describe_uncovered(results: AnalysedRun, summary: Summary) -> str:
+    """Load that was lost at delivery for want of spare capacity. No agent has it on record."""
+    outcomes: Any = results.outcomes()
+    agents: Any = summary.agents
+    daily = outcomes[outcomes.outcome == "unserved_energy"].groupby("variant", sort=False).value
+    lines = []
+    for variant, unserved in daily.mean().dropna().items():
+        scenario = results.variants[variant]
+        in_all = unserved * (scenario["days"] - scenario["burn_in_days"])
+        uncovered = in_all - agents.shed[agents.variant == variant].sum()
+        if uncovered > _NOISE * (1 + in_all):
+            lines.append(
+                f"{variant}: "
+                * results.is_sweep
+                + f"{_energy(uncovered)} MWh of load were lost at delivery: the system was short, "
+                "and no unit had capacity to spare."
+            )
+    more = [f"So it was in {len(lines) - 5:,} more variants."]
+    return "\n".join(lines if len(lines) <= 6 else lines[:5] + more)
+
+
+def _energy(mwh: float) -> str:
+    return number(mwh) if mwh >= 1000 else f"{mwh:.4g}"
 
 
 def _idle(summary: Summary) -> str:
@@ -267,10 +288,10 @@ def feeder_table(summary: Summary) -> TextTable:
     rows = [
         [
             row["agent"],
-            *(number(row[key], 4) for key in ("min_voltage", "max_voltage", "linear_error")),
-            number(100 * row["max_loading"], 1),
-            number(row["losses"], 2),
-            number(row["violations"]),
+            *(figure(row[key], 4) for key in ("min_voltage", "max_voltage", "linear_error")),
+            figure(100 * row["max_loading"], 1),
+            figure(row["losses"], 2),
+            figure(row["violations"]),
         ]
         for row in _records(worst_feeders(summary, MOST_ROWS))
     ]
