@@ -158,7 +158,10 @@ def _heat_map(view: _View, plane: Plane) -> Chart:
         "hoverinfo": "text",
         "xgap": 2,
         "ygap": 2,
-        "colorbar": {"title": {"text": as_text(view.axis_title), "side": "right"}, "thickness": 12},
+        "colorbar": {
+            "title": {"text": as_text(view.axis_title), "side": "right", "font": {"size": 12}},
+            "thickness": 12,
+        },
         **(
             {"colorscale": _AROUND_ZERO, "zmid": 0}
             if view.is_difference

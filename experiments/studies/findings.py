@@ -69,7 +69,7 @@ class Findings:
             yield Words("".join(f"\n{sentence}" for sentence in section.sentences))
 
     def write(self, out: str | Path, overwrite: bool = False) -> Path:
-        """Write the tables as CSV and LaTeX, report.html and study.json. Gives the report's path."""
+        """Write the tables as CSV and LaTeX, report.html and study.json. Gives the page's path."""
         folder = Path(out).expanduser()
         files = {f"{name}.csv": table.as_csv() for name, table in self._tables.items()}
         for name, table in self._tables.items():

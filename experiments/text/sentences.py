@@ -10,6 +10,7 @@ from .outcome_tables import change_digits, digits_for, is_clear, signed
 
 MOST_SENTENCES = 3
 """With more variants than this, only the extremes get a sentence."""
+_PLURALS = ("emissions", "network_violations")
 
 
 def describe_differences(rows: Any) -> list[str]:
@@ -23,12 +24,14 @@ def describe_differences(rows: Any) -> list[str]:
     tally = {
         "clearly higher": int((rows.low > 0).sum()),
         "clearly lower": int((rows.high < 0).sum()),
-        "not clearly different": sum(not is_clear(row) for row in each),
+        "not clearly different": sum(row.high >= row.low and not is_clear(row) for row in each),
+        "without an interval": int(rows.low.isna().sum()),
     }
     counts = ", and ".join(f"{words} in {amount:,}" for words, amount in tally.items() if amount)
     return [
-        _difference(largest),
-        f"That is the largest change among {len(each):,} variants. The outcome is {counts}.",
+        f"Of the {len(each):,} variants beside the baseline, {_what(largest)} "
+        f"{'are' if largest.outcome in _PLURALS else 'is'} {counts}.",
+        f"The largest change: {_difference(largest)}",
     ]
 
 
@@ -91,7 +94,7 @@ def _mean(row: Any, opening: str) -> str:
     digits = digits_for(row.unit, row.mean)
     ends = f" (95 % interval: {number(row.low, digits)} to {number(row.high, digits)})"
     what = _what(row)
-    verb = "come" if row.outcome == "emissions" or row.outcome == "network_violations" else "comes"
+    verb = "come" if row.outcome in _PLURALS else "comes"
     text = f"{opening}{what} {verb} to {number(row.mean, digits)} {row.unit}"
     return text[0].upper() + text[1:] + ("" if math.isnan(row.low) else ends) + "."
 

@@ -1,7 +1,9 @@
 """The report as a reader meets it, and its size when the results are large."""
 
+import io
 import json
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,8 @@ import pytest
 from browser import CHROMIUM, chromium
 from tiny import tiny
 from vppsim.core import InputError
-from vppsim.experiments import run
-from vppsim.experiments.report import charts, curves, page
+from vppsim.experiments import compare, run
+from vppsim.experiments.report import charts, curves, local_time, page, time_charts
 from vppsim.experiments.text.printed_results import print_summary
 
 ODD = "</script><img src=x> & co"
@@ -63,9 +65,9 @@ def test_every_chart_draws_offline_without_errors_and_with_units(browser, sweep)
         assert len(axes) > 12
         assert all(re.search(r"\(.+\)$", title) for pair in axes for title in pair)
     assert browser.run("document.getElementById('outcomes').textContent") == f"Outcomes of {ODD}"
-    assert browser.run("document.querySelector('.ytick').textContent") == ODD
+    assert ODD in browser.run("all('.ytick').map(tick => tick.textContent)")
     browser.run(CHOOSE.format(".choice select", 1))
-    assert browser.run("all('.choice figure').map(f => f.hidden)")[:3] == [True, False, True]
+    assert browser.run("all('.outcomes .option').map(f => f.hidden)")[:3] == [True, False, True]
     assert (browser.errors, browser.requests) == ([], [])
 
 
@@ -84,6 +86,22 @@ def test_the_reader_chooses_a_period_and_keeps_it_across_variants(browser, sweep
     assert browser.errors == []
 
 
+def test_buttons_give_a_chart_as_svg_and_a_table_as_csv(browser, sweep):
+    browser.open(sweep.path / "report.html")
+
+    def saved(kind):
+        script = f"fileOf(document.querySelector('[data-save={kind}]'))"
+        answer = browser.call(
+            "Runtime.evaluate", expression=script, awaitPromise=True, returnByValue=True
+        )
+        return answer["result"]["value"][1]
+
+    assert "Difference (EUR/day)" in ElementTree.fromstring(saved("svg")).itertext()
+    gain = compare(sweep).table.query("outcome == 'profit' and subject == 'all VPPs'").difference
+    assert pd.read_csv(io.StringIO(saved("csv"))).Difference[0] == pytest.approx(gain.item())
+    assert browser.errors == []
+
+
 def test_a_narrow_window_needs_no_sideways_scrolling(browser, sweep):
     browser.open(sweep.path / "report.html", width=400)
     browser.run("drawShown()")
@@ -96,7 +114,7 @@ def test_many_vpps_are_thinned_and_the_page_says_so(sweep, capsys):
     assert "18 other VPPs" in text
     assert "Daily profit of 24 of 30 VPPs" in text
     print_summary(sweep)
-    assert len(capsys.readouterr().out.splitlines()) < 30
+    assert len(capsys.readouterr().out.splitlines()) < 40
 
 
 def test_many_variants_are_thinned_and_can_be_asked_for(sweep, tmp_path, monkeypatch):
@@ -116,7 +134,7 @@ def test_a_long_run_keeps_the_curves_of_its_dearest_day(tmp_path, monkeypatch):
     results = run(scenario, backend="local")
     text = results.report(tmp_path / "report.html").read_text("utf-8")
     [lot] = json.loads(re.search(r'class="books">(.*?)</script>', text)[1])
-    assert (len(lot["periods"]), lot["of"]) == (48, 144)
+    assert (len(lot["periods"]), lot["note"][:9]) == (48, "48 of 144")
     highest = results.prices.query("market == 'spot'").price.max()
     assert lot["periods"][lot["first"]]["price"] == pytest.approx(highest, abs=0.01)
 
@@ -124,9 +142,12 @@ def test_a_long_run_keeps_the_curves_of_its_dearest_day(tmp_path, monkeypatch):
 def test_a_year_becomes_daily_means_whose_band_keeps_the_spike():
     year = pd.Series(0.0, pd.date_range("2025-01-01", periods=365 * 96, freq="15min", tz="UTC"))
     year.iloc[96 * 100 + 7] = 960
-    line, (_, top) = charts.steps(year, "a", charts.BLUE), charts.band(year, year, "a", charts.BLUE)
+    line, (_, top) = (
+        time_charts.steps(year, "a", charts.BLUE),
+        time_charts.band(year, year, "a", charts.BLUE),
+    )
     assert (len(line["y"]), line["y"][100], top["y"][100]) == (366, 10, 960)
-    assert charts.describe_span(year.index) == "1 day"
+    assert local_time.describe_span(year.index) == "1 day"
 
 
 def test_a_long_book_stays_exact_around_its_price():

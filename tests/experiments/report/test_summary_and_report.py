@@ -146,7 +146,7 @@ def test_summary_and_report_own_up_to_synthetic_inputs_and_missing_replications(
 
 def test_the_charts_show_the_tables_with_units(tmp_path):
     page = by_hand().report(tmp_path / "report.html").read_text("utf-8")
-    prices, _, _, position, _, profit, days, _ = charts = figures(page)
+    *_, prices, _, _, position, _, profit, days = charts = figures(page)
     lines = {trace["name"]: trace["y"] for trace in prices["data"] + position["data"]}
     assert lines["spot"] == [35, 40, 40]
     assert lines["delivered"] == [11, -7, -7]
@@ -154,7 +154,7 @@ def test_the_charts_show_the_tables_with_units(tmp_path):
     assert (days["data"][0]["q1"], days["data"][0]["mean"]) == ([80], [100])
     for chart in charts:
         axis = chart["layout"]["xaxis" if chart in (profit, days) else "yaxis"]
-        assert re.search(r"\((EUR/MWh|MW|EUR|EUR/day|s/day)\)$", axis["title"]["text"])
+        assert re.search(r"\((EUR/MWh|MW|EUR|EUR/day)\)$", axis["title"]["text"])
 
 
 def test_users_text_stays_text(tmp_path, capsys):
