@@ -1,4 +1,4 @@
-description: The demo's three VPPs, once with a simple rule and once with their own optimisers.
+description: Three VPPs either just trade their forecast, or optimise and then sell reserve as well.
 extends: demo
 days: 2
 replications: 6

@@ -70,6 +70,7 @@ def write_report(
         is_invented=bool(invented_series(results.manifest)),
         ledger=summary_tables.describe_ledger(summary, scenario["currency"]),
         balanced=summary.ledger_balances,
+        caveats=summary_tables.describe_optimum(summary) if any(summary.optimum["caveat"]) else "",
         violations=summary_tables.describe_violations(summary),
         mishaps=summary_tables.describe_mishaps(summary, results.variants),
         uncovered=summary_tables.describe_uncovered(results, summary),

@@ -14,7 +14,7 @@ _NOTHING = 1e-6
 def over_time(title: str, zone: str) -> dict[str, Any]:
     return {
         "hovermode": "x unified",
-        "xaxis": {**axis(time_title(zone)), "type": "date"},
+        "xaxis": {**axis(time_title(zone)), "type": "date", "tickangle": 0},
         "yaxis": axis(title),
     }
 

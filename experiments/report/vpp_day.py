@@ -9,12 +9,14 @@ import pandas as pd
 from ...core.words import number
 from ..analysis.measured import Measured
 from . import stores
-from .charts import BLUE, GREEN, GREY, INK, ORANGE, RED, Chart, Trace, faint, rounded
+from .charts import BLUE, GREEN, INK, ORANGE, RED, Chart, Trace, faint, rounded
 from .local_time import on_clock
 from .technologies import asset_colours
 from .time_charts import band, course, over_time, stack, steps, unlisted
 
 _HEIGHT = 250
+_PLANNED = "#cfd5db"
+"""Pale and broad, so that it shows behind the lines that follow it."""
 _MOST_FORECASTS = 4
 _RATING = {"wind": "capacity", "pv": "capacity", "load": "peak"}
 """The types of asset whose `profile` is a share of one rating, and that rating's key."""
@@ -86,7 +88,10 @@ class VppDays:
         price = run.price(market).set_axis(self._times)[run.day == day]
         expected = self._at_first_gate("forecasts", day).set_index("time")
         expected = expected[(expected.kind == "price") & (expected.name == market)]
-        traces = band(expected.low, expected.high, "forecast", GREY) if len(expected) else []
+        traces = []
+        if len(expected):
+            traces = unlisted(band(expected.low, expected.high, "forecast", GREEN))
+            traces.append(steps(expected["median"], "forecast", GREEN, dash="dot", width=2.5))
         traces.append(steps(price, "price", INK))
         orders = self._of_day("orders", day)
         orders = orders[orders.market == market]
@@ -123,7 +128,8 @@ class VppDays:
             "marker": marker,
             "hoverinfo": "name+text",
             "text": [
-                f"{number(o.quantity, 2)} MW at {number(o.price, 2)}; {number(o.accepted, 2)} accepted"
+                f"{number(o.quantity, 2)} MW at {number(o.price, 2)}; "
+                f"{number(o.accepted, 2)} MW accepted"
                 for o in orders.itertuples()
             ],
         }
@@ -134,7 +140,7 @@ class VppDays:
         plans = self._at_first_gate("plans", day)
         sold = plans[(plans.kind == "market") & (plans.name == run.day_ahead)]
         if len(sold):
-            traces.append(steps(sold.set_index("time").value, "planned", GREY, dash="dot", width=2))
+            traces.append(steps(sold.set_index("time").value, "planned", _PLANNED, width=7))
         if run.day_ahead is not None:
             orders = self._of_day("orders", day)
             awards = run.in_each_period(orders[orders.market == run.day_ahead], run.day_ahead)
@@ -142,12 +148,12 @@ class VppDays:
                 awards, awards.accepted.where(awards.side == "sell", -awards.accepted)
             )
             awarded = pd.Series(net, self._times)[run.day == day]
-            traces.append(steps(awarded, "awarded", BLUE, width=2.5))
+            traces.append(steps(awarded, "awarded", BLUE, width=3.5))
             if not np.allclose(awarded, position.energy, atol=_NOTHING):
                 traces.append(steps(position.energy, "after intraday", GREEN))
         if (position.called.abs() > _NOTHING).any():
-            traces.append(steps(position.energy + position.called, "with calls", ORANGE, width=2.5))
-        traces.append(steps(position.delivered, "delivered", INK, width=1.2))
+            traces.append(steps(position.energy + position.called, "with calls", ORANGE, width=1.8))
+        traces.append(steps(position.delivered, "delivered", INK, width=1))
         title = "Plan, award and delivery" if len(sold) else "Award and delivery"
         return self._panel(title, traces, "Into the grid (MW)")
 

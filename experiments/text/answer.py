@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.analysed_run import AnalysedRun
-from ..analysis.comparison import Differences, compare_or_explain
+from ..analysis.comparison import FEW, Differences, compare_or_explain
 from ..analysis.labels import ALL_VPPS, ONLY_AS_DIFFERENCE
 from ..analysis.measured import is_vpp
 from ..analysis.selection import MOST_AGENTS, answering, headline, means, rows_of, same_figure
@@ -62,6 +62,11 @@ def answer(results: AnalysedRun) -> Answer:
             sentences = [_why_unanswered(question)]
         if question is None and not results.is_sweep:
             sentences += describe_means(rows_of(headline(levels), "paid_price"), False)
+        if rows.low.notna().any() and (used := rows.n.max()) < FEW:
+            sentences.append(
+                f"With only {used:.0f} replications, intervals are wide. "
+                "Raise --replications to narrow them."
+            )
         main = headline(levels)
         table = None if results.is_sweep or main.empty else mean_table(main, "Main outcomes")
     if "welfare_loss" not in set(rows.outcome):

@@ -79,7 +79,8 @@ def _difference(row: Any) -> str:
     verb = "raises" if row.difference > 0 else "lowers"
     least, most = (number(end, digits) for end in sorted([abs(row.low), abs(row.high)]))
     size = f"{number(abs(row.difference), digits)} {_unit_of_change(row)}"
-    return f"{opening} {verb} {_what(row)} by {size}{_share(row)} ({interval}: {least} to {most})."
+    ends = f"{least} to {most} {_unit_of_change(row)}"
+    return f"{opening} {verb} {_what(row)} by {size}{_share(row)} ({interval}: {ends})."
 
 
 def _share(row: Any) -> str:

@@ -145,7 +145,7 @@ def optimum_table(summary: Summary, currency: str) -> TextTable:
         notes.append(f"These are the {MOST_ROWS - 1} VPPs that lost the most.")
     money = [f"{name}\n{currency}" for name in ("Achieved", "Optimum", "Lost")]
     header = ["Figure", "The optimum is", *money, "Earned\n%"]
-    return TextTable("Against the optimum", header, rows, 2, "\n".join(notes))
+    return TextTable("Against the optimum, over the whole run", header, rows, 2, "\n".join(notes))
 
 
 def describe_optimum(summary: Summary) -> str:

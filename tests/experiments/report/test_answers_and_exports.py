@@ -36,8 +36,8 @@ def plane():
 @pytest.mark.parametrize(
     ("difference", "half", "said"),
     [
-        (200, 50, "raises the profit of farm by 200 EUR/day, or 20 % (95 % interval: 150 to 250)."),
-        (-200, 50, "lowers the profit of farm by 200 EUR/day, or 20 % (95 % interval: 150 to 250)"),
+        (200, 50, "raises the profit of farm by 200 EUR/day, or 20 % (95 % interval: 150 to 250 E"),
+        (-200, 50, "lowers the profit of farm by 200 EUR/day, or 20 % (95 % interval: 150 to 250"),
         (200, 300, "estimate is +200 EUR/day, but its 95 % interval, -100 to +500, includes zero."),
         (200, math.nan, "by +200 EUR/day. There is no interval, so this may be chance."),
         (0, 0, "leaves the profit of farm unchanged."),
@@ -83,8 +83,10 @@ def test_unrelated_variants_make_no_axis():
     assert (curves_of(changes), plane_of(changes)) == (None, None)
 
 
-def test_a_day_shows_forecast_plan_award_and_delivery(plane):
-    day = plane.plot.day(variant="capacity=4, cost=0")
+def test_a_day_shows_forecast_plan_award_and_delivery():
+    scenario = price_taker({"wind": {"type": "wind", "capacity": 8, "profile": "half"}})
+    scenario["series"] = {"half": {"daily": [0.5] * 24}}
+    day = run(scenario, record_plans=True, backend="local").plot.day()
     lines = {trace.name: set(trace.y) for trace in day.data}
     for name in ("wind, forecast", "planned", "awarded", "delivered"):
         assert lines[name] == {4}
@@ -121,7 +123,7 @@ def test_every_period_keeps_its_place_across_a_clock_change(day, clock):
 
 def test_daily_means_are_of_local_days_all_year():
     times = pd.date_range("2025-01-01", "2025-12-31 23:00", freq="h", tz="Europe/Madrid")
-    assert list(drawn(pd.Series(times.dayofyear, times))) == [*range(1, 366), 365]
+    assert list(drawn(pd.Series(times.day_of_year, times))) == [*range(1, 366), 365]
 
 
 def test_a_station_and_an_asset_of_one_technology_share_a_colour():

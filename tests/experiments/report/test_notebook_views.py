@@ -37,13 +37,15 @@ def test_each_figure_is_one_of_the_reports(stored, marked_up, tmp_path):
 
     of_stored, of_marked_up = traces_in_report(stored), traces_in_report(marked_up)
     figures = {name: getattr(stored.plot, name) for name in FIGURES}
-    # These have tests of their own, or are constant in so short a run.
-    for name in ("curves", "daily_profit", "day", "sweep", "solver_time", "difference"):
+    # These have tests of their own.
+    for name in ("curves", "daily_profit", "day", "sweep", "difference"):
         del figures[name]
     figures["profit"] = lambda: stored.plot.profit("works")
     figures["heat"] = lambda: stored.plot.dispatch("heat", variant="spread=0.5")
     for name, figure in figures.items():
-        assert json.loads(figure().to_json())["data"] in of_stored, name
+        traces = json.loads(figure().to_json())["data"]
+        is_constant = all(len(set(trace["y"])) == 1 for trace in traces)
+        assert (traces in of_stored) != is_constant, name
     assert json.loads(marked_up.plot.difference("consumer_cost").to_json())["data"] in of_marked_up
     for by in ("vpp", "variant"):
         assert json.loads(marked_up.plot.daily_profit(by).to_json())["data"] in of_marked_up
