@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
@@ -118,6 +119,7 @@ def _sweep(results: AnalysedRun, found: Answer, in_detail: Sequence[str]) -> dic
     if not found.has_one_rival:
         main = headline(comparison.table)
         content["charts"] = [chart for row in _figures(main, shown) for chart in drawn.of(row)[:1]]
+        shown = pd.concat([shown, main])
     for row in _figures(principal(comparison.table), shown):
         if len(content["further"]) < _MOST_FURTHER and (own := drawn.of(row)):
             content["further"][outcome_tables.title(row)] = own

@@ -20,7 +20,8 @@ _OF_ALL_VPPS = {
 }
 _MEANINGS = {
     "welfare": "Welfare is the worth of what is consumed, less the real cost of supplying it. "
-    "Demand that has no `value` counts only with its cost, so read differences, not the level.",
+    "Where consumers do not say what energy is worth to them, only the cost is counted. "
+    "So read its differences, not its level.",
     "welfare_loss": "Welfare lost is how far the market falls short of a central planner who "
     "knows the weather.",
     "hindsight_share": "Hindsight profit is the most that a VPP could have earned, had it known "
