@@ -15,7 +15,7 @@ from plotly.subplots import make_subplots
 from vppsim import score
 
 DOCS = Path(__file__).absolute().parent
-DEMO_WINDOW = {"width": 1100, "height": 740}
+DEMO_WINDOW = {"width": 1100, "height": 812}
 BACKTEST_WINDOW = {"width": 880, "height": 560}
 
 
@@ -50,7 +50,7 @@ def main(demo: str, backtest: str, prices: str) -> None:
     chromium = runpy.run_path(str(DOCS.parent / "tests" / "support" / "browser.py"))["chromium"]
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
         page = Path(folder, "backtest.html")
-        backtest_figure(backtest, prices).write_html(page)
+        backtest_figure(backtest, prices).write_html(page, config={"displayModeBar": False})
         for name, source, window in (
             ("report.png", Path(demo, "report.html").absolute(), DEMO_WINDOW),
             ("backtest.png", page, BACKTEST_WINDOW),

@@ -117,6 +117,7 @@ def waterfall(title: str, items: Any, agents: Sequence[str], currency: str) -> C
     room = 0.35 * (max(totals) - min(totals)) or 1  # for the figures beside the bars
     layout = {
         "height": 80 + 28 * len(amounts),
+        "margin": {"r": 40},
         "showlegend": False,
         "xaxis": {
             **axis(f"Received over the run ({currency})"),

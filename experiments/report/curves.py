@@ -156,7 +156,8 @@ def staircase(price: Any, quantity: Any, sign: int, marginal: float | None) -> l
     ends = np.bincount(step, quantity).cumsum()
     if len(levels) > MOST_STEPS:
         near = np.searchsorted(levels, sign * (marginal or 0)) + np.arange(MOST_STEPS // 2)
-        spread = np.linspace(0, len(levels) - 1, MOST_STEPS // 2).astype(int)
+        # Evenly by MW, so that a long step is never merged into one at another price.
+        spread = np.searchsorted(ends, np.linspace(0, ends[-1], MOST_STEPS // 2))
         kept = np.union1d((near - MOST_STEPS // 4).clip(0, len(levels) - 1), spread)
         levels, ends = levels[kept], ends[kept]
     return [rounded(ends), rounded(sign * levels)]

@@ -85,7 +85,7 @@ def test_unrelated_variants_make_no_axis():
 
 def test_a_day_shows_forecast_plan_award_and_delivery():
     scenario = price_taker({"wind": {"type": "wind", "capacity": 8, "profile": "half"}})
-    scenario["series"] = {"half": {"daily": [0.5] * 24}}
+    scenario["series"] |= {"half": {"daily": [0.5] * 24}}
     day = run(scenario, record_plans=True, backend="local").plot.day()
     lines = {trace.name: set(trace.y) for trace in day.data}
     for name in ("wind, forecast", "planned", "awarded", "delivered"):
