@@ -42,7 +42,8 @@ def backtest_figure(results: str, prices: str) -> Any:
         title={"text": title, "font": {"size": 17}, "x": 0.02, "y": 0.955},
         legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1.1, "yanchor": "bottom"},
         margin={"t": 100, "r": 20, "b": 50, "l": 65},
-        **BACKTEST_WINDOW,
+        width=BACKTEST_WINDOW["width"],
+        height=BACKTEST_WINDOW["height"],
     )
 
 

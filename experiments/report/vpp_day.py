@@ -96,7 +96,7 @@ class VppDays:
         orders = self._of_day("orders", day)
         orders = orders[orders.market == market]
         # Orders at the cap or the floor would flatten the rest, so they stand at the edge.
-        seen = pd.concat([price, expected.low, expected.high]).dropna()
+        seen: Any = pd.concat([price, expected.low, expected.high]).dropna()
         seen = seen if len(seen) else orders.price
         reach = max(seen.max() - seen.min(), abs(seen.median()) / 2)
         edges = seen.min() - reach, seen.max() + reach

@@ -41,7 +41,7 @@ class Answer:
     @property
     def has_one_rival(self) -> bool:
         """Whether the baseline is compared with just one variant."""
-        return self.comparison is not None and self.comparison.table["variant"].nunique() == 1
+        return self.comparison is not None and len(set(self.comparison.table["variant"])) == 1
 
 
 def answer(results: AnalysedRun) -> Answer:
@@ -50,7 +50,7 @@ def answer(results: AnalysedRun) -> Answer:
     rows = answering(levels if comparison is None else comparison.table, question)
     if comparison is not None and len(rows):
         sentences = describe_differences(rows)
-        if comparison.table["variant"].nunique() == 1:
+        if len(set(comparison.table["variant"])) == 1:
             figures = with_each_vpp(results, comparison.table, rows)
             table = side_by_side(figures, title(next(rows.itertuples())))
         else:
