@@ -257,7 +257,7 @@ def test_bad_input(sweep, capsys, tmp_path):
     for words, said in (
         ([tmp_path / "single"], "nothing to compare it with"),
         ([sweep.path, "--baseline", "bas"], "Did you mean 'base'"),
-        ([sweep.path, "--csv", "--json"], "one of --csv and --json"),
+        ([sweep.path, "--csv", "--json"], "one of --csv, --latex and --json"),
         ([sweep.path, tmp_path], "manifest.json"),
     ):
         status, out, err = command(capsys, "compare", *words)
@@ -265,11 +265,12 @@ def test_bad_input(sweep, capsys, tmp_path):
         assert said in err
 
 
-def test_run_prints_each_variant_and_then_the_differences(capsys, tmp_path):
+def test_run_prints_the_answer_and_then_both_variants(capsys, tmp_path):
     (tmp_path / "s.yaml").write_text(json.dumps(one_station(series={"load": {"daily": [1] * 24}})))
     flags = ["--out", tmp_path / "out", "--replications", 2, "--backend", "local"]
     out = command(capsys, "run", tmp_path / "s.yaml", *flags)[1]
-    rows = [line.split() for line in out.splitlines() if line.startswith("cost=")]
-    assert rows[0] == ["cost=20", "2", "-48,000", "48,000", "0", "20.00"]
-    assert rows[2][:3] == ["cost=30", "-24,000", "+24,000"]
+    assert "“cost=30” changes welfare by -24,000 EUR/day. There is no interval" in out
+    [row] = [line.split() for line in out.splitlines() if line.startswith("Consumer cost")]
+    assert row[3:6] == ["48,000", "72,000", "+24,000"]
+    assert "-48,000" not in out  # the bare level of welfare
     assert "the 2 pairs came out alike, which gives no interval" in out
