@@ -1,6 +1,7 @@
 """The base of every part of a scenario: frozen, strict, and helpful about misspellings."""
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, Self, get_args
@@ -38,6 +39,20 @@ def mistakes(found: list[Mistake]) -> ValidationError:
             for path, text in found
         ],
     )
+
+
+def comma_in_number(value: Any) -> str | None:
+    """What to tell somebody who wrote a number as 0,02 or 1,200. None for anything else."""
+    if not isinstance(value, str):
+        return None
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value):
+        return (
+            f"'{value}' has a comma. Write {value.replace(',', '.')} if it is a decimal comma, "
+            f"or {value.replace(',', '')} if it marks thousands."
+        )
+    if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value):
+        return f"'{value}' has a decimal comma. Write it with a point: {value.replace(',', '.')}."
+    return None
 
 
 class Spec(BaseModel):
@@ -99,6 +114,8 @@ class Spec(BaseModel):
                 return f"missing. Add this key{meaning}."
             case "value_error":
                 return str(item["ctx"]["error"])
+            case "float_parsing" | "int_parsing" if remedy := comma_in_number(item["input"]):
+                return remedy
             case kind if kind.startswith("date_"):
                 return f"should be a date, written YYYY-MM-DD; got {item['input']!r:.60}."
             case "model_type" | "dict_type":
@@ -184,7 +201,9 @@ def _number_or_series(value: Any, info: ValidationInfo) -> float | str:
     if isinstance(value, str):
         known = (info.context or {}).get("series")
         if known is not None and value not in known:
-            raise ValueError(f"no series is named '{value}'. {suggest(value, known)}")
+            raise ValueError(
+                comma_in_number(value) or f"no series is named '{value}'. {suggest(value, known)}"
+            )
         return value
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"should be a number or the name of a series; got {value!r:.60}.")

@@ -4,10 +4,12 @@ import atexit
 import gc
 import io
 import sys
-from typing import Annotated
+from collections.abc import Iterable
+from typing import Annotated, Any
 
 import typer
 from typer import Option
+from typer.core import TyperCommand
 
 from ...core.errors import InputError, VppsimError
 from . import backtesting, experimenting, planning, tools
@@ -39,6 +41,34 @@ def _options(
     """Options that come before any command."""
 
 
+def _spelled_out(given: str, options: Iterable[str]) -> list[str]:
+    """The options that `given` may be short for, as --reps is for --replications.
+
+    They begin with the same three letters, and hold its other letters in the same order.
+    """
+
+    def shortens(option: str) -> bool:
+        letters = iter(option)
+        return option.startswith(given[: len("--abc")]) and all(one in letters for one in given)
+
+    return [option for option in options if given.startswith("--") and shortens(option)]
+
+
+class _Command(TyperCommand):
+    """Typer suggests options that are spelt alike, which a short form and its word are not."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except Exception as error:
+            unknown: Any = error  # Typer does not export its NoSuchOption.
+            if hasattr(unknown, "possibilities"):
+                options = [name for param in self.get_params(ctx) for name in param.opts]
+                meant = _spelled_out(unknown.option_name, options)
+                unknown.possibilities = meant or unknown.possibilities
+            raise
+
+
 for command in (
     *(experimenting.run, experimenting.compare, experimenting.equilibrium, experimenting.report),
     *(experimenting.new, experimenting.validate, experimenting.list_names),
@@ -46,7 +76,7 @@ for command in (
     *(backtesting.score, backtesting.fit),
     *(tools.clear, tools.dcopf, tools.powerflow, tools.series),
 ):
-    app.command(command.__name__.removesuffix("_names"))(command)
+    app.command(command.__name__.removesuffix("_names"), cls=_Command)(command)
 
 
 def _collect_garbage_rarely() -> None:

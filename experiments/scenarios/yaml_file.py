@@ -1,12 +1,14 @@
 """YAML as people mean it: 1e-5 is a number, 12:00 and `no` are text, and no key stands twice."""
 
 import re
+from itertools import pairwise
 from typing import Any
 
 import yaml
 
 from ...core import limits
 from ...core.errors import InputError
+from ...core.spec import comma_in_number
 
 _TAG = "tag:yaml.org,2002:"
 
@@ -19,6 +21,33 @@ def _within(limit: int, count: int, what: str, mark: Any) -> None:
     if count > limit:
         problem = f"has more than {limit:,} {what}, which is the limit"
         raise _Refused(f"line {mark.line + 1}: {problem}. Simplify it.")
+
+
+def _refuse_split_numbers(node: yaml.CollectionNode) -> None:
+    """Within braces or brackets, YAML reads 0,02 as two entries: 0 and 02.
+
+    In a mapping, that leaves a key without a value. In a list, [1,2] is meant as two numbers, so
+    only a leading zero gives the mistake away.
+    """
+    if isinstance(node, yaml.MappingNode):
+        suspects = [
+            (whole, decimals)
+            for (_, whole), (decimals, its_value) in pairwise(node.value)
+            if its_value.value == ""
+        ]
+    else:
+        suspects = [
+            (whole, decimals)
+            for whole, decimals in pairwise(node.value)
+            if isinstance(decimals, yaml.ScalarNode) and re.match(r"0\d", decimals.value)
+        ]
+    for whole, decimals in suspects:
+        is_glued = decimals.start_mark.index == whole.end_mark.index + 1
+        is_bare = isinstance(decimals, yaml.ScalarNode) and decimals.style is None
+        if not (whole.tag == _TAG + "int" and is_glued and is_bare):
+            continue
+        if remedy := comma_in_number(f"{whole.value},{decimals.value}"):
+            raise _Refused(f"line {whole.start_mark.line + 1}: {remedy}")
 
 
 class _Loader(yaml.SafeLoader):
@@ -38,6 +67,8 @@ class _Loader(yaml.SafeLoader):
             if node not in self._extents:
                 raise _Refused(f"line {mark.line + 1}: an alias stands within itself. Remove it.")
             return node
+        if isinstance(node, yaml.CollectionNode) and node.flow_style:
+            _refuse_split_numbers(node)
         parts = [] if isinstance(node, yaml.ScalarNode) else node.value
         if isinstance(node, yaml.MappingNode):
             parts = [part for pair in parts for part in pair]
