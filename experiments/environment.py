@@ -30,8 +30,9 @@ class MarketEnv(ParallelEnv):
 
     An action is 24 mark-ups by local hour, as shares of the expected price, added to the sales of
     the VPP's own strategy at cost. An observation has four rows of 24: the low, median and high
-    price forecast, and the MW that the VPP would feed in unsteered. A day is settled after the next
-    gate, so its profit is the reward of the step after its action; the last step gets two days'.
+    price forecast, and the VPP's forecast wind and sun less its load, in MW. A day is settled after
+    the next gate, so its profit is the reward of the step after its action; the last step gets two
+    days'.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"name": "vppsim_market_v0", "render_modes": []}  # pyright: ignore

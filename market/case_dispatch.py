@@ -29,6 +29,8 @@ _CURVE_STEPS = 1000
 
 @dataclass(frozen=True)
 class CaseDispatch:
+    """What `dcopf` returns: the cheapest dispatch of a case, with its prices and flows."""
+
     objective: float
     """The generators' cost per hour."""
     congestion_rent: float

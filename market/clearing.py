@@ -33,6 +33,8 @@ MAX_QUANTITY = 9e9
 
 @dataclass(frozen=True)
 class Outcome:
+    """An auction's result, as `clear_book` and a `ClearingRule` return it."""
+
     accepted: Array
     """MW per order, in the book's row order. Never more than the order's quantity."""
     payment: Array

@@ -114,6 +114,7 @@ class Book:
 
     @classmethod
     def of(cls, orders: Iterable[Order]) -> Self:
+        """A book with a row for each of these orders."""
         rows, terms = list(orders), None
         if any(order.block for order in rows):
             terms = np.array([(0, o.block, o.parent, o.group, o.min_ratio) for o in rows], TERMS)
@@ -144,6 +145,7 @@ class Book:
 
     @classmethod
     def join(cls, books: Iterable["Book"]) -> Self:
+        """One book with the rows of all these, in their order."""
         parts = [cls.of([]), *books]
         names = [field.name for field in fields(cls) if field.name != "terms"]
         if any(part.terms is not None for part in parts):

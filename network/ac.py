@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """docs/networks.md defines the fields and their columns."""
+    """What `powerflow` returns. The manual's page Networks defines its fields and columns."""
 
     losses_kw: float
     load_mw: float

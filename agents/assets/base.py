@@ -56,7 +56,7 @@ def in_first_period(amount: Scalar, periods: int) -> Vector:
 
 @dataclass(frozen=True)
 class Inputs:
-    """One asset's data for one case."""
+    """What an asset's model is given for one day: its state, and the values of its series."""
 
     day: Day
     state: State
@@ -95,6 +95,7 @@ class Inputs:
         )
 
     def value(self, source: float | str) -> Array:
+        """A series, or a constant, for each period: as planned for, or in delivery the actual."""
         return self._look_up(self.values, source)
 
     def median(self, source: float | str) -> Array:
@@ -120,7 +121,7 @@ class Exposure(NamedTuple):
 
 @dataclass
 class Operation:
-    """An asset's schedule in one case."""
+    """What `Asset.operate` returns: the asset's schedule, as expressions of its variables."""
 
     power: Vector
     """MW of the asset's main carrier, positive when it supplies."""
@@ -151,7 +152,7 @@ class Operation:
 
 
 class Asset(Spec):
-    """Parameters, beside the methods that add the asset's equations to a model."""
+    """Subclass this, declare parameters as typed fields, and write `power_range` and `operate`."""
 
     main: ClassVar[Carrier] = "electricity"
     plugin_group: ClassVar[str] = "assets"
@@ -251,7 +252,7 @@ class Asset(Spec):
         return sign * energy_value
 
     def uncontrolled(self, inputs: Inputs) -> Array:
-        """Its `power` if nobody steers it."""
+        """The `power` that it would give or take by itself, with no optimiser to schedule it."""
         return np.zeros(inputs.day.periods)
 
     def commit(self, scope: Scope) -> Any:

@@ -34,11 +34,13 @@ class Forecast:
 
     @classmethod
     def from_samples(cls, samples: Array, age: int = 1) -> Self:
+        """From equally likely days: a row for each, and a column for each period."""
         low, median, high = _quantiles(samples, np.array([0.1, 0.5, 0.9]))
         return cls(read_only(low), read_only(median), read_only(high), read_only(samples), age)
 
     @classmethod
     def certain(cls, values: Array) -> Self:
+        """Of values that are known, so that all quantiles are the same."""
         known = read_only(values)
         return cls(known, known, known, known[np.newaxis])
 

@@ -56,7 +56,10 @@ class EmissionCap:
 
 @dataclass(frozen=True)
 class Observation:
-    """Plain data, copied for the strategy. Every array has one value per period of `day`."""
+    """All that a strategy may know at a gate. Every array has one value per period of `day`.
+
+    It is plain data, copied for the strategy.
+    """
 
     agent: str
     day: Day

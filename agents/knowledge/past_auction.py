@@ -23,6 +23,8 @@ class ClearedAuction:
 
 @dataclass(frozen=True)
 class PastAuction:
+    """An earlier day's auction, as one of its bidders may see it."""
+
     day: Day
     price: Array
     """Marginal, per period; NaN where nothing traded."""

@@ -18,6 +18,8 @@ from ..portfolios.portfolio import Portfolio
 
 @dataclass(frozen=True)
 class Decision:
+    """A strategy's answer at one gate: its orders, and what it wants to remember."""
+
     orders: Iterable[Order]
     memory: Mapping[str, Any] | None = None
     """Comes back in the next observation. None keeps the old memory."""

@@ -372,12 +372,18 @@ class Vpp(Participant):
 
 
 class RenewableVPP(Vpp):
+    """The Mesa agent of a VPP of the type `renewable`, which bids with `robust` by default."""
+
     spec: RenewableSpec
 
 
 class TechnicalVPP(Vpp):
+    """The Mesa agent of a VPP of the type `technical`, whose assets sit on a network."""
+
     spec: TechnicalSpec
 
 
 class MultiEnergyVPP(Vpp):
+    """The Mesa agent of a VPP of the type `multi-energy`, with gas, heat or cooling too."""
+
     spec: MultiEnergySpec

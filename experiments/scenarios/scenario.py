@@ -42,6 +42,8 @@ AnyAgent = Annotated[
 
 
 class Scenario(Spec):
+    """A whole experiment: its dates, series, markets and agents."""
+
     name: str = Field(default="scenario", description="Title; by default the file's name")
     description: str = Field(default="", description="What it shows")
     start: dt.date = Field(

@@ -15,22 +15,22 @@ pricing: {pricing}
 
 series:
   wind: {{synthetic: wind}}
-  price:
+  price:                       # by hour, with a random error of 15 %
     daily: [40, 38, 36, 36, 38, 42, 50, 62, 66, 60, 52, 46,
             42, 40, 40, 44, 52, 64, 78, 84, 76, 62, 52, 44]
     error: {{spread: 0.15}}
 
 markets:
-  day_ahead: {{type: energy, gate: D-1 12:00}}
+  day_ahead: {{type: energy, gate: D-1 12:00}}   # closes at noon on the day before
 
 agents:
   farm:
     type: renewable
-    strategy: {{type: robust, budget: 6}}
+    strategy: {{type: robust, budget: 6}}   # plans for 6 bad hours a day
     assets:
       turbines: {{type: wind, capacity: 50, profile: wind, cost: 3}}
       battery: {{type: battery, energy: 40, power: 10, cost: 2}}
-  rest:
+  rest:                        # all other traders: each MW sold to them lowers the price by 0.02
     type: residual
     curves:
       day_ahead: {{price: price, slope: 0.02}}
@@ -52,20 +52,25 @@ from vppsim.market import Order
 
 
 class {title}(Strategy):
-    """Sells what the robust optimiser plans, at a share of the lowest likely price."""
+    """Trades what the robust optimiser plans, but asks a price of its own for each sale."""
 
+    # Its parameters. A scenario can set them, as {name}.yaml does with `share`.
     share: float = 0.9
     budget: float = 6
 
     def bid(self, seen: Observation) -> Decision:
+        # This is called whenever an auction closes, and `seen` is all that the VPP knows then.
+        # Told that pricing is uniform, the optimiser prices its orders at cost.
         planned = strategy("robust", budget=self.budget).bid(seen.under("uniform"))
 
         def price(order: Order) -> float:
             if order.side == "buy":
                 return order.price
+            # `low` is the forecast's 10 % quantile: nine times in ten, the price is higher.
             likely = seen.price(order.direction).low[order.period]
             return max(order.price, self.share * likely)
 
+        # The same quantities, at those prices.
         return planned.repriced(price)
 '''
 

@@ -21,6 +21,8 @@ from .world import Recorded, SeriesWorld
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """A scenario's series with their files read, which all its replications share."""
+
     series: dict[str, Series]
     timeline: Timeline
     history_days: int

@@ -30,6 +30,7 @@ STUDIES: dict[str, Study] = {
     "pareto": pareto.STUDY,
     "growth": growth.STUDY,
 }
+"""The ready-made studies, by the names that `study` takes."""
 
 _OWN = "study."
 

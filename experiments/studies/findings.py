@@ -29,6 +29,8 @@ _MANIFEST = "study.json"
 
 @dataclass(frozen=True)
 class Findings:
+    """A study's answer: DataFrames in `tables`, Plotly `figures`, and `sentences`."""
+
     manifest: dict[str, Any] = field(repr=False)
     sections: list[Section] = field(repr=False)
 

@@ -45,6 +45,8 @@ _BLOCK_COLUMNS = {
 
 @dataclass(frozen=True)
 class ClearedBook:
+    """What `clear` returns: each period's price, and each order's award and payment."""
+
     periods: "pd.DataFrame"
     """`period, price, average_price, volume, unserved`; prices are NaN where nothing trades."""
     orders: "pd.DataFrame"
