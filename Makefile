@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo bench test test-long lint reference install
+.PHONY: demo bench test test-long lint reference docs install
 
 demo: $(READY)
 	$(BIN)/vppsim run demo --out results/demo --overwrite
@@ -21,6 +21,9 @@ lint: $(READY)
 
 reference: $(READY)
 	$(BIN)/python docs/make_reference.py
+
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees docs build/docs
 
 bench: $(READY)
 	$(BIN)/python benchmarks/table.py $(ARGS)

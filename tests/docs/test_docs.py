@@ -7,7 +7,7 @@ A page's fenced blocks are taken in order, in an empty folder of its own:
 - `python` is executed; all of a page's blocks share their variables.
 - `yaml` is validated: a whole scenario with its data, a fragment as laid over the demo.
 - `sh` has each `vppsim` line run by the real command, but for those in `ONLY_CHECKED`.
-- `text`, or no language, is output or a formula.
+- `text`, `math` or no language, is output or a formula.
 
 Every run is cut to one replication of one day of two variants, in this process. `--data DIR` stands
 for VPPSIM_DATA, and a `.m` file is fetched from there by its name. Without it those examples skip.
@@ -120,7 +120,7 @@ def steps(block, where, script):
             return [partial(json.loads, block.text)]
         case "toml":
             return [partial(tomllib.loads, block.text)]
-        case "text" | "mermaid":
+        case "text" | "math":
             return []
     pytest.fail(f"{where}: nothing checks a block in '{block.language}'.")
 
