@@ -39,7 +39,7 @@ from ..strategies.price_maker import PriceMaker
 from .bidding import Bidding, PlannedBid, Shift
 from .delivery import Delivery
 from .own_terms import fees_on_award, payments_after_delivery
-from .spec import VppSpec
+from .spec import MultiEnergySpec, RenewableSpec, TechnicalSpec, VppSpec
 
 _PROFIT_DAYS = 30
 
@@ -372,12 +372,18 @@ class Vpp(Participant):
 
 
 class RenewableVPP(Vpp):
-    """Wind, sun, stores and flexible demand."""
+    """The Mesa agent of a VPP of the type `renewable`, which bids with `robust` by default."""
+
+    spec_class = RenewableSpec
 
 
 class TechnicalVPP(Vpp):
-    """Assets on a network whose limits it must keep."""
+    """The Mesa agent of a VPP of the type `technical`, whose assets sit on a network."""
+
+    spec_class = TechnicalSpec
 
 
 class MultiEnergyVPP(Vpp):
-    """Electricity beside gas, heat, cooling or hydrogen."""
+    """The Mesa agent of a VPP of the type `multi-energy`, with gas, heat or cooling too."""
+
+    spec_class = MultiEnergySpec

@@ -43,6 +43,8 @@ AnyAgent = Annotated[
 
 
 class Scenario(Spec):
+    """A whole experiment: its dates, series, markets and agents."""
+
     name: str = Field(default="scenario", description="Title; by default the file's name")
     description: str = Field(default="", description="What it shows")
     question: Question | None = Field(
