@@ -7,7 +7,7 @@ from pathlib import Path
 from measuring import Row, cost_of_run
 
 ASSUME_SECONDS = 7
-"""The least CPU time of a day in ASSUME 0.6's German example, measured apart on this hardware."""
+"""The least CPU time of a day in ASSUME 0.6's German example, measured apart on an Intel Xeon."""
 DAYS = 351
 
 
