@@ -1,6 +1,5 @@
 """A week of 1,000 distinct VPPs of all three kinds on Ray, for the estimate for a cluster."""
 
-import resource
 import time
 from pathlib import Path
 from typing import Any
@@ -43,10 +42,8 @@ def main() -> None:
     out, began = Path("results") / "crowd", time.perf_counter()
     results = run(scenario(), out, days=DAYS, backend="ray", workers=2, overwrite=True)
     wall, driver, peak = time.perf_counter() - began, time.process_time(), peak_megabytes()
-    workers = resource.getrusage(resource.RUSAGE_CHILDREN)
     stored = sum(path.stat().st_size for path in out.rglob("*.parquet")) / 2**20
     print(f"{wall:.0f} s. Driver: {driver:.0f} CPU s, {peak:.0f} MB. Stored: {stored:.0f} MB.")
-    print(f"Ray's processes: {workers.ru_utime + workers.ru_stime:.0f} CPU s.")
     solves = results.solves
     print(f"Solves: {solves['status'].value_counts().to_dict()}")
     kind = solves["agent"].str.rpartition("_")[0]
