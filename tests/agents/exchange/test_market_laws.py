@@ -32,7 +32,7 @@ def assert_alike(found, expected, without=()):
 
 def unscaled(table, money, power):
     factors = {"EUR/day": money * power, "EUR/MWh": money, "EUR/MW/h": money}
-    factors |= dict.fromkeys(["MWh/day", "MW·h/day", "t/day"], power)
+    factors |= dict.fromkeys(["MWh/day", "MW·h/day", "t CO2/day"], power)
     return table.assign(value=table.value / table.unit.map(factors).fillna(1))
 
 
